@@ -1,0 +1,42 @@
+"""Automatic repair and rejection of bad M/EEG trials (Jas et al. 2017), for BIDS datasets."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `--help` does not wait for MNE and scikit-learn.
+_HOMES = {
+    "AutoReject": ".cleaning.estimator",
+    "read_auto_reject": ".cleaning.estimator",
+    "RejectLog": ".cleaning.reject_log",
+    "read_reject_log": ".cleaning.reject_log",
+    "compute_thresholds": ".cleaning.thresholds",
+    "get_rejection_threshold": ".cleaning.thresholds",
+    "read_artifact_annotations": ".derivatives.annotations",
+}
+__all__ = [
+    "AutoReject",
+    "RejectLog",
+    "compute_thresholds",
+    "get_rejection_threshold",
+    "read_artifact_annotations",
+    "read_auto_reject",
+    "read_reject_log",
+]
+
+if TYPE_CHECKING:
+    from .cleaning.estimator import AutoReject, read_auto_reject
+    from .cleaning.reject_log import RejectLog, read_reject_log
+    from .cleaning.thresholds import compute_thresholds, get_rejection_threshold
+    from .derivatives.annotations import read_artifact_annotations
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""From MNE epochs to decisions and repaired epochs."""

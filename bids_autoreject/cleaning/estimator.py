@@ -1,0 +1,260 @@
+"""The scikit-learn style estimator."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from ..archive import read_archive, write_archive
+from ..core.arrays import Bools
+from ..notices import Notices, listing
+from . import arguments, geometry, storage
+from .groups import Pool, Source, pool_trials, without
+from .model import Model, Reason, Recipe, decide, fit_model, write_repairs
+from .reject_log import BAD, REPAIRED, RejectLog
+from .thresholds import by_channel
+
+_Fitted = list[tuple[Model, Pool]]
+
+
+class AutoReject(BaseEstimator):  # type: ignore[misc]
+    """Autoreject (local): repair or drop trials, by thresholds that are learned per channel.
+
+    Parameters
+    ----------
+    n_interpolate
+        Values of ρ to try: the most channels repaired in a trial. Default: 1, 4, and 32 or half
+        of the channels.
+    consensus
+        Values to try for the fraction of bad channels that drops a trial. Default: 0, 0.1 … 1.
+    cv
+        Folds in the search for those two, or a scikit-learn splitter.
+    picks
+        Channels to examine. Default: all M/EEG and intracranial channels. Those in
+        ``info["bads"]`` are never examined and never used for repair.
+    n_jobs
+        Threads; -1 is one per CPU. The result does not depend on it.
+    random_state
+        Seed of the folds for the thresholds. None is reproducible too.
+    verbose
+        Print what was fitted and dropped.
+    refine
+        Add the second stage, which departs from the paper; see docs/method.md.
+    thresh_method
+        ``"exact"``, or ``"bayes"`` for the paper's Gaussian-process search.
+
+    Attributes
+    ----------
+    threshes_
+        Peak-to-peak threshold by channel name.
+    consensus_, n_interpolate_
+        The chosen values, by channel type.
+    loss_
+        By channel type, the error (consensus, n_interpolate, folds), both grids ascending.
+    picks_
+        Indices of the channels that have a threshold.
+    """
+
+    def __init__(
+        self,
+        n_interpolate: Any = None,
+        consensus: Any = None,
+        cv: Any = 10,
+        picks: Any = None,
+        n_jobs: int | None = 1,
+        random_state: Any = None,
+        verbose: Any = True,
+        refine: bool = False,
+        *,
+        thresh_method: str = "exact",
+    ) -> None:
+        self.n_interpolate = n_interpolate
+        self.consensus = consensus
+        self.cv = cv
+        self.picks = picks
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.refine = refine
+        self.thresh_method = thresh_method
+
+    def fit(self, epochs: mne.BaseEpochs) -> Self:
+        """Learn the thresholds, ρ and κ of each channel type."""
+        with arguments.api_call() as notices:
+            for _ in self._fit(arguments.loaded(epochs), notices):
+                pass
+        return self
+
+    def get_reject_log(self, epochs: mne.BaseEpochs, picks: Any = None) -> RejectLog:
+        """The decisions on ``epochs``; with ``picks``, the labels of other channels are NaN."""
+        epochs = arguments.loaded(epochs)
+        with arguments.api_call() as notices:
+            log = _reject_log(epochs, self._pools(epochs, notices), notices)
+        if picks is not None:
+            log.labels[:, ~np.isin(log.ch_names, arguments.picked_names(epochs.info, picks))] = (
+                np.nan
+            )
+        return log
+
+    def transform(
+        self, epochs: mne.BaseEpochs, return_log: bool = False, reject_log: RejectLog | None = None
+    ) -> Any:
+        """A repaired copy without the bad trials, and the log if ``return_log``.
+
+        A ``reject_log`` replaces the model's own decisions.
+        """
+        epochs = arguments.loaded(epochs)
+        with arguments.api_call() as notices:
+            fitted = self._pools(epochs, notices)
+            log = reject_log or _reject_log(epochs, fitted, notices)
+            cleaned = self._apply(epochs, fitted, log)
+        return (cleaned, log) if return_log else cleaned
+
+    def fit_transform(self, epochs: mne.BaseEpochs, return_log: bool = False) -> Any:
+        """``fit``, then ``transform``."""
+        epochs = arguments.loaded(epochs)
+        with arguments.api_call() as notices:
+            fitted = list(self._fit(epochs, notices))
+            log = _reject_log(epochs, fitted, notices)
+            cleaned = self._apply(epochs, fitted, log)
+        return (cleaned, log) if return_log else cleaned
+
+    def save(self, fname: str | Path, overwrite: bool = False) -> None:
+        """Save for ``read_auto_reject``. A splitter or a generator is saved as the default."""
+        params = {name: np.asarray(value).tolist() for name, value in self.get_params().items()}
+        for name, default in {"cv": 10, "random_state": None}.items():
+            params[name] = params[name] if isinstance(params[name], int) else default
+        if isinstance(self.picks, slice):
+            params["picks"] = list(getattr(self, "threshes_", ())) or None
+        entries, arrays = storage.pack(self._current_models() if hasattr(self, "_models") else [])
+        header = {"params": params, "models": entries}
+        if entries:
+            header["threshes"] = self.threshes_
+            arrays |= {"picks": self.picks_, "times": self._times}
+        write_archive(Path(fname), "model", header, arrays, overwrite=overwrite)
+
+    def _fit(self, epochs: mne.BaseEpochs, notices: Notices) -> Iterator[tuple[Model, Pool]]:
+        splits = hasattr(self.cv, "split") and not isinstance(self.cv, str)
+        recipe = Recipe(
+            method="refined" if self.refine else "local",
+            n_interpolate=arguments.grid_of(self.n_interpolate, "n_interpolate", whole=True),
+            consensus=arguments.grid_of(self.consensus, "consensus", whole=False),
+            cv=partial(_masks, self.cv, epochs.events[:, 2])
+            if splits
+            else arguments.folds_of(self.cv),
+            search=arguments.search_of(self.thresh_method, "thresh_method"),
+            seed=arguments.seed_of(self.random_state),
+            n_jobs=arguments.threads_of(self.n_jobs),
+        )
+        models = []
+        for group in arguments.picked_groups(epochs.info, self.picks, notices):
+            pool = pool_trials([Source(epochs)], group, notices, n_jobs=recipe.n_jobs)
+            models.append(model := fit_model(pool, group, recipe, notices))
+            if self.verbose:
+                print(
+                    f"{group.kind}: consensus {model.consensus:g}, n_interpolate {model.n_interpolate}"
+                )
+            yield model, pool
+        thresholds = by_channel(models, epochs.info)
+        picks = np.flatnonzero(np.isin(epochs.ch_names, list(thresholds)))
+        self._adopt(models, thresholds, picks, epochs.times)
+
+    def _adopt(
+        self, models: list[Model], thresholds: dict[str, float], picks: Any, times: Any
+    ) -> None:
+        self._models, self.threshes_, self.picks_, self._times = models, thresholds, picks, times
+        self.consensus_ = {model.group.kind: model.consensus for model in models}
+        self.n_interpolate_ = {model.group.kind: model.n_interpolate for model in models}
+        self.loss_ = {model.group.kind: model.loss for model in models}
+
+    def _current_models(self) -> list[Model]:
+        """The models with the public attributes' values, which scripts edit to overrule a fit."""
+        if not hasattr(self, "_models"):
+            raise NotFittedError("This AutoReject is not fitted yet. Call fit first.")
+        return [
+            replace(
+                model,
+                thresholds=np.array([self.threshes_.get(n, np.nan) for n in model.group.names]),
+                consensus=self.consensus_[model.group.kind],
+                n_interpolate=self.n_interpolate_[model.group.kind],
+            )
+            for model in self._models
+        ]
+
+    def _pools(self, epochs: mne.BaseEpochs, notices: Notices) -> _Fitted:
+        fitted, n_jobs = [], arguments.threads_of(self.n_jobs)
+        for model in self._current_models():
+            group = model.group
+            if missing := sorted(set(group.names) - set(epochs.ch_names)):
+                raise ValueError(
+                    f"epochs must have the fitted channels, but lacks {listing(missing)}."
+                )
+            if (
+                group.repairable
+                and not geometry.placed(epochs.info, group.picks(epochs.info)).all()
+            ):
+                raise ValueError("epochs must have sensor positions, as in fit. Set the montage.")
+            if model.refinement and not np.array_equal(epochs.times, self._times):
+                raise ValueError("With refine=True, epochs must have the same times as in fit.")
+            pool = pool_trials([Source(epochs)], group, notices, ridge=model.ridge, n_jobs=n_jobs)
+            fitted.append((model, pool))
+        return fitted
+
+    def _apply(self, epochs: mne.BaseEpochs, fitted: _Fitted, log: RejectLog) -> mne.BaseEpochs:
+        log.check_matches(epochs)
+        dropped = np.asarray(log.bad_epochs, bool)
+        cleaned = without(epochs, dropped)
+        pending = (log.labels == REPAIRED) & ~dropped[:, None]
+        for model, pool in fitted:
+            picks = model.group.picks(epochs.info)
+            if model.group.repairable:
+                write_repairs(model, pool, pending[:, picks], [cleaned], ~dropped)
+                pending[:, picks] = False
+            cleaned.info["bads"] += _dead(model, pool)
+        if pending.any():
+            names = listing(np.compress(pending.any(axis=0), epochs.ch_names))
+            raise ValueError(f"reject_log asks to repair {names}, which this model cannot repair.")
+        if self.verbose:
+            print(f"Dropped {dropped.sum()} of {len(dropped)} trials.")
+        return cleaned
+
+
+def _masks(splitter: Any, codes: Any, n_trials: int) -> tuple[Bools, Bools]:
+    trials = np.arange(n_trials)
+    parts = zip(*splitter.split(trials, codes), strict=True)
+    train, held_out = (np.array([np.isin(trials, fold) for fold in part]) for part in parts)
+    return train, held_out
+
+
+def _dead(model: Model, pool: Pool) -> list[str]:
+    return [str(name) for name in np.compress(pool.dead.any(axis=0), model.group.names)]
+
+
+def _reject_log(epochs: mne.BaseEpochs, fitted: _Fitted, notices: Notices) -> RejectLog:
+    labels = np.full((len(epochs), len(epochs.ch_names)), np.nan)
+    dropped = np.zeros(len(epochs), bool)
+    for model, pool in fitted:
+        decisions = decide(model, pool)
+        own = np.where(decisions.repaired, REPAIRED, BAD * (decisions.reason != Reason.NONE))
+        labels[:, model.group.picks(epochs.info)] = np.where(decisions.examined, own, np.nan)
+        dropped |= decisions.dropped
+        if dead := _dead(model, pool):
+            notices.add(
+                "flat", f"{listing(dead)}: flat or not finite and beyond repair, so marked bad."
+            )
+    return RejectLog(dropped, labels, epochs.ch_names)
+
+
+def read_auto_reject(fname: str | Path) -> AutoReject:
+    """Open what ``AutoReject.save`` wrote."""
+    header, arrays = read_archive(Path(fname), "model")
+    estimator = AutoReject(**header["params"])
+    if models := storage.unpack(header["models"], arrays):
+        estimator._adopt(models, header["threshes"], arrays["picks"], arrays["times"])
+    return estimator

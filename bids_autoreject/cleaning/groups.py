@@ -1,0 +1,191 @@
+"""Channel groups, and their pooled trials as the engine's arrays."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from .. import private_mne
+from ..core import faults
+from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ..core.kernels import spline_precision
+from ..core.ridge import choose_ridge, field_precision
+from ..core.trials import Trials
+from ..notices import Notices, listing
+from . import geometry
+
+CLEANED_TYPES = ("eeg", "mag", "grad", "ecog", "seeg", "dbs")
+MIN_CHANNELS_TO_REPAIR = 8
+
+
+@dataclass(frozen=True)
+class Group:
+    """Channels of one type that are fitted together, in order of name.
+
+    That order makes every result independent of the order in the file.
+    """
+
+    kind: str
+    names: tuple[str, ...]
+    repairable: bool
+
+    def picks(self, info: mne.Info) -> Ints:
+        """The group's indices in ``info``."""
+        index = {name: position for position, name in enumerate(info.ch_names)}
+        return np.array([index[name] for name in self.names])
+
+
+@dataclass(frozen=True)
+class Source:
+    """One run's loaded epochs, with the cells (epochs, channels) known to be broken.
+
+    Filtering hides flat and non-finite stretches, so those are found on the continuous run.
+    """
+
+    epochs: mne.BaseEpochs
+    flat: Bools | None = None
+    non_finite: Bools | None = None
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A group's trials over several runs."""
+
+    trials: Trials
+    non_finite: Bools
+    dead: Bools
+    """(N, Q), broken cells of channels that were set aside because they cannot be repaired."""
+    conditions: list[str]
+    """Each trial's condition."""
+    run: Ints
+    """Each trial's run."""
+    ridge: float | None
+
+
+def by_type(
+    info: mne.Info, among: Collection[str], kinds: Sequence[str] = CLEANED_TYPES
+) -> list[Group]:
+    """Split the channels ``among`` by type, leaving out a type with no good channel."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    groups = [Group(k, tuple(sorted(n for n in among if types[n] == k)), False) for k in kinds]
+    return [group for group in groups if not set(group.names) <= set(info["bads"])]
+
+
+def find_groups(
+    info: mne.Info, notices: Notices, among: Collection[str]
+) -> tuple[list[Group], list[str]]:
+    """The groups, repairable where they can be, and the channels left out for want of a position."""
+    groups, unplaced = [], []
+    for group in by_type(info, among):
+        kind, names = group.kind, group.names
+        known = dict(zip(names, geometry.placed(info, group.picks(info)), strict=True))
+        donors = [known[name] for name in names if name not in info["bads"]]
+        if kind not in ("eeg", *geometry.MEG_TYPES):
+            cause = "are intracranial"
+        elif sum(donors) < len(donors) / 2:
+            cause = "have no positions" if not any(donors) else "mostly have no position"
+        elif sum(donors) < MIN_CHANNELS_TO_REPAIR:
+            cause = f"are fewer than {MIN_CHANNELS_TO_REPAIR}"
+        else:
+            groups.append(Group(kind, tuple(n for n in names if known[n]), repairable=True))
+            unplaced += [name for name in names if not known[name]]
+            continue
+        groups.append(group)
+        notices.add(
+            "no-repair", f"The {kind} channels {cause}: trials are rejected, but none is repaired."
+        )
+    if unplaced:
+        notices.add(
+            "unplaced", f"No position for {listing(unplaced)}: carried along, not examined."
+        )
+    return groups, unplaced
+
+
+def _cells(
+    source: Source, group: Group, data: Floats, n_jobs: int
+) -> tuple[Floats, Bools, Bools, Bools]:
+    """Copy a run into ``data``; return peak-to-peak and the examined, broken, non-finite cells."""
+    info, picks = source.epochs.info, group.picks(source.epochs.info)
+    samples = private_mne.samples(source.epochs)
+
+    def copy(rows: slice) -> tuple[Floats, Floats]:
+        for row in range(rows.start, rows.stop):
+            data[row] = samples[:, picks[row]]
+        return data[rows].min(axis=-1), data[rows].max(axis=-1)
+
+    extremes = thread_map(copy, blocks(len(picks)), n_jobs)
+    low, high = (np.concatenate(part).T for part in zip(*extremes, strict=True))
+    examined = np.tile(~np.isin(group.names, info["bads"]), (len(low), 1))
+    non_finite = faults.unusable(low) | faults.unusable(high)
+    if source.non_finite is not None:
+        non_finite |= source.non_finite[:, picks]
+    ptp = np.subtract(high, low, out=np.zeros(low.shape), where=examined & ~non_finite)
+    broken = faults.flat_cells(data, ptp, examined, faults.flat_length(info["sfreq"]))
+    if source.flat is not None:
+        broken |= source.flat[:, picks]
+    return ptp, examined, (broken | non_finite) & examined, non_finite & examined
+
+
+def _kernels(
+    sources: Sequence[Source], group: Group, notices: Notices
+) -> tuple[list[Floats], list[int]]:
+    """The distinct kernels (inverted for EEG), and which one each run has."""
+    kernels: list[Floats] = []
+    chosen = []
+    for source in sources:
+        info, picks = source.epochs.info, group.picks(source.epochs.info)
+        centre = geometry.head_centre(info, picks, group.kind, notices)
+        if group.kind in geometry.MEG_TYPES:
+            kernel = geometry.field_gram(info, picks, centre)
+        else:
+            kernel = spline_precision(geometry.locations(info, picks) - centre)
+        if not kernels or not np.array_equal(kernel, kernels[-1]):
+            kernels.append(kernel)
+        chosen.append(len(kernels) - 1)
+    return kernels, chosen
+
+
+def pool_trials(
+    sources: Sequence[Source],
+    group: Group,
+    notices: Notices,
+    *,
+    ridge: float | None = None,
+    n_jobs: int = 1,
+) -> Pool:
+    """Copy a group's channels out of the runs. A MEG ``ridge`` is learned unless it is given."""
+    sizes = [len(source.epochs) for source in sources]
+    data = np.empty((len(group.names), sum(sizes), len(sources[0].epochs.times)))
+    parts, conditions = [], []
+    for source, view in zip(sources, np.split(data, np.cumsum(sizes)[:-1], axis=1), strict=True):
+        ptp, examined, broken, non_finite = _cells(source, group, view, n_jobs)
+        # Without repair, a channel that is broken in most trials would take them all with it.
+        aside = (broken.mean(axis=0) > 0.5) & (not group.repairable)
+        parts.append((ptp * ~aside, examined & ~aside, broken & ~aside, non_finite, broken & aside))
+        names = {code: name for name, code in source.epochs.event_id.items()}
+        conditions += [names.get(code, str(code)) for code in source.epochs.events[:, 2]]
+    ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
+    trials = Trials(data, ptp, examined, broken, np.zeros(len(ptp), int), [])
+    data[trials.absent.T] = 0
+    if group.repairable:
+        kernels, chosen = _kernels(sources, group, notices)
+        trials = replace(trials, geometry=np.repeat(chosen, sizes))
+        if group.kind in geometry.MEG_TYPES:
+            ridge = ridge or choose_ridge(trials, kernels)
+            kernels = [field_precision(gram, ridge) for gram in kernels]
+        trials = replace(trials, precisions=kernels)
+    return Pool(
+        trials, non_finite, dead, conditions, np.repeat(np.arange(len(sizes)), sizes), ridge
+    )
+
+
+def without(epochs: mne.BaseEpochs, dropped: Bools) -> mne.BaseEpochs:
+    """A copy without the ``dropped`` trials; ``copy().drop()`` would copy the samples twice."""
+    kept = epochs[np.flatnonzero(~dropped)]
+    kept.event_id = dict(epochs.event_id)
+    gone = set(epochs.selection[dropped].tolist())
+    kept.drop_log = tuple(
+        ("AUTOREJECT",) if i in gone else why for i, why in enumerate(epochs.drop_log)
+    )
+    return kept

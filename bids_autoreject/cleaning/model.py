@@ -1,0 +1,251 @@
+"""One channel type's fitted model: how it is learned, what it decides, and how it repairs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import partial
+
+import mne
+import numpy as np
+
+from .. import private_mne
+from ..core.arrays import Bools, Floats, Ints
+from ..core.bayes import bayes_search
+from ..core.consensus import cells_to_repair, dropped_trials, kappa
+from ..core.folds import MIN_TRIALS, consecutive_folds
+from ..core.grid import evaluate_grid
+from ..core.refine import Refinement, fit_refinement
+from ..core.thresholds import Search, Threshold, exact_search, global_threshold, local_thresholds
+from ..core.trials import MIN_DONORS, Trials
+from ..errors import AppError
+from ..notices import Notices, listing
+from .groups import Group, Pool
+
+DEFAULT_CONSENSUS = tuple(step / 10 for step in range(11))
+
+
+class Reason(IntEnum):
+    """Why a cell is bad."""
+
+    NONE = 0
+    PEAK_TO_PEAK = 1
+    FLAT = 2
+    NON_FINITE = 3
+    RESIDUAL = 4
+    MANUAL = 5
+    MARKED = 6
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The choices that a fit depends on."""
+
+    method: str = "local"
+    n_interpolate: Sequence[int] | None = None
+    consensus: Sequence[float] | None = None
+    cv: int | Callable[[int], tuple[Bools, Bools]] = 10
+    """A number of folds, or what makes the training and held-out masks for a number of trials."""
+    search: str = "exact"
+    seed: int = 0
+    n_jobs: int = 1
+
+
+@dataclass(frozen=True)
+class Model:
+    """What was learned for a group."""
+
+    group: Group
+    thresholds: Floats
+    """(Q,), NaN for a channel that had too few usable trials."""
+    consensus: float | None = None
+    """None for the global method, where one bad channel drops the trial."""
+    n_interpolate: int = 0
+    consensus_grid: Floats = field(default_factory=lambda: np.empty(0))
+    n_interpolate_grid: Ints = field(default_factory=lambda: np.empty(0, int))
+    loss: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
+    ridge: float | None = None
+    conditions: tuple[str, ...] = ()
+    refinement: Refinement | None = None
+    evidence: Sequence[Threshold | None] = ()
+    """The curves behind the thresholds; for reports, and not saved with the model."""
+
+    def condition_codes(self, pool: Pool) -> Ints:
+        """Each trial's index into the refinement's responses."""
+        codes = {name: code for code, name in enumerate(self.conditions)}
+        return np.array([codes.get(name, -1) for name in pool.conditions])
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Arrays (N, Q) and (N,) for one group. Cells are chosen for repair in dropped trials too."""
+
+    reason: Ints
+    repaired: Bools
+    dropped: Bools
+    examined: Bools
+    ptp: Floats
+
+
+def _search(recipe: Recipe) -> tuple[Search, int]:
+    """The search and its threads; the Gaussian process holds the interpreter lock."""
+    if recipe.search == "bayes":
+        return partial(bayes_search, seed=recipe.seed), 1
+    return exact_search, recipe.n_jobs
+
+
+def _require_trials(count: int, kind: str) -> None:
+    if count < MIN_TRIALS:
+        raise AppError(
+            f"Only {count} trials have usable {kind} signal, and cross-validation needs at least "
+            f"{MIN_TRIALS}. Pool more runs or conditions, or mark dead channels as bad."
+        )
+
+
+def fit_thresholds(pool: Pool, group: Group, recipe: Recipe) -> Model:
+    """A model that holds the thresholds alone, which is all of the global method."""
+    trials, (search, n_jobs) = pool.trials, _search(recipe)
+    alive = ~trials.absent.all(axis=1)
+    _require_trials(int((alive & ~trials.hopeless).sum()), group.kind)
+    if recipe.method == "global":
+        assert isinstance(recipe.cv, int)
+        evidence = [
+            global_threshold(
+                trials, n_folds=recipe.cv, seed=recipe.seed, search=search, n_jobs=n_jobs
+            )
+        ]
+    else:
+        evidence = local_thresholds(trials, seed=recipe.seed, search=search, n_jobs=n_jobs)
+    values = np.broadcast_to([fit.value if fit else np.nan for fit in evidence], len(group.names))
+    return Model(group, values.copy(), ridge=pool.ridge, evidence=evidence)
+
+
+def _grids(trials: Trials, group: Group, recipe: Recipe, notices: Notices) -> tuple[Floats, Ints]:
+    n_channels = int(trials.examined.sum(axis=1).max())
+    consensus = np.unique(DEFAULT_CONSENSUS if recipe.consensus is None else recipe.consensus)
+    if not group.repairable:
+        strictest = [1 / n_channels] if recipe.consensus is None else []
+        return np.union1d(consensus, strictest), np.array([0])
+    if recipe.n_interpolate is None:
+        return consensus.astype(float), np.unique([1, 4, min(32, n_channels // 2)])
+    asked = np.unique(recipe.n_interpolate)
+    most = n_channels - MIN_DONORS
+    if asked[0] > most:
+        raise AppError(
+            f"n_interpolate is {listing(asked)}, but at most {most} of {n_channels} {group.kind} "
+            f"channels can be repaired from the rest. Give a smaller value."
+        )
+    if asked[0] >= (largest := kappa(consensus[-1], n_channels)):
+        notices.add(
+            "n-interpolate",
+            f"A trial is dropped at {largest} bad {group.kind} channels, so fewer than "
+            f"n_interpolate ({listing(asked)}) are ever repaired.",
+        )
+    return consensus.astype(float), asked
+
+
+def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Model:
+    """Learn the thresholds, then ρ and κ, then the refinement if it is asked for."""
+    trials, n_trials = pool.trials, len(pool.conditions)
+    model = fit_thresholds(pool, group, recipe)
+    if isinstance(recipe.cv, int) and n_trials < recipe.cv:
+        notices.add("few-trials", f"{n_trials} trials allow {n_trials} folds, not {recipe.cv}.")
+    if recipe.method == "global":
+        return model
+    if isinstance(recipe.cv, int):
+        held_out = consecutive_folds(n_trials, recipe.cv)
+        folds = ~held_out, held_out
+    else:
+        folds = recipe.cv(n_trials)
+    consensus, n_interpolate = _grids(trials, group, recipe, notices)
+    bad = _over_threshold(model, trials)
+    grid = evaluate_grid(trials, bad, consensus, n_interpolate, folds, recipe.n_jobs)
+    level, rho = grid.choose()
+    model = replace(
+        model,
+        consensus=float(consensus[level]),
+        n_interpolate=int(n_interpolate[rho]),
+        consensus_grid=consensus,
+        n_interpolate_grid=n_interpolate,
+        loss=grid.loss,
+    )
+    if recipe.method != "refined":
+        return model
+    local = decide(model, pool)
+    if not group.repairable or (~local.dropped).sum() < MIN_TRIALS:
+        notices.add(
+            "not-refined",
+            f"The {group.kind} channels are cleaned by the local method: "
+            "refinement needs repaired trials to learn from.",
+        )
+        return model
+    model = replace(model, conditions=tuple(sorted(set(pool.conditions))))
+    refinement = fit_refinement(
+        trials,
+        model.condition_codes(pool),
+        bad,
+        local.repaired,
+        local.dropped,
+        _suspect(bad, local.dropped),
+    )
+    return replace(model, refinement=refinement)
+
+
+def _over_threshold(model: Model, trials: Trials) -> Bools:
+    return np.asarray((trials.ptp > model.thresholds) | trials.broken)
+
+
+def _suspect(bad: Bools, dropped: Bools) -> Bools:
+    """Trials with an artifact so widespread that the channels may predict each other's share."""
+    return np.asarray(dropped | (bad.mean(axis=1) > 0.5))
+
+
+def decide(model: Model, pool: Pool) -> Decisions:
+    """Flag cells, choose those to repair, and drop trials."""
+    trials, cause = pool.trials, Reason.PEAK_TO_PEAK
+    bad = _over_threshold(model, trials)
+    dropped = (
+        bad.any(axis=1) if model.consensus is None else dropped_trials(trials, bad, model.consensus)
+    )
+    repaired = cells_to_repair(trials, bad, model.n_interpolate)
+    if model.refinement:
+        codes, cause = model.condition_codes(pool), Reason.RESIDUAL
+        bad, dropped = model.refinement.flag(trials, codes, _suspect(bad, dropped))
+        repaired = bad & ((trials.examined & ~bad).sum(axis=1) >= MIN_DONORS)[:, None]
+    broken = trials.broken | pool.dead
+    reason = np.select(
+        [broken & pool.non_finite, broken, bad], [Reason.NON_FINITE, Reason.FLAT, cause]
+    )
+    examined = trials.examined & (np.isfinite(model.thresholds) | bad) | pool.dead
+    return Decisions(reason, repaired, dropped, examined, trials.ptp)
+
+
+def _repairs(model: Model, pool: Pool, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
+    if model.refinement:
+        return model.refinement.repairs(pool.trials, model.condition_codes(pool), cells)
+    return pool.trials.repairs(cells)
+
+
+def write_repairs(
+    model: Model,
+    pool: Pool,
+    cells: Bools,
+    targets: Sequence[mne.BaseEpochs],
+    held: Bools | None = None,
+) -> None:
+    """Replace ``cells`` (N, Q) in ``targets``, which hold all trials or just the ``held`` ones."""
+    unknown = cells | (pool.trials.absent & cells.any(axis=1, keepdims=True))
+    if ((~unknown).sum(axis=1) < MIN_DONORS).any():
+        raise AppError(
+            f"A trial has fewer than {MIN_DONORS} good {model.group.kind} channels to repair "
+            "from. Reject it, or mark fewer of its channels."
+        )
+    places = []
+    for epochs in targets:
+        picks = model.group.picks(epochs.info)
+        places += [(samples, picks) for samples in private_mne.samples(epochs)]
+    position = np.arange(len(cells)) if held is None else np.cumsum(held) - 1
+    for batch in _repairs(model, pool, unknown):
+        for (trial,), channels, values in zip(*batch, strict=True):
+            samples, picks = places[position[trial]]
+            wanted = cells[trial, channels]
+            samples[picks[channels[wanted]]] = values[wanted]

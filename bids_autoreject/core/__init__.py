@@ -1,0 +1,5 @@
+"""The algorithm on arrays alone: no MNE, no files.
+
+N trials, Q channels of one type, T samples. Signals are channel-major, (Q, N, T), so that one
+channel is contiguous; masks and peak-to-peak values are (N, Q).
+"""

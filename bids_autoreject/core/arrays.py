@@ -1,0 +1,59 @@
+"""Array types and helpers that the engine shares."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Scratch(threading.local):
+    """Work arrays that each thread reuses; fresh memory costs as much as the sums done in it."""
+
+    def __call__(self, name: str, *shape: int) -> Floats:
+        size, buffer = math.prod(shape), vars(self).get(name)
+        if buffer is None or len(buffer) < size:
+            buffer = vars(self)[name] = np.empty(size)
+        return np.asarray(buffer[:size]).reshape(shape)
+
+
+def blocks(count: int, size: int = 8) -> list[slice]:
+    """Units of parallel work. They never depend on the number of threads, so rounding does not."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: int) -> list[Result]:
+    """Map in order on threads, which suffice because numpy releases the interpreter lock."""
+    if n_jobs == 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(n_jobs) as pool:
+        return list(pool.map(work, items))
+
+
+def median_last(values: Floats) -> Floats:
+    """Median along the last axis, which is reordered in place.
+
+    One selection along a contiguous axis is vectorised; ``np.median`` asks for several, which is not.
+    """
+    half, odd = divmod(values.shape[-1], 2)
+    values.partition(half, axis=-1)
+    upper = values[..., half]
+    return upper.copy() if odd else (upper + values[..., :half].max(axis=-1)) / 2
+
+
+def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:
+    """Group the indices of identical rows, in order of first appearance."""
+    groups: dict[bytes, list[int]] = {}
+    for index, row in enumerate(rows):
+        groups.setdefault(row.tobytes(), []).append(index)
+    return [np.array(group) for group in groups.values()]

@@ -1,0 +1,42 @@
+"""Flat and non-finite signal, which an upper threshold cannot see."""
+
+import numpy as np
+
+from .arrays import Bools, Floats
+
+# Squares and sums of anything larger overflow, or the saved single-precision file does.
+_LARGEST_SAMPLE = 1e30
+_FLAT_RATIO = 1e-6
+
+
+def unusable(values: Floats) -> Bools:
+    """Where ``values`` is NaN, infinite, or too large to compute with."""
+    return ~(np.abs(values) < _LARGEST_SAMPLE)
+
+
+def flat_length(sfreq: float) -> int:
+    """How many equal samples in a row make a flat stretch: 0.2 s, and at least 20."""
+    return max(20, round(0.2 * sfreq))
+
+
+def flat_samples(signal: Floats, length: int) -> Bools:
+    """Mark every stretch of at least ``length`` equal samples in one signal."""
+    edges = np.concatenate([[0], np.flatnonzero(signal[1:] != signal[:-1]) + 1, [len(signal)]])
+    sizes = np.diff(edges)
+    return np.repeat(sizes >= length, sizes)
+
+
+def may_be_flat(signals: Floats, length: int) -> Bools:
+    """A cheap screen along the last axis that passes every signal with a flat stretch."""
+    probes = signals[..., :: max(1, length // 3)]
+    same = probes[..., 1:] == probes[..., :-1]
+    return np.asarray((same[..., 1:] & same[..., :-1]).any(axis=-1))
+
+
+def flat_cells(data: Floats, ptp: Floats, examined: Bools, length: int) -> Bools:
+    """Cells (N, Q) that hold a flat stretch, or nothing but rounding noise."""
+    alive = ptp[examined & (ptp > 0)]
+    flat = ptp <= (_FLAT_RATIO * np.median(alive) if alive.size else 0)
+    for channel, trial in zip(*np.nonzero(may_be_flat(data, length) & ~flat.T), strict=True):
+        flat[trial, channel] = flat_samples(data[channel, trial], length).any()
+    return flat & examined

@@ -1,0 +1,185 @@
+"""The refined method: detect and repair from the data's own channel covariance.
+
+A cell is judged by its conditional residual, the part that the other channels do not predict.
+Each condition's average response is set aside first, so it is neither flagged nor smoothed away.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, median_last
+from .repair import repair_weights
+from .trials import MIN_DONORS, Trials
+
+_PASSES = 2
+_SHRINKAGE = 0.01
+_SIGMAS = 4
+_ONE_SIGMA_BELOW = 0.1587
+# A repair errs by one typical residual, so it pays only where the residual is over √2 of that.
+_LEAST_FACTOR = 2**0.5
+# A channel's typical residual over the median channel's, past which it is bad throughout.
+_NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY = 2.5, 4
+_LEAST_POWER_FACTOR = 5
+_MIN_CONDITION = 5
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """What the second stage learns."""
+
+    precision: Floats
+    """(Q, Q), the inverse of the shrunk covariance."""
+    responses: Floats
+    """(conditions + 1, Q, T); the last is the response of all trials, for unknown conditions."""
+    typical: Floats
+    """(Q,), each channel's median standardised residual."""
+    noisy: Bools
+    """(Q,), channels that are bad throughout."""
+    factor: float
+    """How many times its typical residual makes a cell bad."""
+    power_limit: float
+    """The mean square past which a repaired trial is still an outlier."""
+
+    def flag(self, trials: Trials, conditions: Ints, suspect: Bools) -> tuple[Bools, Bools]:
+        """Bad cells (N, Q), and the trials (N,) to drop.
+
+        A trial goes if a third of its channels do not explain its residuals, or if its power is
+        still an outlier after repair and it is either ``suspect`` or bad on many channels.
+        """
+        n_channels = len(self.precision)
+        bad = trials.absent | self.noisy
+        dropped = trials.hopeless.copy()
+        for trial in np.flatnonzero(~dropped):
+            n_known = bad[trial].sum()
+            if n_channels - n_known < MIN_DONORS:
+                dropped[trial] = True
+                continue
+            rest = trials.data[:, trial] - self.responses[conditions[trial]]
+            settled = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
+            many = bad[trial].sum() - n_known >= n_channels / 8
+            loud = (many or suspect[trial]) and np.mean(rest**2) > self.power_limit
+            dropped[trial] = loud or not settled
+        return bad & trials.examined, dropped
+
+    def _flag_trial(self, rest: Floats, bad: Bools, budget: int) -> bool:
+        """Flag the worst channel and condition on it until none stands out; repair ``rest``."""
+        precision, diagonal = self.precision, np.diag(self.precision)
+        while True:
+            channels = np.flatnonzero(bad)
+            if len(channels):
+                weights = repair_weights(precision, channels)
+                rest[channels] = weights @ rest
+                diagonal = np.diag(precision) + (precision[channels] * weights).sum(axis=0)
+            residual = precision @ rest
+            power = np.vecdot(residual, residual) / rest.shape[1]
+            excess = np.where(bad, 0, power / np.where(bad, 1, diagonal)) / self.typical**2
+            worst = np.argmax(excess)
+            if excess[worst] <= self.factor**2 or budget == 0:
+                return bool(excess[worst] <= self.factor**2)
+            bad[worst] = True
+            budget -= 1
+
+    def repairs(
+        self, trials: Trials, conditions: Ints, cells: Bools
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Interpolate ``cells``, in the form that ``Trials.repairs`` yields."""
+        for trial in np.flatnonzero(cells.any(axis=1)):
+            channels, response = np.flatnonzero(cells[trial]), self.responses[conditions[trial]]
+            weights = repair_weights(self.precision, channels)
+            values = response[channels] + weights @ (trials.data[:, trial] - response)
+            yield np.array([[trial]]), channels[None], values[None]
+
+
+def _responses(data: Floats, conditions: Ints, kept: Bools, *, robust: bool) -> Floats:
+    def average(members: Bools) -> Floats:
+        if robust:
+            return np.array([median_last(channel[members].T.copy()) for channel in data])
+        return np.asarray(members / members.sum() @ data)
+
+    overall = average(kept)
+    groups = [kept & (conditions == code) for code in range(conditions.max() + 1)]
+    own = [average(g) if _MIN_CONDITION <= g.sum() < kept.sum() else overall for g in groups]
+    return np.array([*own, overall])
+
+
+def _outlier_factor(ratios: Floats, least: float) -> float:
+    """Four standard deviations of the log ratio, measured below the median, where no artifact is."""
+    low = np.nanquantile(ratios, _ONE_SIGMA_BELOW)
+    return float(max(max(low, 0.1) ** -_SIGMAS, least))
+
+
+def _learn(
+    trials: Trials, clean: Floats, responses: Floats, conditions: Ints, kept: Bools, often: Bools
+) -> Refinement:
+    n_channels, n_trials, n_times = clean.shape
+    rows = np.flatnonzero(kept)
+    power = np.array([np.mean((clean[:, i] - responses[conditions[i]]) ** 2) for i in rows])
+    usual_power = np.median(power)
+    covariance = np.zeros((n_channels, n_channels))
+    for trial, own_power in zip(rows, power, strict=True):
+        rest = clean[:, trial] - responses[conditions[trial]]
+        covariance += rest @ rest.T * (usual_power / max(own_power, usual_power))
+    covariance /= len(rows) * n_times
+    covariance += _SHRINKAGE * np.median(np.diag(covariance)) * np.eye(n_channels)
+    precision = np.asarray(np.linalg.inv(covariance))
+    diagonal = np.diag(precision)
+
+    # The residual of each cell as recorded, given the other channels as cleaned.
+    sizes = np.full((n_trials, n_channels), np.nan)
+    for trial in rows:
+        residual = precision @ (clean[:, trial] - responses[conditions[trial]])
+        residual += diagonal[:, None] * (trials.data[:, trial] - clean[:, trial])
+        sizes[trial] = np.sqrt(np.vecdot(residual, residual) / n_times / diagonal)
+    sizes[trials.absent] = np.nan
+    seen = np.isfinite(sizes).any(axis=0)
+    typical = np.ones(n_channels)
+    typical[seen] = np.maximum(np.nanmedian(sizes[:, seen], axis=0), 1e-6)
+    error = typical / np.sqrt(diagonal)
+    limit = np.where(often, _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY) * np.median(error[seen])
+    noisy = seen & (error > limit)
+    if noisy.any():
+        responses[:, noisy] = repair_weights(precision, np.flatnonzero(noisy)) @ responses
+    factor = _outlier_factor((sizes / typical)[:, seen & ~noisy], _LEAST_FACTOR)
+    power_limit = usual_power * _outlier_factor(power / usual_power, _LEAST_POWER_FACTOR)
+    return Refinement(precision, responses, typical, noisy, factor, float(power_limit))
+
+
+def _with_repairs(
+    data: Floats, repairs: Iterator[tuple[Ints, Ints, Floats]], skip: Bools
+) -> Floats:
+    clean = data.copy()
+    for trial, channels, values in repairs:
+        clean[channels, trial] = np.where(
+            skip[trial, channels, None], data[channels, trial], values
+        )
+    return clean
+
+
+def fit_refinement(
+    trials: Trials, conditions: Ints, bad: Bools, repaired: Bools, dropped: Bools, suspect: Bools
+) -> Refinement:
+    """Learn from the local method's decisions, then once more from the refined ones.
+
+    Channels that are bad throughout enter the covariance as recorded. Their noise is unrelated to
+    the other channels, so regression on those recovers their signal better than geometry does.
+    """
+    often = bad.mean(axis=0) > 0.5
+    kept, absent = ~dropped, trials.absent & ~trials.hopeless[:, None]
+    # The local repairs may have flattened a real focal response, so start from recorded medians.
+    responses = _responses(
+        _with_repairs(trials.data, trials.repairs(absent), ~absent), conditions, kept, robust=True
+    )
+    clean = _with_repairs(trials.data, trials.repairs(repaired | absent), often & ~absent)
+    model = _learn(trials, clean, responses, conditions, kept, often)
+    for _ in range(_PASSES - 1):
+        cells, dropped = model.flag(trials, conditions, suspect)
+        if dropped.all():
+            break
+        del clean
+        repairs = model.repairs(trials, conditions, (cells | absent) & ~dropped[:, None])
+        clean = _with_repairs(trials.data, repairs, model.noisy & ~absent)
+        responses = _responses(clean, conditions, ~dropped, robust=False)
+        model = _learn(trials, clean, responses, conditions, ~dropped, often)
+    return model

@@ -1,0 +1,48 @@
+"""The MEG kernel's ridge, chosen by its closed-form leave-one-out error."""
+
+import numpy as np
+
+from .arrays import Floats
+from .trials import MIN_DONORS, Trials
+
+_RIDGES = 10.0 ** np.arange(-4, 1.1, 0.5)
+_SAMPLES = 800
+_LOUD_CHANNEL = 3
+
+
+def field_precision(gram: Floats, ridge: float) -> Floats:
+    """P for a lead-field Gram matrix."""
+    return np.asarray(np.linalg.inv(gram + ridge * np.eye(len(gram))))
+
+
+def choose_ridge(trials: Trials, grams: list[Floats]) -> float:
+    """The ridge that best predicts left-out channels in the quieter half of the trials.
+
+    Artifacts are kept out of the choice: they would call for more smoothing than suits the
+    channels that end up as donors.
+    """
+    score = np.zeros(len(_RIDGES))
+    for index, gram in enumerate(grams):
+        rows = np.flatnonzero(trials.geometry == index)
+        present = trials.absent[rows].mean(axis=0) < 0.5
+        if present.sum() <= MIN_DONORS:
+            continue
+        typical = np.median(trials.ptp[rows], axis=0)
+        channels = np.flatnonzero(
+            present & (typical <= _LOUD_CHANNEL * np.median(typical[present]))
+        )
+        cells = np.ix_(rows, channels)
+        order = np.lexsort([trials.ptp[cells].max(axis=1), trials.absent[cells].sum(axis=1)])
+        quiet = np.sort(rows[order[: max(1, len(rows) // 2)]])
+        n_samples = len(quiet) * trials.data.shape[-1]
+        spread = np.linspace(0, n_samples - 1, min(n_samples, _SAMPLES)).astype(int)
+        trial, time = np.divmod(spread, trials.data.shape[-1])
+        sample = trials.data[channels[:, None], quiet[trial], time]
+        values, vectors = np.linalg.eigh(gram[np.ix_(channels, channels)])
+        rotated = vectors.T @ (sample - sample.mean(axis=1, keepdims=True))
+        for position, ridge in enumerate(_RIDGES):
+            scaled = vectors / (values + ridge)
+            residual = scaled @ rotated / np.vecdot(scaled, vectors)[:, None]
+            power = np.vecdot(residual, residual) + np.finfo(float).tiny
+            score[position] += len(rows) * np.log(power).mean()
+    return float(_RIDGES[np.argmin(score)])

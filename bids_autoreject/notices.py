@@ -1,0 +1,40 @@
+"""What the program inferred or worked around, as data for the log, the sidecar and the report."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_NAMES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Notice:
+    """``code`` is stable, for scripts; a ``warning`` needs a look before the results are used."""
+
+    code: str
+    message: str
+    level: str = "info"
+
+
+class Notices(list[Notice]):
+    """Notices in order of arrival, without repeats."""
+
+    def add(self, code: str, message: str, level: str = "info") -> None:
+        """Record something that was inferred."""
+        self.merge([Notice(code, message, level)])
+
+    def warn(self, code: str, message: str) -> None:
+        """Record something that puts the results in doubt."""
+        self.add(code, message, "warning")
+
+    def merge(self, others: Iterable[Notice]) -> None:
+        """Take over the notices that are new."""
+        for notice in others:
+            if notice not in self:
+                self.append(notice)
+
+
+def listing(items: Iterable[object], most: int = _NAMES_SHOWN) -> str:
+    """Items for a message, cut short where there are many."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return (", ".join(names[:most]) + more) or "none"

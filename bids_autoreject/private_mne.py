@@ -1,0 +1,68 @@
+"""Every use of a private MNE name, so that an MNE upgrade has one place to break."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .core.arrays import Floats, Ints
+
+
+def coil_points(info: mne.Info, picks: Ints) -> tuple[Floats, Floats, Floats, Ints]:
+    """Integration points of MEG coils in head coordinates: places, normals, weights, starts."""
+    from mne.forward._make_forward import _create_meg_coils
+
+    to_head = info["dev_head_t"] or mne.Transform("meg", "head")
+    coils = _create_meg_coils([info["chs"][pick] for pick in picks], "normal", to_head)
+    places, normals, weights = (
+        np.concatenate([c[k] for c in coils]) for k in ("rmag", "cosmag", "w")
+    )
+    return places, normals, weights, np.cumsum([0, *(len(coil["w"]) for coil in coils[:-1])])
+
+
+def compensation(info: mne.Info) -> Floats | None:
+    """The matrix that takes uncompensated CTF fields to the recording's grade, if it is known."""
+    from mne._fiff.compensator import make_compensator
+
+    if not info["comps"] or not info.compensation_grade:
+        return None
+    return np.asarray(make_compensator(info, 0, info.compensation_grade))
+
+
+def samples(loaded: mne.BaseEpochs) -> Floats:
+    """The samples themselves, to change in place; ``get_data`` does not promise a view."""
+    data: Floats = loaded._data
+    return data
+
+
+def update_info(info: mne.Info, **values: Any) -> None:
+    """Set fields that MNE locks, after doing the processing that they describe."""
+    with info._unlock():
+        info.update(values)
+
+
+def unscaled_units(raw: mne.io.BaseRaw) -> dict[str, str]:
+    """The EDF or BDF channels whose unit MNE did not know and took for volts, with that unit."""
+    extras = raw._raw_extras[0]
+    if extras.get("subtype") not in ("edf", "bdf"):
+        return {}
+    return {
+        name: raw._orig_units.get(name, "")
+        for name, factor in zip(raw.ch_names, extras["units"], strict=True)
+        if factor == 1 and raw._orig_units.get(name) != "V"
+    }
+
+
+def set_channel_types(raw: mne.io.BaseRaw, changes: dict[str, str]) -> None:
+    """Retype channels. MNE refuses for a channel in a projector, so take it out of those first."""
+    projectors = raw.info["projs"]
+    for projector in projectors:
+        data = projector["data"]
+        keep = [index for index, name in enumerate(data["col_names"]) if name not in changes]
+        names = [data["col_names"][index] for index in keep]
+        data.update(col_names=names, ncol=len(keep), data=data["data"][:, keep])
+    update_info(
+        raw.info, projs=[projector for projector in projectors if projector["data"]["ncol"]]
+    )
+    if changes:
+        raw.set_channel_types(changes, on_unit_change="ignore")
