@@ -1,0 +1,1 @@
+"""Benchmarks and validation; not part of the installed package."""

@@ -1,0 +1,120 @@
+"""The options described for others: boutiques.json and docs/options.md (`make generated`)."""
+
+import json
+from typing import Any
+
+from .. import __version__
+from ..errors import EXIT_MEANINGS
+from ..settings import FILE, OPTIONS, flag, help_text
+from .parser import COMMANDS, DESCRIPTION, LEVELS, POSITIONALS
+
+_SPECIFIED_IDS = {"participant_label": "SubjectLabel"}
+
+
+def _input(name: str, kind: str, text: str, **details: Any) -> dict[str, Any]:
+    identifier = _SPECIFIED_IDS.get(name, name.title().replace("_", ""))
+    entry = {"id": identifier, "name": name.replace("_", " "), "description": text, "type": kind}
+    return entry | {"value-key": f"[{name.upper()}]", "optional": True} | details
+
+
+def _option_input(name: str) -> dict[str, Any]:
+    option, value = OPTIONS[name], OPTIONS[name].value
+    details: dict[str, Any] = {"command-line-flag": flag(name)}
+    if value is None:
+        kind = "Flag"
+    elif value.read in (int, float) and not value.words:
+        kind = "Number"
+        details["integer"] = value.read is int
+    else:
+        kind = "File" if value is FILE else "String"
+        if value.read is str and value.words:
+            details["value-choices"] = list(value.words)
+    if option.count:
+        details["list"] = True
+    if isinstance(option.count, int):
+        details |= {"min-list-entries": option.count, "max-list-entries": option.count}
+    return _input(name, kind, help_text(name), **details)
+
+
+def boutiques_json() -> str:
+    """The descriptor of the BIDS execution specification."""
+    bids_dir, output_dir, level = POSITIONALS.values()
+    inputs = [
+        _input("bids_dir", "File", bids_dir, id="InputDataset", optional=False),
+        _input("output_dir", "String", output_dir, id="OutputLocation"),
+        _input(
+            "output_dir",
+            "File",
+            "An output folder that exists, to resume or summarise.",
+            id="ExistingOutput",
+        ),
+        _input(
+            "analysis_level", "String", level, optional=False, **{"value-choices": list(LEVELS)}
+        ),
+        *map(_option_input, OPTIONS),
+        _input("config", "File", COMMANDS[0][2], **{"command-line-flag": "--config"}),
+        _input("help", "Flag", "Print the help.", **{"command-line-flag": "--help"}),
+        _input("tool_version", "Flag", "Print the version.", **{"command-line-flag": "--version"}),
+    ]
+    keys = dict.fromkeys(entry["value-key"] for entry in inputs)
+    descriptor = {
+        "name": "bids_autoreject",
+        "description": DESCRIPTION,
+        "tool-version": __version__,
+        "schema-version": "0.5",
+        "command-line": " ".join(["mkdir -p [OUTPUT_DIR]; bids_autoreject", *keys]),
+        "container-image": {"type": "docker", "image": "bids_autoreject"},
+        "inputs": inputs,
+        "groups": [
+            {
+                "id": "output",
+                "name": "output folder",
+                "members": ["OutputLocation", "ExistingOutput"],
+                "mutually-exclusive": True,
+                "one-is-required": True,
+            }
+        ],
+        "output-files": [
+            {
+                "id": "derivatives",
+                "name": "derivatives",
+                "description": output_dir,
+                "path-template": "[OUTPUT_DIR]",
+                "optional": False,
+            }
+        ],
+        "error-codes": [
+            {"code": int(code), "description": text} for code, text in EXIT_MEANINGS.items() if code
+        ],
+        "tags": {"domain": ["neuroinformatics", "eeg", "meg"], "bids": True},
+    }
+    return json.dumps(descriptor, indent=2) + "\n"
+
+
+def options_page() -> str:
+    """The manual's page of options and exit codes."""
+    rows: dict[str, list[str]] = {}
+    for name, option in OPTIONS.items():
+        value = option.value and (option.metavar or "{" + ",".join(option.value.words) + "}")
+        values = {"+": [value, "..."], 2: [value, value]}.get(option.count or 1, [value])
+        usage = " ".join(filter(None, [flag(name), *values]))
+        forms = ", ".join(f"`{form}`" for form in (usage, *option.aliases))
+        rows.setdefault(option.group, []).append(f"| {forms} | {help_text(name)} |")
+    rows["Running"] += [
+        f"| `{' '.join(filter(None, form))}` | {text} |" for *form, text in COMMANDS
+    ]
+    lines = [
+        "<!-- Written by `make generated` from bids_autoreject/settings.py. -->",
+        "# Options",
+        "",
+        "    bids_autoreject BIDS_DIR OUTPUT_DIR {participant,group} [options]",
+        "",
+        "`subject` and `dataset` are aliases of the levels. Long options take hyphens or underscores.",
+        "In a `--config` file an option is a key without the dashes, such as `tmax = 0.8` or",
+        '`conditions = ["face*"]`; paths there are relative to the file.',
+    ]
+    for group, table in rows.items():
+        lines += ["", f"## {group}", "", "| Option | Meaning |", "|---|---|", *table]
+    lines += ["", "## Exit codes", "", "| Code | Meaning |", "|---|---|"]
+    lines += [f"| {int(code)} | {text} |" for code, text in EXIT_MEANINGS.items()]
+    return "\n".join([*lines, "| 130, 143 | Stopped by Ctrl-C or SIGTERM. |", ""])

@@ -1,0 +1,89 @@
+"""The entry point: one message and a true exit code for every way of ending."""
+
+import logging
+import os
+import shlex
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..errors import AppError, Exit, describe, exit_code
+from .parser import make_settings, parse_arguments
+
+_BLAS_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def _run_level(given: dict[str, Any], command: str) -> int:
+    try:
+        settings, level = make_settings(given)
+    except AppError as error:
+        error.code = Exit.USAGE if error.code == Exit.RECORDING_FAILED else error.code
+        raise
+    if level == "group":
+        from ..pipeline.group import run_group_level
+
+        return run_group_level(settings)
+    from ..pipeline.level import run_participant_level
+
+    return run_participant_level(settings, command)
+
+
+def _run_demo(given: dict[str, Any], command: str) -> int:
+    if "BIDS_DIR" in given:
+        raise AppError("--demo takes one folder, and no BIDS_DIR, OUTPUT_DIR or level.", Exit.USAGE)
+    from ..demo import write_demo
+
+    bids, output = (given["demo"].resolve() / name for name in ("bids", "derivatives"))
+    write_demo(bids)
+    given = given | {"BIDS_DIR": bids, "OUTPUT_DIR": output}
+    code = _run_level(given | {"LEVEL": "participant"}, command)
+    if code or given.get("dry_run"):
+        return code
+    code = _run_level(given | {"LEVEL": "group"}, command)
+    print("Open these reports in a browser:", *sorted(output.glob("*.html")), sep="\n  ")
+    return code
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    argv = sys.argv[1:] if argv is None else [str(word) for word in argv]
+    given: dict[str, Any] = {}
+    log, handler = logging.getLogger("bids_autoreject"), logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        given = parse_arguments(argv)
+        if given.get("bids_exec_spec"):
+            from .descriptions import boutiques_json
+
+            print(boutiques_json(), end="")
+            return Exit.OK
+        command = shlex.join(["bids_autoreject", *argv])
+        return int(_run_demo(given, command) if "demo" in given else _run_level(given, command))
+    except KeyboardInterrupt:
+        log.error("Interrupted. Run the same command again to resume.")
+        return 128 + signal.SIGINT
+    except Exception as error:
+        if given.get("verbose"):
+            traceback.print_exc()
+        log.error("error: %s", describe(error))
+        return int(exit_code(error))
+    finally:
+        log.removeHandler(handler)
+
+
+def run() -> NoReturn:
+    """The console script."""
+    # Set before numpy loads: --nprocs is the whole budget, and our own threads spend it.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    # As a container's first process we get no default handler, and `docker stop` would wait.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    sys.exit(main())

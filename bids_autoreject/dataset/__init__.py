@@ -1,0 +1,1 @@
+"""From BIDS files to epochs. Nothing here writes to the dataset."""

@@ -1,0 +1,254 @@
+"""Load a planned run, filter it segment by segment, and cut its epochs."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+import mne
+import numpy as np
+
+from .. import private_mne
+from ..core.arrays import Bools, Floats, Ints
+from ..errors import describe
+from ..notices import listing
+from ..settings import Settings
+from ..tables import MISSING, to_number
+from . import signals
+from .channels import named_references
+from .integrity import damaged
+from .plan import RunPlan
+from .readers import mne_messages, said
+from .trials import Trial
+
+_SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
+# Of the median peak-to-peak value of a trial, in SI units.
+_PLAUSIBLE = {
+    "eeg": (1e-7, 5e-3),
+    **dict.fromkeys(("ecog", "seeg", "dbs"), (1e-7, 5e-2)),
+    "mag": (1e-15, 1e-8),
+    "grad": (1e-14, 1e-6),
+}
+
+
+@dataclass
+class LoadedRun:
+    """A run's epochs, with masks (epochs, channels) of the cells that were broken at the source."""
+
+    plan: RunPlan
+    epochs: mne.BaseEpochs
+    detection: mne.BaseEpochs
+    """What decisions are made on: ``epochs`` itself, unless it is high-passed further."""
+    flat: Bools
+    non_finite: Bools
+    references: list[str] = field(default_factory=list)
+    """Declared reference electrodes, which are flat by right."""
+
+
+def _of_types(info: mne.Info, *kinds: str) -> Ints:
+    return np.flatnonzero(np.isin(info.get_channel_types(), kinds))
+
+
+def _metadata(trials: list[Trial], cut: list[Trial]) -> Any:
+    import pandas as pd
+
+    columns: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(name for trial in trials for name in trial.event.columns):
+        every = {trial.event.columns.get(name, MISSING) for trial in trials} - {MISSING}
+        texts = [trial.event.columns.get(name, MISSING) for trial in cut]
+        # A leading zero, or more digits than a float holds, makes it an identifier.
+        if any(np.isnan(to_number(text)) or re.match(r"0\d|\d{16}", text) for text in every):
+            columns[name] = [None if text == MISSING else text for text in texts]
+        elif all(re.fullmatch(r"-?\d{1,15}", text) for text in texts):
+            columns[name] = [int(text) for text in texts]
+        else:
+            columns[name] = [to_number(text) for text in texts]
+    return pd.DataFrame(columns) if columns else None
+
+
+def _event_names(plan: RunPlan) -> dict[str, int]:
+    """The codes by name. A FIF file separates names by semicolons and stores them as Latin-1."""
+    names = {}
+    for name in sorted({trial.event.condition for trial in plan.cut}, key=plan.codes.__getitem__):
+        stored = name.replace(";", r"\x3b").encode("latin-1", "backslashreplace").decode("latin-1")
+        names[stored] = plan.codes[name]
+        if stored != name:
+            plan.notices.add(
+                "condition-name", f"FIF cannot store the name {name}; event_id has {stored}."
+            )
+    return names
+
+
+def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
+    window, processing, info = plan.window, plan.processing, plan.raw.info.copy()
+    private_mne.update_info(
+        info,
+        sfreq=window.sfreq,
+        highpass=max(info["highpass"], processing.l_freq or 0),
+        lowpass=min(info["lowpass"], processing.h_freq or np.inf, window.sfreq / 2),
+        maxshield=False,
+    )
+    starts = [
+        round((int(plan.raw.first_samp) + start) * window.ratio)
+        for start, _ in plan.timeline.segments
+    ]
+    return mne.EpochsArray(
+        data,
+        info,
+        np.array(
+            [(starts[t.segment] + t.sample, 0, plan.codes[t.event.condition]) for t in plan.cut]
+        ),
+        window.tmin,
+        _event_names(plan),
+        baseline=processing.baseline,
+        metadata=_metadata(plan.trials, plan.cut),
+        selection=[index for index, trial in enumerate(plan.trials) if not trial.skipped],
+        drop_log=tuple((trial.log,) if trial.skipped else () for trial in plan.trials),
+    )
+
+
+def _regress_reference(
+    plan: RunPlan, data: Floats, start: int, faults: list[signals.Fault]
+) -> None:
+    info = plan.raw.info
+    broken = {fault.channel for fault in faults} | {
+        info.ch_names.index(name) for name in info["bads"]
+    }
+    references = np.setdiff1d(_of_types(info, "ref_meg"), list(broken))
+    if not len(references):
+        if len(_of_types(info, "mag", "grad")):
+            plan.notices.warn(
+                "regress-reference", "There is no good MEG reference sensor to regress out."
+            )
+        return
+    good = np.ones(data.shape[1], bool)
+    for mark in plan.timeline.bad:
+        span = np.array([mark.onset, mark.onset + mark.duration]) * info["sfreq"] - start
+        good[slice(*span.clip(0, len(good)).round().astype(int))] = False
+    signals.regress_out(data, _of_types(info, "mag", "grad"), references, good)
+    plan.notices.add(
+        "regress-reference", f"{len(references)} reference sensors were regressed out of the MEG."
+    )
+
+
+def _read(plan: RunPlan, start: int, stop: int) -> Floats:
+    try:
+        data: Floats = plan.raw.get_data(start=start, stop=stop)
+    except MemoryError:
+        raise
+    except Exception as error:  # readers fail on bad bytes in every way that Python offers
+        raise damaged(
+            plan.recording.path, f"its signal cannot be read ({describe(error)})"
+        ) from error
+    for name, scale in plan.scales.items():
+        data[plan.raw.ch_names.index(name)] *= scale
+    return data
+
+
+class _Cutter:
+    """Fills a run's arrays from one segment after another, so that only one is in memory."""
+
+    def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int) -> None:
+        self.plan, self.settings, self.n_jobs = plan, settings, n_jobs
+        shape = len(plan.cut), plan.raw.info["nchan"], plan.window.n_times
+        self.data = np.empty(shape)
+        self.detection = np.empty(shape) if plan.processing.detect_l_freq else None
+        self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
+        self.holes: list[tuple[int, int, Bools]] = []
+
+    def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
+        plan, info, window, todo = (
+            self.plan,
+            self.plan.raw.info,
+            self.plan.window,
+            self.plan.processing,
+        )
+        start, stop = plan.timeline.segments[segment]
+        data, picks = _read(plan, start, stop), _of_types(info, *_SIGNALS)
+        faults = signals.bridge_faults(
+            data, picks, info["sfreq"], filtered=bool(todo.l_freq or todo.h_freq)
+        )
+        firsts = {row: trial.sample + window.first for row, trial in trials.items()}
+        self._note(faults, firsts)
+        signals.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs)
+        if self.settings.regress_reference:
+            _regress_reference(plan, data, start, faults)
+        if window.ratio != 1:
+            data = signals.resample(data, _of_types(info, "stim"), window.ratio, self.n_jobs)
+        for out in (self.data, self.detection):
+            if out is not None:
+                if out is self.detection:
+                    signals.band_pass(
+                        data, picks, window.sfreq, todo.detect_l_freq, None, self.n_jobs
+                    )
+                for row, first in firsts.items():
+                    out[row] = data[:, first : first + window.n_times]
+
+    def _note(self, faults: list[signals.Fault], firsts: dict[int, int]) -> None:
+        step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times
+        rows, starts = np.array(list(firsts)), np.array(list(firsts.values())) * step
+        for fault in faults:
+            hit = fault.overlaps(starts, starts + n_times * step)
+            (self.flat if fault.flat else self.non_finite)[rows[hit], fault.channel] = True
+            if not fault.flat:
+                for row, start in zip(rows[hit], starts[hit], strict=True):
+                    times = start + np.arange(n_times) * step
+                    self.holes.append((row, fault.channel, fault.overlaps(times, times + step)))
+
+
+def _check_scale(run: LoadedRun) -> None:
+    info = run.epochs.info
+    sizes = np.ptp(private_mne.samples(run.epochs)[:: 1 + len(run.epochs) // 10], axis=-1)
+    for kind, (low, high) in _PLAUSIBLE.items():
+        own = sizes[:, [i for i in _of_types(info, kind) if info.ch_names[i] not in info["bads"]]]
+        if (own > 0).any() and not low < (size := np.median(own[own > 0])) < high:
+            run.plan.notices.warn(
+                "implausible-scale",
+                f"The {kind} signal spans {size:.2g} {mne.defaults.DEFAULTS['si_units'][kind]} in a "
+                "typical trial, which is implausible: its unit is probably wrong. The decisions do "
+                "not depend on it, but every amplitude in the output does.",
+            )
+
+
+def load_run(plan: RunPlan, settings: Settings, n_jobs: int) -> LoadedRun:
+    """Cut the planned trials. Baseline and projectors are applied as ``mne.Epochs`` does."""
+    cutter = _Cutter(plan, settings, n_jobs)
+    with mne_messages() as messages:
+        for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
+            cutter.add_segment(segment, dict(trials))
+        epochs = _as_epochs(plan, cutter.data)
+        detection = epochs if cutter.detection is None else _as_epochs(plan, cutter.detection)
+    if said(messages, "is longer than the signal"):
+        plan.notices.add(
+            "filter",
+            "A stretch of signal is shorter than the filter, so some distortion is likely.",
+        )
+    if pending := [p["desc"] for p in plan.raw.info["projs"] if not p["active"]]:
+        plan.notices.add(
+            "projectors", f"The recording's projectors were applied: {listing(pending)}."
+        )
+    if not epochs.info["projs"]:
+        for row, channel, hole in cutter.holes:
+            private_mne.samples(epochs)[row, channel, hole] = np.nan
+    elif cutter.holes:
+        plan.notices.add(
+            "non-finite",
+            "Non-finite samples that are not repaired are bridged by a line, as the projectors "
+            "would spread NaN to every channel.",
+        )
+    always_flat = np.compress(cutter.flat.all(axis=0), epochs.ch_names).tolist()
+    run = LoadedRun(
+        plan,
+        epochs,
+        detection,
+        cutter.flat,
+        cutter.non_finite,
+        named_references(always_flat, plan.sidecar),
+    )
+    if run.references:
+        plan.notices.add(
+            "reference",
+            f"{listing(run.references)} is the declared reference: flat by right, and left as it is.",
+        )
+    _check_scale(run)
+    return run

@@ -1,0 +1,214 @@
+"""events.tsv as conditions and marks, and what that means for a participant's task."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from itertools import islice
+from pathlib import Path
+
+from ..errors import AppError
+from ..names import natural
+from ..notices import Notices, listing
+from ..settings import Settings
+from ..tables import MISSING, Table, read_table, to_number
+from .layout import Participant, Recording, participant_labels
+from .timeline import Mark, is_mark
+
+UNNAMED, WINDOW = "event", "window"
+_DEFAULT_COLUMNS = ("trial_type", "value")
+_REST = re.compile(
+    r"(?i:(eyes?(open|closed)|e[oc]|pre|post)?rest(ing)?(state)?)($|[A-Z0-9]|e[oc]|eye|open|clos|pre|post|run|eeg|meg)"
+)
+_OTHERS_CONSULTED = 10
+
+
+@dataclass(frozen=True)
+class Event:
+    """A row of events.tsv, or a window. ``number`` counts from 1."""
+
+    number: int
+    onset: float
+    duration: float
+    condition: str
+    columns: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class EventTable:
+    """A run's events, apart from its marks."""
+
+    events: list[Event] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    column: str | None = None
+    """The column that names the conditions."""
+    notices: Notices = field(default_factory=Notices)
+
+    @property
+    def conditions(self) -> set[str]:
+        """Those that occur."""
+        return {event.condition for event in self.events} - {MISSING}
+
+
+def _condition_column(
+    table: Table, rows: list[int], wanted: str | None, notices: Notices
+) -> str | None:
+    others = listing([name for name in table.columns if name not in ("onset", "duration")], 30)
+    if wanted:
+        alike = [name for name in table.columns if name.lower() == wanted.lower()]
+        if not alike:
+            raise AppError(
+                f"{table.path} has no column {wanted!r}. Give --event-column one of: {others}."
+            )
+        return wanted if wanted in alike else alike[0]
+    for name in _DEFAULT_COLUMNS:
+        values = table.get(name)
+        if any(values[row] != MISSING for row in rows):
+            if name != "trial_type":
+                notices.add(
+                    "event-column", f"events.tsv has no trial_type; conditions come from {name}."
+                )
+            return name
+    if rows:
+        notices.add(
+            "event-column",
+            f"events.tsv has neither trial_type nor value, so all events are one condition. "
+            f"Columns for --event-column: {others}.",
+        )
+    return None
+
+
+def _condition(text: str) -> str:
+    """A code that a spreadsheet saved as 1.0 is the condition 1."""
+    return text.partition(".")[0] if re.fullmatch(r"-?[0-9]+\.0", text) else text
+
+
+def read_events(path: Path, wanted_column: str | None) -> EventTable:
+    """Read a table of events."""
+    notices = Notices()
+    table = read_table(path, notices, ["onset"], ["onset", "duration"])
+    onsets = table.numbers("onset")
+    durations = [d if (d := to_number(text)) >= 0 else math.nan for text in table.get("duration")]
+    naming = [
+        column
+        for name, column in table.columns.items()
+        if name.lower() in (*_DEFAULT_COLUMNS, (wanted_column or "").lower())
+    ]
+    marks, rows = [], []
+    for row in range(len(table)):
+        name = next((column[row] for column in naming if is_mark(column[row])), None)
+        if name is None:
+            rows.append(row)
+        elif math.isnan(onsets[row]):
+            notices.warn(
+                "marks",
+                f"{path.name}, line {table.lines[row]}: {name} has no onset and is ignored.",
+            )
+        else:
+            duration = (
+                table.numbers("duration")[row]
+                if math.isnan(durations[row]) and table.get("duration")[row] != MISSING
+                else durations[row]
+            )
+            marks.append(Mark(onsets[row], duration if duration > 0 else 0, name))
+    column = _condition_column(table, rows, wanted_column, notices)
+    names = table.get(column) if column else [UNNAMED] * len(table)
+    events = [
+        Event(
+            row + 1,
+            onsets[row],
+            durations[row],
+            _condition(names[row]),
+            {n: c[row] for n, c in table.columns.items()},
+        )
+        for row in rows
+    ]
+    return EventTable(events, marks, column, notices)
+
+
+def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:
+    """By name, by glob, or as in MNE by a tag: ``Left`` selects ``Auditory/Left``."""
+    tags = set(condition.split("/"))
+    return not patterns or any(
+        fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in patterns
+    )
+
+
+def is_rest(task: str) -> bool:
+    """By the task's label: rest, restingstate or RestEyesOpen, but not forest or restore."""
+    return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
+
+
+class TaskEvents:
+    """The event tables of all of a participant's runs, whether or not those are selected."""
+
+    def __init__(self, participant: Participant, settings: Settings) -> None:
+        self._participant, self._settings = participant, settings
+        self._tables: dict[Path, EventTable | AppError] = {}
+
+    def table(self, recording: Recording) -> EventTable:
+        """A run's table; an empty one if it has none."""
+        path = self._participant.table(recording, "events")
+        if path is None:
+            return EventTable()
+        if path not in self._tables:
+            try:
+                self._tables[path] = self._read(path, recording)
+            except AppError as error:
+                self._tables[path] = error
+        if isinstance(found := self._tables[path], AppError):
+            raise found
+        return found
+
+    def _read(self, path: Path, recording: Recording) -> EventTable:
+        if path.is_file() and path.stat().st_size < 8 and not path.read_bytes().strip():
+            return EventTable()
+        if is_rest(recording.task) and self._settings.event_column:
+            # The column is meant for the dataset's other tasks, unless this one has it too.
+            try:
+                return read_events(path, self._settings.event_column)
+            except AppError:
+                return read_events(path, None)
+        return read_events(path, self._settings.event_column)
+
+    def conditions(self, task: str) -> list[str]:
+        """The task's conditions, in the order of their codes."""
+        found: set[str] = set()
+        for recording in self._participant.recordings:
+            if recording.task == task:
+                try:
+                    found |= self.table(recording).conditions
+                except AppError:
+                    continue  # that run fails with this error when its turn comes
+        return sorted(found, key=lambda name: (natural(name), name))
+
+    def uses_windows(self, recording: Recording) -> bool:
+        """Whether the run is cut into fixed-length windows rather than at events."""
+        settings, table = self._settings, self.table(recording)
+        if settings.fixed_length:
+            return True
+        if is_rest(recording.task):
+            by_column = (
+                settings.event_column
+                and (table.column or "").lower() == settings.event_column.lower()
+            )
+            by_name = settings.conditions and any(
+                is_selected(c, settings.conditions) for c in table.conditions
+            )
+            return not (table.events and (by_column or by_name))
+        if not table.events and (
+            self.conditions(recording.task) or self._others_have_events(recording.task)
+        ):
+            raise AppError(
+                f"{recording.path} has no events, though other runs of its task do. Add its "
+                "events.tsv, or cut all runs into windows with --fixed-length."
+            )
+        return not table.events
+
+    def _others_have_events(self, task: str) -> bool:
+        root = self._participant.root
+        others = (label for label in participant_labels(root) if label != self._participant.label)
+        return any(
+            TaskEvents(Participant(root, label), self._settings).conditions(task)
+            for label in islice(others, _OTHERS_CONSULTED)
+        )

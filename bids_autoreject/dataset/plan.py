@@ -1,0 +1,270 @@
+"""Everything that can be settled about a run without loading its signal."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import mne
+
+from ..errors import AppError, Exit
+from ..names import natural
+from ..notices import Notices, listing
+from ..settings import Settings
+from ..tables import MAX_ROWS, read_table
+from .channels import settle_channels
+from .events import WINDOW, Event, EventTable, TaskEvents, is_rest, is_selected
+from .layout import Participant, Recording
+from .positions import Positions, settle_positions
+from .readers import mne_messages, open_recording
+from .stored import find_stored, stored_events
+from .timeline import Mark, Timeline, is_mark
+from .trials import Trial, Window, place_trials
+
+MAX_EPOCHS_BYTES = 256 * 10**9
+_DEFAULT_WINDOW, _DEFAULT_LOW_PASS, _MIN_SAMPLES = 2.0, 40.0, 3
+
+
+@dataclass(frozen=True)
+class Processing:
+    """What is really done to this run; ``cut`` is events, windows or stored."""
+
+    cut: str
+    l_freq: float | None = None
+    h_freq: float | None = None
+    detect_l_freq: float | None = None
+    baseline: tuple[float | None, float | None] | None = None
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    """A run, opened and understood."""
+
+    recording: Recording
+    raw: mne.io.BaseRaw
+    sidecar: dict[str, Any]
+    scales: dict[str, float]
+    positions: Positions
+    timeline: Timeline
+    window: Window
+    trials: list[Trial]
+    event_column: str | None
+    column_descriptions: dict[str, Any]
+    codes: dict[str, int]
+    processing: Processing
+    notices: Notices
+
+    @property
+    def cut(self) -> list[Trial]:
+        """The trials that become epochs."""
+        return [trial for trial in self.trials if not trial.skipped]
+
+    @property
+    def raw_bytes(self) -> int:
+        """The continuous signal in memory, with its resampled copy."""
+        copies = 1 + (self.window.ratio if self.window.ratio != 1 else 0)
+        return int(8 * int(self.raw.info["nchan"]) * int(self.raw.n_times) * copies)
+
+    @property
+    def epochs_bytes(self) -> int:
+        """The epochs in memory."""
+        return 8 * int(self.raw.info["nchan"]) * self.window.n_times * len(self.cut)
+
+
+def _window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
+    rate = settings.resample or sfreq
+    ratio = Fraction(rate / sfreq).limit_denominator(10_000)
+    if fixed:
+        first, n_times = 0, round((settings.fixed_length or _DEFAULT_WINDOW) * rate)
+    else:
+        first = round(settings.tmin * rate)
+        n_times = round(settings.tmax * rate) - first + 1
+    if n_times < _MIN_SAMPLES or not 0 < ratio <= 100:
+        raise AppError(
+            f"An epoch would have {n_times} samples at {rate:g} Hz. It needs at least {_MIN_SAMPLES}, "
+            f"at no more than 100 times the recording's rate. Change the window or --resample."
+        )
+    return Window(rate, first, n_times, ratio)
+
+
+def _windows(
+    recording: Recording, duration: float, window: Window, notices: Notices, *, asked: bool
+) -> list[Event]:
+    length = window.n_times / window.sfreq
+    if not asked:
+        why = "is rest" if is_rest(recording.task) else "has no events"
+        notices.add("fixed-length", f"The task {why}, so it is cut into windows of {length:g} s.")
+    count = int(duration / length + 1e-9)
+    if count > MAX_ROWS:
+        raise AppError(
+            f"{count:,} windows are over the limit of {MAX_ROWS:,}. Raise --fixed-length."
+        )
+    return [Event(index + 1, index * length, length, WINDOW) for index in range(count)]
+
+
+def _processing(
+    settings: Settings,
+    recording: Recording,
+    sfreq: float,
+    window: Window,
+    cut: str,
+    notices: Notices,
+) -> Processing:
+    low = None if settings.l_freq == "none" else settings.l_freq
+    high = None if settings.h_freq == "none" else settings.h_freq
+    if settings.h_freq is None and recording.datatype != "ieeg" and sfreq / 2 > _DEFAULT_LOW_PASS:
+        high = _DEFAULT_LOW_PASS
+    elif settings.h_freq is None and recording.datatype != "ieeg":
+        notices.add(
+            "filter",
+            f"At {sfreq:g} Hz there is nothing above {_DEFAULT_LOW_PASS:g} Hz, so no low-pass is applied.",
+        )
+    limit = min(high or math.inf, sfreq / 2, window.sfreq / 2)
+    if (high or 0) >= sfreq / 2 or max(low or 0, settings.detect_l_freq or 0) >= limit:
+        raise AppError(
+            f"The filter edges do not fit: --h-freq must be below {sfreq / 2:g} Hz, half the "
+            f"sampling rate, and --l-freq and --detect-l-freq below {limit:g} Hz."
+        )
+    baseline: tuple[float | None, float | None] | None = None
+    if settings.baseline:
+        start, stop = (None if edge == "none" else edge for edge in settings.baseline)
+        edges = [edge for edge in (start, stop) if edge is not None]
+        if any(
+            not window.tmin - 1 / window.sfreq <= edge <= window.tmax + 1.01 / window.sfreq
+            for edge in edges
+        ):
+            raise AppError(
+                f"--baseline lies outside the epoch, {window.tmin:g} to {window.tmax:g} s. Move it."
+            )
+        baseline = (
+            None if start is None or start < window.tmin else start,
+            None if stop is None or stop > window.tmax else stop,
+        )
+    elif not settings.no_baseline and window.tmin < 0:
+        baseline = None, (0 if window.tmax >= 0 else None)
+    elif not settings.no_baseline and cut == "events":
+        notices.add(
+            "baseline", "The epochs do not begin before their event, so no baseline is subtracted."
+        )
+    return Processing(cut, low, high, settings.detect_l_freq, baseline)
+
+
+def _select(
+    events: list[Event], patterns: tuple[str, ...], known: list[str], notices: Notices
+) -> list[Event]:
+    chosen = [event for event in events if is_selected(event.condition, patterns)]
+    if not chosen:
+        here = sorted({event.condition for event in events}, key=natural)
+        raise AppError(
+            f"--conditions {' '.join(patterns)} matches none of this run's conditions: {listing(here, 40)}.",
+            Exit.NOTHING_SELECTED,
+        )
+    if idle := [p for p in patterns if not any(is_selected(name, (p,)) for name in known)]:
+        notices.warn(
+            "conditions",
+            f"{listing(idle)} matches none of this task's conditions: {listing(known, 40)}.",
+        )
+    return chosen
+
+
+def _marks(raw: mne.io.BaseRaw, table: EventTable) -> list[Mark]:
+    spans = zip(*raw.get_annotation_spans(), raw.annotations.description, strict=True)
+    return [
+        Mark(a, b - a, str(name)) for a, b, name in spans if is_mark(name, in_file=True)
+    ] + table.marks
+
+
+def _check_trials(plan: RunPlan) -> None:
+    if reasons := Counter(
+        trial.skipped.partition(" as trial")[0] for trial in plan.trials if trial.skipped
+    ):
+        summary = listing(f"{reason} ({count})" for reason, count in reasons.most_common())
+        if not plan.cut:
+            raise AppError(f"No epoch can be cut: {summary}. Check the onsets, --tmin and --tmax.")
+        level = "warning" if reasons.total() > max(len(plan.trials) / 5, 2) else "info"
+        plan.notices.add("skipped", f"Events were skipped: {summary}.", level)
+    if not plan.cut:
+        raise AppError(
+            f"The recording, {plan.raw.duration:g} s, is shorter than one window. Lower --fixed-length."
+        )
+    if plan.epochs_bytes > MAX_EPOCHS_BYTES:
+        raise AppError(
+            f"The epochs would take {plan.epochs_bytes / 1e9:,.0f} GB, over the limit of "
+            f"{MAX_EPOCHS_BYTES / 1e9:.0f} GB a run. Shorten them, or use --resample or --conditions."
+        )
+
+
+def plan_run(
+    participant: Participant, recording: Recording, task_events: TaskEvents, settings: Settings
+) -> RunPlan:
+    """Read the sidecars and the header, and decide what to cut."""
+    notices = Notices()
+    sidecar = participant.metadata(recording, notices)
+    path = participant.table(recording, "channels")
+    channels = read_table(path, notices, ["name"]) if path else None
+    listed = channels.get("name") if channels else []
+    opened = open_recording(
+        participant, recording, sidecar, listed, settings.allow_maxshield, notices
+    )
+    raw, sfreq = opened.raw, float(opened.raw.info["sfreq"])
+    with mne_messages():
+        scales = settle_channels(raw, channels, recording.datatype, notices)
+        positions = settle_positions(participant, recording, raw, settings.montage, notices)
+    if (
+        isinstance(declared := sidecar.get("SamplingFrequency"), int | float)
+        and abs(declared / sfreq - 1) > 0.01
+    ):
+        notices.warn(
+            "sampling-rate",
+            f"The sidecar says {declared:g} Hz and the file {sfreq:g} Hz; the file's rate is used.",
+        )
+
+    table = task_events.table(recording)
+    notices.merge(table.notices)
+    timeline = Timeline.of(_marks(raw, table), raw.n_times, sfreq)
+    known = task_events.conditions(recording.task)
+    if stored := find_stored(opened, sidecar, timeline, recording.path):
+        events, window = stored_events(stored, table, sfreq, notices)
+        timeline, processing = replace(timeline, segments=[(0, raw.n_times)]), Processing("stored")
+        known = known + sorted({event.condition for event in events} - {*known}, key=natural)
+        notices.add(
+            "already-epoched",
+            "The data is already epoched and is cleaned as stored: no window, baseline, filter or resampling is applied.",
+        )
+    elif task_events.uses_windows(recording):
+        window = _window(settings, sfreq, fixed=True)
+        events = _windows(
+            recording, raw.duration, window, notices, asked=bool(settings.fixed_length)
+        )
+        processing, known = (
+            _processing(settings, recording, sfreq, window, "windows", notices),
+            [WINDOW],
+        )
+    else:
+        events, window = table.events, _window(settings, sfreq, fixed=False)
+        processing = _processing(settings, recording, sfreq, window, "events", notices)
+    if settings.conditions and events:
+        events = _select(events, settings.conditions, known, notices)
+    try:
+        descriptions = participant.metadata(recording, notices, "events")
+    except AppError as error:
+        descriptions = {}
+        notices.add("file-format", f"Not used: {error}")
+    plan = RunPlan(
+        recording=recording,
+        raw=raw,
+        sidecar=sidecar,
+        scales=scales,
+        positions=positions,
+        timeline=timeline,
+        window=window,
+        trials=place_trials(events, timeline, window),
+        event_column=None if processing.cut == "windows" else table.column,
+        column_descriptions=descriptions,
+        codes={name: code for code, name in enumerate(known, 1)},
+        processing=processing,
+        notices=notices,
+    )
+    _check_trials(plan)
+    return plan

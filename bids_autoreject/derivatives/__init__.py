@@ -1,0 +1,1 @@
+"""From decisions to files, and from files back to decisions."""

@@ -1,0 +1,136 @@
+"""The output folder as a BIDS derivative dataset: whose it is, and its top-level files."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import AppError, Exit
+from ..text import read_json
+from ..versions import FORMAT_VERSION, check_version
+from .staging import as_json, as_tsv, staging
+
+NAME = "bids_autoreject"
+GROUP_FILES = ("group.html", "participants.tsv", "participants.json", "runs.tsv", "runs.json")
+_IGNORED = ("*_epo.*", "*.html", "*_diagnostics.*", "runs.tsv", "runs.json")
+_DESCRIPTIONS = {
+    "autoreject": "Epochs cleaned with autoreject, and the decision on each trial and channel",
+    "artifacts": "The trial-channel cells that autoreject found bad",
+}
+_README = """\
+Epochs cleaned by bids_autoreject, which implements autoreject (Jas et al. 2017, NeuroImage 159).
+
+sub-*.html, group.html            quality reports
+*_desc-autoreject_epo.fif         the cleaned epochs, for mne.read_epochs
+*_desc-autoreject_epo.json        settings, fitted parameters and notices
+*_desc-autoreject_events.tsv      what became of each trial
+*_desc-autoreject_channels.tsv    each channel's threshold and verdict
+*_desc-artifacts_events.tsv       each bad trial-channel cell
+logs/CITATION.md                  a methods paragraph with references
+"""
+
+
+def _description(folder: Path) -> dict[str, Any]:
+    try:
+        return read_json(folder / "dataset_description.json")
+    except (AppError, OSError):
+        return {}
+
+
+def is_ours(output: Path) -> bool:
+    """Whether this program made the folder."""
+    description = _description(output)
+    makers = description.get("GeneratedBy")
+    if not (
+        isinstance(makers, list)
+        and makers
+        and isinstance(makers[0], dict)
+        and makers[0].get("Name") == NAME
+    ):
+        return False
+    check_version(description.get("Autoreject", {}).get("FormatVersion", 1), output)
+    return True
+
+
+def _identity(bids_dir: Path) -> str:
+    """What tells datasets apart. The path does not: it differs inside a container."""
+    return str(_description(bids_dir).get("Name", "n/a"))
+
+
+def check_output(bids_dir: Path, output: Path) -> None:
+    """Refuse a folder in which writing would harm the input or another dataset."""
+    cause = None
+    if output.is_relative_to(bids_dir) and not output.is_relative_to(bids_dir / "derivatives"):
+        cause = "is the input dataset, or lies in it outside derivatives/"
+    elif output.exists() and bids_dir.exists() and output.samefile(bids_dir):
+        cause = "is the input dataset under another name"
+    elif output.exists() and not output.is_dir():
+        cause = "is a file"
+    elif output.is_dir():
+        # List first: a job that shares the folder writes the description before anything else.
+        names = os.listdir(output)
+        if is_ours(output):
+            theirs = _description(output).get("Autoreject", {}).get("SourceName")
+            if theirs != _identity(bids_dir):
+                cause = f"holds the results of another dataset, {theirs!r}"
+        elif any(
+            name.startswith("sub-") or name in ("dataset_description.json", "README", *GROUP_FILES)
+            for name in names
+        ):
+            cause = "holds another dataset"
+    if cause:
+        raise AppError(
+            f"OUTPUT_DIR {output} {cause}. Choose a new or empty folder.", Exit.CANNOT_CREATE
+        )
+
+
+def prepare_output(bids_dir: Path, output: Path) -> None:
+    """Create the folder and the files that describe it."""
+    source = _description(bids_dir)
+    link = (
+        os.path.relpath(bids_dir, output) if output.is_relative_to(bids_dir) else bids_dir.as_uri()
+    )
+    doi = source.get("DatasetDOI")
+    description = {
+        "Name": f"{_identity(bids_dir)}, cleaned with autoreject",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [
+            {
+                "Name": NAME,
+                "Version": __version__,
+                "Description": "Automatic repair and rejection of M/EEG trials",
+            }
+        ],
+        "SourceDatasets": [{"URL": link} | ({"DOI": doi} if isinstance(doi, str) and doi else {})],
+        "DatasetLinks": {"raw": link},
+        "HowToAcknowledge": "Cite the source dataset, and the references in logs/CITATION.md.",
+        **{
+            key: source[key]
+            for key, kind in (("License", str), ("Authors", list))
+            if isinstance(source.get(key), kind)
+        },
+        "Autoreject": {"FormatVersion": FORMAT_VERSION, "SourceName": _identity(bids_dir)},
+    }
+    columns = {
+        "desc_id": {"Description": "The desc entity of a file's name"},
+        "description": {"Description": "What such files hold"},
+    }
+    with staging(output / "logs") as stage:
+        stage.write(output / "dataset_description.json", as_json(description))
+        ignore = output / ".bidsignore"
+        theirs = ignore.read_text("utf-8", "replace").splitlines() if ignore.is_file() else []
+        stage.write(ignore, "\n".join(dict.fromkeys([*theirs, *_IGNORED])) + "\n")
+        if not (output / "README").exists():
+            stage.write(output / "README", _README)
+        stage.write(
+            output / "descriptions.tsv",
+            as_tsv(list(columns), [(f"desc-{k}", v) for k, v in _DESCRIPTIONS.items()]),
+        )
+        stage.write(output / "descriptions.json", as_json(columns))
+
+
+def retract_group_files(output: Path) -> None:
+    """Remove the group summary, which would be silently wrong once a result changes."""
+    for name in GROUP_FILES:
+        (output / name).unlink(missing_ok=True)

@@ -1,0 +1,106 @@
+"""Write under a lock and out of sight, so that a file appears whole or not at all."""
+
+import errno
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from ..errors import AppError, Exit
+from ..tables import MISSING
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A folder on the output's file system where files are finished before they are moved."""
+
+    folder: Path
+
+    def publish(self, name: str, target: Path) -> None:
+        """Give a staged file its final name."""
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.replace(self.folder / name, target)
+        except FileNotFoundError:
+            raise
+        except OSError:  # perhaps another file system: copy to a hidden name beside the target
+            hidden = target.with_name(f".{target.name}.partial")
+            try:
+                shutil.copyfile(self.folder / name, hidden)
+                os.replace(hidden, target)
+            finally:
+                hidden.unlink(missing_ok=True)
+
+    def write(self, target: Path, text: str) -> None:
+        """Write text unless the file has it already."""
+        data = text.encode(errors="backslashreplace")
+        if target.is_file() and target.read_bytes() == data:
+            return
+        (self.folder / "text.partial").write_bytes(data)
+        self.publish("text.partial", target)
+
+
+@contextmanager
+def staging(home: Path) -> Iterator[Stage]:
+    """Hold the lock of ``home``. The system frees it if we are killed; the next holder tidies up."""
+    folder = home / ".staging"
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        with FileLock(home / ".lock", mode=0o666):
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+            try:
+                yield Stage(folder)
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        denied = isinstance(error, PermissionError | FileExistsError | NotADirectoryError)
+        denied |= error.errno == errno.EROFS
+        fix = (
+            "Choose a folder that you may write to"
+            if denied
+            else "Free some space or mend the disk"
+        )
+        raise AppError(
+            f"Cannot write {error.filename or home}: {error.strerror or error}. {fix}, then run "
+            "the same command again.",
+            Exit.CANNOT_CREATE if denied else Exit.IO_FAILURE,
+        ) from error
+
+
+def _finite(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(document: Any, indent: int | None = 2) -> str:
+    """Strict JSON: arrays become lists, and what is not finite becomes null."""
+    return json.dumps(_finite(document), indent=indent) + "\n"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}" if math.isfinite(value) else MISSING
+    text = (
+        MISSING
+        if value is None or value == ""
+        else " ".join(str(value).replace("\t", " ").splitlines())
+    )
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
+
+
+def as_tsv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A BIDS table."""
+    return "".join("\t".join(map(_cell, row)) + "\n" for row in (header, *rows))

@@ -1,0 +1,192 @@
+"""What an output folder holds: finished runs, and records of those that are not."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import AppError
+from ..names import natural
+from ..notices import Notice
+from ..selection import Selection
+from ..text import read_json
+from ..versions import FORMAT_VERSION, check_version
+from .staging import Stage, as_json
+
+SIDECAR = "_desc-autoreject_epo.json"
+_ON_EVENTS = ("sub", "ses", "task", "acq", "run")
+
+
+@dataclass(frozen=True)
+class Stems:
+    """How a run's files begin. BIDS allows fewer entities on events than on the rest."""
+
+    data: str
+    events: str
+
+
+def output_stems(sources: Sequence[tuple[dict[str, str], str]]) -> list[Stems]:
+    """Stems for all the runs in one folder, from their entities and suffixes.
+
+    Where sources differ only in what a name cannot carry, that is folded into ``acq``.
+    """
+
+    def stem(entities: dict[str, str], keys: Sequence[str]) -> str:
+        order = dict.fromkeys([*_ON_EVENTS, *keys])
+        return "_".join(
+            f"{key}-{entities[key]}" for key in order if key in keys and key in entities
+        )
+
+    def names(keep_all: bool) -> list[str]:
+        keys = [[k for k in e if k != "desc" and (keep_all or k in _ON_EVENTS)] for e, _ in sources]
+        plain = [stem(entities, kept) for (entities, _), kept in zip(sources, keys, strict=True)]
+        counts, found = Counter(plain), []
+        for (entities, suffix), kept, name in zip(sources, keys, plain, strict=True):
+            lost = "".join(k.title() + v for k, v in entities.items() if k not in kept)
+            lost += suffix.title() if suffix in ("raw", "epo") else ""
+            if counts[name] > 1 and lost:
+                name = stem(entities | {"acq": entities.get("acq", "") + lost}, [*kept, "acq"])
+            found.append(name)
+        return found
+
+    return [Stems(*pair) for pair in zip(names(keep_all=True), names(keep_all=False), strict=True)]
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A run's result. Its sidecar is written last and removed first, so it vouches for the rest."""
+
+    path: Path
+    info: dict[str, Any]
+    """The sidecar's ``Autoreject`` object."""
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """Label, Entities, Datatype and File of the recording."""
+        source: dict[str, Any] = self.info["Source"]
+        return source
+
+    @property
+    def label(self) -> str:
+        """The recording's label."""
+        return str(self.source["Label"])
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What was inferred, and what is in doubt."""
+        return [Notice(**entry) for entry in self.info["Notices"]]
+
+    def file(self, ending: str) -> Path:
+        """The result's file whose name ends so."""
+        return self.path.with_name(
+            next(name for name in self.info["Files"] if name.endswith(ending))
+        )
+
+    def is_intact(self) -> bool:
+        """Whether every file is there at the size it was written with."""
+        paths = {self.path.with_name(name): size for name, size in self.info["Files"].items()}
+        return all(path.is_file() and path.stat().st_size == size for path, size in paths.items())
+
+    def remove(self) -> None:
+        """Delete the result, and the folders that this leaves empty."""
+        for name in (self.path.name, *self.info["Files"]):
+            self.path.with_name(name).unlink(missing_ok=True)
+        for folder in self.path.parents[: 2 + ("ses" in self.source["Entities"])]:
+            if not any(folder.iterdir()):
+                folder.rmdir()
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """``status`` is failed, skipped (nothing selected in it) or unfinished (stopped midway)."""
+
+    source: dict[str, Any]
+    status: str
+    message: str
+
+    @property
+    def label(self) -> str:
+        """The recording's label."""
+        return str(self.source["Label"])
+
+
+def is_selected(selection: Selection, run: Finished | Unfinished) -> bool:
+    """Whether the selection includes the recording of a stored run."""
+    source = run.source
+    return selection.includes(source["Entities"], source["Datatype"], Path(source["File"]).name)
+
+
+def participants_in(output: Path) -> list[str]:
+    """The labels of all who have a result or a record."""
+    folders = [*output.glob("sub-*/"), *output.glob("logs/sub-*/")]
+    return sorted({folder.name[4:] for folder in folders if folder.is_dir()}, key=natural)
+
+
+class Store:
+    """One participant's part of an output folder."""
+
+    def __init__(self, output: Path, label: str) -> None:
+        self.output, self.label = output, label
+        self.logs = output / "logs" / f"sub-{label}"
+        self.report = output / f"sub-{label}.html"
+
+    def finished(self) -> list[Finished]:
+        """The results whose sidecar can be read."""
+        found = []
+        for path in sorted(
+            (self.output / f"sub-{self.label}").rglob(f"sub-*{SIDECAR}"),
+            key=lambda p: natural(str(p)),
+        ):
+            try:
+                info = read_json(path)["Autoreject"]
+            except (AppError, KeyError):
+                continue  # damaged, so not finished: the participant level makes it again
+            check_version(info.get("FormatVersion"), path)
+            found.append(Finished(path, info))
+        return found
+
+    def _record_path(self, label: str) -> Path:
+        return self.logs / f"{label}_status.json"
+
+    def unfinished(self) -> list[Unfinished]:
+        """The records of runs that gave no result."""
+        found = []
+        for path in sorted(self.logs.glob("*_status.json"), key=lambda p: natural(p.name)):
+            record = read_json(path)
+            check_version(record.get("FormatVersion"), path)
+            found.append(Unfinished(record["Source"], record["Status"], record["Message"]))
+        return found
+
+    def results(self) -> tuple[list[Finished], list[Unfinished]]:
+        """What reports show: the results that are whole, and why each other run has none."""
+        finished = self.finished()
+        whole = [run for run in finished if run.is_intact()]
+        labels = {run.label for run in whole}
+        # A kill between a result and the removal of its record leaves both.
+        records = [
+            r for r in self.unfinished() if r.status != "unfinished" or r.label not in labels
+        ]
+        message = "Some of its files are missing or changed. Run the participant level again."
+        return whole, records + [
+            Unfinished(r.source, "failed", message) for r in finished if r.label not in labels
+        ]
+
+    def record(self, stage: Stage, run: Unfinished) -> None:
+        """Say why a run has no result."""
+        record = {
+            "FormatVersion": FORMAT_VERSION,
+            "Source": run.source,
+            "Status": run.status,
+            "Message": run.message,
+        }
+        stage.write(self._record_path(run.label), as_json(record))
+
+    def forget(self, label: str) -> None:
+        """Remove a run's record."""
+        self._record_path(label).unlink(missing_ok=True)
+
+    def command(self) -> str | None:
+        """The command that last changed these results."""
+        path = self.logs / "command.txt"
+        return path.read_text("utf-8").strip() if path.is_file() else None

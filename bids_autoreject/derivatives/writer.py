@@ -1,0 +1,180 @@
+"""Write one run's derivatives."""
+
+import glob
+import json
+from dataclasses import asdict
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from ..archive import write_archive
+from ..dataset.layout import Recording
+from ..settings import Settings
+from ..versions import FORMAT_VERSION, software_versions
+from . import run_tables
+from .result import RunResult
+from .staging import Stage, as_json, as_tsv
+from .store import SIDECAR, Finished, Stems
+
+_REQUIRED = {
+    "eeg": ("EEGReference",),
+    "ieeg": ("iEEGReference",),
+    "meg": ("DewarPosition", "DigitizedLandmarks", "DigitizedHeadPoints"),
+}
+_CARRIED = ("Manufacturer", "EEGReference", "EEGPlacementScheme", "EEGGround", "TaskDescription")
+
+
+def describe_source(recording: Recording) -> dict[str, Any]:
+    """How results and records name their recording."""
+    return {
+        "Label": recording.label,
+        "Entities": recording.entities,
+        "Datatype": recording.datatype,
+        "File": recording.path.relative_to(recording.root).as_posix(),
+    }
+
+
+def _common(result: RunResult, description: str) -> dict[str, Any]:
+    recording = result.plan.recording
+    sources = [
+        f"bids:raw:{quote(part.relative_to(recording.root).as_posix(), '/+')}"
+        for part in recording.parts
+    ]
+    return {
+        "Description": description,
+        "Sources": sources,
+        "TaskName": str(result.plan.sidecar.get("TaskName", recording.task)),
+    }
+
+
+def _sidecar(
+    result: RunResult, settings: Settings, inputs: dict[str, str | None], files: dict[str, int]
+) -> dict[str, Any]:
+    plan, window = result.plan, result.plan.window
+    required = ("PowerLineFrequency", "SoftwareFilters", *_REQUIRED[plan.recording.datatype])
+    done = (
+        "Epochs with autoreject's decisions marked, not applied"
+        if settings.mark_only
+        else "Epochs cleaned with autoreject"
+    )
+    document = _common(result, done)
+    document |= {key: plan.sidecar.get(key, "n/a") for key in required}
+    document |= {key: plan.sidecar[key] for key in _CARRIED if key in plan.sidecar}
+    edges = {"HighPassEdge": plan.processing.l_freq, "LowPassEdge": plan.processing.h_freq}
+    if any(edges.values()):
+        earlier = (
+            document["SoftwareFilters"] if isinstance(document["SoftwareFilters"], dict) else {}
+        )
+        ours = {
+            "Method": "MNE's default zero-phase FIR",
+            **{k: v or "n/a" for k, v in edges.items()},
+        }
+        document["SoftwareFilters"] = earlier | {"bids_autoreject": ours}
+    if settings.eeg_reference and "eeg" in result.epochs.get_channel_types():
+        document["EEGReference"] = ", ".join(settings.eeg_reference)
+    return document | {
+        "SamplingFrequency": window.sfreq,
+        "RecordingType": "epoched",
+        "EpochLength": window.n_times / window.sfreq,
+        "Autoreject": {
+            "FormatVersion": FORMAT_VERSION,
+            "Source": describe_source(plan.recording),
+            "Settings": settings.result_values(),
+            "Processing": asdict(plan.processing)
+            | {
+                "tmin": window.tmin,
+                "tmax": window.tmax,
+                "sfreq": window.sfreq,
+                "event_column": plan.event_column,
+                "positions": plan.positions.source,
+            },
+            "EventCodes": plan.codes,
+            "Fits": result.fits,
+            "Corrections": result.corrections,
+            "Summary": result.summary(),
+            "Notices": [asdict(notice) for notice in plan.notices],
+            "Versions": software_versions(),
+            "Inputs": inputs,
+            "Files": files,
+        },
+    }
+
+
+def _stage_files(result: RunResult, settings: Settings, stems: Stems, stage: Stage) -> list[str]:
+    applied = not settings.mark_only
+    tables = {
+        f"{stems.data}_desc-autoreject_channels": (
+            "Each channel's threshold and verdict",
+            run_tables.channel_table(result),
+        ),
+        f"{stems.events}_desc-autoreject_events": (
+            "What became of each selected event",
+            run_tables.trial_table(result, applied=applied),
+        ),
+        f"{stems.events}_desc-artifacts_events": (
+            "Each bad trial-channel cell",
+            run_tables.artifact_table(result, applied=applied),
+        ),
+    }
+    diagnostics = f"{stems.data}_desc-autoreject_diagnostics"
+    texts = {
+        f"{diagnostics}.json": as_json(
+            _common(result, "The arrays that the reports are drawn from")
+        )
+    }
+    for name, (description, (columns, rows)) in tables.items():
+        texts[f"{name}.tsv"] = as_tsv(list(columns), rows)
+        texts[f"{name}.json"] = as_json(
+            _common(result, description) | {k: v for k, v in columns.items() if v}
+        )
+    for name, text in texts.items():
+        (stage.folder / name).write_bytes(text.encode(errors="backslashreplace"))
+    write_archive(
+        stage.folder / f"{diagnostics}.npz",
+        "diagnostics file",
+        {},
+        result.diagnostics,
+        overwrite=True,
+    )
+    names, epochs = [*texts, f"{diagnostics}.npz"], result.epochs
+    if applied and result.dropped.all():
+        return names
+    if applied:
+        gone = {
+            reason: epochs.selection[result.dropped & (result.manual_trials == manual)]
+            for reason, manual in (("USER", True), ("AUTOREJECT", False))
+        }
+        for reason, selection in gone.items():
+            if len(selection):
+                epochs.drop(np.isin(epochs.selection, selection), reason)
+    saved = epochs.save(
+        stage.folder / f"{stems.data}_desc-autoreject_epo.fif", split_naming="bids", overwrite=True
+    )
+    return [*(path.name for path in saved), *names]
+
+
+def write_run(
+    result: RunResult,
+    settings: Settings,
+    stems: Stems,
+    inputs: dict[str, str | None],
+    stage: Stage,
+    old: list[Finished],
+) -> Finished:
+    """Stage every file, and only then replace the ``old`` result, so that a full disk loses nothing."""
+    recording = result.plan.recording
+    folder = settings.output_dir / recording.path.parent.relative_to(recording.root)
+    names = _stage_files(result, settings, stems, stage)
+    sizes = {name: (stage.folder / name).stat().st_size for name in names}
+    sidecar = stems.data + SIDECAR
+    text = as_json(_sidecar(result, settings, inputs, sizes))
+    (stage.folder / sidecar).write_text(text)
+    for earlier in old:
+        earlier.remove()
+    # A kill while an earlier result was being removed leaves files that no sidecar lists.
+    for orphan in folder.glob(f"{glob.escape(stems.data)}_desc-autoreject_*epo.fif"):
+        orphan.unlink()
+    for name in (*names, sidecar):
+        stage.publish(name, folder / name)
+    return Finished(folder / sidecar, json.loads(text)["Autoreject"])

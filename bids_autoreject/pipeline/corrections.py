@@ -1,0 +1,211 @@
+"""Manual decisions: read from a table, checked against a run, and laid over autoreject's."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..cleaning.groups import Group
+from ..cleaning.model import Reason
+from ..dataset.layout import Participant
+from ..dataset.plan import RunPlan
+from ..derivatives.result import RunResult
+from ..errors import AppError, Exit
+from ..names import parse_name, same_label
+from ..notices import Notices, listing
+from ..tables import MISSING, read_table, to_number
+from ..versions import check_version
+
+_ON_TRIALS, _ON_CHANNELS = ("keep", "reject"), ("good", "bad")
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A decision on a trial, on a channel, or, with both, on a cell."""
+
+    trial: int | None
+    channel: str | None
+    decision: str
+    place: str
+    """The file and line, for errors."""
+
+    def record(self) -> dict[str, Any]:
+        """What the sidecar keeps."""
+        return {"trial": self.trial, "channel": self.channel, "decision": self.decision}
+
+    def refuse(self, message: str) -> AppError:
+        """The error for a correction that does not fit the data."""
+        return AppError(f"{self.place}: {message}", Exit.USAGE)
+
+
+def _recording(text: str, bids_dir: Path, participants: dict[str, Participant]) -> str:
+    """The label of the one recording that ``text`` names, with or without a suffix."""
+    text = Path(text).name.partition(".")[0]
+    name = parse_name(text) or parse_name(f"{text}_any")
+    label = name.entities.get("sub") if name else None
+    if name is None or label is None:
+        raise ValueError(
+            f"{text!r} is not a recording's name. Write it as sub-01_task-faces_run-1."
+        )
+    recordings = participants.setdefault(label, Participant(bids_dir, label)).recordings
+    found = [
+        r.label
+        for r in recordings
+        if r.entities.keys() == name.entities.keys()
+        and all(same_label(k, v, r.entities[k]) for k, v in name.entities.items())
+        and name.suffix in ("any", r.name.suffix)
+    ]
+    if len(found) != 1:
+        raise ValueError(
+            f"{text} is not one recording. sub-{label} has: {listing(r.label for r in recordings)}."
+        )
+    return found[0]
+
+
+def _parse(trial: str, channel: str, decision: str, place: str) -> Correction:
+    if trial != MISSING and not (to_number(trial) >= 1 and to_number(trial).is_integer()):
+        raise ValueError(f"trial is {trial!r}. Write the trial's number in the report, or n/a.")
+    if trial == channel == MISSING:
+        raise ValueError("neither a trial nor a channel is named. Name one or both.")
+    allowed = _ON_TRIALS if channel == MISSING else _ON_CHANNELS
+    if decision.lower() not in allowed:
+        what = "a whole trial" if channel == MISSING else "a channel or cell"
+        raise ValueError(f"decision is {decision!r}. For {what}, write {' or '.join(allowed)}.")
+    # The viewer shields a name that a spreadsheet would take for a formula.
+    name = None if channel == MISSING else re.sub(r"^'(?=[=+@-])", "", channel)
+    return Correction(
+        None if trial == MISSING else int(to_number(trial)), name, decision.lower(), place
+    )
+
+
+def read_corrections(path: Path | None, bids_dir: Path) -> dict[str, list[Correction]]:
+    """The corrections by recording label."""
+    if path is None:
+        return {}
+    found: dict[str, dict[tuple[int | None, str | None], Correction]] = {}
+    participants: dict[str, Participant] = {}
+    try:
+        table = read_table(
+            path,
+            Notices(),
+            ["recording", "decision"],
+            ["trial"],
+            ["channel", "format_version", "comment"],
+        )
+        if unknown := set(table.columns) - {
+            "recording",
+            "trial",
+            "channel",
+            "decision",
+            "format_version",
+            "comment",
+        }:
+            raise AppError(
+                f"{path}, line 1: there is no column {listing(sorted(unknown))}. Use recording, trial, channel, decision and comment."
+            )
+        for version in set(table.get("format_version")) - {MISSING}:
+            check_version(version.removesuffix(".0"), path)
+        columns = (table.get(name) for name in ("recording", "trial", "channel", "decision"))
+        for row, (recording, trial, channel, decision) in enumerate(zip(*columns, strict=True)):
+            try:
+                new = _parse(trial, channel, decision, f"{path}, line {table.lines[row]}")
+                own = found.setdefault(_recording(recording, bids_dir, participants), {})
+            except ValueError as error:
+                raise table.error(row, str(error)) from error
+            if (old := own.setdefault((new.trial, new.channel), new)).decision != new.decision:
+                raise new.refuse(
+                    f"this contradicts {old.place.rpartition(', ')[2]}. Keep one of them."
+                )
+    except AppError as error:
+        raise AppError(str(error), Exit.USAGE) from error
+    # Whole channels first, so that a decision on one of their cells overrules them.
+    return {
+        label: sorted(own.values(), key=lambda c: (c.trial or 0, c.channel or ""))
+        for label, own in found.items()
+    }
+
+
+def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
+    """Refuse what the run does not have, and unmark the channels that are called good."""
+    trials = {trial.event.number: trial for trial in plan.trials}
+    for correction in corrections:
+        if correction.trial is not None:
+            if correction.trial not in trials:
+                raise correction.refuse(
+                    f"{plan.recording.label} has no selected trial {correction.trial}. Take the number from the report."
+                )
+            if why := trials[correction.trial].skipped:
+                raise correction.refuse(
+                    f"trial {correction.trial} is not cut ({why}). Remove the line."
+                )
+        if correction.channel is not None and correction.channel not in plan.raw.ch_names:
+            raise correction.refuse(
+                f"{plan.recording.label} has no channel {correction.channel!r}. It has {listing(plan.raw.ch_names)}."
+            )
+        if correction.trial is None and correction.decision == "good":
+            plan.raw.info["bads"] = [
+                name for name in plan.raw.info["bads"] if name != correction.channel
+            ]
+
+
+def _rows(result: RunResult) -> dict[int | None, int]:
+    return {trial.event.number: row for row, trial in enumerate(result.plan.cut)}
+
+
+def correct_cells(result: RunResult, corrections: list[Correction], group: Group) -> None:
+    """Overrule one group's cells. No trial is dropped or kept because of this."""
+    row_of = _rows(result)
+    for correction in corrections:
+        if correction.channel not in group.names:
+            continue
+        column, whole = result.names.index(correction.channel), correction.trial is None
+        rows = (
+            np.flatnonzero(result.examined[:, column])
+            if whole
+            else np.array([row_of[correction.trial]])
+        )
+        non_finite = result.reason[rows, column] == Reason.NON_FINITE
+        if correction.decision == "good" and non_finite.all() and len(rows):
+            raise correction.refuse(
+                f"{correction.channel} is not finite there, so it cannot be good. Remove the line."
+            )
+        if correction.decision == "good":
+            rows = rows[~non_finite]
+            result.reason[rows, column], result.repaired[rows, column] = Reason.NONE, False
+            if whole:
+                result.set_aside.pop(correction.channel, None)
+        else:
+            result.reason[rows[~non_finite], column] = Reason.MANUAL
+            result.repaired[rows, column] = group.repairable
+        result.manual[rows, column] = True
+
+
+def correct_trials(result: RunResult, corrections: list[Correction]) -> None:
+    """Overrule whole trials, and mark the bad channels that no repair can reach."""
+    row_of, repairable = _rows(result), {n for g in result.groups if g.repairable for n in g.names}
+    for correction in corrections:
+        name = correction.channel
+        if name is not None and correction.trial is None:
+            if correction.decision == "bad" and name not in (*repairable, *result.marked):
+                result.set_aside[name] = "marked bad manually"
+            continue
+        row = row_of[correction.trial]
+        if name is not None:
+            if not result.examined[row, result.names.index(name)]:
+                raise correction.refuse(
+                    f"{name} is not examined, so it has no cell to mark. Mark the whole channel."
+                )
+            continue
+        keep = correction.decision == "keep"
+        if (
+            keep
+            and (result.bad & ~result.repaired & (result.reason == Reason.NON_FINITE))[row].any()
+        ):
+            raise correction.refuse(
+                f"trial {correction.trial} has non-finite samples beyond repair, so it cannot be kept. Remove the line."
+            )
+        result.dropped[row], result.manual_trials[row] = not keep, True
+        result.remarks[row] = "kept manually" if keep else "rejected manually"
+    result.corrections = [correction.record() for correction in corrections]

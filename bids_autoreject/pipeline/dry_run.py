@@ -1,0 +1,54 @@
+"""Say what would be done with each recording, without loading a signal or writing a file."""
+
+from collections import Counter
+
+from ..cleaning.groups import find_groups
+from ..dataset.plan import RunPlan
+from ..errors import AppError, Exit, describe
+from ..notices import listing
+from .job import Survey, memory_needed
+
+
+def _describe(plan: RunPlan) -> list[str]:
+    raw, window, todo = plan.raw, plan.window, plan.processing
+    find_groups(raw.info, plan.notices, raw.ch_names)
+    conditions = Counter(trial.event.condition for trial in plan.cut)
+    by = {
+        "events": f"at events, by {plan.event_column or 'no column'}",
+        "windows": "fixed-length windows",
+        "stored": "as stored",
+    }
+    return [
+        f"signal:     {raw.duration:g} s at {raw.info['sfreq']:g} Hz; high-pass {todo.l_freq or 'none'}, low-pass {todo.h_freq or 'none'}",
+        f"events:     {len(plan.trials)} selected, {len(plan.cut)} cut ({by[todo.cut]}), {window.tmin:.4g} to {window.tmax:.4g} s",
+        f"conditions: {listing((f'{name} ({count})' for name, count in conditions.items()), 40)}",
+        f"channels:   {listing(f'{n} {kind}' for kind, n in Counter(raw.get_channel_types()).items())}; marked bad: {listing(raw.info['bads'])}",
+        f"positions:  {plan.positions.source}",
+        *(
+            f"{'warning:' if n.level == 'warning' else 'notice:':12}{n.message}"
+            for n in plan.notices
+        ),
+    ]
+
+
+def dry_run(surveys: list[Survey]) -> Exit:
+    """Print the plans; the exit code says whether any run has a problem."""
+    code = Exit.OK
+    for survey in surveys:
+        for family in survey.families():
+            plans = []
+            for recording in family:
+                try:
+                    plans.append(survey.plan(recording))
+                    lines = _describe(plans[-1])
+                except Exception as error:  # every problem is listed, not just the first
+                    if isinstance(error, AppError) and error.code == Exit.NOTHING_SELECTED:
+                        lines = [f"skipped:    {error}"]
+                    else:
+                        code, lines = Exit.RECORDING_FAILED, [f"problem:    {describe(error)}"]
+                print(recording.path.relative_to(recording.root), *lines, sep="\n  ")
+            if plans:
+                print(
+                    f"-> one fit on {len(plans)} run(s), in about {memory_needed(plans, survey.settings) / 1e9:.1f} GB of memory\n"
+                )
+    return code

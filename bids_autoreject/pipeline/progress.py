@@ -1,0 +1,43 @@
+"""A progress bar on a terminal, and plain lines in a log."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .participant import STEP, Tell
+
+log = logging.getLogger("bids_autoreject")
+
+
+def _printable(text: str) -> str:
+    """Names from a dataset must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+@contextmanager
+def progress(n_runs: int) -> Iterator[Tell]:
+    """Show the work on ``n_runs``, each of which is cut and then written."""
+    if not sys.stderr.isatty():
+        yield lambda level, text: log.log(level or logging.INFO, "%s", _printable(text))
+        return
+    from tqdm import tqdm
+
+    class Bar(tqdm):  # type: ignore[type-arg]
+        monitor_interval = 0  # no thread, as workers are forked from this process
+
+    with Bar(
+        total=2 * n_runs,
+        bar_format="{percentage:3.0f}%|{bar:30}| {elapsed}<{remaining} {desc}",
+        leave=False,
+        dynamic_ncols=True,
+    ) as bar:
+
+        def tell(level: int, text: str) -> None:
+            if level == STEP:
+                bar.set_description_str(_printable(text), refresh=False)
+                bar.update()
+            else:
+                bar.write(_printable(text), file=sys.stderr)
+
+        yield tell

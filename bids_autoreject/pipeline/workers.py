@@ -1,0 +1,96 @@
+"""Run jobs in local processes, under one budget of CPUs and one of memory.
+
+Each participant gets a process of its own. A death is then that participant's alone, where a pool
+would break as a whole, and its memory goes back to the system.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Generator
+from dataclasses import dataclass
+from importlib import import_module
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+
+from .job import Job, Outcome
+from .participant import Tell, process_participant, record_lost_worker
+
+_SLOW_IMPORTS = ("scipy.signal", "pandas", "mne.epochs", "mne.bem", "mne.io.edf", "mne.io.fiff")
+
+
+@dataclass(frozen=True)
+class _Running:
+    job: Job
+    process: BaseProcess
+    threads: int
+    memory: int
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _work(job: Job, threads: int, pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    pipe.send(process_participant(job, threads, lambda level, text: pipe.send((level, text))))
+
+
+def _cause_of_death(process: BaseProcess) -> str:
+    code = process.exitcode or 0
+    return f"Its worker process died ({f'signal {-code}' if code < 0 else f'exit code {code}'})."
+
+
+def run_locally(
+    jobs: list[tuple[Job, int]], cpus: int, memory: int, tell: Tell
+) -> Generator[Outcome, None, None]:
+    """Yield the outcome of each job, which comes with the bytes that it needs."""
+    context = (
+        multiprocessing.get_context("fork")
+        if sys.platform == "linux"
+        else multiprocessing.get_context("spawn")
+    )
+    if len(jobs) > 1 and sys.platform == "linux":
+        for name in _SLOW_IMPORTS:  # once here, rather than once in every fork
+            import_module(name)
+    waiting, running = deque(jobs), dict[Connection, _Running]()
+    try:
+        while waiting or running:
+            while waiting:
+                job, need = waiting[0]
+                free_cpus = cpus - sum(other.threads for other in running.values())
+                free_memory = memory - sum(other.memory for other in running.values())
+                if running and (not free_cpus or need > free_memory):
+                    break
+                # CPUs that no further participant can use become this one's threads.
+                threads = free_cpus // max(1, min(len(waiting), free_cpus, free_memory // need))
+                ours, theirs = context.Pipe(duplex=False)
+                process = context.Process(target=_work, args=(job, threads, theirs))
+                process.start()
+                theirs.close()
+                running[ours] = _Running(job, process, threads, need)
+                waiting.popleft()
+            ready = wait(list(running))
+            for pipe in [pipe for pipe in running if pipe in ready]:
+                try:
+                    message = pipe.recv()
+                except (EOFError, OSError):
+                    message = None
+                if isinstance(message, tuple):
+                    tell(*message)
+                    continue
+                ended = running.pop(pipe)
+                ended.process.join()
+                pipe.close()
+                yield message or record_lost_worker(ended.job, _cause_of_death(ended.process), tell)
+    finally:
+        for other in running.values():
+            other.process.kill()
+            other.process.join()

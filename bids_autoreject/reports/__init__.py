@@ -1,0 +1,1 @@
+"""From derivatives to HTML pages, each one file that works offline."""

@@ -1,0 +1,201 @@
+"""group.html."""
+
+import json
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from ..derivatives.diagnostics import UNSEEN
+from ..derivatives.store import Finished
+from ..derivatives.summary import Cohort, by_condition, participant_of, run_figures, type_figures
+from ..names import natural
+from ..notices import listing
+from ..settings import flag
+from .methods import methods
+from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
+
+# For each figure: which side is bad, and the least distance from the median that counts.
+_OUTLIERS = {
+    "retention": (-1, 0.1),
+    "threshold": (0, np.log(2)),
+    "bad_cells": (1, 0.1),
+    "n_bad_channels": (1, 2.5),
+}
+_ROBUST_SIGMAS, _LOW_RETENTION, _CONDITIONS_DRAWN = 3, 0.75, 30
+_INTRACRANIAL = ("ecog", "seeg", "dbs")
+
+
+def _mark_outliers(rows: list[dict[str, Any]]) -> None:
+    for key, (side, least) in _OUTLIERS.items():
+        known = [row for row in rows if row[key] is not None]
+        if len(known) < 3:
+            continue
+        values = np.array([row[key] for row in known], float)
+        values = np.log(np.maximum(values, 1e-30)) if key == "threshold" else values
+        distance = values - np.median(values)
+        limit = max(_ROBUST_SIGMAS * 1.4826 * float(np.median(np.abs(distance))), least)
+        for row, far in zip(
+            known, (side * distance if side else np.abs(distance)) > limit, strict=True
+        ):
+            if far:
+                row["outliers"].append(key)
+    for row in rows:
+        if row["retention"] < _LOW_RETENTION and "retention" not in row["outliers"]:
+            row["outliers"].append("retention")
+
+
+@dataclass
+class _Sensors:
+    """Running sums by channel name, in which every participant and session counts once."""
+
+    places: dict[str, Any] = field(default_factory=dict)
+    bad: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    evoked: dict[tuple[bytes, str], dict[str, list[Any]]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    members: Counter[tuple[bytes, str]] = field(default_factory=Counter)
+
+    def add(self, runs: list[Finished], kind: str) -> None:
+        bad: dict[str, list[float]] = defaultdict(list)
+        own: dict[tuple[bytes, str], dict[str, list[Any]]] = defaultdict(dict)
+        for run in runs:
+            arrays, counts = read_diagnostics(run, skip="traces"), run_figures([run])
+            names, layout = arrays[f"{kind}/names"].tolist(), arrays.get(f"{kind}/layout")
+            verdicts = run.info["Summary"]["ChannelTypes"][kind].get("Verdicts", {})
+            if layout is not None:
+                self.places = dict(zip(names, layout, strict=True)) | self.places
+            for name, share in zip(names, arrays[f"{kind}/bad_fraction"].tolist(), strict=True):
+                bad[name].append(1.0 if name in verdicts and verdicts[name] != "noisy" else share)
+            # Channels that stay marked bad would spoil the average on both sides.
+            usable = arrays[f"{kind}/cells"].min(axis=0) < UNSEEN
+            for stage, weight in (("before", counts["n_trials"]), ("after", counts["n_kept"])):
+                if weight:
+                    sums = own[arrays[f"{kind}/times"].round(5).tobytes(), stage]
+                    for name, trace in zip(
+                        np.compress(usable, names).tolist(),
+                        arrays[f"{kind}/evoked_{stage}"][usable],
+                        strict=True,
+                    ):
+                        _accumulate(sums, name, trace, weight)
+        for name, shares in bad.items():
+            self.bad[name].append(sum(shares) / len(shares))
+        for key, sums in own.items():
+            self.members[key] += 1
+            for name, (total, weight) in sums.items():
+                _accumulate(self.evoked[key], name, total / weight, 1)
+
+    def figures(self, scale: float) -> dict[str, Any]:
+        names = sorted(self.bad, key=natural)
+        (times, _), _ = self.members.most_common(1)[0]
+        stages = {
+            stage: {
+                "n": self.members[times, stage],
+                "names": list(sums),
+                "values": packed([total / count * scale for total, count in sums.values()]),
+            }
+            for stage in ("before", "after")
+            if (sums := self.evoked.get((times, stage)))
+        }
+        return {
+            "names": names,
+            "badFraction": [float(np.mean(self.bad[name])) for name in names],
+            "layout": [self.places.get(name) for name in names] if self.places else None,
+            "times": np.frombuffer(times),
+            "stages": stages,
+        }
+
+
+def _accumulate(sums: dict[str, list[Any]], name: str, trace: Any, weight: int) -> None:
+    entry = sums.setdefault(name, [0.0, 0])
+    entry[0] += weight * trace
+    entry[1] += weight
+
+
+def _panel(title: str, kind: str, people: dict[tuple[str, str], list[Finished]]) -> dict[str, Any]:
+    (unit, scale), sensors = display_unit(kind), _Sensors()
+    rows, conditions = [], defaultdict[str, list[tuple[int, float]]](list)
+    for index, ((person, session), runs) in enumerate(people.items()):
+        row = run_figures(runs) | type_figures(runs, kind)
+        row |= {
+            "name": f"{person} ses-{session}" if session else person,
+            "link": quote(f"{person}.html"),
+            "n_runs": len(runs),
+            "outliers": [],
+        }
+        row["threshold"] = row["threshold"] and row["threshold"] * scale
+        rows.append(row)
+        for name, counts in by_condition(runs).items():
+            if counts["n_trials"]:
+                conditions[name].append((index, counts["retention"]))
+        if kind not in _INTRACRANIAL:
+            sensors.add(runs, kind)
+    _mark_outliers(rows)
+    common = sorted(
+        sorted(conditions, key=lambda name: -len(conditions[name]))[:_CONDITIONS_DRAWN], key=natural
+    )
+    return {
+        "title": f"{title} · {TYPE_NAMES[kind]}",
+        "unit": unit,
+        "rows": rows,
+        "conditions": [[name, conditions[name]] for name in common],
+        "nConditions": len(conditions),
+        "sensors": sensors.figures(scale) if sensors.members else None,
+    }
+
+
+def _mixed_settings(runs: list[Finished]) -> list[str]:
+    """The settings, and the releases, that differ between runs of one task."""
+    seen: dict[tuple[str, str], dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
+    for run in runs:
+        values = {flag(name): value for name, value in run.info["Settings"].items()}
+        values["the release"] = run.info["Versions"]["bids_autoreject"]
+        for name, value in values.items():
+            shown = "the default" if value in (None, []) else json.dumps(value, ensure_ascii=False)
+            seen[task_title(run, "ses"), name][shown][participant_of(run)] = None
+    return [
+        f"{title}: {name} is "
+        + "; ".join(f"{value} for {listing(people, 5)}" for value, people in values.items())
+        + "."
+        for (title, name), values in seen.items()
+        if len(values) > 1
+    ]
+
+
+def group_page(cohort: Cohort, output: Path) -> str:
+    """The page for these runs."""
+    grouped: dict[tuple[str, str], dict[tuple[str, str], list[Finished]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    for run in cohort.finished:
+        for kind in run.info["Fits"]:
+            grouped[task_title(run, "ses"), kind][
+                participant_of(run), run.source["Entities"].get("ses", "")
+            ].append(run)
+    panels = [_panel(title, kind, people) for (title, kind), people in sorted(grouped.items())]
+    paragraphs, references = methods(cohort.finished, fitted=False)
+    unfinished = [
+        {
+            "run": run,
+            "link": quote(page)
+            if (output / (page := f"{participant_of(run)}.html")).exists()
+            else None,
+        }
+        for run in cohort.unfinished
+    ]
+    return render(
+        "group.html",
+        {"panels": panels},
+        panels=panels,
+        n_participants=len({participant_of(run) for run in cohort.finished}),
+        n_runs=len(cohort.finished),
+        total=run_figures(cohort.finished),
+        unfinished=unfinished,
+        mixed=_mixed_settings(cohort.finished),
+        mark_only=any(run.info["Settings"]["mark_only"] for run in cohort.finished),
+        paragraphs=paragraphs,
+        references=references,
+    )

@@ -1,0 +1,161 @@
+"""The methods paragraph, from what the sidecars say was done."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ..derivatives.store import Finished
+from ..derivatives.summary import run_figures
+from .page import TYPE_NAMES, display_unit
+
+_AUTOREJECT = (
+    "Jas M, Engemann DA, Bekhti Y, Raimondo F, Gramfort A (2017). Autoreject: Automated artifact "
+    "rejection for MEG and EEG data. NeuroImage 159:417-429. doi:10.1016/j.neuroimage.2017.06.030"
+)
+_REFERENCES = {
+    "Jas et al. 2017": _AUTOREJECT,
+    "Gramfort et al. 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data analysis "
+    "with MNE-Python. Frontiers in Neuroscience 7:267. doi:10.3389/fnins.2013.00267",
+    "Perrin et al. 1989": "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). Spherical splines for "
+    "scalp potential and current density mapping. Electroencephalography and Clinical "
+    "Neurophysiology 72(2):184-187. doi:10.1016/0013-4694(89)90180-6",
+    "Hämäläinen and Ilmoniemi 1994": "Hämäläinen MS, Ilmoniemi RJ (1994). Interpreting magnetic fields of "
+    "the brain: minimum norm estimates. Medical & Biological Engineering & Computing 32(1):35-42. "
+    "doi:10.1007/BF02512476",
+}
+
+
+def _preparation(run: Finished) -> list[str]:
+    done, settings, codes = (
+        run.info["Processing"],
+        run.info["Settings"],
+        {n.code for n in run.notices if n.level == "info"},
+    )
+    if done["cut"] == "stored":
+        return [
+            f"The recordings were already epoched ({done['tmin']:.3g} to {done['tmax']:.3g} s) and were cleaned as stored."
+        ]
+    edges = [
+        f"{name} at {done[key]:g} Hz"
+        for name, key in (("high-pass", "l_freq"), ("low-pass", "h_freq"))
+        if done[key]
+    ]
+    start, stop = done["baseline"] or (None, None)
+    baseline = f"{done['tmin'] if start is None else start:.3g} to {done['tmax'] if stop is None else stop:.3g} s"
+    length = done["tmax"] + 1 / done["sfreq"]
+    sentences = [
+        f"The continuous data were filtered ({', '.join(edges)}; zero-phase FIR)."
+        if edges
+        else "The data were not filtered.",
+        "regress-reference" in codes and "The MEG reference sensors were regressed out.",
+        settings["resample"] and f"They were resampled to {done['sfreq']:g} Hz.",
+        f"Epochs ran from {done['tmin']:.3g} to {done['tmax']:.3g} s around each event."
+        if done["cut"] == "events"
+        else f"They were cut into consecutive windows of {length:.3g} s.",
+        f"The mean from {baseline} was subtracted."
+        if done["baseline"]
+        else "No baseline was subtracted.",
+        "projectors" in codes and "The recordings' signal-space projectors were applied.",
+        done["detect_l_freq"]
+        and f"Artifacts were detected on a copy high-passed at {done['detect_l_freq']:g} Hz.",
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _cleaning(run: Finished) -> list[str]:
+    settings, fits = run.info["Settings"], run.info["Fits"]
+    search = (
+        "at the exact minimum of"
+        if settings["threshold_search"] == "exact"
+        else "by Bayesian optimisation of"
+    )
+    scope = "each run" if settings["fit_scope"] == "run" else "each participant's pooled runs"
+    if settings["method"] == "global":
+        return [
+            f"Trials were rejected with autoreject (global; Jas et al. 2017), fitted on {scope}: one "
+            f"peak-to-peak threshold for each channel type was set {search} the {settings['cv']}-fold cross-validation error."
+        ]
+    repaired = {kind for kind, fit in fits.items() if fit["Repairable"]}
+    unrepaired = ", ".join(TYPE_NAMES[kind] for kind in fits if kind not in repaired)
+    sentences = [
+        f"Trials were cleaned with autoreject (local; Jas et al. 2017), fitted on {scope} and on each channel type apart.",
+        f"Each channel's peak-to-peak threshold was set {search} its cross-validation error (seed {settings['random_seed']}).",
+        f"The most channels repaired in a trial (ρ) and the number of bad channels that rejects it (κ) were chosen by "
+        f"{settings['cv']}-fold cross-validation: of the values within two standard errors of the least error, those "
+        "that gave the most precise average for the fewest rejected trials.",
+        "eeg" in repaired
+        and "EEG channels were interpolated with spherical splines (Perrin et al. 1989).",
+        repaired - {"eeg"}
+        and "MEG channels were interpolated with a minimum-norm field model (Hämäläinen and Ilmoniemi 1994).",
+        unrepaired and f"Channels of type {unrepaired} were not interpolated.",
+        any("ResidualFactor" in fit for fit in fits.values())
+        and "A second stage, which departs from the paper, then made the final decisions: it flagged the channels "
+        "that the others did not predict, and repaired them from the data's own covariance.",
+    ]
+    return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]
+
+
+def _afterwards(run: Finished) -> list[str]:
+    settings, versions = run.info["Settings"], run.info["Versions"]
+    sentences = [
+        settings["interpolate_marked"]
+        and "Channels that the dataset marks as bad were interpolated.",
+        settings["mark_only"] and "These decisions were recorded, but not applied to the data.",
+        settings["eeg_reference"]
+        and "eeg" in run.info["Fits"]
+        and f"The EEG was then re-referenced to {', '.join(settings['eeg_reference']).replace('average', 'the average')}.",
+        f"Processing used bids_autoreject {versions['bids_autoreject']} and MNE-Python {versions['mne']} (Gramfort et al. 2013).",
+    ]
+    return [sentence for sentence in sentences if isinstance(sentence, str)]
+
+
+def _fitted_value(kind: str, fit: dict[str, Any]) -> str:
+    if "Threshold" in fit:
+        unit, scale = display_unit(kind)
+        return f"{fit['Threshold'] * scale:.4g} {unit}"
+    return f"ρ = {fit['NInterpolate']}, κ = {fit['Kappa']}"
+
+
+def _outcome(runs: Sequence[Finished]) -> list[str]:
+    values: dict[str, dict[str, None]] = {}
+    for run in runs:
+        for kind, fit in run.info["Fits"].items():
+            values.setdefault(kind, {})[_fitted_value(kind, fit)] = None
+    fitted = "; ".join(
+        f"{' or '.join(found)} for {TYPE_NAMES[kind]}" for kind, found in values.items()
+    )
+    counts = run_figures(runs)
+    return [
+        f"The fitted values were {fitted}.",
+        f"Of {counts['n_trials']} trials, {counts['n_rejected']} were rejected, {counts['n_repaired']} were "
+        f"repaired in full, and {counts['n_flagged']} were kept with a bad channel unrepaired.",
+    ]
+
+
+def methods(runs: Sequence[Finished], *, fitted: bool) -> tuple[list[str], list[str]]:
+    """A paragraph for each way in which runs were processed, and the references that they cite."""
+    alike: dict[tuple[str, ...], list[Finished]] = {}
+    for run in runs:
+        alike.setdefault((*_preparation(run), *_cleaning(run), *_afterwards(run)), []).append(run)
+    paragraphs = []
+    for sentences, members in alike.items():
+        tasks = ", ".join(sorted({run.source["Entities"].get("task", "n/a") for run in members}))
+        manual = sum(len(run.info["Corrections"]) for run in members)
+        parts = [f"Task {tasks}:"] * (len(alike) > 1) + list(sentences[:-1])
+        parts += [f"{manual} decision(s) were then corrected manually after inspection."] * bool(
+            manual
+        )
+        paragraphs.append(" ".join([*parts, *(_outcome(members) if fitted else []), sentences[-1]]))
+    return paragraphs, [
+        text for key, text in _REFERENCES.items() if any(key in p for p in paragraphs)
+    ]
+
+
+def citation(runs: Sequence[Finished], *, fitted: bool) -> str:
+    """CITATION.md."""
+    paragraphs, references = methods(runs, fitted=fitted)
+    plain = [re.sub(r"([<>\[\]*`\\])", r"\\\1", paragraph) for paragraph in paragraphs]
+    return (
+        "\n\n".join(["# Methods", *plain, "## References", "\n".join(f"- {r}" for r in references)])
+        + "\n"
+    )

@@ -1,0 +1,92 @@
+"""What both pages share: rendering, display units, and arrays packed for the browser."""
+
+import base64
+from functools import cache
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from .. import __version__
+from ..archive import read_archive
+from ..derivatives.staging import as_json
+from ..derivatives.store import Finished
+
+TYPE_NAMES = {
+    "eeg": "EEG",
+    "mag": "magnetometers",
+    "grad": "gradiometers",
+    "ecog": "ECoG",
+    "seeg": "sEEG",
+    "dbs": "DBS",
+}
+
+
+def display_unit(kind: str) -> tuple[str, float]:
+    """The unit that people use for a channel type, and the factor from SI."""
+    return {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}.get(kind, ("µV", 1e6))
+
+
+def task_title(run: Finished, *without: str) -> str:
+    """What sets a run's family apart, such as ``ses-1 task-faces (meg)``."""
+    entities = run.source["Entities"]
+    parts = [
+        f"{key}-{value}" for key, value in entities.items() if key not in ("sub", "run", *without)
+    ]
+    return " ".join([*parts, f"({run.source['Datatype']})"])
+
+
+def read_diagnostics(run: Finished, skip: str | None = None) -> dict[str, Any]:
+    """The arrays that were stored for the reports."""
+    return read_archive(run.file("_diagnostics.npz"), "diagnostics file", skip)[1]
+
+
+def packed(values: Any, dtype: str = "<f4") -> dict[str, Any]:
+    """An array as base64, which is a third of the size of JSON numbers and quicker to read."""
+    array = np.ascontiguousarray(values, dtype)
+    return {
+        "dtype": dtype[-2:],
+        "shape": array.shape,
+        "base64": base64.b64encode(array.tobytes()).decode(),
+    }
+
+
+@cache
+def _plotly() -> Markup:
+    # Found without importing the package, which we need only for this file.
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    script = (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+    return Markup(script.replace("</script", r"<\/script"))
+
+
+def _static(name: str) -> Markup:
+    return Markup((files(__package__) / "static" / name).read_text("utf-8"))
+
+
+def _percent(value: float | None) -> str:
+    return "n/a" if value is None else f"{value:.1%}".replace(".0%", "%")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(static=_static, plotly=_plotly, version=__version__)
+    environment.filters["percent"] = _percent
+    return environment
+
+
+def render(template: str, data: Any, **context: Any) -> str:
+    """A page, with ``data`` for its scripts."""
+    script_safe = Markup(as_json(data, indent=None).replace("<", r"\u003c"))
+    return _environment().get_template(template).render(data=script_safe, **context)

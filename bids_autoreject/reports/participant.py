@@ -1,0 +1,109 @@
+"""sub-<label>.html."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..derivatives.staging import Stage, staging
+from ..derivatives.store import Finished, Store
+from ..derivatives.summary import by_condition, run_figures
+from ..names import natural
+from ..notices import Notice, listing
+from ..versions import FORMAT_VERSION
+from .methods import citation, methods
+from .page import render, task_title
+from .views import build_views
+
+
+def _short(run: Finished) -> str:
+    return run.label.partition("_")[2].rpartition("_")[0]
+
+
+def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
+    """Name some of a participant's runs briefly."""
+    if len(runs) == len(everything):
+        return "all runs" if len(runs) > 1 else _short(runs[0])
+    families: dict[str, list[str]] = {}
+    for run in runs:
+        families.setdefault(task_title(run), []).append(run.source["Entities"].get("run", ""))
+    alone = len({task_title(run) for run in everything}) == 1
+    return "; ".join(
+        " ".join(filter(None, ["" if alone else title, any(n) and f"run {listing(n, 30)}"]))
+        for title, n in families.items()
+    )
+
+
+def _notices(runs: list[Finished]) -> list[dict[str, str]]:
+    found: dict[Notice, list[Finished]] = {}
+    for run in runs:
+        for notice in run.notices:
+            found.setdefault(notice, []).append(run)
+    return [{**vars(notice), "where": _where(members, runs)} for notice, members in found.items()]
+
+
+def _channels(runs: list[Finished]) -> list[dict[str, str]]:
+    found: dict[tuple[str, str], list[Finished]] = {}
+    for run in runs:
+        for part in run.info["Summary"]["ChannelTypes"].values():
+            for name, verdict in part.get("Verdicts", {}).items():
+                found.setdefault((verdict, name), []).append(run)
+    rows: dict[tuple[str, str], list[str]] = {}
+    for (verdict, name), members in found.items():
+        rows.setdefault((verdict, _where(members, runs)), []).append(name)
+    order = ["noisy", "flat", "marked", "unplaced"]
+    return [
+        {
+            "verdict": verdict,
+            "where": where,
+            "names": ", ".join(sorted(rows[verdict, where], key=natural)),
+        }
+        for verdict, where in sorted(rows, key=lambda key: order.index(key[0]))
+    ]
+
+
+def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
+    families: dict[str, list[Finished]] = {}
+    for run in runs:
+        families.setdefault(task_title(run), []).append(run)
+    return [
+        {
+            "title": title,
+            "runs": {run.source["Entities"].get("run", "–"): run_figures([run]) for run in members},
+            "conditions": by_condition(members),
+        }
+        for title, members in families.items()
+    ]
+
+
+def write_participant_report(store: Store, stage: Stage) -> None:
+    """Build the page and the methods text from what the output folder holds."""
+    runs, unfinished = store.results()
+    paragraphs, references = methods(runs, fitted=True)
+    corrections = [
+        {"recording": run.label, **row} for run in runs for row in run.info["Corrections"]
+    ]
+    page = render(
+        "participant.html",
+        {
+            "subject": f"sub-{store.label}",
+            "formatVersion": FORMAT_VERSION,
+            "views": build_views(runs),
+            "corrections": corrections,
+        },
+        subject=f"sub-{store.label}",
+        total=run_figures(runs),
+        tasks=_tasks(runs),
+        unfinished=unfinished,
+        notices=_notices(runs),
+        channels=_channels(runs),
+        n_corrections=len(corrections),
+        mark_only=any(run.info["Settings"]["mark_only"] for run in runs),
+        paragraphs=paragraphs,
+        references=references,
+        command=store.command(),
+        versions=list({str(run.info["Versions"]): run.info["Versions"] for run in runs}.values()),
+    )
+    if runs:
+        stage.write(store.logs / "CITATION.md", citation(runs, fitted=True))
+        with staging(store.logs.parent) as shared:
+            shared.write(store.logs.parent / "CITATION.md", citation(runs, fitted=False))
+    stage.write(store.report, page)

@@ -1,0 +1,201 @@
+"""The participant page's figures: one view for each fit, with as many traces as the page can hold."""
+
+import json
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Ints
+from ..derivatives.diagnostics import REPAIRED, traces_as_bytes
+from ..derivatives.staging import as_json
+from ..derivatives.store import Finished
+from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, task_title
+
+DATA_BYTES = 14_000_000
+"""Of a page; the plotting library adds about 5 MB."""
+_LEAST_TRIALS = 4
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The runs of one fit, with their channels brought into one order."""
+
+    kind: str
+    runs: list[Finished]
+    arrays: list[dict[str, Any]]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.arrays[0][f"{self.kind}/names"].tolist())
+
+    def each(self, name: str, axis: int) -> list[Any]:
+        """An array of every run, whose ``axis`` runs over the channels."""
+        found = []
+        for arrays in self.arrays:
+            own = arrays[f"{self.kind}/names"].tolist()
+            values = arrays[f"{self.kind}/{name}"]
+            found.append(
+                values
+                if own == self.names
+                else values.take([own.index(n) for n in self.names], axis)
+            )
+        return found
+
+    def trials(self, name: str) -> Any:
+        return np.concatenate([arrays[name] for arrays in self.arrays])
+
+    def first(self, name: str) -> Any:
+        return self.arrays[0].get(f"{self.kind}/{name}")
+
+    def average(self, name: str, weights: list[int], power: int = 1) -> Any:
+        if not sum(weights):
+            return None
+        return np.average(
+            np.array(self.each(name, 0), float) ** power, axis=0, weights=weights
+        ) ** (1 / power)
+
+
+def _over_runs(values: list[Any], weights: list[int]) -> Any:
+    """The mean over the runs in which a channel was examined."""
+    return np.ma.average(np.ma.masked_invalid(values), axis=0, weights=weights).filled(np.nan)
+
+
+def _anatomy(arrays: dict[str, Any]) -> dict[str, Any] | None:
+    if "anatomy/planes" not in arrays:
+        return None
+    return {
+        "planes": packed(arrays["anatomy/planes"], "u1"),
+        "axes": arrays["anatomy/axes"].round(2),
+    }
+
+
+def _figures(fit: _Fit) -> dict[str, Any]:
+    (unit, scale), run = display_unit(fit.kind), fit.runs[0]
+    cut = [len(arrays["status"]) for arrays in fit.arrays]
+    kept = [int((arrays["status"] != "rejected").sum()) for arrays in fit.arrays]
+    run_names = [
+        f"run-{r.source['Entities']['run']}" if "run" in r.source["Entities"] else ""
+        for r in fit.runs
+    ]
+    cells = np.concatenate(fit.each("cells", 1))
+    marked = [
+        n
+        for n in fit.names
+        if all(
+            r.info["Summary"]["ChannelTypes"][fit.kind].get("Verdicts", {}).get(n) == "marked"
+            for r in fit.runs
+        )
+    ]
+    shown = ~np.isin(fit.names, marked)
+    stages = {}
+    for stage, weights in (("before", cut), ("after", kept)):
+        if (evoked := fit.average(f"evoked_{stage}", weights)) is not None:
+            levels, scales = traces_as_bytes(evoked[shown] * scale)
+            amplitude = fit.average(f"amplitude_{stage}", weights, 2)[shown] * scale
+            spectra = np.quantile(amplitude, [0.5, 1], axis=0)
+            stages[stage] = {
+                "n": sum(weights),
+                "levels": packed(levels, "u1"),
+                "scales": packed(scales),
+                "spectra": packed(spectra),
+            }
+    histograms = fit.first("histograms") * np.array([scale, 1, 1])[:, None]
+    return {
+        "title": " ".join(
+            filter(
+                None,
+                [
+                    task_title(run),
+                    run_names[0] if len(fit.runs) == 1 else f"{len(fit.runs)} runs",
+                    "·",
+                    TYPE_NAMES[fit.kind],
+                ],
+            )
+        ),
+        "unit": unit,
+        "names": fit.names,
+        "evokedNames": np.compress(shown, fit.names),
+        "runs": [
+            {"label": r.label, "name": name, "count": n}
+            for r, name, n in zip(fit.runs, run_names, cut, strict=True)
+        ],
+        "trials": {name: fit.trials(name) for name in ("trial", "condition", "status")}
+        | {"onset": fit.trials("onset").round(3)},
+        "cells": packed(cells, "u1"),
+        "thresholds": _over_runs(fit.each("thresholds", 0), cut) * scale,
+        "badFraction": _over_runs(fit.each("bad_fraction", 0), cut).round(4),
+        "layout": None if fit.first("layout") is None else fit.first("layout").round(3),
+        "contacts": fit.first("contacts"),
+        "anatomy": _anatomy(fit.arrays[0]) if fit.first("contacts") is not None else None,
+        "span": [run.info["Processing"][edge] for edge in ("tmin", "tmax")],
+        "nTimes": round(
+            (run.info["Processing"]["tmax"] - run.info["Processing"]["tmin"])
+            * run.info["Processing"]["sfreq"]
+        )
+        + 1,
+        "times": fit.first("times").round(5),
+        "frequencies": fit.first("frequencies").round(3),
+        "stages": stages,
+        "curves": packed(fit.first("curves") * scale),
+        "histograms": packed(histograms),
+        "fit": run.info["Fits"][fit.kind],
+        "scale": scale,
+    }
+
+
+def _in_order_of_interest(statuses: Any) -> Ints:
+    """Trials of each status in turn, each spread over the recording."""
+    queues = []
+    for status in ("rejected", "flagged", "repaired", "good"):
+        rows = np.flatnonzero(statuses == status)
+        queues.append(rows[np.argsort(np.arange(len(rows)) * 0.6180339887 % 1)].tolist())
+    return np.array([row for turn in zip_longest(*queues) for row in turn if row is not None])
+
+
+def _traces(fit: _Fit, budget: float) -> dict[str, Any]:
+    scale, traces = display_unit(fit.kind)[1], np.concatenate(fit.each("traces", 1))
+    repaired = np.concatenate(fit.each("cells", 1)) == REPAIRED
+    order = _in_order_of_interest(fit.trials("status"))
+    sizes = (traces.shape[1] + repaired.sum(axis=1)[order]) * (traces.shape[2] + 12) * 4 / 3
+    rows = np.sort(order[: max(_LEAST_TRIALS, int((np.cumsum(sizes) <= budget).sum()))])
+    # Repaired traces are stored in the order of each run's own cells.
+    slots, count = [], 0
+    for arrays in fit.arrays:
+        own = arrays[f"{fit.kind}/cells"] == REPAIRED
+        names = arrays[f"{fit.kind}/names"].tolist()
+        slots.append(
+            (count + np.cumsum(own).reshape(own.shape) - 1)[:, [names.index(n) for n in fit.names]]
+        )
+        count += own.sum()
+    chosen = np.concatenate(slots)[rows][repaired[rows]]
+    return {
+        "rows": rows,
+        "levels": packed(traces[rows], "u1"),
+        "scales": packed(np.concatenate(fit.each("traces_scale", 1))[rows] * scale),
+        "ptp": packed(np.concatenate(fit.each("ptp", 1))[rows] * scale),
+        "repairedLevels": packed(fit.trials(f"{fit.kind}/traces_repaired")[chosen], "u1"),
+        "repairedScales": packed(fit.trials(f"{fit.kind}/traces_repaired_scale")[chosen] * scale),
+    }
+
+
+def build_views(runs: list[Finished]) -> list[dict[str, Any]]:
+    """The data of the page's figures."""
+    fits: dict[tuple[str, str], _Fit] = {}
+    for run in runs:
+        arrays = read_diagnostics(run)
+        for kind, record in run.info["Fits"].items():
+            # Runs that a stopped command left with two different fits must not share a view.
+            key = kind, json.dumps([record, run.info["Inputs"], run.info["Settings"]])
+            fit = fits.setdefault(key, _Fit(kind, [], []))
+            fit.runs.append(run)
+            fit.arrays.append(arrays)
+    views = [_figures(fit) for fit in fits.values()]
+    room = DATA_BYTES - len(as_json(views, indent=None))
+    sizes = [
+        sum(arrays[f"{fit.kind}/traces"].size for arrays in fit.arrays) for fit in fits.values()
+    ]
+    for view, fit, size in zip(views, fits.values(), sizes, strict=True):
+        view["traces"] = _traces(fit, room * size / sum(sizes))
+    return views
