@@ -1,5 +1,7 @@
 """Simulated artifacts and responses, added to recordings whose clean version is known."""
 
+from collections.abc import Callable
+
 import mne
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -42,7 +44,8 @@ def with_artifacts(epochs: mne.BaseEpochs, seed: int) -> mne.BaseEpochs:
         burst = noise((len(near),), 0.003) * bump(rng.uniform(0.05, 0.2))
         data[trial, near] += rng.uniform(2, 8) * unit[near] * burst
     for trial in some_trials(0.04):  # head movement
-        field = np.cos(distances[rng.integers(n_channels)] * 15) + 0.4 * rng.normal(size=n_channels)
+        rough = rng.uniform(0, 0.6) * rng.normal(size=n_channels)
+        field = np.cos(distances[rng.integers(n_channels)] * rng.uniform(5, 20)) + rough
         data[trial] += rng.uniform(6, 20) * unit * field[:, None] * bump(rng.uniform(0.05, 0.15))
     for trial in some_trials(0.05):  # dropouts
         data[trial, rng.integers(n_channels)] = 0
@@ -67,3 +70,13 @@ def with_response(
     events[:, 2] = 1
     events[chosen, 2] = 2
     return mne.EpochsArray(data, epochs.info, events, epochs.times[0]), response
+
+
+def retained_amplitude(
+    epochs: mne.BaseEpochs, clean: Callable[[mne.BaseEpochs], mne.BaseEpochs], seed: int, **shape: float
+) -> float:
+    """The share of a planted response that is in the average of its condition after cleaning."""
+    given, response = with_response(epochs, seed, **shape)
+    cleaned = clean(given)["2"]
+    change = (cleaned.get_data() - epochs.get_data()[cleaned.selection]).mean(axis=0)
+    return float((change * response).sum() / (response**2).sum())

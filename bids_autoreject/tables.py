@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -73,12 +74,10 @@ def _split(line: str, separator: str) -> list[str]:
         line = " ".join(line.split())
     cells = line.split(separator, MAX_COLUMNS + 1)
     if '"' in line and len(cells) <= MAX_COLUMNS:
-        try:
+        with suppress(csv.Error):
             cells = next(
                 csv.reader([line], delimiter=separator, strict=True, skipinitialspace=True)
             )
-        except csv.Error:
-            pass
     return [cell.strip().strip("\u200b\ufeff") for cell in cells]
 
 

@@ -1,7 +1,7 @@
 """The version of the stored formats, and of the software."""
 
 import platform
-from importlib.metadata import version
+from importlib import import_module
 from pathlib import Path
 
 from . import __version__
@@ -23,4 +23,4 @@ def check_version(found: object, path: Path) -> None:
 def software_versions() -> dict[str, str]:
     """The packages that shape a result."""
     own = {"bids_autoreject": __version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in ("mne", "numpy", "scipy")}
+    return own | {name: import_module(name).__version__ for name in ("mne", "numpy", "scipy")}

@@ -56,15 +56,14 @@ def head_centre(info: mne.Info, picks: Ints, kind: str, notices: Notices) -> Flo
     usual = ("the usual centre, 4 cm above the ears", _USUAL_CENTRE)
     is_meg = kind in MEG_TYPES
     candidates = [("", _digitised_centre(info)), *([usual, own] if is_meg else [own, usual])]
-    for source, centre in candidates:
-        if centre is None:
-            continue
+
+    def surrounded(centre: Floats) -> bool:
         distance = np.linalg.norm(places - centre, axis=1)
         even = distance.std() < (0.15 if is_meg else 0.2) * distance.mean()
-        if even and (not is_meg or 0.06 < distance.min() < 0.14):
-            break
-    else:
-        source, centre = own if is_meg else usual
+        return bool(even and (not is_meg or 0.06 < distance.min() < 0.14))
+
+    fitting = ((source, c) for source, c in candidates if c is not None and surrounded(c))
+    source, centre = next(fitting, own if is_meg else usual)
     if source:
         notices.add(
             "head-sphere",

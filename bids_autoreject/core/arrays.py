@@ -21,6 +21,7 @@ class Scratch(threading.local):
     """Work arrays that each thread reuses; fresh memory costs as much as the sums done in it."""
 
     def __call__(self, name: str, *shape: int) -> Floats:
+        """This thread's array of that name, with whatever its last use left in it."""
         size, buffer = math.prod(shape), vars(self).get(name)
         if buffer is None or len(buffer) < size:
             buffer = vars(self)[name] = np.empty(size)

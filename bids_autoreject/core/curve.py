@@ -30,7 +30,7 @@ class Curve:
 
 def _validation_medians(rows: Floats, held_out: Bools, scratch: Scratch) -> Floats:
     """Medians (C, folds, T) of held-out rows; a fold has the same size in every channel."""
-    n_channels, n_rows, n_times = rows.shape
+    n_channels, _, n_times = rows.shape
     medians = np.empty((n_channels, held_out.shape[1], n_times))
     for fold in range(held_out.shape[1]):
         members = np.flatnonzero(held_out[:, fold])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
 
 # Squares and sums of anything larger overflow, or the saved single-precision file does.
 _LARGEST_SAMPLE = 1e30
@@ -19,11 +19,12 @@ def flat_length(sfreq: float) -> int:
     return max(20, round(0.2 * sfreq))
 
 
-def flat_samples(signal: Floats, length: int) -> Bools:
-    """Mark every stretch of at least ``length`` equal samples in one signal."""
-    edges = np.concatenate([[0], np.flatnonzero(signal[1:] != signal[:-1]) + 1, [len(signal)]])
-    sizes = np.diff(edges)
-    return np.repeat(sizes >= length, sizes)
+def flat_spans(signal: Floats, length: int) -> Ints:
+    """Rows of (start, stop) for the stretches of at least ``length`` equal samples."""
+    repeats = np.flatnonzero(signal[1:] == signal[:-1])
+    starts = repeats[np.diff(repeats, prepend=-2) > 1]
+    stops = repeats[np.diff(repeats, append=len(signal) + 1) > 1] + 2
+    return np.column_stack([starts, stops])[stops - starts >= length]
 
 
 def may_be_flat(signals: Floats, length: int) -> Bools:
@@ -38,5 +39,5 @@ def flat_cells(data: Floats, ptp: Floats, examined: Bools, length: int) -> Bools
     alive = ptp[examined & (ptp > 0)]
     flat = ptp <= (_FLAT_RATIO * np.median(alive) if alive.size else 0)
     for channel, trial in zip(*np.nonzero(may_be_flat(data, length) & ~flat.T), strict=True):
-        flat[trial, channel] = flat_samples(data[channel, trial], length).any()
+        flat[trial, channel] = len(flat_spans(data[channel, trial], length)) > 0
     return flat & examined

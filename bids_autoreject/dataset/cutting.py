@@ -18,7 +18,7 @@ from . import signals
 from .channels import named_references
 from .integrity import damaged
 from .plan import RunPlan
-from .readers import mne_messages, said
+from .readers import mne_messages
 from .trials import Trial
 
 _SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
@@ -170,7 +170,8 @@ class _Cutter:
         )
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
-        signals.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs)
+        if not signals.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs):
+            plan.notices.add("filter", "A stretch of signal is shorter than the filter, so some distortion is likely.")
         if self.settings.regress_reference:
             _regress_reference(plan, data, start, faults)
         if window.ratio != 1:
@@ -213,16 +214,11 @@ def _check_scale(run: LoadedRun) -> None:
 def load_run(plan: RunPlan, settings: Settings, n_jobs: int) -> LoadedRun:
     """Cut the planned trials. Baseline and projectors are applied as ``mne.Epochs`` does."""
     cutter = _Cutter(plan, settings, n_jobs)
-    with mne_messages() as messages:
+    with mne_messages():
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
         epochs = _as_epochs(plan, cutter.data)
         detection = epochs if cutter.detection is None else _as_epochs(plan, cutter.detection)
-    if said(messages, "is longer than the signal"):
-        plan.notices.add(
-            "filter",
-            "A stretch of signal is shorter than the filter, so some distortion is likely.",
-        )
     if pending := [p["desc"] for p in plan.raw.info["projs"] if not p["active"]]:
         plan.notices.add(
             "projectors", f"The recording's projectors were applied: {listing(pending)}."

@@ -24,6 +24,7 @@ from .trials import Trial, Window, place_trials
 
 MAX_EPOCHS_BYTES = 256 * 10**9
 _DEFAULT_WINDOW, _DEFAULT_LOW_PASS, _MIN_SAMPLES = 2.0, 40.0, 3
+_LOWEST_EDGE = 0.001
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,8 @@ def _processing(
             f"The filter edges do not fit: --h-freq must be below {sfreq / 2:g} Hz, half the "
             f"sampling rate, and --l-freq and --detect-l-freq below {limit:g} Hz."
         )
+    if low and low < _LOWEST_EDGE:
+        raise AppError(f"--l-freq {low:g} needs a filter of over 50 minutes. Give at least {_LOWEST_EDGE}, or none.")
     baseline: tuple[float | None, float | None] | None = None
     if settings.baseline:
         start, stop = (None if edge == "none" else edge for edge in settings.baseline)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +81,7 @@ def _fif(recording: Recording, allow_maxshield: bool, notices: Notices) -> Opene
         if said(messages, "Invalid tag"):
             raise damaged(part, "it is truncated")
     raw = raws[0]
-    follows = all(a.last_samp + 1 == b.first_samp for a, b in zip(raws, raws[1:], strict=False))
+    follows = all(a.last_samp + 1 == b.first_samp for a, b in pairwise(raws))
     first_part = recording.name.entities.get("split", "1").lstrip("0") in ("", "1")
     if said(messages, "Split raw file detected") or not follows or not first_part:
         raise AppError(f"{recording.path} is split, and a part is missing. Restore every part.")

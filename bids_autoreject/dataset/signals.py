@@ -3,14 +3,17 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import mne
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
 from ..core import faults
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
 
-_SAMPLES_PER_CALL = 1 << 21
+_SAMPLES_PER_CALL = 1 << 18
+_LEAST_BLOCK = 1 << 14
 _CONTEXT_SECONDS = 5
 
 
@@ -37,14 +40,16 @@ def _bridge(signal: Floats, holes: Bools) -> None:
     signal[holes] = np.interp(np.flatnonzero(holes), known, signal[known]) if len(known) else 0
 
 
-def _jumps(signal: Floats, flat: Bools, reach: int) -> Bools:
-    """The flat stretches that lie outside the range of the signal around them."""
-    jumps = np.zeros_like(flat)
-    for start, stop in _spans(flat):
+def _jumps(signal: Floats, spans: Ints, reach: int) -> Bools:
+    """Mark the flat ``spans`` that lie outside the range of the signal around them."""
+    flat, jumps = np.zeros((2, len(signal)), bool)
+    for start, stop in spans:
+        flat[start:stop] = True
+    for start, stop in spans:
         around = slice(max(start - reach, 0), stop + reach)
-        near, levels = signal[around][~flat[around]], signal[start:stop]
-        jumps[start:stop] = near.size and (levels.min() < near.min() or levels.max() > near.max())
-    return jumps
+        near = signal[around][~flat[around]]
+        jumps[start:stop] = near.size and not near.min() <= signal[start] <= near.max()
+    return np.asarray(jumps)
 
 
 def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool) -> list[Fault]:
@@ -57,33 +62,57 @@ def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool)
     suspects = set(np.flatnonzero(faults.may_be_flat(data, length))) & set(examined)
     for channel, signal in enumerate(data):
         holes = np.zeros(len(signal), bool)
-        flat = faults.flat_samples(signal, length) if channel in suspects else holes
+        flat = faults.flat_spans(signal, length) if channel in suspects else np.empty((0, 2), int)
         if faults.unusable(np.array([signal.min(), signal.max()])).any():
             holes = faults.unusable(signal)
             found.append(Fault(channel, _spans(holes), flat=False))
             _bridge(signal, holes)
-        if flat.any():
-            found.append(Fault(channel, _spans(flat), flat=True))
+        if len(flat):
+            found.append(Fault(channel, flat, flat=True))
             if filtered and (jumps := _jumps(signal, flat, round(_CONTEXT_SECONDS * sfreq))).any():
                 _bridge(signal, jumps | holes)
     return found
 
 
-def _chunks(data: Floats, picks: Ints, n_jobs: int) -> list[Ints]:
-    size = max(1, min(_SAMPLES_PER_CALL // data.shape[1], math.ceil(len(picks) / n_jobs)))
+def _chunks(data: Floats, picks: Ints, padding: int = 0) -> list[Ints]:
+    """An even number of rows where they fit, as the FFT takes two at a time."""
+    size = 2 * max(1, _SAMPLES_PER_CALL // (data.shape[1] + padding) // 2)
     return [picks[part] for part in blocks(len(picks), size)]
 
 
-def band_pass(
-    data: Floats, picks: Ints, sfreq: float, low: float | None, high: float | None, n_jobs: int
-) -> None:
-    """MNE's default FIR filter, in place."""
+@lru_cache(8)
+def _fir(sfreq: float, low: float | None, high: float | None) -> Floats:
+    return np.asarray(mne.filter.create_filter(None, sfreq, low, high))
+
+
+def band_pass(data: Floats, picks: Ints, sfreq: float, low: float | None, high: float | None, n_jobs: int) -> bool:
+    """Apply MNE's default FIR filter in place; return whether the signal is as long as the filter.
+
+    The result is that of ``raw.filter``, several times sooner: the filter is designed once, and
+    channels are transformed together.
+    """
+    if not (low or high):
+        return True
+    fir = _fir(sfreq, low, high)
+    n_times, half = data.shape[1], len(fir) // 2
+    mirrored = min(half, n_times - 1)
+    # Overlap-save, in blocks that fit the cache; scipy's oaconvolve picks ones that do not.
+    n_blocks = math.ceil(n_times / max(4 * len(fir), _LEAST_BLOCK))
+    step = math.ceil(n_times / n_blocks)
+    n_fft = next_fast_len(step + 2 * half, real=True)
+    response = rfft(fir, n_fft)
 
     def run(rows: Ints) -> None:
-        data[rows] = mne.filter.filter_data(data[rows], sfreq, low, high, copy=False)
+        padded = np.zeros((len(rows), (n_blocks - 1) * step + n_fft))
+        padded[:, half - mirrored : half + n_times + mirrored] = np.pad(
+            data[rows], [(0, 0), (mirrored, mirrored)], "reflect", reflect_type="odd"
+        )
+        for start in range(0, n_times, step):
+            block = irfft(rfft(padded[:, start : start + n_fft]) * response, n_fft)
+            data[rows, start : start + step] = block[:, 2 * half :][:, : min(step, n_times - start)]
 
-    if low or high:
-        thread_map(run, _chunks(data, picks, n_jobs), n_jobs)
+    thread_map(run, _chunks(data, picks, len(fir)), n_jobs)
+    return bool(data.shape[1] >= len(fir))
 
 
 def resample(data: Floats, triggers: Ints, ratio: Fraction, n_jobs: int) -> Floats:
@@ -98,7 +127,7 @@ def resample(data: Floats, triggers: Ints, ratio: Fraction, n_jobs: int) -> Floa
             data[rows] - offset, *ratio.as_integer_ratio(), axis=1, padtype="edge"
         )
 
-    thread_map(run, _chunks(data, np.setdiff1d(np.arange(len(data)), triggers), n_jobs), n_jobs)
+    thread_map(run, _chunks(data, np.setdiff1d(np.arange(len(data)), triggers)), n_jobs)
     # A trigger code must stay a code, and a short pulse must not vanish between two samples.
     edges = (
         np.ceil((np.arange(out.shape[1]) - 0.5) / float(ratio))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.fft import rfft, rfftfreq
+from scipy.fft import next_fast_len, rfft, rfftfreq
 
 from .. import private_mne
 from ..cleaning import geometry
@@ -19,7 +19,7 @@ from .result import RunResult
 
 GOOD, BAD, REPAIRED, UNSEEN = range(4)
 _TRACE_POINTS, _CURVE_POINTS, _BINS, _EVOKED_POINTS, _FREQUENCIES = 160, 60, 30, 400, 300
-_SAMPLES_AT_ONCE = 1 << 20
+_SAMPLES_AT_ONCE = 1 << 18
 
 
 def _picks(result: RunResult, group: Group) -> Ints:
@@ -62,7 +62,8 @@ def _averages(result: RunResult, group: Group, trials: Bools, stage: str) -> dic
     samples, picks = private_mne.samples(result.epochs), _picks(result, group)
     n_times, sfreq = samples.shape[-1], result.epochs.info["sfreq"]
     taper = np.hanning(n_times + 2)[1:-1]
-    frequencies = rfftfreq(n_times, 1 / sfreq)
+    n_fft = next_fast_len(n_times, real=True)
+    frequencies = rfftfreq(n_fft, 1 / sfreq)
     shown = np.flatnonzero(frequencies <= max(1.5 * result.epochs.info["lowpass"], frequencies[1]))[
         1:
     ]
@@ -76,7 +77,7 @@ def _averages(result: RunResult, group: Group, trials: Bools, stage: str) -> dic
             traces.append(_traces(values))
         values -= values.mean(axis=-1, keepdims=True)
         values *= taper
-        power += (np.abs(rfft(values)[..., shown]) ** 2).sum(axis=0)
+        power += (np.abs(rfft(values, n_fft)[..., shown]) ** 2).sum(axis=0)
     count, thin = max(len(rows), 1), _thinned(n_times, _EVOKED_POINTS)
     arrays = {
         "times": result.epochs.times[thin],

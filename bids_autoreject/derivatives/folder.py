@@ -105,11 +105,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         "SourceDatasets": [{"URL": link} | ({"DOI": doi} if isinstance(doi, str) and doi else {})],
         "DatasetLinks": {"raw": link},
         "HowToAcknowledge": "Cite the source dataset, and the references in logs/CITATION.md.",
-        **{
-            key: source[key]
-            for key, kind in (("License", str), ("Authors", list))
-            if isinstance(source.get(key), kind)
-        },
+        "License": str(source.get("License", "n/a")),
         "Autoreject": {"FormatVersion": FORMAT_VERSION, "SourceName": _identity(bids_dir)},
     }
     columns = {
@@ -127,7 +123,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
             output / "descriptions.tsv",
             as_tsv(list(columns), [(f"desc-{k}", v) for k, v in _DESCRIPTIONS.items()]),
         )
-        stage.write(output / "descriptions.json", as_json(columns))
+        stage.write(output / "descriptions.json", as_json({"Description": "What each desc label means"} | columns))
 
 
 def retract_group_files(output: Path) -> None:

@@ -30,7 +30,19 @@ function trace(levels, scales, ...indices) {
 }
 
 const axis = (title, more = {}) => ({ title: { text: title, standoff: 8 }, automargin: true, zeroline: false, gridcolor: "#eceef1", ...more });
-const logAxis = (title, more = {}) => axis(title, { type: "log", minorloglabels: "complete", exponentformat: "none", ...more });
+
+// Labelled at 1, 2 and 5 of each decade between these values, or more finely if they are close.
+function logAxis(title, low, high) {
+  const steps = high / low > 300 ? [1] : high / low > 8 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 7];
+  const first = Math.floor(Math.log10(low));
+  const tickvals = range(Math.ceil(Math.log10(high)) - first + 1).flatMap((decade) => steps.map((step) => step * 10 ** (first + decade)));
+  return axis(title, { type: "log", range: [Math.log10(low / 1.03), Math.log10(high * 1.03)], tickvals, ticktext: tickvals.map(digits) });
+}
+
+function extent(values) {
+  const positive = values.filter((value) => value > 0 && Number.isFinite(value));
+  return positive.length ? [-largest(positive.map((value) => -value)), largest(positive)] : [0.1, 1];
+}
 
 function draw(id, traces, { title, ...layout }, onClick) {
   const element = $(id);
@@ -38,7 +50,7 @@ function draw(id, traces, { title, ...layout }, onClick) {
   element.classList.remove("empty");
   const base = {
     height: 330,
-    margin: { l: 60, r: 20, t: title ? 40 : 20, b: 45 },
+    margin: { l: 70, r: 20, t: title ? 40 : 20, b: 50 },
     font: { family: "system-ui, sans-serif", size: 12, color: colour("ink") },
     title: { text: title ?? "", font: { size: 14 } },
     showlegend: false,
@@ -150,16 +162,25 @@ function fillSelect(select, labels) {
   select.replaceChildren(...labels.map((label, index) => new Option(label, index)));
 }
 
-// Show the first of `items`, and whichever is chosen later.
-function offer(items, show) {
-  if (items.length) {
-    fillSelect($("view"), items.map((item) => item.title));
-    $("chooser").hidden = false;
-    $("view").onchange = () => {
-      show(items[$("view").value], Number($("view").value));
-      $("view").blur();
+// Show the first of `items`, and whichever is chosen later. `steps` gives an item's drawing jobs,
+// which run one at a time so that the page can be read and scrolled meanwhile.
+function offer(items, steps) {
+  const show = (index) => {
+    document.body.dataset.ready = "false";
+    const [chosen, jobs] = [$("view").value, items.length ? steps(items[index], index) : []];
+    const next = () => {
+      if ($("view").value !== chosen) return;
+      jobs.shift()?.();
+      if (jobs.length) setTimeout(next);
+      else document.body.dataset.ready = "true";
     };
-    show(items[0], 0);
-  }
-  document.body.dataset.ready = "true";
+    setTimeout(next);
+  };
+  fillSelect($("view"), items.map((item) => item.title));
+  $("chooser").hidden = !items.length;
+  $("view").onchange = () => {
+    show(Number($("view").value));
+    $("view").blur();
+  };
+  show(0);
 }

@@ -92,7 +92,5 @@ document.querySelectorAll("table.sortable").forEach(makeSortable);
 if (DATA.panels.length) $("find").oninput = $("only-outliers").onchange = filterRows;
 offer(DATA.panels, (panel, index) => {
   document.querySelectorAll(".panel").forEach((table, position) => { table.hidden = position !== index; });
-  drawDistributions(panel);
-  drawSensorFigures(panel);
-  drawConditions(panel);
+  return [drawDistributions, drawSensorFigures, drawConditions].map((job) => () => job(panel));
 });

@@ -19,7 +19,7 @@ function drawMap(view) {
     hoverinfo: "none",
   }], {
     height: 90 + Math.max(tickvals.length * 10, Math.min(names.length * 18, 360)),
-    margin: { l: 60, r: 10, t: 28, b: 45 },
+    margin: { l: 80, r: 10, t: 28, b: 50 },
     xaxis: axis("Trial (count, in order of onset)", { showgrid: false, range: [0.5, end + 0.5] }),
     yaxis: axis("Channel", { range: [names.length - 0.5, -0.5], tickvals, ticktext: tickvals.map((index) => plain(names[index])), tickfont: { size: 9 }, showgrid: false }),
     shapes: [upright(1, { color: colour("alert"), width: 1.5, dash: "dot" }), ...spans.slice(1).map(({ start }) => upright(start, { color: colour("soft"), width: 1 }))],
@@ -50,7 +50,7 @@ function drawSignals(view) {
     }));
   }
   drawButterflies(view.times, stages, view.unit);
-  draw("spectra", spectra, { title: "Spectra of single trials", showlegend: true, xaxis: axis("Frequency (Hz)"), yaxis: logAxis(`Amplitude (${view.unit}/√Hz)`) });
+  draw("spectra", spectra, { title: "Spectra of single trials", showlegend: true, xaxis: axis("Frequency (Hz)"), yaxis: logAxis(`Amplitude (${view.unit}/√Hz)`, ...extent(spectra.flatMap(({ y }) => y))) });
 }
 
 function drawContacts({ contacts, anatomy, names, badFraction }) {
@@ -97,13 +97,13 @@ function drawThreshold(view, channel) {
     return;
   }
   const name = shared ? "All channels" : plain(view.names[channel]);
-  const xaxis = (title) => logAxis(`${title} (${unit})`, { range: [edges[0], edges.at(-1)].map(Math.log10) });
+  const xaxis = (title) => logAxis(`${title} (${unit})`, ...extent(edges));
   const shapes = [{ type: "line", x0: threshold, x1: threshold, yref: "paper", y0: 0, y1: 1, line: { color: colour("ink"), dash: "dash", width: 1.5 } }];
   const errors = row(curves, index, 1).map((error) => (Number.isFinite(error) ? error : null));
   draw("curve", [{ x: row(curves, index, 0), y: errors, mode: "lines+markers", marker: { size: 4 }, line: { color: colour("repaired") } }], {
     title: `${name}: threshold ${digits(threshold)} ${unit} (dashed)`,
     xaxis: xaxis("Candidate threshold"),
-    yaxis: logAxis(`Cross-validation error (${unit})`),
+    yaxis: logAxis(`Cross-validation error (${unit})`, ...extent(errors)),
     shapes,
   });
   const counts = [["real", "flagged"], ["interpolated", "repaired"]].map(([label, tone], half) => ({
@@ -143,20 +143,28 @@ function drawLoss({ fit, scale, unit }) {
   });
 }
 
-function showView(view) {
-  const { names, layout, unit, thresholds, badFraction } = view;
-  const pick = (channel) => drawThreshold(view, channel);
-  drawMap(view);
-  openViewer(view, (trial) => Plotly.relayout("map", { "shapes[0].x0": trial + 1, "shapes[0].x1": trial + 1 }));
-  drawSignals(view);
-  drawSensors("threshold-map", { names, values: thresholds, layout, title: "Threshold", unit, marker: { colorscale: "Cividis" } }, pick);
-  drawSensors("fraction-map", badFractionFigure(view), pick);
-  drawContacts(view);
+function openFit(view) {
+  const { names, thresholds, badFraction } = view;
+  const fitted = badFraction.map((share, index) => (thresholds[index] === null ? -1 : share));
   fillSelect($("curve-channel"), names);
-  $("curve-channel").onchange = () => pick(Number($("curve-channel").value));
-  pick(Math.max(0, badFraction.indexOf(largest(badFraction.map((share, index) => (thresholds[index] === null ? -1 : share))))));
-  drawLoss(view);
+  $("curve-channel").onchange = () => drawThreshold(view, Number($("curve-channel").value));
+  drawThreshold(view, fitted.indexOf(largest(fitted)));
 }
 
-if (DATA.views.length) wireViewer();
-offer(DATA.views, showView);
+function viewSteps(view) {
+  const { names, layout, unit, thresholds } = view;
+  const pick = (channel) => drawThreshold(view, channel);
+  return [
+    () => drawMap(view),
+    () => openViewer(view, (trial) => Plotly.relayout("map", { "shapes[0].x0": trial + 1, "shapes[0].x1": trial + 1 })),
+    wireViewer,
+    () => drawSignals(view),
+    () => drawSensors("threshold-map", { names, values: thresholds, layout, title: "Threshold", unit, marker: { colorscale: "Cividis" } }, pick),
+    () => drawSensors("fraction-map", badFractionFigure(view), pick),
+    () => drawContacts(view),
+    () => openFit(view),
+    () => drawLoss(view),
+  ];
+}
+
+offer(DATA.views, viewSteps);

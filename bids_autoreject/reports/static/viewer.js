@@ -27,7 +27,7 @@ function drawTraces(slot, cells) {
   const { traces, names, unit } = view;
   const points = traces.levels.shape[2];
   const times = range(points).map((index) => view.span[0] + (index * (view.span[1] - view.span[0])) / (points - 1));
-  const spacing = Number(((0.6 * (median(view.thresholds) || 1)) / viewer.gain).toPrecision(2));
+  const spacing = Number(((0.4 * (median(view.thresholds) || 1)) / viewer.gain).toPrecision(2));
   const countRepaired = (index) => row(view.cells, index).filter((cell) => cell === REPAIRED).length;
   let next = traces.rows.slice(0, slot).reduce((sum, index) => sum + countRepaired(index), 0);
   const layers = { original: [], soft: [], dropped: [], repaired: [], flagged: [] };
@@ -52,7 +52,7 @@ function drawTraces(slot, cells) {
   const label = (name, index) => (cells[index] === BAD || cells[index] === REPAIRED ? `<b>${plain(name)} ●</b>` : plain(name));
   draw("traces", drawn, {
     height,
-    margin: { l: 60, r: 20, t: 55, b: 10 },
+    margin: { l: 85, r: 20, t: 55, b: 10 },
     xaxis: axis(`Time (s); channels are ${spacing} ${unit} apart`, { side: "top", range: view.span }),
     yaxis: { range: [-names.length - 0.5, 1.5], tickvals: range(names.length).map((index) => -index), ticktext: names.map(label), tickfont: { size: 10 }, showgrid: false, zeroline: false, automargin: true },
     shapes: [{ type: "rect", xref: "paper", x0: 0, x1: 1, y0: -channel - 0.5, y1: -channel + 0.5, fillcolor: "#f0e442", opacity: 0.3, line: { width: 0 }, layer: "below" }],
@@ -137,7 +137,7 @@ function wireViewer() {
   };
   const keys = { ArrowLeft: "previous", ArrowRight: "next", "+": "larger", "=": "larger", "-": "smaller" };
   const deciding = { k: "keep-trial", r: "reject-trial", g: "cell-good", b: "cell-bad" };
-  document.addEventListener("keydown", (event) => {
+  document.onkeydown = (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
     // A stray key must not decide on a trial that is out of sight.
     const box = $("viewer").getBoundingClientRect();
@@ -146,5 +146,5 @@ function wireViewer() {
     if (id) $(id).click();
     if (move) showTrial(viewer.trial, viewer.channel + move);
     if (id || move) event.preventDefault();
-  });
+  };
 }

@@ -1,0 +1,23 @@
+"""``make bench``, or ``python -m benchmarks NAME...`` for some of them."""
+
+import sys
+
+import mne
+
+from . import commands, engine
+from .tools import machine, table
+
+ALL = (
+    *(engine.speed, engine.scaling, engine.stability),
+    *(commands.whole_command, commands.parallel, commands.large_dataset, commands.memory),
+)
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    by_name = {benchmark.__name__: benchmark for benchmark in ALL}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No benchmark {', '.join(unknown)}. There are: {', '.join(by_name)}.")
+    print(machine(), table(["What", "Measured", "Ratio"], []), sep="\n\n", end="")
+    for name in sys.argv[1:] or by_name:
+        for row in by_name[name]():
+            print("|", " | ".join(row), "|", flush=True)

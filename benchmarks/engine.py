@@ -1,0 +1,65 @@
+"""The estimator beside the `autoreject` package: speed, scaling, agreement and stability."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations, product
+from statistics import fmean, median
+
+import autoreject
+import mne
+import numpy as np
+
+from bids_autoreject import AutoReject
+
+from .recordings import eegbci, simulated_meg
+from .tools import seconds
+
+Row = tuple[str, str, str]
+
+
+def _ours(epochs: mne.BaseEpochs, repeats: int = 5, **options: object) -> float:
+    estimator = AutoReject(n_jobs=2, verbose=False, **options)
+    return median(seconds(partial(estimator.fit_transform, epochs)) for _ in range(repeats))
+
+
+def speed() -> Iterator[Row]:
+    """``fit_transform``, both at their defaults with two jobs; nothing is cached between calls."""
+    for name, epochs, repeats in (("EEG", eegbci("001"), 3), ("MEG", simulated_meg(), 1)):
+        peer = autoreject.AutoReject(n_jobs=2, verbose=False)
+        theirs = median(seconds(partial(peer.fit_transform, epochs)) for _ in range(repeats))
+        shape = " × ".join(map(str, epochs.get_data(copy=False).shape))
+        for method, refine in (("local", False), ("refined", True)):
+            ours = _ours(epochs, refine=refine)
+            yield f"{name} {shape}, {method}", f"{ours:.2f} s against {theirs:.1f} s", f"{theirs / ours:.0f} times faster"
+
+
+def scaling() -> Iterator[Row]:
+    """Ten times the trials: noisy copies of the real ones."""
+    few = eegbci("001")
+    data = np.tile(few.get_data(), (10, 1, 1))
+    data += np.random.default_rng(0).normal(0, 2e-6, data.shape)
+    times = _ours(few), _ours(mne.EpochsArray(data, few.info, tmin=few.tmin), 3)
+    yield "Ten times the EEG trials", f"{times[1]:.2f} s against {times[0]:.2f} s", f"{times[1] / times[0]:.1f} times the time"
+
+
+def _dice(first: np.ndarray, second: np.ndarray) -> float:
+    return 2 * (first & second).sum() / (first.sum() + second.sum())
+
+
+def stability() -> Iterator[Row]:
+    """Trials dropped over five seeds, and the Dice score of the flags on a centred montage."""
+    for subject in ("001", "003", "015"):
+        epochs = eegbci(subject)
+        ours, theirs = (
+            [make(n_jobs=2, random_state=s, verbose=False).fit(epochs).get_reject_log(epochs) for s in range(5)]
+            for make in (AutoReject, autoreject.AutoReject)
+        )
+        counts = [[int(log.bad_epochs.sum()) for log in logs] for logs in (ours, theirs)]
+        yield (
+            f"Dropped over five seeds, sub-{subject} ({len(epochs)} trials)",
+            " against ".join(f"{min(c)} to {max(c)}" for c in counts),
+            " against ".join(f"{np.ptp(c) / len(epochs):.1%}" for c in counts),
+        )
+        across = fmean(_dice(a.labels > 0, b.labels > 0) for a, b in product(ours, theirs))
+        within = fmean(_dice(a.labels > 0, b.labels > 0) for a, b in combinations(theirs, 2))
+        yield f"Dice with the peer, sub-{subject}", f"{across:.2f} against {within:.2f} between its seeds", f"{across / within:.2f}"

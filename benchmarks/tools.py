@@ -1,0 +1,45 @@
+"""Timing and printing for the benchmarks."""
+
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from bids_autoreject.resources import available_cpus, available_memory
+from bids_autoreject.versions import software_versions
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """Wall time."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def command(*arguments: object) -> list[str]:
+    """Our command line."""
+    return [sys.executable, "-m", "bids_autoreject", *map(str, arguments)]
+
+
+def quietly(argv: Sequence[str]) -> None:
+    """Run a program; show its output only if it fails."""
+    done = subprocess.run(argv, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Markdown."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def machine() -> str:
+    """The hardware and software of this run."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    cpu = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
+    versions = ", ".join(f"{name} {number}" for name, number in software_versions().items())
+    return f"{available_cpus()} CPUs ({cpu}), {available_memory() / 1e9:.0f} GB; {versions}"
