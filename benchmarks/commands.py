@@ -33,7 +33,9 @@ def _compare(argvs: Sequence[Sequence[str]], output: Path, repeats: int = 5) -> 
 def _dataset(root: Path, sources: dict[str, str]) -> Path:
     """A dataset of links to eegbci participants, under new labels."""
     root.mkdir()
-    shutil.copyfile(data_folder() / "eegbci/dataset_description.json", root / "dataset_description.json")
+    shutil.copyfile(
+        data_folder() / "eegbci/dataset_description.json", root / "dataset_description.json"
+    )
     for label, source in sources.items():
         (folder := root / f"sub-{label}/eeg").mkdir(parents=True)
         for path in (data_folder() / f"eegbci/sub-{source}/eeg").iterdir():
@@ -46,10 +48,19 @@ def whole_command() -> Iterator[Row]:
     bids = data_folder() / "eegbci"
     with TemporaryDirectory() as scratch:
         out = Path(scratch, "out")
-        plain = [sys.executable, str(Path(__file__).with_name("plain_mne.py")), str(bids / "sub-001/eeg"), str(out)]
+        plain = [
+            sys.executable,
+            str(Path(__file__).with_name("plain_mne.py")),
+            str(bids / "sub-001/eeg"),
+            str(out),
+        ]
         ours = command(bids, out, "participant", "--participant-label", "001")
         times = _compare([ours, plain, command("--help")], out)
-    yield "Whole command on eegbci sub-001, against plain MNE", f"{times[0]:.1f} s against {times[1]:.1f} s", f"{times[0] / times[1]:.2f} times the time"
+    yield (
+        "Whole command on eegbci sub-001, against plain MNE",
+        f"{times[0]:.1f} s against {times[1]:.1f} s",
+        f"{times[0] / times[1]:.2f} times the time",
+    )
     yield "`--help`", f"{times[2]:.2f} s", ""
 
 
@@ -65,20 +76,38 @@ def parallel() -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
         bids = _dataset(Path(scratch, "bids"), {"001": "001", "015": "015"})
         runs = [
-            [_working_seconds(command(bids, Path(scratch, f"{turn}-{n}"), "participant", "--nprocs", n)) for n in (1, 2)]
+            [
+                _working_seconds(
+                    command(bids, Path(scratch, f"{turn}-{n}"), "participant", "--nprocs", n)
+                )
+                for n in (1, 2)
+            ]
             for turn in range(5)
         ]
     one, two = np.median(runs, axis=0)
-    yield "Two participants on two CPUs against one, start-up aside", f"{two:.1f} s against {one:.1f} s", f"{one / two:.2f} times faster"
+    yield (
+        "Two participants on two CPUs against one, start-up aside",
+        f"{two:.1f} s against {one:.1f} s",
+        f"{one / two:.2f} times faster",
+    )
 
 
 def large_dataset() -> Iterator[Row]:
     """One participant of one run."""
     with TemporaryDirectory() as scratch:
         out = Path(scratch, "out")
-        roots = [_dataset(Path(scratch, str(n)), {f"{i:04}": "003" for i in range(n)}) for n in (2000, 1)]
-        many, one = _compare([command(root, out, "participant", "--participant-label", "0000") for root in roots], out)
-    yield "One participant out of 2,000, against a dataset of one", f"{many:.2f} s against {one:.2f} s", f"{many / one:.2f} times the time"
+        roots = [
+            _dataset(Path(scratch, str(n)), {f"{i:04}": "003" for i in range(n)}) for n in (2000, 1)
+        ]
+        many, one = _compare(
+            [command(root, out, "participant", "--participant-label", "0000") for root in roots],
+            out,
+        )
+    yield (
+        "One participant out of 2,000, against a dataset of one",
+        f"{many:.2f} s against {one:.2f} s",
+        f"{many / one:.2f} times the time",
+    )
 
 
 def _write_large_participant(root: Path) -> tuple[int, int]:
@@ -100,7 +129,9 @@ def _write_large_participant(root: Path) -> tuple[int, int]:
     for run in range(1, 7):
         (folder / f"sub-01_task-faces_run-{run}_meg.fif").symlink_to(root / "signal_meg.fif")
         rows = "".join(f"{2 + 0.5 * run + 3.2 * trial:.3f}\t0\tface\n" for trial in range(150))
-        (folder / f"sub-01_task-faces_run-{run}_events.tsv").write_text("onset\tduration\ttrial_type\n" + rows)
+        (folder / f"sub-01_task-faces_run-{run}_events.tsv").write_text(
+            "onset\tduration\ttrial_type\n" + rows
+        )
     return 8 * len(raw.ch_names) * 550_000, 8 * len(raw.ch_names) * 900 * 771
 
 
@@ -121,11 +152,16 @@ def memory() -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
         raw, pooled = _write_large_participant(bids := Path(scratch, "bids"))
         argv = command(bids, out := Path(scratch, "out"), "participant")
-        plan = subprocess.run([*argv, "--dry-run"], capture_output=True, text=True, check=True).stdout
+        plan = subprocess.run(
+            [*argv, "--dry-run"], capture_output=True, text=True, check=True
+        ).stdout
         start = time.perf_counter()
         peak = _peak_bytes(argv)
         took, page = time.perf_counter() - start, (out / "sub-01.html").stat().st_size
-    bound, estimate = raw + 2 * pooled + 5e8, plan.rpartition("in about ")[2].partition(" of memory")[0]
+    bound, estimate = (
+        raw + 2 * pooled + 5e8,
+        plan.rpartition("in about ")[2].partition(" of memory")[0],
+    )
     yield (
         "Peak memory at ds000117's size, against the bound",
         f"{peak / 1e9:.1f} GB against {bound / 1e9:.1f} GB (estimated {estimate}; {took:.0f} s; page {page / 1e6:.0f} MB)",

@@ -45,7 +45,10 @@ def _faster(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
 
 def _ransac(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     options = {"n_resample": 50, "min_channels": 0.25, "min_corr": 0.75, "unbroken_time": 0.4}
-    fits = [autoreject.Ransac(picks=picks, verbose=False, **options).fit(epochs) for picks in _by_type(epochs)]
+    fits = [
+        autoreject.Ransac(picks=picks, verbose=False, **options).fit(epochs)
+        for picks in _by_type(epochs)
+    ]
     bads = [name for fit in fits for name in fit.bad_chs_]
     return _interpolated(epochs, bads if len(bads) < len(epochs.ch_names) - 3 else [])
 
@@ -56,7 +59,9 @@ METHODS: dict[str, Callable[[mne.BaseEpochs], mne.BaseEpochs]] = {
     "FASTER": _faster,
     "RANSAC": _ransac,
     PEER: lambda epochs: autoreject.AutoReject(random_state=0, verbose=False).fit_transform(epochs),
-    "global": lambda epochs: epochs.copy().drop_bad(get_rejection_threshold(epochs, cv=10, verbose=False)),
+    "global": lambda epochs: epochs.copy().drop_bad(
+        get_rejection_threshold(epochs, cv=10, verbose=False)
+    ),
     "local": lambda epochs: AutoReject(verbose=False).fit_transform(epochs),
     "refined": lambda epochs: AutoReject(verbose=False, refine=True).fit_transform(epochs),
 }

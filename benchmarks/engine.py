@@ -30,7 +30,11 @@ def speed() -> Iterator[Row]:
         shape = " × ".join(map(str, epochs.get_data(copy=False).shape))
         for method, refine in (("local", False), ("refined", True)):
             ours = _ours(epochs, refine=refine)
-            yield f"{name} {shape}, {method}", f"{ours:.2f} s against {theirs:.1f} s", f"{theirs / ours:.0f} times faster"
+            yield (
+                f"{name} {shape}, {method}",
+                f"{ours:.2f} s against {theirs:.1f} s",
+                f"{theirs / ours:.0f} times faster",
+            )
 
 
 def scaling() -> Iterator[Row]:
@@ -39,7 +43,11 @@ def scaling() -> Iterator[Row]:
     data = np.tile(few.get_data(), (10, 1, 1))
     data += np.random.default_rng(0).normal(0, 2e-6, data.shape)
     times = _ours(few), _ours(mne.EpochsArray(data, few.info, tmin=few.tmin), 3)
-    yield "Ten times the EEG trials", f"{times[1]:.2f} s against {times[0]:.2f} s", f"{times[1] / times[0]:.1f} times the time"
+    yield (
+        "Ten times the EEG trials",
+        f"{times[1]:.2f} s against {times[0]:.2f} s",
+        f"{times[1] / times[0]:.1f} times the time",
+    )
 
 
 def _dice(first: np.ndarray, second: np.ndarray) -> float:
@@ -51,7 +59,10 @@ def stability() -> Iterator[Row]:
     for subject in ("001", "003", "015"):
         epochs = eegbci(subject)
         ours, theirs = (
-            [make(n_jobs=2, random_state=s, verbose=False).fit(epochs).get_reject_log(epochs) for s in range(5)]
+            [
+                make(n_jobs=2, random_state=s, verbose=False).fit(epochs).get_reject_log(epochs)
+                for s in range(5)
+            ]
             for make in (AutoReject, autoreject.AutoReject)
         )
         counts = [[int(log.bad_epochs.sum()) for log in logs] for logs in (ours, theirs)]
@@ -62,4 +73,8 @@ def stability() -> Iterator[Row]:
         )
         across = fmean(_dice(a.labels > 0, b.labels > 0) for a, b in product(ours, theirs))
         within = fmean(_dice(a.labels > 0, b.labels > 0) for a, b in combinations(theirs, 2))
-        yield f"Dice with the peer, sub-{subject}", f"{across:.2f} against {within:.2f} between its seeds", f"{across / within:.2f}"
+        yield (
+            f"Dice with the peer, sub-{subject}",
+            f"{across:.2f} against {within:.2f} between its seeds",
+            f"{across / within:.2f}",
+        )

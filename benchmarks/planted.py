@@ -73,7 +73,10 @@ def with_response(
 
 
 def retained_amplitude(
-    epochs: mne.BaseEpochs, clean: Callable[[mne.BaseEpochs], mne.BaseEpochs], seed: int, **shape: float
+    epochs: mne.BaseEpochs,
+    clean: Callable[[mne.BaseEpochs], mne.BaseEpochs],
+    seed: int,
+    **shape: float,
 ) -> float:
     """The share of a planted response that is in the average of its condition after cleaning."""
     given, response = with_response(epochs, seed, **shape)

@@ -85,7 +85,9 @@ def neuromag_info(sfreq: float = 300.0, *, eeg: bool = False) -> mne.Info:
     return info
 
 
-def lead_field(info: mne.Info, rng: np.random.Generator, n_sources: int = 300) -> np.ndarray:
+def lead_field(
+    info: mne.Info, rng: np.random.Generator, n_sources: int = 300, *, ignore_ref: bool = False
+) -> np.ndarray:
     """MNE's sphere-model fields of random dipoles in the brain, (channels, sources)."""
     directions = rng.normal(size=(n_sources, 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
@@ -94,7 +96,9 @@ def lead_field(info: mne.Info, rng: np.random.Generator, n_sources: int = 300) -
     places = centre + directions * rng.uniform(0.035, 0.062, (n_sources, 1))
     sources = mne.setup_volume_source_space(pos={"rr": places, "nn": directions})
     sphere = mne.make_sphere_model(centre, 0.09)
-    forward = mne.make_forward_solution(info, None, sources, sphere)["sol"]["data"]
+    forward = mne.make_forward_solution(info, None, sources, sphere, ignore_ref=ignore_ref)["sol"][
+        "data"
+    ]
     moments = rng.normal(size=(n_sources, 3))
     return np.einsum("qsk,sk->qs", forward.reshape(-1, n_sources, 3), moments)
 

@@ -17,7 +17,12 @@ from .tools import machine, table
 
 # The methods were developed on artifact seeds below 1000.
 FIRST_SEED = 7000
-RESPONSES = {"broad": (0.06, 1.0), "focal": (0.01, 1.0), "broad, rare": (0.06, 0.1), "focal, rare": (0.01, 0.1)}
+RESPONSES = {
+    "broad": (0.06, 1.0),
+    "focal": (0.01, 1.0),
+    "broad, rare": (0.06, 0.1),
+    "focal, rare": (0.01, 0.1),
+}
 
 Scores = dict[str, np.ndarray]
 """By method: evoked error, single-trial error, share of trials kept, seconds."""
@@ -64,24 +69,57 @@ def _summary(results: list[Scores], *, single_trial: bool = True) -> str:
             evoked, single, kept, took = np.exp(np.log(ratios).mean(axis=0))
         lost = f"{(ratios[:, 0] > 1).sum()} of {len(ratios)}"
         speed = "" if name == "no rejection" else f"{1 / took:.1f}"
-        rows.append([name, f"{evoked:.2f}", lost, *[f"{single:.2f}"] * single_trial, f"{kept:.2f}", speed])
-    return table(["Method", "Evoked error", "Worse than the package in", *["Single-trial error"] * single_trial, "Trials kept", "Speed"], rows)
+        rows.append(
+            [name, f"{evoked:.2f}", lost, *[f"{single:.2f}"] * single_trial, f"{kept:.2f}", speed]
+        )
+    return table(
+        [
+            "Method",
+            "Evoked error",
+            "Worse than the package in",
+            *["Single-trial error"] * single_trial,
+            "Trials kept",
+            "Speed",
+        ],
+        rows,
+    )
 
 
 def _scatter(results: list[Scores], n_channels: list[int], path: Path) -> None:
-    pairs = [("local", other) for other in ("no rejection", "SNS", "FASTER", "RANSAC", "global", PEER)]
+    pairs = [
+        ("local", other) for other in ("no rejection", "SNS", "FASTER", "RANSAC", "global", PEER)
+    ]
     pairs += [("refined", PEER), ("refined", "local")]
     figure = Figure(figsize=(12, 6), layout="constrained")
     everything = [scores[name][0] for scores in results for name in METHODS]
     limits = min(everything) / 1.3, max(everything) * 1.3
     for ax, (ours, other) in zip(figure.subplots(2, 4).flat, pairs, strict=True):
         for count, marker, colour in ((64, "o", "#0072b2"), (19, "^", "#e69f00")):
-            points = [(s[ours][0], s[other][0]) for s, n in zip(results, n_channels, strict=True) if n == count]
-            ax.scatter(*zip(*points, strict=True), s=18, marker=marker, color=colour, label=f"{count} channels")
+            points = [
+                (s[ours][0], s[other][0])
+                for s, n in zip(results, n_channels, strict=True)
+                if n == count
+            ]
+            ax.scatter(
+                *zip(*points, strict=True),
+                s=18,
+                marker=marker,
+                color=colour,
+                label=f"{count} channels",
+            )
         ax.plot(limits, limits, "k--", linewidth=0.8)
-        ax.set(xscale="log", yscale="log", xlim=limits, ylim=limits, xlabel=f"{ours} (µV)", ylabel=f"{other} (µV)")
+        ax.set(
+            xscale="log",
+            yscale="log",
+            xlim=limits,
+            ylim=limits,
+            xlabel=f"{ours} (µV)",
+            ylabel=f"{other} (µV)",
+        )
     figure.axes[0].legend(loc="lower right")
-    figure.suptitle("Largest error of the evoked response; above the line, the method on the x axis wins")
+    figure.suptitle(
+        "Largest error of the evoked response; above the line, the method on the x axis wins"
+    )
     figure.savefig(path, dpi=85)
 
 
@@ -91,7 +129,12 @@ def _harm() -> str:
     for name, (width, share) in RESPONSES.items():
         kept = np.array(
             [
-                [retained_amplitude(epochs, METHODS[method], FIRST_SEED + seed, width=width, share=share) for method in ("local", "refined")]
+                [
+                    retained_amplitude(
+                        epochs, METHODS[method], FIRST_SEED + seed, width=width, share=share
+                    )
+                    for method in ("local", "refined")
+                ]
                 for epochs in clean
                 for seed in range(3)
             ]
@@ -105,23 +148,40 @@ def main(folder: Path) -> None:
     mne.set_log_level("error")
     folder.mkdir(parents=True, exist_ok=True)
     recordings = eeg_recordings()
-    eeg = [(name, epochs, FIRST_SEED + 100 * turn + index) for turn in range(2) for index, (name, epochs) in enumerate(recordings.items())]
-    jobs = [delayed(planted)(simulated_meg(120, seed), seed) for seed in (FIRST_SEED, FIRST_SEED + 1)]
-    jobs += [delayed(protocol)(epochs, seed) for protocol in (planted, eighty_twenty) for _, epochs, seed in eeg]
+    eeg = [
+        (name, epochs, FIRST_SEED + 100 * turn + index)
+        for turn in range(2)
+        for index, (name, epochs) in enumerate(recordings.items())
+    ]
+    jobs = [
+        delayed(planted)(simulated_meg(120, seed), seed) for seed in (FIRST_SEED, FIRST_SEED + 1)
+    ]
+    jobs += [
+        delayed(protocol)(epochs, seed)
+        for protocol in (planted, eighty_twenty)
+        for _, epochs, seed in eeg
+    ]
     results = Parallel(n_jobs=2, verbose=5, max_nbytes=None)(jobs)
     meg, artifacts, real = results[:2], results[2 : 2 + len(eeg)], results[2 + len(eeg) :]
     n_channels = [len(epochs.ch_names) for _, epochs, _ in eeg]
     _scatter(artifacts, n_channels, folder / "planted.png")
     _scatter(real, n_channels, folder / "eighty-twenty.png")
-    each = [[name, seed, *(f"{scores[m][0]:.1f}" for m in METHODS)] for (name, _, seed), scores in zip(eeg, artifacts, strict=True)]
+    each = [
+        [name, seed, *(f"{scores[m][0]:.1f}" for m in METHODS)]
+        for (name, _, seed), scores in zip(eeg, artifacts, strict=True)
+    ]
     sections = {
         "Real EEG with planted artifacts": _summary(artifacts),
         "Simulated MEG with planted artifacts": _summary(meg),
         "Untouched real EEG, 80/20": _summary(real, single_trial=False),
         "Amplitude of a planted response that is kept": _harm(),
-        "Evoked error (µV) of each recording with planted artifacts": table(["Recording", "Seed", *METHODS], each),
+        "Evoked error (µV) of each recording with planted artifacts": table(
+            ["Recording", "Seed", *METHODS], each
+        ),
     }
-    text = "\n".join([machine() + "\n", *(f"## {title}\n\n{body}" for title, body in sections.items())])
+    text = "\n".join(
+        [machine() + "\n", *(f"## {title}\n\n{body}" for title, body in sections.items())]
+    )
     (folder / "results.md").write_text(text)
     print(text)
 

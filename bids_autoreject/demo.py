@@ -71,7 +71,7 @@ def _bump(times: Floats, peak: float, width: float) -> Floats:
 
 def _brain(times: Floats, onsets: Floats, deviant: Floats, rng: np.random.Generator) -> Floats:
     """Pink noise with an alpha peak; P50, N100 and P200 to each tone; a P300 to deviants."""
-    frequencies = np.fft.rfftfreq(len(times), 1 / _SFREQ)
+    frequencies = np.fft.rfftfreq(len(times), 1 / _SFREQ).astype(float)
     shape = 1 / np.sqrt(frequencies + 1) + 0.7 * _bump(frequencies, 10, 1)
     sources = np.fft.irfft(np.fft.rfft(rng.normal(size=(_SOURCES, len(times)))) * shape, len(times))
     sources *= 5e-9 / sources.std()

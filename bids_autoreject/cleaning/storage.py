@@ -12,7 +12,7 @@ from .model import Model
 
 def pack(models: list[Model]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Split each model into its plain values and its arrays."""
-    entries, arrays = [], {}
+    entries, arrays = [], dict[str, Any]()
     for model in models:
         values = {f.name: getattr(model, f.name) for f in fields(model)}
         del values["evidence"], values["refinement"]

@@ -49,7 +49,7 @@ def boutiques_json() -> str:
             id="ExistingOutput",
         ),
         _input(
-            "analysis_level", "String", level, optional=False, **{"value-choices": list(LEVELS)}
+            "analysis_level", "String", level, optional=False, **{"value-choices": list(dict.fromkeys(LEVELS.values()))}
         ),
         *map(_option_input, OPTIONS),
         _input("config", "File", COMMANDS[0][2], **{"command-line-flag": "--config"}),
@@ -95,9 +95,9 @@ def options_page() -> str:
     """The manual's page of options and exit codes."""
     rows: dict[str, list[str]] = {}
     for name, option in OPTIONS.items():
-        value = option.value and (option.metavar or "{" + ",".join(option.value.words) + "}")
-        values = {"+": [value, "..."], 2: [value, value]}.get(option.count or 1, [value])
-        usage = " ".join(filter(None, [flag(name), *values]))
+        words = [option.metavar or "{" + ",".join(option.value.words) + "}"] if option.value else []
+        words = [*words, "..."] if option.count == "+" else words * int(option.count or 1)
+        usage = " ".join([flag(name), *words])
         forms = ", ".join(f"`{form}`" for form in (usage, *option.aliases))
         rows.setdefault(option.group, []).append(f"| {forms} | {help_text(name)} |")
     rows["Running"] += [

@@ -118,5 +118,5 @@ def make_settings(given: dict[str, Any]) -> tuple[Settings, str]:
         if values.keys() & {"baseline", "no_baseline"}:
             saved = {k: v for k, v in saved.items() if k not in ("baseline", "no_baseline")}
         values = saved | values
-    folders = (Path(given[name]).resolve() for name in ("BIDS_DIR", "OUTPUT_DIR"))
-    return Settings(*folders, **values), LEVELS[given["LEVEL"]]
+    bids_dir, output_dir = (Path(given[name]).resolve() for name in ("BIDS_DIR", "OUTPUT_DIR"))
+    return Settings(bids_dir, output_dir, **values), LEVELS[given["LEVEL"]]

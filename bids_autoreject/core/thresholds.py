@@ -95,7 +95,7 @@ def global_threshold(
 
     def batch_errors(channels: slice) -> Floats:
         rows = trials.data[channels].take(usable, axis=1)
-        orders, folds = (np.broadcast_to(a, (len(rows), *a.shape)) for a in (order, held_out))
+        orders, folds = np.tile(order, (len(rows), 1)), np.tile(held_out, (len(rows), 1, 1))
         return np.asarray(squared_errors(rows, orders, folds, scratch).sum(axis=0))
 
     batches = blocks(len(trials.data), _batch_size(trials))

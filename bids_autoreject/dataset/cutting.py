@@ -171,7 +171,10 @@ class _Cutter:
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
         if not signals.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs):
-            plan.notices.add("filter", "A stretch of signal is shorter than the filter, so some distortion is likely.")
+            plan.notices.add(
+                "filter",
+                "A stretch of signal is shorter than the filter, so some distortion is likely.",
+            )
         if self.settings.regress_reference:
             _regress_reference(plan, data, start, faults)
         if window.ratio != 1:

@@ -65,4 +65,4 @@ def turn_by_shape(points: Floats, declared: Floats) -> Floats:
     other = QUARTER_TURN @ declared
     if lopsided(other) >= 0.7 * lopsided(declared) - 0.005:
         return declared
-    return max(other, QUARTER_TURN @ QUARTER_TURN @ other, key=lower_at_back)
+    return np.asarray(max(other, QUARTER_TURN @ QUARTER_TURN @ other, key=lower_at_back))

@@ -128,7 +128,9 @@ def _processing(
             f"sampling rate, and --l-freq and --detect-l-freq below {limit:g} Hz."
         )
     if low and low < _LOWEST_EDGE:
-        raise AppError(f"--l-freq {low:g} needs a filter of over 50 minutes. Give at least {_LOWEST_EDGE}, or none.")
+        raise AppError(
+            f"--l-freq {low:g} needs a filter of over 50 minutes. Give at least {_LOWEST_EDGE}, or none."
+        )
     baseline: tuple[float | None, float | None] | None = None
     if settings.baseline:
         start, stop = (None if edge == "none" else edge for edge in settings.baseline)

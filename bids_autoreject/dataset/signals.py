@@ -85,7 +85,9 @@ def _fir(sfreq: float, low: float | None, high: float | None) -> Floats:
     return np.asarray(mne.filter.create_filter(None, sfreq, low, high))
 
 
-def band_pass(data: Floats, picks: Ints, sfreq: float, low: float | None, high: float | None, n_jobs: int) -> bool:
+def band_pass(
+    data: Floats, picks: Ints, sfreq: float, low: float | None, high: float | None, n_jobs: int
+) -> bool:
     """Apply MNE's default FIR filter in place; return whether the signal is as long as the filter.
 
     The result is that of ``raw.filter``, several times sooner: the filter is designed once, and

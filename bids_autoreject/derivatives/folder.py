@@ -123,7 +123,10 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
             output / "descriptions.tsv",
             as_tsv(list(columns), [(f"desc-{k}", v) for k, v in _DESCRIPTIONS.items()]),
         )
-        stage.write(output / "descriptions.json", as_json({"Description": "What each desc label means"} | columns))
+        stage.write(
+            output / "descriptions.json",
+            as_json({"Description": "What each desc label means"} | columns),
+        )
 
 
 def retract_group_files(output: Path) -> None:

@@ -17,7 +17,10 @@ _BIDS_TYPES = {
         kind: kind.upper()
         for kind in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg", "resp", "gsr")
     },
-    "stim": "TRIG", "temperature": "TEMP", "grad": "MEGGRADPLANAR", "chpi": "HLU",
+    "stim": "TRIG",
+    "temperature": "TEMP",
+    "grad": "MEGGRADPLANAR",
+    "chpi": "HLU",
 }
 _UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
 # MNE types axial gradiometers as mag, since they measure in tesla.

@@ -164,7 +164,10 @@ def _table(
         lines.append(
             [_inert(value) for value in (*start, *(figures[key] for key in _COUNTS), *by_type)]
         )
-    return {f"{name}.tsv": as_tsv(list(columns), lines), f"{name}.json": as_json({"Description": f"Autoreject's figures for the {name}"} | columns)}
+    return {
+        f"{name}.tsv": as_tsv(list(columns), lines),
+        f"{name}.json": as_json({"Description": f"Autoreject's figures for the {name}"} | columns),
+    }
 
 
 def summary_tables(everyone: Cohort, chosen: Cohort) -> dict[str, str]:

@@ -139,7 +139,7 @@ def _clean_cohort(
         correct_cells(result, own, group)
         kept = np.isin(
             [t.event.number for t in result.plan.cut],
-            [c.trial for c in own if c.decision == "keep"],
+            [c.trial or 0 for c in own if c.decision == "keep"],
         )
         wanted.append(
             result.repaired[:, group.picks(result.epochs.info)] & (kept | ~result.dropped)[:, None]

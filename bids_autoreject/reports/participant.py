@@ -27,7 +27,7 @@ def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
         families.setdefault(task_title(run), []).append(run.source["Entities"].get("run", ""))
     alone = len({task_title(run) for run in everything}) == 1
     return "; ".join(
-        " ".join(filter(None, ["" if alone else title, any(n) and f"run {listing(n, 30)}"]))
+        " ".join(filter(None, ["" if alone else title, f"run {listing(n, 30)}" * any(n)]))
         for title, n in families.items()
     )
 

@@ -1,0 +1,47 @@
+import os
+import shutil
+
+import mne
+import pytest
+from hypothesis import settings
+
+from benchmarks.recordings import data_folder
+
+from .helpers import Dataset
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+mne.set_log_level("error")
+
+
+def need(present, reason):
+    """Outsiders skip what they lack; CI must have it all."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    need(
+        (data_folder() / "eegbci").is_dir(),
+        "needs the public test data: set BIDS_AUTOREJECT_TEST_DATA",
+    )
+    return data_folder()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    need(path, "needs Chromium on PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture
+def ds(tmp_path):
+    return Dataset(tmp_path)

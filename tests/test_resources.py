@@ -1,0 +1,117 @@
+"""The budgets of CPUs and memory, and jobs that share an output folder."""
+
+import os
+import subprocess
+import time
+
+import pytest
+from threadpoolctl import threadpool_info
+
+from bids_autoreject import resources
+from bids_autoreject.pipeline import participant
+
+from .helpers import COMMAND, cli, make_raw, results, validator_errors
+
+
+@pytest.mark.parametrize(
+    ("own", "limits"),
+    [
+        (
+            "0::/job/step",
+            {
+                "job/cpu.max": "250000 100000",
+                "job/step/cpu.max": "max 100000",
+                "job/memory.max": "5000",
+            },
+        ),
+        (
+            "2:cpu,cpuacct:/docker/x\n1:memory:/",
+            {
+                "cpu,cpuacct/cpu.cfs_quota_us": "300000",
+                "cpu,cpuacct/cpu.cfs_period_us": "100000",
+                "memory/memory.limit_in_bytes": "5000",
+            },
+        ),
+    ],
+)
+def test_defaults_respect_affinity_and_cgroups(tmp_path, monkeypatch, own, limits):
+    for name, text in (limits | {"own": own}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(resources, "OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16))
+    assert (resources.available_cpus(), resources.available_memory()) == (3, 5000)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(2))
+    assert resources.available_cpus() == 2
+
+
+@pytest.mark.parametrize(
+    ("people", "options", "most_workers", "most_threads"),
+    [
+        (1, "--nprocs 4", 1, 4),
+        (3, "--n_cpus 2", 2, 2),
+        (2, "--nprocs 5", 2, 5),
+        (3, "--nprocs 3 --mem-gb 0.5", 1, 3),
+        (3, "--nprocs 3 --mem-gb 0.8", 2, 3),
+    ],
+)
+def test_workers_and_threads_share_one_budget(
+    ds, tmp_path, monkeypatch, people, options, most_workers, most_threads
+):
+    for person in range(people):
+        ds.add(stem=f"sub-{person}_task-x")
+    diary, real = tmp_path / "diary", participant.clean_runs
+    diary.touch()
+
+    def watched(runs, settings, corrections, n_jobs):
+        threads = n_jobs * max(pool["num_threads"] for pool in threadpool_info())
+        with diary.open("a", buffering=1) as file:
+            file.write(f"{threads}\n")
+            # Wait for the company that is allowed, and a moment more for any that is not.
+            for _ in range(600):
+                if len(diary.read_text().split()) >= most_workers:
+                    break
+                time.sleep(0.1)
+            time.sleep(0.5)
+            file.write(f"{-threads}\n")
+        return real(runs, settings, corrections, n_jobs)
+
+    monkeypatch.setattr(participant, "clean_runs", watched)
+    ds.run(*options.split())
+    steps = [int(word) for word in diary.read_text().split()]
+    assert max(sum(steps[:end]) for end in range(len(steps))) == most_threads
+    assert (
+        max(sum(1 if step > 0 else -1 for step in steps[:end]) for end in range(len(steps)))
+        == most_workers
+    )
+
+
+def test_eight_processes_on_one_empty_folder_give_the_serial_result(ds, tmp_path):
+    jobs = [("1", "x"), ("1", "y"), ("1", "y"), *((person, "x") for person in "23456")]
+    for seed, (person, task) in enumerate(jobs):
+        ds.add(make_raw(seed), f"sub-{person}_task-{task}")
+    processes = [
+        subprocess.Popen(
+            [
+                *COMMAND,
+                ds.root,
+                ds.out,
+                "participant",
+                "--participant-label",
+                person,
+                "--task-id",
+                task,
+            ]
+        )
+        for person, task in jobs
+    ]
+    assert [process.wait() for process in processes] == [0] * 8
+    assert cli(ds.root, serial := tmp_path / "serial", "participant", "--nprocs", 1)[0] == 0
+    assert results(ds.out) == results(serial)
+    assert {p.relative_to(ds.out) for p in ds.out.rglob("*")} == {
+        p.relative_to(serial) for p in serial.rglob("*")
+    }
+    assert all(f"task-{task}" in (ds.out / "sub-1.html").read_text() for task in "xy")
+    assert not validator_errors(ds.out)
