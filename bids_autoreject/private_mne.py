@@ -1,5 +1,6 @@
 """Every use of a private MNE name, so that an MNE upgrade has one place to break."""
 
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -66,3 +67,11 @@ def set_channel_types(raw: mne.io.BaseRaw, changes: dict[str, str]) -> None:
     )
     if changes:
         raw.set_channel_types(changes, on_unit_change="ignore")
+
+
+def ctf_triggered_trials(folder: Path) -> int:
+    """How many trials a CTF folder has if they were cut around triggers, and 0 otherwise."""
+    from mne.io.ctf.res4 import _read_res4
+
+    header = _read_res4(str(folder))
+    return int(header["no_trial"]) if header["pre_trig_pts"] > 0 else 0

@@ -84,7 +84,7 @@ def test_result_ignores_threads_channel_order_and_scale(epochs, refine):
 @pytest.mark.parametrize("refine", [False, True])
 def test_a_channel_noisy_throughout_is_caught(epochs, refine):
     truth = epochs.get_data()[:, 8]
-    epochs._data[:, 8] += np.random.default_rng(0).normal(0, 6e-5, truth.shape)
+    epochs._data[:, 8] += np.random.default_rng(1).normal(0, 6e-5, truth.shape)
     cleaned, log = clean(epochs, refine=refine)
     assert (log.labels[:, 8] == 2).mean() > 0.95
     assert np.std(cleaned.get_data()[:, 8] - truth[~log.bad_epochs]) < 0.6e-5

@@ -89,3 +89,17 @@ def test_refined_drops_an_artifact_that_is_common_to_all_channels():
             AutoReject(verbose=False, refine=True).fit(epochs).get_reject_log(epochs).bad_epochs
         )
     ) == [7]
+
+
+@pytest.mark.parametrize("gain", [0, 1, 8])
+def test_refined_rebuilds_a_channel_that_was_bad_throughout(data, gain):
+    truth = eegmat("00")
+    epochs, signal = truth.copy(), truth.get_data()[:, 17]
+    epochs._data[:, 17] = gain * signal + np.random.default_rng(1).normal(
+        0, 4 * signal.std(), signal.shape
+    )
+    cleaned, log = AutoReject(verbose=False, refine=True).fit_transform(epochs, True)
+    epochs.info["bads"] = [epochs.ch_names[17]]
+    splines = np.std(epochs.interpolate_bads().get_data()[:, 17] - signal)
+    ours = np.std(cleaned.get_data()[:, 17] - signal[~log.bad_epochs])
+    assert ours < (0.9 if gain == 1 else 1.05) * splines

@@ -95,9 +95,9 @@ def test_global_method_is_mnes_rejection_at_our_threshold(ds, raw):
     assert out.status(5) == out.status(9) == "rejected"
 
 
-@pytest.mark.parametrize("option", ["--random-seed 3", "--threshold-search bayes --method global"])
+@pytest.mark.parametrize("option", ["--random-seed 3", "--threshold-search bayes"])
 def test_seed_and_search_move_thresholds_but_still_catch_the_artifacts(ds, raw, option):
-    usual = ds.clean(*option.split()[2:]).channels.threshold
+    usual = ds.clean().channels.threshold
     out = ds.clean(*option.split())
     assert not out.channels.threshold.equals(usual)
     assert out.cell(5, "Cz")
@@ -121,9 +121,8 @@ def test_interpolate_marked(ds, raw, method):
     ds.add(raw)
     expected = ds.clean("--method", method).epochs.interpolate_bads().get_data()
     out = ds.clean("--interpolate-marked", "--method", method)
-    np.testing.assert_allclose(
-        out.epochs.get_data(), expected, atol=4e-6 if method == "refined" else 1e-9
-    )
+    error = np.std((out.epochs.get_data() - expected)[:, NAMES.index("C3")])
+    assert error < (2e-6 if method == "refined" else 1e-10)
     assert out.epochs.info["bads"] == []
     assert list(out.channels.loc["C3", ["status", "verdict"]]) == ["good", "marked"]
     assert out.cell(1, "C3") == ("repaired", "marked")

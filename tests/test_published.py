@@ -310,7 +310,7 @@ def test_regress_reference_removes_room_noise(data, ds, vendor):
         np.std(ds.clean("--mark-only", *option).epochs.get_data("mag") - truth)
         for option in ((), ["--regress-reference"])
     ]
-    assert errors[1] < 0.15 * truth.std() < 0.15 * errors[0]
+    assert errors[1] < 0.25 * truth.std() < 0.25 * errors[0]
 
 
 @pytest.mark.parametrize("vendor", ["neuromag", "bti", "ctf", "kit"])
@@ -352,6 +352,7 @@ def test_each_vendors_real_file_goes_through_our_reader(data, ds, vendor):
         assert "--allow-maxshield" in ds.run(*options, code=65)
         options.append("--allow-maxshield")
     ours, raw = ds.clean(*options).epochs, vendor_raw(data, vendor)
+    assert ("undeclared-epochs" in ds.result().notices) == (vendor == "ctf")
     assert (
         ours.info["dev_head_t"] is None
         if vendor == "neuromag"

@@ -170,3 +170,12 @@ def test_loss_grid_and_decisions_equal_brute_force():
 
 def test_kappa_is_not_a_victim_of_rounding():
     assert [int(kappa(level, 10)) for level in np.linspace(0, 1, 11)] == list(range(11))
+
+
+@pytest.mark.filterwarnings("ignore:The eeg channels have no positions")
+def test_without_geometry_a_marked_channel_adds_nothing_to_the_loss():
+    epochs = make_epochs().set_montage(None)
+    without = AutoReject(verbose=False).fit(epochs.copy().drop_channels("Cz"))
+    epochs.info["bads"] = ["Cz"]
+    marked = AutoReject(verbose=False).fit(epochs)
+    np.testing.assert_allclose(marked.loss_["eeg"] * (19 / 18) ** 0.5, without.loss_["eeg"])

@@ -204,7 +204,9 @@ def decide(model: Model, pool: Pool) -> Decisions:
     trials, cause = pool.trials, Reason.PEAK_TO_PEAK
     bad = _over_threshold(model, trials)
     dropped = (
-        np.asarray(bad.any(axis=1)) if model.consensus is None else dropped_trials(trials, bad, model.consensus)
+        np.asarray(bad.any(axis=1))
+        if model.consensus is None
+        else dropped_trials(trials, bad, model.consensus)
     )
     repaired = cells_to_repair(trials, bad, model.n_interpolate)
     if model.refinement:

@@ -49,7 +49,11 @@ def boutiques_json() -> str:
             id="ExistingOutput",
         ),
         _input(
-            "analysis_level", "String", level, optional=False, **{"value-choices": list(dict.fromkeys(LEVELS.values()))}
+            "analysis_level",
+            "String",
+            level,
+            optional=False,
+            **{"value-choices": list(dict.fromkeys(LEVELS.values()))},
         ),
         *map(_option_input, OPTIONS),
         _input("config", "File", COMMANDS[0][2], **{"command-line-flag": "--config"}),

@@ -49,10 +49,10 @@ class Grid:
 
 
 def _repaired_values(trials: Trials, cells: Bools) -> _Cells:
-    """Channel, trial and new samples of every cell, in order of channel."""
+    """Channel, trial and new samples of every cell, in order of channel; zero without geometry."""
     channels, rows = np.nonzero(cells.T)
     slot = np.cumsum(cells.T).reshape(cells.T.shape) - 1
-    values = np.empty((len(rows), trials.data.shape[-1]))
+    values = np.zeros((len(rows), trials.data.shape[-1]))
     for trial, channel, new in trials.repairs(cells):
         values[slot[channel, trial]] = new
     return channels, rows, values

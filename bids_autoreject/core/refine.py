@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, median_last
 from .repair import repair_weights
+from .stand_in import stand_in
 from .trials import MIN_DONORS, Trials
 
 _PASSES = 2
@@ -23,6 +24,8 @@ _LEAST_FACTOR = 2**0.5
 _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY = 2.5, 4
 _LEAST_POWER_FACTOR = 5
 _MIN_CONDITION = 5
+# Subtracting a residual this far over its limit would leave rounding error in the others.
+_CANCELS = 1e12
 
 
 @dataclass(frozen=True)
@@ -59,27 +62,42 @@ class Refinement:
             rest = trials.data[:, trial] - self.responses[conditions[trial]]
             settled = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
             many = bad[trial].sum() - n_known >= n_channels / 8
-            loud = (many or suspect[trial]) and np.mean(rest**2) > self.power_limit
-            dropped[trial] = loud or not settled
+            if settled and (many or suspect[trial]):
+                settled = np.mean(self._repair(rest, bad[trial]) ** 2) <= self.power_limit
+            dropped[trial] = not settled
         return bad & trials.examined, dropped
 
+    def _repair(self, rest: Floats, bad: Bools) -> Floats:
+        rest[bad] = repair_weights(self.precision, np.flatnonzero(bad)) @ rest
+        return rest
+
     def _flag_trial(self, rest: Floats, bad: Bools, budget: int) -> bool:
-        """Flag the worst channel and condition on it until none stands out; repair ``rest``."""
-        precision, diagonal = self.precision, np.diag(self.precision)
-        while True:
-            channels = np.flatnonzero(bad)
-            if len(channels):
-                weights = repair_weights(precision, channels)
-                rest[channels] = weights @ rest
-                diagonal = np.diag(precision) + (precision[channels] * weights).sum(axis=0)
-            residual = precision @ rest
-            power = np.vecdot(residual, residual) / rest.shape[1]
-            excess = np.where(bad, 0, power / np.where(bad, 1, diagonal)) / self.typical**2
-            worst = np.argmax(excess)
-            if excess[worst] <= self.factor**2 or budget == 0:
-                return bool(excess[worst] <= self.factor**2)
-            bad[worst] = True
-            budget -= 1
+        """Add the worst channel to ``bad`` and condition on it; true once none stands out.
+
+        Conditioning takes one more column of the Cholesky factor of P out of the residuals.
+        """
+        precision, limits = self.precision, rest.shape[1] * (self.factor * self.typical) ** 2
+        n_known = np.count_nonzero(bad)
+        factor = np.zeros((n_known + budget, len(bad)))
+        if n_known:
+            known = precision[bad]
+            factor[:n_known] = np.linalg.solve(np.linalg.cholesky(known[:, bad]), known)
+            self._repair(rest, bad)
+        diagonal, residual = np.diag(precision) - (factor**2).sum(axis=0), precision @ rest
+        for row in range(n_known, len(factor) + 1):
+            diagonal[bad] = np.inf
+            excess = np.vecdot(residual, residual) / (diagonal * limits)
+            worst = excess.argmax()
+            if excess[worst] <= 1 or row == len(factor):
+                break
+            bad[worst], size = True, np.sqrt(diagonal[worst])
+            factor[row] = (precision[worst] - factor[:row, worst] @ factor[:row]) / size
+            diagonal -= factor[row] ** 2
+            if excess[worst] > _CANCELS:
+                residual = precision @ self._repair(rest, bad)
+            else:
+                residual -= factor[row, :, None] * (residual[worst] / size)
+        return bool(excess[worst] <= 1)
 
     def repairs(
         self, trials: Trials, conditions: Ints, cells: Bools
@@ -162,8 +180,8 @@ def fit_refinement(
 ) -> Refinement:
     """Learn from the local method's decisions, then once more from the refined ones.
 
-    Channels that are bad throughout enter the covariance as recorded. Their noise is unrelated to
-    the other channels, so regression on those recovers their signal better than geometry does.
+    Channels that are often flagged enter the first covariance as recorded, which shows whether
+    they are really noisy.
     """
     often = bad.mean(axis=0) > 0.5
     kept, absent = ~dropped, trials.absent & ~trials.hopeless[:, None]
@@ -179,7 +197,9 @@ def fit_refinement(
             break
         del clean
         repairs = model.repairs(trials, conditions, (cells | absent) & ~dropped[:, None])
-        clean = _with_repairs(trials.data, repairs, model.noisy & ~absent)
+        clean = _with_repairs(trials.data, repairs, np.zeros_like(absent))
+        if model.noisy.any():
+            stand_in(trials, clean, model.noisy, ~dropped, model.precision)
         responses = _responses(clean, conditions, ~dropped, robust=False)
         model = _learn(trials, clean, responses, conditions, ~dropped, often)
     return model

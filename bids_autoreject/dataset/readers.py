@@ -12,6 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .. import private_mne
 from ..errors import AppError, describe
 from ..notices import Notices
 from ..text import require_content
@@ -244,6 +245,13 @@ def open_recording(
         raise AppError(f"{error.filename} may not be read. Give this user read access.") from error
     except Exception as error:  # readers fail on bad bytes in every way that Python offers
         raise damaged(path, f"it cannot be read ({describe(error)})") from error
+    undeclared = recording.name.extension == ".ds" and sidecar.get("RecordingType") != "epoched"
+    if undeclared and (count := private_mne.ctf_triggered_trials(path)) > 1:
+        notices.warn(
+            "undeclared-epochs",
+            f"{path.name} holds {count} triggered trials but is treated as continuous, as its "
+            "sidecar says. If the trials do not abut, set RecordingType: epoched and EpochLength.",
+        )
     length, promised = opened.raw.duration, sidecar.get("RecordingDuration")
     if isinstance(promised, int | float) and length < 0.95 * promised - 1 and not opened.stored:
         cause = f"{length:.1f} s of signal, where its sidecar says {promised:g} s"

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 
 from ..errors import AppError
@@ -21,15 +20,6 @@ def _equal_segments(timeline: Timeline) -> int | None:
     return lengths.pop() if len(lengths) == 1 and len(timeline.segments) > 1 else None
 
 
-def _ctf_trial_length(raw: mne.io.BaseRaw) -> int | None:
-    """A CTF file is in trials of one length even when it is continuous."""
-    return (
-        round(raw.buffer_size_sec * raw.info["sfreq"])
-        if isinstance(raw, mne.io.ctf.ctf.RawCTF)
-        else None
-    )
-
-
 def find_stored(
     opened: Opened, sidecar: dict[str, Any], timeline: Timeline, path: Path
 ) -> Stored | None:
@@ -37,11 +27,8 @@ def find_stored(
     raw, sfreq = opened.raw, timeline.sfreq
     if opened.stored:
         return opened.stored
-    zeros = raw.get_annotation_spans()[0][
-        np.char.startswith(list(raw.annotations.description) or [""], "Time 0")[
-            : len(raw.annotations)
-        ]
-    ]
+    marks = zip(raw.get_annotation_spans()[0], raw.annotations.description, strict=True)
+    zeros = [onset for onset, name in marks if name.startswith("Time 0")]  # BrainVision's
     segmented = _equal_segments(timeline) and len(zeros) == len(timeline.segments)
     if str(sidecar.get("RecordingType")).lower() != "epoched" and not segmented:
         return None
@@ -52,9 +39,7 @@ def find_stored(
     ):
         # Some writers count the last sample's period in the length, and some do not.
         lengths += [round(seconds * sfreq), round(seconds * sfreq) + 1]
-    n_times = next(
-        (n for n in (*lengths, _ctf_trial_length(raw)) if n and raw.n_times % n == 0), None
-    )
+    n_times = next((n for n in lengths if n and raw.n_times % n == 0), None)
     if n_times is None:
         raise AppError(
             f"{path} is declared as epoched, but its {raw.n_times} samples are no whole number of "

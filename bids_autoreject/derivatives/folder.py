@@ -106,6 +106,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         "DatasetLinks": {"raw": link},
         "HowToAcknowledge": "Cite the source dataset, and the references in logs/CITATION.md.",
         "License": str(source.get("License", "n/a")),
+        **({"Authors": source["Authors"]} if isinstance(source.get("Authors"), list) else {}),
         "Autoreject": {"FormatVersion": FORMAT_VERSION, "SourceName": _identity(bids_dir)},
     }
     columns = {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from mne.io.constants import FIFF
 
+from ..cleaning.groups import CLEANED_TYPES
 from ..cleaning.model import Reason
 from ..tables import MISSING, to_number
 from .result import RunResult
@@ -53,8 +54,14 @@ def _bids_type(channel: dict[str, Any], kind: str) -> str:
 
 def channel_table(result: RunResult) -> Described:
     """One row for every channel of the epochs."""
+    info = result.epochs.info
+    # BIDS requires these two for iEEG, in this place.
+    edges = {"low_cutoff": info["highpass"], "high_cutoff": info["lowpass"]}
+    cutoffs = edges if result.plan.recording.datatype == "ieeg" else {}
     columns: dict[str, dict[str, Any]] = {
-        **{name: {} for name in ("name", "type", "units", "status", "status_description")},
+        **{
+            name: {} for name in ("name", "type", "units", *cutoffs, "status", "status_description")
+        },
         "verdict": _column(
             "What the recording of the channel was like",
             good="Good in most trials, or of a type that is not examined",
@@ -71,7 +78,7 @@ def channel_table(result: RunResult) -> Described:
             "The share of cut trials that are kept with the channel repaired"
         ),
     }
-    info, rows = result.epochs.info, []
+    rows = []
     bad, repaired = result.fractions()
     for index, (channel, kind, verdict) in enumerate(
         zip(info["chs"], info.get_channel_types(), result.verdicts(), strict=True)
@@ -89,6 +96,7 @@ def channel_table(result: RunResult) -> Described:
                 name,
                 _bids_type(channel, kind),
                 None if kind in ("stim", "misc") else _UNITS.get(channel["unit"]),
+                *(float(edge) if kind in CLEANED_TYPES else None for edge in cutoffs.values()),
                 "bad" if name in info["bads"] else "good",
                 "; ".join(text for text, holds in remarks.items() if holds),
                 verdict,

@@ -1,7 +1,7 @@
 """What an output folder holds: finished runs, and records of those that are not."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,13 +20,14 @@ _ON_EVENTS = ("sub", "ses", "task", "acq", "run")
 
 @dataclass(frozen=True)
 class Stems:
-    """How a run's files begin. BIDS allows fewer entities on events than on the rest."""
+    """How a run's files begin. BIDS allows fewer entities on tables than sources have."""
 
     data: str
+    channels: str
     events: str
 
 
-def output_stems(sources: Sequence[tuple[dict[str, str], str]]) -> list[Stems]:
+def output_stems(sources: Sequence[tuple[dict[str, str], str]], datatype: str) -> list[Stems]:
     """Stems for all the runs in one folder, from their entities and suffixes.
 
     Where sources differ only in what a name cannot carry, that is folded into ``acq``.
@@ -38,8 +39,8 @@ def output_stems(sources: Sequence[tuple[dict[str, str], str]]) -> list[Stems]:
             f"{key}-{entities[key]}" for key in order if key in keys and key in entities
         )
 
-    def names(keep_all: bool) -> list[str]:
-        keys = [[k for k in e if k != "desc" and (keep_all or k in _ON_EVENTS)] for e, _ in sources]
+    def names(allowed: Container[str]) -> list[str]:
+        keys = [[k for k in e if k in allowed] for e, _ in sources]
         plain = [stem(entities, kept) for (entities, _), kept in zip(sources, keys, strict=True)]
         counts, found = Counter(plain), []
         for (entities, suffix), kept, name in zip(sources, keys, plain, strict=True):
@@ -50,7 +51,11 @@ def output_stems(sources: Sequence[tuple[dict[str, str], str]]) -> list[Stems]:
             found.append(name)
         return found
 
-    return [Stems(*pair) for pair in zip(names(keep_all=True), names(keep_all=False), strict=True)]
+    on_data = {key for entities, _ in sources for key in entities} - {"desc"}
+    on_channels = (*_ON_EVENTS, "proc") if datatype == "meg" else _ON_EVENTS
+    return [
+        Stems(*row) for row in zip(*map(names, (on_data, on_channels, _ON_EVENTS)), strict=True)
+    ]
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ def _sidecar(
 def _stage_files(result: RunResult, settings: Settings, stems: Stems, stage: Stage) -> list[str]:
     applied = not settings.mark_only
     tables = {
-        f"{stems.data}_desc-autoreject_channels": (
+        f"{stems.channels}_desc-autoreject_channels": (
             "Each channel's threshold and verdict",
             run_tables.channel_table(result),
         ),

@@ -64,7 +64,7 @@ class Survey:
         self.stems: dict[str, Stems] = {}
         for folder in {recording.path.parent for recording in everything}:
             inside = [recording for recording in everything if recording.path.parent == folder]
-            stems = output_stems([(r.entities, r.name.suffix) for r in inside])
+            stems = output_stems([(r.entities, r.name.suffix) for r in inside], folder.name)
             self.stems |= {r.label: stem for r, stem in zip(inside, stems, strict=True)}
 
     def families(self) -> list[list[Recording]]:

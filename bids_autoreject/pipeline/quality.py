@@ -15,7 +15,7 @@ from ..notices import Notices, listing
 
 HEAVY_LOSS = 0.25
 _UNEVEN_LOSS, _UNEVEN_P = 0.1, 0.05
-_POOR_GROWTH, _POOR_SHARE = 2.0, 0.25
+_POOR_GROWTH, _POOR_SHARE = 1.2, 0.25
 
 
 def assess_repairs(model: Model, pool: Pool, cells: Bools, notices: Notices) -> dict[str, Any]:
@@ -39,11 +39,14 @@ def assess_repairs(model: Model, pool: Pool, cells: Bools, notices: Notices) -> 
         often | (shares > 2 * _POOR_SHARE).any(axis=0), model.group.names
     ).tolist()
     if clustered:
+        worst = max(
+            np.median(growth[poor[:, c], c]) for c in map(model.group.names.index, clustered)
+        )
         notices.warn(
             "clustered-bad-sensors",
             f"Clustered bad {model.group.kind} sensors: {listing(clustered)} often had bad "
-            f"neighbours too, so the predicted interpolation error is over {_POOR_GROWTH:g} times "
-            "that of a lone sensor, and the repair is likely to be poor.",
+            f"neighbours too. That raises the predicted interpolation error up to {worst:.1f} times "
+            "that of a lone sensor, so their repair is likely to be poor.",
         )
     return {
         "MedianGrowth": float(np.median(growth[cells])),

@@ -59,7 +59,9 @@ class _Fit:
 
 def _over_runs(values: list[Any], weights: list[int]) -> Any:
     """The mean over the runs in which a channel was examined."""
-    return np.ma.filled(np.ma.average(np.ma.masked_invalid(values), axis=0, weights=weights), np.nan)
+    return np.ma.filled(
+        np.ma.average(np.ma.masked_invalid(values), axis=0, weights=weights), np.nan
+    )
 
 
 def _anatomy(arrays: dict[str, Any]) -> dict[str, Any] | None:
