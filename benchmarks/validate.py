@@ -15,8 +15,8 @@ from .planted import retained_amplitude, with_artifacts
 from .recordings import eeg_recordings, eegbci, eegmat, simulated_meg
 from .tools import machine, table
 
-# The methods were developed on artifact seeds below 1000.
-FIRST_SEED = 7000
+# The methods were developed on artifact seeds below 8000.
+FIRST_SEED = 9000
 RESPONSES = {
     "broad": (0.06, 1.0),
     "focal": (0.01, 1.0),
@@ -37,9 +37,9 @@ def _score(given: mne.BaseEpochs, evoked: np.ndarray, trials: np.ndarray) -> Sco
     scale = np.array([1e6 if len(sizes) == 1 else 1 / sizes[kind] for kind in types])[:, None]
     scores = {}
     for name, clean in METHODS.items():
-        start = time.perf_counter()
+        start = time.process_time()
         cleaned = clean(given)
-        took, data = time.perf_counter() - start, cleaned.get_data()
+        took, data = time.process_time() - start, cleaned.get_data()
         kept = np.isin(given.selection, cleaned.selection)
         worst = np.abs((data.mean(axis=0) - evoked) * scale).max()
         single = np.sqrt(np.mean(((data - trials[kept]) * scale) ** 2))

@@ -22,11 +22,12 @@ def dump_config(settings: Settings) -> str:
 
 def read_config(path: Path) -> dict[str, Any]:
     """The options in a file, checked as those on the command line are."""
+    text = read_text(path)
     try:
-        document = tomllib.loads(read_text(path))
-        check_version(document.pop("format_version", FORMAT_VERSION), path)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise AppError(f"{path} is not valid TOML: {error}. Mend it.", Exit.USAGE) from error
+    check_version(document.pop("format_version", FORMAT_VERSION), path)
     values = {}
     for key, value in document.items():
         name = key.replace("-", "_")

@@ -1,5 +1,6 @@
 """Which participants and runs the options select, in a dataset or among derivatives."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,8 +8,9 @@ from typing import Any
 
 from .errors import AppError, Exit
 from .names import same_label
-from .notices import listing
+from .notices import Notices, listing
 from .settings import Settings
+from .tables import MISSING, read_table
 from .text import read_json, read_text
 
 _ENTITIES = {
@@ -30,24 +32,23 @@ _NONE = (None, "<Query.NONE: 1>")
 _Filter = dict[str, list[str | None]]
 
 
+def _listed(path: Path, key: str) -> list[str]:
+    """The labels in a file: a BIDS table such as participants.tsv, or nothing but labels."""
+    text, column = read_text(path), {"sub": "participant", "ses": "session"}.get(key, key) + "_id"
+    if re.search(column.replace("_", "[ _-]"), text, re.IGNORECASE):
+        return [
+            label for label in read_table(path, Notices(), [column]).get(column) if label != MISSING
+        ]
+    return re.findall(r"[^\s,;\"']+", re.sub(r"#.*", "", text))
+
+
 def _labels(values: tuple[str, ...], key: str) -> list[str | None]:
-    """Labels as given, or from a file that has them one to a line or in its first column."""
+    """Labels as given, or from the files that are given."""
     labels = []
     for value in values:
         path = Path(value)
-        if len(value) < 256 and path.is_file():
-            lines = [line.split("\t")[0] for line in read_text(path).splitlines()]
-            words = [
-                w.strip("\"'")
-                for line in lines
-                if not line.startswith("#")
-                for w in re.split(r"[\s,;]+", line)
-            ]
-            found = [
-                word
-                for word in words
-                if word and word.lower() not in ("participant_id", "session_id")
-            ]
+        if os.path.isfile(value):
+            found = _listed(path, key)
             if not found:
                 raise AppError(f"{path} lists no label. Write one on each line.", Exit.USAGE)
             labels += found

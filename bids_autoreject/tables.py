@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -18,7 +18,7 @@ MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 10_000_000
 
-_HEADER_WITHIN = 20
+_HEADER_WITHIN = _LINES_IN_A_CELL = 20
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _BLANKS = {"", "n/a", "nan", "#n/a"}
 _BLANK_NUMBERS = {"na", "null", "none", "-", "--"}
@@ -69,7 +69,7 @@ def to_number(text: str) -> float:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    """Cells of one line. Quotes never span lines, so a stray one cannot swallow the next rows."""
+    """Cells of one line; quotes that do not pair up are part of the text."""
     if separator == " ":
         line = " ".join(line.split())
     cells = line.split(separator, MAX_COLUMNS + 1)
@@ -79,6 +79,26 @@ def _split(line: str, separator: str) -> list[str]:
                 csv.reader([line], delimiter=separator, strict=True, skipinitialspace=True)
             )
     return [cell.strip().strip("\u200b\ufeff") for cell in cells]
+
+
+def _rows(
+    lines: list[str], first: int, separator: str, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells. A quoted cell may go on over lines that are too short to be rows."""
+    index = first
+    while index < len(lines):
+        cells, end = _split(lines[index], separator), index + 1
+        if lines[index].count('"') % 2:
+            for last in range(index + 1, min(index + _LINES_IN_A_CELL, len(lines))):
+                if len(cells) == width == len(_split(lines[last], separator)):
+                    break
+                if '"' in lines[last]:
+                    joined = _split(" ".join(lines[index : last + 1]), separator)
+                    if len(joined) == width:
+                        cells, end = joined, last + 1
+                    break
+        yield index + 1, cells
+        index = end
 
 
 def _find_header(
@@ -100,17 +120,24 @@ def _find_header(
 
 
 def _mend_decimal_commas(table: Table, numeric: Sequence[str], separator: str) -> bool:
-    cells = [(row, text) for name in numeric for row, text in enumerate(table.get(name))]
-    commas = [(row, text) for row, text in cells if _COMMA_NUMBER.fullmatch(text)]
-    if not commas:
+    commas = {
+        name: [row for row, text in enumerate(table.get(name)) if _COMMA_NUMBER.fullmatch(text)]
+        for name in numeric
+    }
+    if not any(commas.values()):
         return False
-    doubtful = [(row, text) for row, text in commas if _THOUSANDS.fullmatch(text)]
-    has_points = any("." in text for _, text in cells)
-    if doubtful and (has_points or (len(doubtful) == len(commas) and separator != ";")):
-        row, text = doubtful[0]
-        raise table.error(
-            row, f"the comma in {text!r} may mark decimals or thousands. Use a decimal point only."
-        )
+    texts = {name: table.get(name) for name in numeric}
+    decimal = separator == ";" or any(
+        not _THOUSANDS.fullmatch(texts[name][row]) for name in numeric for row in commas[name]
+    )
+    for name, column in texts.items():
+        doubtful = [row for row in commas[name] if _THOUSANDS.fullmatch(column[row])]
+        if doubtful and (not decimal or any("." in text for text in column)):
+            raise table.error(
+                doubtful[0],
+                f"the comma in {column[doubtful[0]]!r} may mark decimals or thousands. Use a "
+                "decimal point only.",
+            )
     for name, column in table.columns.items():
         mended = [t.replace(",", ".") if _COMMA_NUMBER.fullmatch(t) else t for t in column]
         if name in numeric or all(t == MISSING or _NUMBER.fullmatch(t) for t in mended):
@@ -149,8 +176,7 @@ def read_table(
         "padded or capitalised headers": names != lines[start].split(separator),
     }
     table = Table(path, {name: [] for name in names if name}, [])
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _split(line, separator)
+    for number, cells in _rows(lines, start + 1, separator, len(names)):
         if not any(cells):
             habits["blank rows"] = habits.get("blank rows", False) or number < len(lines)
             continue

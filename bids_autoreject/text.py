@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import AppError
-from .notices import Notices
+from .notices import Notices, listing
 
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_JSON_DEPTH = 64
@@ -57,6 +57,18 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252"]
 
 
+def _check_code_page(path: Path, data: bytes, text: str, notices: Notices | None) -> None:
+    """No file names its code page, so Windows-1252 is a guess wherever there are letters."""
+    if not data.decode("utf-8", "ignore").isascii():
+        line = data.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise AppError(f"{path}, line {line}: the text is only partly UTF-8. Save it as UTF-8.")
+    if notices is not None:
+        words = sorted(set(re.findall(r"\S*[^\0-\x7fµ°]\S*", text[:10_000])))
+        doubt = f"; if {listing(words, 3)} reads wrongly, save it as UTF-8" if words else ""
+        message = f"{path.name} was read as Windows-1252{doubt}."
+        notices.add("file-format", message, "warning" if words else "info")
+
+
 def read_text(path: Path, notices: Notices | None = None) -> str:
     """Decode UTF-8, UTF-16 or Windows-1252."""
     require_content(path)
@@ -71,11 +83,14 @@ def read_text(path: Path, notices: Notices | None = None) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            if encoding != "utf-8" and notices is not None:
-                name = "UTF-8 with a byte-order mark" if encoding == "utf-8-sig" else encoding
-                notices.add("file-format", f"{path.name} was read as {name}.")
-            return text.lstrip("\ufeff")
+        if "\0" in text:
+            break
+        if encoding == "cp1252":
+            _check_code_page(path, data, text, notices)
+        elif encoding != "utf-8" and notices is not None:
+            name = "UTF-8 with a byte-order mark" if encoding == "utf-8-sig" else encoding
+            notices.add("file-format", f"{path.name} was read as {name}.")
+        return text.lstrip("\ufeff")
     raise AppError(f"{path} is not text in a known encoding. Save it as UTF-8.")
 
 

@@ -235,3 +235,13 @@ def test_discovery_and_inheritance_agree_with_pybids(ds):
     }
     assert {str(r.path): participant.metadata(r, None) for r in participant.recordings} == expected
     assert len(expected) == 3
+
+
+def test_a_misnamed_file_belongs_to_the_participant_of_its_folder(ds):
+    shutil.copytree(ds.add().parents[1], ds.root / "sub-02")
+    ds.add(stem="sub-03_task-x").write_bytes(b"")
+    ds.run(code=65)
+    assert "misnamed" in ds.result("sub-02*").notices
+    ds.run(level="group")
+    assert list(read_tsv(ds.out / "participants.tsv").n_runs) == [1, 1, 0]
+    assert not validator_errors(ds.out)

@@ -222,3 +222,12 @@ def test_oversized_input_is_refused_under_a_memory_cap(ds):
     assert done.returncode == 65
     for words in ("sub-01 needs an estimated", "over the limit of 64 MiB", "nested deeper"):
         assert words in done.stderr
+
+
+def test_a_moved_dataset_resumes_but_a_namesake_elsewhere_is_refused(ds, paths):
+    ds.run()
+    ds.root = ds.root.rename(ds.root.with_name("moved"))
+    assert "4 already complete" in ds.run()
+    ds.root = ds.root.rename(ds.root.with_name("namesake"))
+    ds.add(make_raw(99), "sub-01_task-x_run-1")
+    assert "a dataset in another place" in ds.run(code=73)

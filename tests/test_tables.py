@@ -65,13 +65,28 @@ def test_habits_read_as_the_clean_file_with_a_notice(habit):
         ("onset\n1_000\n", "line 2"),
         ("onset\n" + "1\n" * 1_000_100, "limit"),
         ("onset" + "\tx" * 2000 + "\n", "limit"),
+        ("onset\tx\n1\té\n2\t".encode() + b"\xe9\n", "line 3.*partly UTF-8"),
         ("onset\0\1\2", "not text"),
     ],
-    ids=lambda value: value[:20].encode("unicode_escape").decode(),
+    ids=lambda value: ascii(value[:20]),
 )
 def test_what_is_ambiguous_or_too_large_is_refused(text, message):
     with pytest.raises(AppError, match=f"events.tsv.*{message}"):
         read(text)
+
+
+def test_a_quoted_cell_may_span_lines():
+    assert read('onset\tx\ty\n1\t"a\nb"\tc\n2\td\t"e\n\nf"\n') == {
+        "onset": ["1", "2"],
+        "x": ["a b", "d"],
+        "y": ["c", "e  f"],
+    }
+
+
+def test_a_guessed_code_page_is_a_warning_where_it_matters():
+    for word, level in (("µV", "info"), ("Gesäß", "warning")):
+        read(f"onset\tx\n1\t{word}\n".encode("cp1252"), notices := Notices())
+        assert notices[0].level == level
 
 
 def test_stray_quotes_lose_no_row():
@@ -80,7 +95,7 @@ def test_stray_quotes_lose_no_row():
 
 @given(
     st.lists(
-        st.tuples(st.floats(0, 1e4).map(lambda x: f"{x:.4f}"), st.text("xyzµé/_", min_size=1)),
+        st.tuples(st.floats(0, 1e4).map(lambda x: f"{x:.4f}"), st.text("xyzé/_", min_size=1)),
         min_size=1,
     ),
     st.sampled_from("\t;,"),

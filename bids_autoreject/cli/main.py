@@ -1,5 +1,6 @@
 """The entry point: one message and a true exit code for every way of ending."""
 
+import io
 import logging
 import os
 import shlex
@@ -86,4 +87,6 @@ def run() -> NoReturn:
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     # As a container's first process we get no default handler, and `docker stop` would wait.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(main())

@@ -71,7 +71,8 @@ def squared_errors(rows: Floats, order: Ints, held_out: Bools, scratch: Scratch)
     growth = within @ w
     sums = scratch("sums", n_channels, n_blocks - 1, n_times, n_folds)
     np.matmul(x[:, :-1].mT, 2 * w[:, :-1], out=sums)
-    np.cumsum(sums, axis=1, out=sums)
+    for block in range(1, n_blocks - 1):  # several times faster than cumsum along an outer axis
+        sums[:, block] += sums[:, block - 1]
     growth[:, 1:] += x[:, 1:] @ sums
 
     squares = np.cumsum(weights * growth.reshape(weights.shape), axis=1)

@@ -41,8 +41,10 @@ class Recording:
 
     @cached_property
     def entities(self) -> dict[str, str]:
-        """The entities of the run, which those of a part are not."""
-        return {key: value for key, value in self.name.entities.items() if key != "split"}
+        """The run's entities. Its folders say whose it is, even if a copied file's name does not."""
+        folders = dict(part.split("-", 1) for part in self.path.relative_to(self.root).parts[:-2])
+        named = {key: value for key, value in self.name.entities.items() if key != "split"}
+        return folders | named | folders
 
     @cached_property
     def label(self) -> str:
@@ -106,6 +108,8 @@ class Participant:
     def recordings(self) -> list[Recording]:
         """Every run, whether or not it is selected or readable."""
         home = self.root / f"sub-{self.label}"
+        if not os.path.isdir(home):
+            return []
         folders = [s / d for s in (home, *sorted(home.glob("ses-*"))) for d in DATATYPES]
         found: dict[tuple[Path, str], Recording] = {}
         for folder in filter(Path.is_dir, folders):

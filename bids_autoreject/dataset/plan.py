@@ -205,6 +205,11 @@ def plan_run(
 ) -> RunPlan:
     """Read the sidecars and the header, and decide what to cut."""
     notices = Notices()
+    if recording.entities.items() - recording.name.entities.items():
+        notices.warn(
+            "misnamed",
+            f"{recording.path.name} is misnamed for its folder, and is taken as {recording.label}.",
+        )
     sidecar = participant.metadata(recording, notices)
     path = participant.table(recording, "channels")
     channels = read_table(path, notices, ["name"]) if path else None
@@ -239,6 +244,9 @@ def plan_run(
         )
     elif task_events.uses_windows(recording):
         window = _window(settings, sfreq, fixed=True)
+        empty = participant.table(recording, "events") and not (table.events or table.marks)
+        if empty and not (settings.fixed_length or is_rest(recording.task)):
+            notices.warn("no-events", "events.tsv is empty. If the task has events, restore it.")
         events = _windows(
             recording, raw.duration, window, notices, asked=bool(settings.fixed_length)
         )

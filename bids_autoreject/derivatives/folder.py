@@ -57,6 +57,18 @@ def _identity(bids_dir: Path) -> str:
     return str(_description(bids_dir).get("Name", "n/a"))
 
 
+def _link(bids_dir: Path, output: Path) -> str:
+    return (
+        os.path.relpath(bids_dir, output) if output.is_relative_to(bids_dir) else bids_dir.as_uri()
+    )
+
+
+def source_moved(bids_dir: Path, output: Path) -> bool:
+    """Whether the output was last made from a dataset in another place."""
+    link = _link(bids_dir, output)
+    return bool(_description(output).get("DatasetLinks", {}).get("raw", link) != link)
+
+
 def check_output(bids_dir: Path, output: Path) -> None:
     """Refuse a folder in which writing would harm the input or another dataset."""
     cause = None
@@ -87,9 +99,7 @@ def check_output(bids_dir: Path, output: Path) -> None:
 def prepare_output(bids_dir: Path, output: Path) -> None:
     """Create the folder and the files that describe it."""
     source = _description(bids_dir)
-    link = (
-        os.path.relpath(bids_dir, output) if output.is_relative_to(bids_dir) else bids_dir.as_uri()
-    )
+    link = _link(bids_dir, output)
     doi = source.get("DatasetDOI")
     description = {
         "Name": f"{_identity(bids_dir)}, cleaned with autoreject",

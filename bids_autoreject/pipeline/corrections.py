@@ -18,6 +18,7 @@ from ..notices import Notices, listing
 from ..tables import MISSING, read_table, to_number
 from ..versions import check_version
 
+_OPTIONAL = ("trial", "channel", "format_version")
 _ON_TRIALS, _ON_CHANNELS = ("keep", "reject"), ("good", "bad")
 
 
@@ -92,18 +93,14 @@ def read_corrections(path: Path | None, bids_dir: Path) -> dict[str, list[Correc
             Notices(),
             ["recording", "decision"],
             ["trial"],
-            ["channel", "format_version", "comment"],
+            _OPTIONAL,
         )
-        if unknown := set(table.columns) - {
-            "recording",
-            "trial",
-            "channel",
-            "decision",
-            "format_version",
-            "comment",
-        }:
+        # A misspelt column would turn a decision on a cell into one on a whole channel.
+        absent = [name for name in ("trial", "channel") if name not in table.columns]
+        if absent and set(table.columns) - {"recording", "decision", *_OPTIONAL}:
             raise AppError(
-                f"{path}, line 1: there is no column {listing(sorted(unknown))}. Use recording, trial, channel, decision and comment."
+                f"{path}, line 1: there is no column {listing(absent)}. Name the columns "
+                "recording, trial, channel and decision."
             )
         for version in set(table.get("format_version")) - {MISSING}:
             check_version(version.removesuffix(".0"), path)

@@ -9,6 +9,7 @@ from ..cleaning.groups import CLEANED_TYPES
 from ..dataset.events import TaskEvents
 from ..dataset.layout import Participant, Recording
 from ..dataset.plan import RunPlan, plan_run
+from ..derivatives.folder import source_moved
 from ..derivatives.store import Finished, Stems, Store, is_selected, output_stems
 from ..errors import AppError, Exit
 from ..notices import listing
@@ -105,7 +106,7 @@ class Survey:
         ]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
 
-    def _conflict(self, old: Finished) -> str | None:
+    def _conflict(self, old: Finished, moved: bool) -> str | None:
         wanted = json.loads(json.dumps(self.settings.result_values()))
         stored = (
             json.loads(json.dumps(Settings(Path(), Path()).result_values())) | old.info["Settings"]
@@ -125,14 +126,19 @@ class Survey:
         )
         if left_out := sorted(set(old.info["Inputs"]) & existing - selected):
             return f"a fit that also pooled {listing(left_out, 3)}"
+        # Names do not tell datasets apart; other files in another place do.
+        for recording in (r for r in self.selected if moved and r.label == old.label):
+            if self.digest(recording) not in (None, old.info["Inputs"][old.label]):
+                return "other files, of a dataset in another place"
         return None
 
     def refuse_conflicts(self) -> None:
         """Raise rather than replace a result that the user may still want."""
         if self.settings.overwrite:
             return
+        moved = source_moved(self.settings.bids_dir, self.settings.output_dir)
         for old in self.store.finished():
-            if is_selected(self.job.selection, old) and (conflict := self._conflict(old)):
+            if is_selected(self.job.selection, old) and (conflict := self._conflict(old, moved)):
                 raise AppError(
                     f"{old.path} was made with {conflict}. Pass --overwrite to replace it, or choose another OUTPUT_DIR.",
                     Exit.CANNOT_CREATE,

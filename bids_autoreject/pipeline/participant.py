@@ -28,8 +28,8 @@ from .clean import assign_groups, clean_runs
 from .job import Job, Outcome, Survey, memory_needed, too_large
 
 Tell = Callable[[int, str], None]
-"""Takes a logging level and a line; the level STEP moves the progress bar by half a run."""
-STEP = 0
+"""Takes a logging level and a line; DOING and STEP label the bar, and STEP adds half a run."""
+DOING, STEP = 1, 2
 
 Value = TypeVar("Value")
 
@@ -195,6 +195,10 @@ class _Worker:
 
     def _clean(self, results: list[RunResult], digests: dict[str, str | None]) -> None:
         recordings = [result.plan.recording for result in results]
+        n_trials = sum(len(result.dropped) for result in results)
+        self.tell(
+            DOING, f"sub-{self.job.label}: fitting {n_trials} trials of {len(results)} run(s)"
+        )
         failed: Mapping[str, Exception]
         try:
             failed = clean_runs(results, self.settings, self.job.corrections, self.n_jobs)

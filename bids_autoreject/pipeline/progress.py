@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .participant import STEP, Tell
+from .participant import DOING, STEP, Tell
 
 log = logging.getLogger("bids_autoreject")
 
@@ -19,7 +19,7 @@ def _printable(text: str) -> str:
 def progress(n_runs: int) -> Iterator[Tell]:
     """Show the work on ``n_runs``, each of which is cut and then written."""
     if not sys.stderr.isatty():
-        yield lambda level, text: log.log(level or logging.INFO, "%s", _printable(text))
+        yield lambda level, text: log.log(max(level, logging.INFO), "%s", _printable(text))
         return
     from tqdm import tqdm
 
@@ -34,9 +34,9 @@ def progress(n_runs: int) -> Iterator[Tell]:
     ) as bar:
 
         def tell(level: int, text: str) -> None:
-            if level == STEP:
-                bar.set_description_str(_printable(text), refresh=False)
-                bar.update()
+            if level in (DOING, STEP):
+                bar.set_description_str(_printable(text))
+                bar.update(level == STEP)
             else:
                 bar.write(_printable(text), file=sys.stderr)
 
