@@ -1,6 +1,7 @@
 """The whole command: against plain MNE, on more CPUs, in a large dataset, and its memory."""
 
 import contextlib
+import io
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,8 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 import psutil
+
+from bids_autoreject.cli.main import main
 
 from .engine import Row
 from .recordings import data_folder, lead_field, neuromag_info
@@ -64,11 +67,13 @@ def whole_command() -> Iterator[Row]:
     yield "`--help`", f"{times[2]:.2f} s", ""
 
 
-def _working_seconds(argv: Sequence[str]) -> float:
-    """From the first run's line in the log to the last line, which leaves start-up aside."""
-    with subprocess.Popen(argv, stderr=subprocess.PIPE, text=True) as process:
-        stamps = [time.perf_counter() for line in process.stderr if not line.startswith("Cleaning")]
-    return stamps[-1] - stamps[0]
+def _working_seconds(*arguments: object) -> float:
+    """In this process, where a first call has done the imports, which leaves start-up aside."""
+    with contextlib.redirect_stderr(io.StringIO()) as log:
+        start = time.perf_counter()
+        if main([str(argument) for argument in arguments]):
+            raise RuntimeError(log.getvalue())
+    return time.perf_counter() - start
 
 
 def parallel() -> Iterator[Row]:
@@ -77,13 +82,11 @@ def parallel() -> Iterator[Row]:
         bids = _dataset(Path(scratch, "bids"), {"001": "001", "015": "015"})
         runs = [
             [
-                _working_seconds(
-                    command(bids, Path(scratch, f"{turn}-{n}"), "participant", "--nprocs", n)
-                )
+                _working_seconds(bids, Path(scratch, f"{turn}-{n}"), "participant", "--nprocs", n)
                 for n in (1, 2)
             ]
-            for turn in range(5)
-        ]
+            for turn in range(6)
+        ][1:]
     one, two = np.median(runs, axis=0)
     yield (
         "Two participants on two CPUs against one, start-up aside",
@@ -164,6 +167,7 @@ def memory() -> Iterator[Row]:
     )
     yield (
         "Peak memory at ds000117's size, against the bound",
-        f"{peak / 1e9:.1f} GB against {bound / 1e9:.1f} GB (estimated {estimate}; {took:.0f} s; page {page / 1e6:.0f} MB)",
+        f"{peak / 1e9:.1f} GB against {bound / 1e9:.1f} GB (estimated {estimate}; {took:.0f} s; "
+        f"page {page / 1e6:.0f} MB)",
         f"{peak / bound:.2f}",
     )

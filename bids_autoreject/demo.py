@@ -53,7 +53,7 @@ def _sensors(datatype: str) -> mne.Info:
 
 
 def _gain(info: mne.Info, rng: np.random.Generator) -> Floats:
-    """Fields of dipoles in a sphere: the two auditory cortices, a frontal source, and background."""
+    """Fields of dipoles in a sphere: two auditory cortices, a frontal source, and background."""
     places, moments = rng.normal(size=(2, _SOURCES, 3))
     places *= rng.uniform(0.03, 0.06, (_SOURCES, 1)) / np.linalg.norm(places, axis=1, keepdims=True)
     places[:3] = [-0.05, 0, 0.015], [0.05, 0, 0.015], [0, 0.02, 0.04]
@@ -163,7 +163,8 @@ def _simulate(root: Path) -> None:
         path=root, name=NAME, data_license="CC0", authors=["bids_autoreject"], overwrite=True
     )
     (root / "README").write_text(
-        "Simulated EEG and MEG in an auditory oddball task.\nsourcedata/planted.tsv lists the artifacts that were added.\n"
+        "Simulated EEG and MEG in an auditory oddball task.\nsourcedata/planted.tsv lists the "
+        "artifacts that were added.\n"
     )
     (root / "sourcedata").mkdir()
     (root / "sourcedata" / "planted.tsv").write_text(

@@ -1,4 +1,4 @@
-"""Errors that reach the user as one message and an exit code of the BIDS execution specification."""
+"""Errors that reach the user as one message and an exit code, as BIDS Apps number them."""
 
 from enum import IntEnum
 

@@ -201,7 +201,8 @@ class Settings:
     n_interpolate: tuple[int, ...] = _option(
         (),
         "Cleaning",
-        "Values to try for the most channels repaired in a trial. Default: 1, 4, and 32 or half the channels.",
+        "Values to try for the most channels repaired in a trial. Default: 1, 4, and 32 or half "
+        "the channels.",
         _whole(0),
         "N",
         "+",
@@ -209,7 +210,8 @@ class Settings:
     consensus: tuple[float, ...] = _option(
         (),
         "Cleaning",
-        "Values to try for the fraction of bad channels that drops a trial. Default: 0 to 1 in steps of 0.1.",
+        "Values to try for the fraction of bad channels that drops a trial. Default: 0 to 1 in "
+        "steps of 0.1.",
         Value(float, "a number from 0 to 1", lambda x: 0 <= x <= 1),
         "FRACTION",
         "+",
@@ -297,13 +299,15 @@ class Settings:
             "--l-freq must be below --h-freq.": low >= high,
             "--detect-l-freq must lie between --l-freq and --h-freq.": self.detect_l_freq
             and not low < self.detect_l_freq < high,
-            "--fixed-length ignores the events; leave out --conditions and --event-column.": self.fixed_length
-            and (self.conditions or self.event_column),
+            (
+                "--fixed-length ignores the events; leave out --conditions and --event-column."
+            ): self.fixed_length and (self.conditions or self.event_column),
             "--method global has no --n-interpolate or --consensus; leave them out.": self.method
             == "global"
             and (self.n_interpolate or self.consensus),
-            "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference.": self.mark_only
-            and (self.interpolate_marked or self.eeg_reference),
+            (
+                "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference."
+            ): self.mark_only and (self.interpolate_marked or self.eeg_reference),
             "Give --dry-run or --reports-only, not both.": self.dry_run and self.reports_only,
         }
         for message, found in conflicts.items():

@@ -33,7 +33,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of trimmed text, with ``n/a`` for what is missing, and each row's line in the file."""
+    """Columns of trimmed text, ``n/a`` where it is missing, and each row's line in the file."""
 
     path: Path
     columns: dict[str, list[str]]
@@ -185,7 +185,8 @@ def read_table(
         if any(cells[len(names) :]) or (short and separator == " "):
             raise table.error(
                 -1,
-                f"{len(cells)} cells stand under {len(names)} columns. Separate cells by tabs, one for each column.",
+                f"{len(cells)} cells stand under {len(names)} columns. Separate cells by tabs, "
+                "one for each column.",
             )
         habits["short rows"] = habits.get("short rows", False) or short
         for name, cell in zip(names, cells + [""] * (len(names) - len(cells)), strict=False):

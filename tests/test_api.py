@@ -90,12 +90,13 @@ def test_a_channel_noisy_throughout_is_caught(epochs, refine):
     assert np.std(cleaned.get_data()[:, 8] - truth[~log.bad_epochs]) < 0.6e-5
 
 
-@pytest.mark.parametrize("trial", range(0, 30))
-def test_one_spike_is_caught_wherever_it_falls(trial):
-    epochs = make_epochs(30, seed=trial)
-    epochs._data[trial, trial % 19, trial] += 5e-4
+@pytest.mark.parametrize("trial", range(30))
+@pytest.mark.parametrize("n_trials", [30, 300])
+def test_one_spike_is_caught_wherever_it_falls(trial, n_trials):
+    epochs = make_epochs(n_trials, seed=trial)
+    epochs._data[trial, trial % 19, trial] += 2e-4
     assert np.abs(clean(epochs)[0].get_data()).max() < 1e-4
-    assert get_rejection_threshold(epochs, verbose=False)["eeg"] < 4e-4
+    assert get_rejection_threshold(epochs, verbose=False)["eeg"] < 1e-4
 
 
 def test_marked_unpicked_and_other_channels_are_not_examined(epochs):
@@ -190,3 +191,11 @@ def test_plots_show_the_labels(epochs):
         log.plot("horizontal", show=False).axes[0].images[0].get_array(), log.labels.T
     )
     assert log.plot_epochs(epochs).mne.epoch_colors[4][3] == "#0072b2"
+
+
+@pytest.mark.filterwarnings("ignore:The eeg channels have no positions")
+def test_without_repair_one_huge_cell_drops_its_trial_unless_the_consensus_is_given():
+    epochs = make_epochs(200).set_montage(None)
+    epochs._data[4, 3, 20:30] += 2e-4
+    assert list(np.flatnonzero(clean(epochs)[1].bad_epochs)) == [4]
+    assert not clean(epochs, consensus=[0.5])[1].bad_epochs.any()

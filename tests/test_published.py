@@ -323,7 +323,7 @@ def test_each_vendors_real_file_goes_through_our_reader(data, ds, vendor):
             for a, b in (("pdf", "c,rfDC"), ("config", "config"), ("hs", "hs_file"))
         },
         "ctf": {
-            f"{p.parent.name}/{p.name}": f"{stem}_meg.ds/{p.name.replace('somMDYO-18av', f'{stem}_meg')}"
+            (name := f"{p.parent.name}/{p.name}"): name.replace("somMDYO-18av", f"{stem}_meg")
             for p in source.glob("*.ds/*")
         },
         "kit": {

@@ -29,7 +29,11 @@ def brute_error(rows, ptp, held_out, threshold):
 
 
 def brute_threshold(rows, ptp, held_out):
-    return min(np.unique(ptp), key=lambda threshold: brute_error(rows, ptp, held_out, threshold))
+    candidates = sorted(ptp)
+    for index in range(int(0.95 * len(ptp)), len(ptp)):
+        if index < len(candidates) and candidates[index] > 2 * candidates[index - 1]:
+            del candidates[index:]
+    return min(candidates, key=lambda threshold: brute_error(rows, ptp, held_out, threshold))
 
 
 def mne_interpolation(epochs, bads):

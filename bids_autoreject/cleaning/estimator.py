@@ -158,7 +158,8 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
             models.append(model := fit_model(pool, group, recipe, notices))
             if self.verbose:
                 print(
-                    f"{group.kind}: consensus {model.consensus:g}, n_interpolate {model.n_interpolate}"
+                    f"{group.kind}: consensus {model.consensus:g}, n_interpolate "
+                    f"{model.n_interpolate}"
                 )
             yield model, pool
         thresholds = by_channel(models, epochs.info)

@@ -75,7 +75,7 @@ def by_type(
 def find_groups(
     info: mne.Info, notices: Notices, among: Collection[str]
 ) -> tuple[list[Group], list[str]]:
-    """The groups, repairable where they can be, and the channels left out for want of a position."""
+    """The groups, repairable where they can be, and the channels left out as unplaced."""
     groups, unplaced = [], []
     for group in by_type(info, among):
         kind, names = group.kind, group.names

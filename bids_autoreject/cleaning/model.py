@@ -22,6 +22,7 @@ from ..notices import Notices, listing
 from .groups import Group, Pool
 
 DEFAULT_CONSENSUS = tuple(step / 10 for step in range(11))
+GROSS_FACTOR = 4
 
 
 class Reason(IntEnum):
@@ -64,6 +65,8 @@ class Model:
     n_interpolate_grid: Ints = field(default_factory=lambda: np.empty(0, int))
     loss: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
     ridge: float | None = None
+    gross_limits: Floats | None = None
+    """(Q,). Where nothing can be repaired, a bad cell over its limit drops its trial."""
     conditions: tuple[str, ...] = ()
     refinement: Refinement | None = None
     evidence: Sequence[Threshold | None] = ()
@@ -158,7 +161,12 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
         folds = recipe.cv(n_trials)
     consensus, n_interpolate = _grids(trials, group, recipe, notices)
     bad = _over_threshold(model, trials)
-    grid = evaluate_grid(trials, bad, consensus, n_interpolate, folds, recipe.n_jobs)
+    if not group.repairable and recipe.consensus is None:
+        medians = [np.median(fit.real_ptp) if fit else np.nan for fit in model.evidence]
+        model = replace(model, gross_limits=GROSS_FACTOR * np.array(medians))
+    grid = evaluate_grid(
+        trials, bad, _gross(model, trials), consensus, n_interpolate, folds, recipe.n_jobs
+    )
     level, rho = grid.choose()
     model = replace(
         model,
@@ -194,6 +202,13 @@ def _over_threshold(model: Model, trials: Trials) -> Bools:
     return np.asarray((trials.ptp > model.thresholds) | trials.broken)
 
 
+def _gross(model: Model, trials: Trials) -> Bools:
+    """Counting bad channels is blind to one huge cell, which only repair would take out."""
+    if model.gross_limits is None:
+        return np.zeros(len(trials.ptp), bool)
+    return np.asarray((trials.ptp > np.maximum(model.gross_limits, model.thresholds)).any(axis=1))
+
+
 def _suspect(bad: Bools, dropped: Bools) -> Bools:
     """Trials with an artifact so widespread that the channels may predict each other's share."""
     return np.asarray(dropped | (bad.mean(axis=1) > 0.5))
@@ -208,6 +223,7 @@ def decide(model: Model, pool: Pool) -> Decisions:
         if model.consensus is None
         else dropped_trials(trials, bad, model.consensus)
     )
+    dropped |= _gross(model, trials)
     repaired = cells_to_repair(trials, bad, model.n_interpolate)
     if model.refinement:
         codes, cause = model.condition_codes(pool), Reason.RESIDUAL

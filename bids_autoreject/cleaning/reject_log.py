@@ -87,7 +87,7 @@ class RejectLog:
         return ax.figure
 
     def plot_epochs(self, epochs: mne.BaseEpochs, scalings: Any = None, title: str = "") -> Any:
-        """Browse the uncleaned ``epochs`` in MNE, with bad cells in red and repaired ones in blue."""
+        """Browse the uncleaned ``epochs`` in MNE, bad cells in red, repaired ones in blue."""
         self.check_matches(epochs)
         colours = np.select(
             [self.bad_epochs[:, None] | (self.labels == BAD), self.labels == REPAIRED],

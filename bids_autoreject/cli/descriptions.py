@@ -113,7 +113,8 @@ def options_page() -> str:
         "",
         "    bids_autoreject BIDS_DIR OUTPUT_DIR {participant,group} [options]",
         "",
-        "`subject` and `dataset` are aliases of the levels. Long options take hyphens or underscores.",
+        "`subject` and `dataset` are aliases of the levels. Long options take "
+        "hyphens or underscores.",
         "In a `--config` file an option is a key without the dashes, such as `tmax = 0.8` or",
         '`conditions = ["face*"]`; paths there are relative to the file.',
     ]

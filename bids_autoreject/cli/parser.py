@@ -51,7 +51,9 @@ def build_parser() -> argparse.ArgumentParser:
     """Options that are not given stay absent, so that a configuration file can fill them."""
     parser = _Parser(
         prog="bids_autoreject",
-        usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]\n       %(prog)s --demo DIR",
+        usage=(
+            "%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]\n       %(prog)s --demo DIR"
+        ),
         description=DESCRIPTION,
         epilog="Long options take hyphens or underscores.",
         argument_default=argparse.SUPPRESS,

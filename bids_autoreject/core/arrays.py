@@ -44,7 +44,7 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: in
 def median_last(values: Floats) -> Floats:
     """Median along the last axis, which is reordered in place.
 
-    One selection along a contiguous axis is vectorised; ``np.median`` asks for several, which is not.
+    One selection along a contiguous axis is vectorised; the several of ``np.median`` are not.
     """
     half, odd = divmod(values.shape[-1], 2)
     values.partition(half, axis=-1)

@@ -15,7 +15,7 @@ def bayes_search(curve: Curve, *, seed: int) -> float:
     """The best threshold that scikit-optimize finds in a fixed number of looks at the curve."""
     from skopt import gp_minimize
 
-    candidates = curve.candidates[np.isfinite(curve.errors)]
+    candidates = curve.candidates[np.isfinite(curve.errors) & (curve.candidates <= curve.largest)]
     if len(candidates) < 2:
         return curve.best
     ranks = np.linspace(0, 1, len(candidates))

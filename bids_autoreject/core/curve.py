@@ -1,11 +1,13 @@
 """The cross-validation error at every candidate threshold, from running sums."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, Scratch, median_last
 
+_TAIL, _GAP = 0.05, 2
 _BLOCK = 16
 _EARLIER = np.tril(np.ones((_BLOCK, _BLOCK)), -1) * 2 + np.eye(_BLOCK)
 
@@ -16,11 +18,13 @@ class Curve:
 
     candidates: Floats
     errors: Floats
+    largest: float
+    """The upper bound of the search."""
 
     @property
     def best(self) -> float:
-        """The threshold with the least error."""
-        return float(self.candidates[np.argmin(self.errors)])
+        """The threshold with the least error, up to the bound."""
+        return float(self.candidates[np.argmin(self.errors[self.candidates <= self.largest])])
 
     def at(self, thresholds: Floats | float) -> Floats:
         """The error of any threshold; infinite below the first candidate."""
@@ -83,10 +87,20 @@ def squared_errors(rows: Floats, order: Ints, held_out: Bools, scratch: Scratch)
     return np.where(counts > 0, np.maximum(errors, 0), np.inf)[:, :n_rows]
 
 
+def _upper_bound(sorted_ptp: Floats) -> float:
+    """The value below the first wide gap among the largest few, else the largest.
+
+    One brief spike changes the error by less than its noise, so without this it passes by chance.
+    """
+    tail = sorted_ptp[-1 - math.ceil(_TAIL * len(sorted_ptp)) :]
+    return float(tail[np.argmax(np.append(tail[1:] > _GAP * tail[:-1], True))])
+
+
 def mean_curve(sorted_ptp: Floats, squared: Floats, n_features: int) -> Curve:
     """Average the folds' root mean square errors; tied trials pass a threshold together."""
     last = np.append(np.diff(sorted_ptp) > 0, True)
-    return Curve(sorted_ptp[last], np.sqrt(squared[last] / n_features).mean(axis=1))
+    errors = np.sqrt(squared[last] / n_features).mean(axis=1)
+    return Curve(sorted_ptp[last], errors, _upper_bound(sorted_ptp))
 
 
 def error_curves(rows: Floats, ptp: Floats, held_out: Bools, scratch: Scratch) -> list[Curve]:

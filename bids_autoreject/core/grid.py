@@ -68,6 +68,7 @@ def _patch(block: Floats, rows: slice, cells: _Cells, centre: Floats) -> None:
 def evaluate_grid(
     trials: Trials,
     bad: Bools,
+    doomed: Bools,
     consensus: Floats,
     n_interpolate: Ints,
     folds: tuple[Bools, Bools],
@@ -75,13 +76,15 @@ def evaluate_grid(
 ) -> Grid:
     """Evaluate two ascending grids on ``folds``, the masks of training and held-out trials.
 
+    ``doomed`` trials are dropped whatever κ is.
+
     The loss is infinite where a fold has no training trial left, and where ρ ≥ κ unless that is
     so everywhere. Held-out trials are not cleaned, but their absent cells are interpolated, as the
     median needs a value there.
     """
     n_channels, _, n_times = trials.data.shape
     train, held_out = folds
-    all_kept = np.array([~dropped_trials(trials, bad, level) for level in consensus])
+    all_kept = np.array([~(doomed | dropped_trials(trials, bad, level)) for level in consensus])
     kept, level_of = np.unique(all_kept, axis=0, return_inverse=True)
     counts = train.astype(float) @ kept.T
     absent = trials.absent & ~trials.hopeless[:, None]

@@ -123,7 +123,7 @@ def _responses(data: Floats, conditions: Ints, kept: Bools, *, robust: bool) -> 
 
 
 def _outlier_factor(ratios: Floats, least: float) -> float:
-    """Four standard deviations of the log ratio, measured below the median, where no artifact is."""
+    """Four standard deviations of the log ratio, from below the median, where no artifact is."""
     low = np.nanquantile(ratios, _ONE_SIGMA_BELOW)
     return float(max(max(low, 0.1) ** -_SIGMAS, least))
 

@@ -154,7 +154,8 @@ def _scales(raw: mne.io.BaseRaw, units: dict[str, str], notices: Notices) -> dic
     if scales:
         notices.add(
             "units",
-            f"The file has no standard unit for {listing(scales)}; it was taken from channels.tsv or the file's spelling.",
+            f"The file has no standard unit for {listing(scales)}; it was taken from "
+            "channels.tsv or the file's spelling.",
         )
     return scales
 

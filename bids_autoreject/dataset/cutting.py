@@ -208,7 +208,8 @@ def _check_scale(run: LoadedRun) -> None:
         if (own > 0).any() and not low < (size := np.median(own[own > 0])) < high:
             run.plan.notices.warn(
                 "implausible-scale",
-                f"The {kind} signal spans {size:.2g} {mne.defaults.DEFAULTS['si_units'][kind]} in a "
+                f"The {kind} signal spans "
+                f"{size:.2g} {mne.defaults.DEFAULTS['si_units'][kind]} in a "
                 "typical trial, which is implausible: its unit is probably wrong. The decisions do "
                 "not depend on it, but every amplitude in the output does.",
             )
@@ -247,7 +248,8 @@ def load_run(plan: RunPlan, settings: Settings, n_jobs: int) -> LoadedRun:
     if run.references:
         plan.notices.add(
             "reference",
-            f"{listing(run.references)} is the declared reference: flat by right, and left as it is.",
+            f"{listing(run.references)} is the declared reference: flat by right, and left "
+            "as it is.",
         )
     _check_scale(run)
     return run

@@ -41,7 +41,7 @@ class Recording:
 
     @cached_property
     def entities(self) -> dict[str, str]:
-        """The run's entities. Its folders say whose it is, even if a copied file's name does not."""
+        """The run's entities. Its folders say whose it is, even if a copy's name does not."""
         folders = dict(part.split("-", 1) for part in self.path.relative_to(self.root).parts[:-2])
         named = {key: value for key, value in self.name.entities.items() if key != "split"}
         return folders | named | folders

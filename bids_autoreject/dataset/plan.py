@@ -83,7 +83,8 @@ def _window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
         n_times = round(settings.tmax * rate) - first + 1
     if n_times < _MIN_SAMPLES or not 0 < ratio <= 100:
         raise AppError(
-            f"An epoch would have {n_times} samples at {rate:g} Hz. It needs at least {_MIN_SAMPLES}, "
+            f"An epoch would have {n_times} samples at {rate:g} Hz. It needs at least "
+            f"{_MIN_SAMPLES}, "
             f"at no more than 100 times the recording's rate. Change the window or --resample."
         )
     return Window(rate, first, n_times, ratio)
@@ -119,7 +120,8 @@ def _processing(
     elif settings.h_freq is None and recording.datatype != "ieeg":
         notices.add(
             "filter",
-            f"At {sfreq:g} Hz there is nothing above {_DEFAULT_LOW_PASS:g} Hz, so no low-pass is applied.",
+            f"At {sfreq:g} Hz there is nothing above {_DEFAULT_LOW_PASS:g} Hz, so no "
+            "low-pass is applied.",
         )
     limit = min(high or math.inf, sfreq / 2, window.sfreq / 2)
     if (high or 0) >= sfreq / 2 or max(low or 0, settings.detect_l_freq or 0) >= limit:
@@ -129,7 +131,8 @@ def _processing(
         )
     if low and low < _LOWEST_EDGE:
         raise AppError(
-            f"--l-freq {low:g} needs a filter of over 50 minutes. Give at least {_LOWEST_EDGE}, or none."
+            f"--l-freq {low:g} needs a filter of over 50 minutes. Give at "
+            f"least {_LOWEST_EDGE}, or none."
         )
     baseline: tuple[float | None, float | None] | None = None
     if settings.baseline:
@@ -162,7 +165,8 @@ def _select(
     if not chosen:
         here = sorted({event.condition for event in events}, key=natural)
         raise AppError(
-            f"--conditions {' '.join(patterns)} matches none of this run's conditions: {listing(here, 40)}.",
+            f"--conditions {' '.join(patterns)} matches none of this run's conditions: "
+            f"{listing(here, 40)}.",
             Exit.NOTHING_SELECTED,
         )
     if idle := [p for p in patterns if not any(is_selected(name, (p,)) for name in known)]:
@@ -191,12 +195,14 @@ def _check_trials(plan: RunPlan) -> None:
         plan.notices.add("skipped", f"Events were skipped: {summary}.", level)
     if not plan.cut:
         raise AppError(
-            f"The recording, {plan.raw.duration:g} s, is shorter than one window. Lower --fixed-length."
+            f"The recording, {plan.raw.duration:g} s, is shorter than one window. Lower "
+            "--fixed-length."
         )
     if plan.epochs_bytes > MAX_EPOCHS_BYTES:
         raise AppError(
             f"The epochs would take {plan.epochs_bytes / 1e9:,.0f} GB, over the limit of "
-            f"{MAX_EPOCHS_BYTES / 1e9:.0f} GB a run. Shorten them, or use --resample or --conditions."
+            f"{MAX_EPOCHS_BYTES / 1e9:.0f} GB a run. Shorten them, or use --resample or "
+            "--conditions."
         )
 
 
@@ -240,7 +246,8 @@ def plan_run(
         known = known + sorted({event.condition for event in events} - {*known}, key=natural)
         notices.add(
             "already-epoched",
-            "The data is already epoched and is cleaned as stored: no window, baseline, filter or resampling is applied.",
+            "The data is already epoched and is cleaned as stored: no window, baseline, filter "
+            "or resampling is applied.",
         )
     elif task_events.uses_windows(recording):
         window = _window(settings, sfreq, fixed=True)

@@ -90,7 +90,8 @@ def _to_head(
     if scale != orientation.UNITS.get(unit):
         notices.add(
             "position-scale",
-            f"The EEG positions (declared unit: {unit}) were multiplied by {scale:.3g} to give a head in metres.",
+            f"The EEG positions (declared unit: {unit}) were multiplied by {scale:.3g} to give a "
+            "head in metres.",
         )
     frame = str(system.get("EEGCoordinateSystem", "n/a"))
     declared = orientation.QUARTER_TURN if frame.upper() in _NOSE_ALONG_X else np.eye(3)
@@ -103,12 +104,14 @@ def _to_head(
     if not np.array_equal(turn, declared):
         notices.add(
             "position-axes",
-            f"The EEG positions do not follow their declared system ({frame}); they were turned to put the nose along +Y and the right ear along +X.",
+            f"The EEG positions do not follow their declared system ({frame}); they were turned "
+            "to put the nose along +Y and the right ear along +X.",
         )
     elif not np.array_equal(turn, np.eye(3)):
         notices.add(
             "position-axes",
-            f"The EEG positions were turned from {frame} axes (nose along +X) to MNE's (nose along +Y).",
+            f"The EEG positions were turned from {frame} axes (nose along +X) to "
+            "MNE's (nose along +Y).",
         )
     return dict(zip(places, scale * points @ turn.T, strict=True))
 
@@ -141,7 +144,8 @@ def _scalp(
     if montage:
         if not (places := templates.look_up(names, montage)):
             raise AppError(
-                f"--montage {montage} knows none of the EEG channels, such as {names[0]}. Choose another."
+                f"--montage {montage} knows none of the EEG channels, such as "
+                f"{names[0]}. Choose another."
             )
         source, places = f"--montage {montage}", _to_head(places, in_metres, notices, trusted=True)
     elif (listed := _electrodes(participant, recording, names, notices))[0] and len(
@@ -190,7 +194,8 @@ def settle_positions(
             space = system.get("iEEGCoordinateSystem", "n/a")
             notices.add(
                 "positions",
-                f"{len(contacts)} of {len(names)} contact positions come from electrodes.tsv, and stay in its space ({space}).",
+                f"{len(contacts)} of {len(names)} contact positions come from electrodes.tsv, "
+                f"and stay in its space ({space}).",
             )
         sources.append("contacts from electrodes.tsv" if contacts else "contacts none")
     if names := [name for name, kind in types.items() if kind == "eeg"]:

@@ -70,7 +70,8 @@ def stored_events(
         if table.events:
             notices.warn(
                 "already-epoched",
-                "events.tsv does not have a row for each stored epoch; trials are numbered as stored.",
+                "events.tsv does not have a row for each stored epoch; trials are "
+                "numbered as stored.",
             )
         matches = [
             replace(match, number=index + 1) if match else Event(index + 1, 0, math.nan, condition)

@@ -40,7 +40,8 @@ def _column(text: str, units: str | None = None, **levels: str) -> dict[str, Any
 
 
 _TRIAL = _column(
-    "The row in the source events.tsv, counted from 1 below the header; or the number of the window or stored epoch"
+    "The row in the source events.tsv, counted from 1 below the header; or the number of the "
+    "window or stored epoch"
 )
 _CONDITION = _column("The trial's condition")
 

@@ -49,7 +49,7 @@ class Stage:
 
 @contextmanager
 def staging(home: Path) -> Iterator[Stage]:
-    """Hold the lock of ``home``. The system frees it if we are killed; the next holder tidies up."""
+    """Hold the lock of ``home``. A kill frees it, and the next holder tidies up."""
     folder = home / ".staging"
     try:
         home.mkdir(parents=True, exist_ok=True)

@@ -66,7 +66,7 @@ def participant_of(run: Finished | Unfinished) -> str:
 
 
 def _missing(runs: Sequence[Finished | Unfinished]) -> list[Unfinished]:
-    """Runs that more than half of those with this kind of data have, and another has no trace of."""
+    """Runs that most of these participants have, and another has no trace of."""
     labels, people = {run.label for run in runs}, dict.fromkeys(map(participant_of, runs))
     examples = {run.label.partition("_")[2]: run for run in runs}
     counts = Counter(label.partition("_")[2] for label in labels)
@@ -78,7 +78,8 @@ def _missing(runs: Sequence[Finished | Unfinished]) -> list[Unfinished]:
                 "Entities": examples[rest].source["Entities"] | {"sub": person[4:]},
             },
             "missing",
-            f"{count} of {len(people)} participants have this run; it was not recorded or not processed.",
+            f"{count} of {len(people)} participants have this run; it was not recorded "
+            "or not processed.",
         )
         for rest, count in counts.items()
         if count > len(people) / 2
@@ -171,7 +172,7 @@ def _table(
 
 
 def summary_tables(everyone: Cohort, chosen: Cohort) -> dict[str, str]:
-    """participants.tsv, which BIDS wants complete, and runs.tsv of the ``chosen``, with sidecars."""
+    """participants.tsv, which BIDS wants complete, and runs.tsv of the ``chosen``."""
     people: dict[str, list[Finished]] = {}
     for run in everyone.finished:
         people.setdefault(participant_of(run), []).append(run)

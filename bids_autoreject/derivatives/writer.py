@@ -162,7 +162,7 @@ def write_run(
     stage: Stage,
     old: list[Finished],
 ) -> Finished:
-    """Stage every file, and only then replace the ``old`` result, so that a full disk loses nothing."""
+    """Stage every file, and only then replace the ``old`` result: a full disk loses nothing."""
     recording = result.plan.recording
     folder = settings.output_dir / recording.path.parent.relative_to(recording.root)
     names = _stage_files(result, settings, stems, stage)

@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..cleaning.groups import Group, Pool, Source, by_type, find_groups, pool_trials
-from ..cleaning.model import Decisions, Model, Reason, Recipe, decide, fit_model, write_repairs
+from ..cleaning.model import (
+    GROSS_FACTOR,
+    Decisions,
+    Model,
+    Reason,
+    Recipe,
+    decide,
+    fit_model,
+    write_repairs,
+)
 from ..core.consensus import kappa
 from ..derivatives import diagnostics
 from ..derivatives.result import RunResult
@@ -43,7 +52,8 @@ def assign_groups(result: RunResult) -> None:
     result.groups, result.unplaced = find_groups(info, result.plan.notices, among)
     if not result.groups:
         raise AppError(
-            "Every M/EEG channel is marked bad, flat or not finite. Check the recording and its channels.tsv."
+            "Every M/EEG channel is marked bad, flat or not finite. Check the recording and its "
+            "channels.tsv."
         )
 
 
@@ -64,6 +74,8 @@ def _fit_record(model: Model, pool: Pool, results: list[RunResult], group: Group
         "Loss": model.loss.mean(axis=-1),
         "Folds": model.loss.shape[-1],
     }
+    if model.gross_limits is not None:
+        record["GrossFactor"] = GROSS_FACTOR
     if model.ridge:
         record["Ridge"] = model.ridge
     if model.refinement:
@@ -85,7 +97,7 @@ def _adopt(result: RunResult, rows: slice, model: Model, pool: Pool, decisions: 
     result.dropped |= decisions.dropped[rows]
     counts = ((decisions.reason[rows] != Reason.NONE) & ~pool.dead[rows]).sum(axis=1)
     for row in np.flatnonzero(decisions.dropped[rows]).tolist():
-        why = f"{counts[row]} bad {group.kind} channels"
+        why = f"{counts[row]} bad {group.kind} channel(s)"
         result.remarks[row] = "; ".join(filter(None, [result.remarks.get(row), why]))
     if dead := np.compress(pool.dead[rows].any(axis=0), group.names).tolist():
         _set_aside(result, dead)
@@ -186,7 +198,8 @@ def _finish(result: RunResult, settings: Settings, corrections: Corrections) -> 
         names = [n for n in eeg if n not in (*epochs.info["bads"], *result.unplaced)]
     if wrong := [name for name in names if name not in eeg or name in epochs.info["bads"]]:
         raise AppError(
-            f"--eeg-reference {listing(wrong)} is not a good EEG channel. Give average, or some of {listing(eeg)}."
+            f"--eeg-reference {listing(wrong)} is not a good EEG channel. Give average, or some "
+            f"of {listing(eeg)}."
         )
     epochs.set_eeg_reference(names, ch_type="eeg")
 
@@ -214,7 +227,8 @@ def clean_runs(
                 runs = listing(m.plan.recording.entities.get("run", "n/a") for m in members)
                 result.plan.notices.add(
                     "fitted-apart",
-                    f"The runs differ in their {group.kind} channels or rate; run {runs} was fitted apart from the others.",
+                    f"The runs differ in their {group.kind} channels or rate; run {runs} was "
+                    "fitted apart from the others.",
                 )
         try:
             _clean_cohort(members, group, settings, corrections, n_jobs)

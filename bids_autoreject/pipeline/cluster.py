@@ -53,7 +53,8 @@ def _obstacle(paths: tuple[str, str], version: str) -> str | None:
 
 def _unusable(address: str, cause: str) -> AppError:
     return AppError(
-        f"The Dask worker {address} {cause}. Workers need this release, and both folders under the same paths.",
+        f"The Dask worker {address} {cause}. Workers need this release, and both folders under "
+        "the same paths.",
         Exit.UNAVAILABLE,
     )
 
@@ -64,14 +65,16 @@ def connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise AppError(
-            "--dask-scheduler needs Dask. Install this package with its extra: pip install '.[dask]'",
+            "--dask-scheduler needs Dask. Install this package with its extra: "
+            "pip install '.[dask]'",
             Exit.UNAVAILABLE,
         ) from error
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # Dask's transports raise many kinds
         raise AppError(
-            f"Cannot reach the Dask scheduler at {address} ({describe(error)}). Check the address, and that it is running.",
+            f"Cannot reach the Dask scheduler at {address} ({describe(error)}). Check the "
+            "address, and that it is running.",
             Exit.UNAVAILABLE,
         ) from error
 
@@ -106,7 +109,8 @@ def run_on_cluster(client: Any, jobs: list[Job], tell: Tell) -> Generator[Outcom
                     idle_since = time.monotonic()
                     tell(
                         logging.INFO,
-                        f"The Dask cluster has no worker; waiting up to {NO_WORKER_SECONDS // 60} minutes for one.",
+                        "The Dask cluster has no worker; waiting up to "
+                        f"{NO_WORKER_SECONDS // 60} minutes for one.",
                     )
                 elif time.monotonic() - idle_since > NO_WORKER_SECONDS:
                     raise AppError(

@@ -131,7 +131,8 @@ def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
         if correction.trial is not None:
             if correction.trial not in trials:
                 raise correction.refuse(
-                    f"{plan.recording.label} has no selected trial {correction.trial}. Take the number from the report."
+                    f"{plan.recording.label} has no selected trial {correction.trial}. Take the "
+                    "number from the report."
                 )
             if why := trials[correction.trial].skipped:
                 raise correction.refuse(
@@ -139,7 +140,8 @@ def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
                 )
         if correction.channel is not None and correction.channel not in plan.raw.ch_names:
             raise correction.refuse(
-                f"{plan.recording.label} has no channel {correction.channel!r}. It has {listing(plan.raw.ch_names)}."
+                f"{plan.recording.label} has no channel {correction.channel!r}. It has "
+                f"{listing(plan.raw.ch_names)}."
             )
         if correction.trial is None and correction.decision == "good":
             plan.raw.info["bads"] = [
@@ -201,7 +203,8 @@ def correct_trials(result: RunResult, corrections: list[Correction]) -> None:
             and (result.bad & ~result.repaired & (result.reason == Reason.NON_FINITE))[row].any()
         ):
             raise correction.refuse(
-                f"trial {correction.trial} has non-finite samples beyond repair, so it cannot be kept. Remove the line."
+                f"trial {correction.trial} has non-finite samples beyond repair, so it cannot be "
+                "kept. Remove the line."
             )
         result.dropped[row], result.manual_trials[row] = not keep, True
         result.remarks[row] = "kept manually" if keep else "rejected manually"

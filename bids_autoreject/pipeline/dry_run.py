@@ -19,10 +19,16 @@ def _describe(plan: RunPlan) -> list[str]:
         "stored": "as stored",
     }
     return [
-        f"signal:     {raw.duration:g} s at {raw.info['sfreq']:g} Hz; high-pass {todo.l_freq or 'none'}, low-pass {todo.h_freq or 'none'}",
-        f"events:     {len(plan.trials)} selected, {len(plan.cut)} cut ({by[todo.cut]}), {window.tmin:.4g} to {window.tmax:.4g} s",
+        (
+            f"signal:     {raw.duration:g} s at {raw.info['sfreq']:g} Hz; high-pass "
+            f"{todo.l_freq or 'none'}, low-pass {todo.h_freq or 'none'}"
+        ),
+        f"events:     {len(plan.trials)} selected, {len(plan.cut)} cut ({by[todo.cut]}), "
+        f"{window.tmin:.4g} to {window.tmax:.4g} s",
         f"conditions: {listing((f'{name} ({count})' for name, count in conditions.items()), 40)}",
-        f"channels:   {listing(f'{n} {kind}' for kind, n in Counter(raw.get_channel_types()).items())}; marked bad: {listing(raw.info['bads'])}",
+        "channels:   "
+        f"{listing(f'{n} {kind}' for kind, n in Counter(raw.get_channel_types()).items())}; "
+        f"marked bad: {listing(raw.info['bads'])}",
         f"positions:  {plan.positions.source}",
         *(
             f"{'warning:' if n.level == 'warning' else 'notice:':12}{n.message}"
@@ -49,6 +55,7 @@ def dry_run(surveys: list[Survey]) -> Exit:
                 print(recording.path.relative_to(recording.root), *lines, sep="\n  ")
             if plans:
                 print(
-                    f"-> one fit on {len(plans)} run(s), in about {memory_needed(plans, survey.settings) / 1e9:.1f} GB of memory\n"
+                    f"-> one fit on {len(plans)} run(s), in about "
+                    f"{memory_needed(plans, survey.settings) / 1e9:.1f} GB of memory\n"
                 )
     return code

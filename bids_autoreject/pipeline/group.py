@@ -27,7 +27,8 @@ def _participants(settings: Settings, selection: Selection) -> list[str]:
         )
     if unknown := [label for label in selection.participants() if label not in present]:
         raise AppError(
-            f"{output} has no results for participant {listing(unknown)}. It has: {listing(present)}.",
+            f"{output} has no results for participant {listing(unknown)}. It has: "
+            f"{listing(present)}.",
             Exit.NOTHING_SELECTED,
         )
     return present

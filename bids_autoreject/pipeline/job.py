@@ -140,7 +140,8 @@ class Survey:
         for old in self.store.finished():
             if is_selected(self.job.selection, old) and (conflict := self._conflict(old, moved)):
                 raise AppError(
-                    f"{old.path} was made with {conflict}. Pass --overwrite to replace it, or choose another OUTPUT_DIR.",
+                    f"{old.path} was made with {conflict}. Pass --overwrite to replace it, or "
+                    "choose another OUTPUT_DIR.",
                     Exit.CANNOT_CREATE,
                 )
 
@@ -164,7 +165,7 @@ class Survey:
 
 
 def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
-    """Peak bytes: the pooled epochs, with a raw run while loading or a working copy while fitting."""
+    """Peak bytes: the pooled epochs, plus a raw run (loading) or a working copy (fitting)."""
     if not plans:
         return BASE_MEMORY
     pooled, types = sum(plan.epochs_bytes for plan in plans), plans[0].raw.get_channel_types()
@@ -186,7 +187,8 @@ def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
 def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:
     """The refusal of a participant that cannot fit."""
     return AppError(
-        f"sub-{label} needs an estimated {needed / 1e9:.2f} GB of memory, and {budget / 1e9:.2f} GB "
+        f"sub-{label} needs an estimated {needed / 1e9:.2f} GB of memory, "
+        f"and {budget / 1e9:.2f} GB "
         "is allowed. Raise --mem-gb or the job's memory, or lower the need with --fit-scope run, "
         "--resample, --conditions or shorter epochs.",
         code,

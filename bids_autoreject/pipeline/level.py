@@ -47,7 +47,8 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
     labels = selection.participants()
     if unknown := [label for label in labels if not (root / f"sub-{label}").is_dir()]:
         raise AppError(
-            f"{root} has no participant {listing(unknown)}. It has: {listing(participant_labels(root))}.",
+            f"{root} has no participant {listing(unknown)}. It has: "
+            f"{listing(participant_labels(root))}.",
             Exit.NOTHING_SELECTED,
         )
     corrections = read_corrections(settings.corrections, root)
@@ -58,7 +59,9 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
     recordings = [recording for survey in surveys for recording in survey.participant.recordings]
     if not recordings:
         raise AppError(
-            f"{root} has no EEG, MEG or iEEG recording{' for these participants' * bool(labels)}. They belong in sub-*/[ses-*/]eeg, meg or ieeg.",
+            f"{root} has no EEG, MEG or iEEG "
+            f"recording{' for these participants' * bool(labels)}. They belong in "
+            "sub-*/[ses-*/]eeg, meg or ieeg.",
             Exit.NOTHING_SELECTED,
         )
     present = {
@@ -93,7 +96,8 @@ def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...]) -> None:
                 return
             seen |= dict.fromkeys(names)
     raise AppError(
-        f"--conditions {' '.join(patterns)} matches nothing. The conditions are: {listing(seen, 60)}.",
+        f"--conditions {' '.join(patterns)} matches nothing. The conditions are: "
+        f"{listing(seen, 60)}.",
         Exit.NOTHING_SELECTED,
     )
 

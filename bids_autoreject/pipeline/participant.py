@@ -280,7 +280,8 @@ def record_lost_worker(job: Job, cause: str, tell: Tell) -> Outcome:
     survey = Survey(job)
     store, message = (
         survey.store,
-        f"{cause} If it ran out of memory, lower --nprocs or set --mem-gb. Run the command again to retry.",
+        f"{cause} If it ran out of memory, lower --nprocs or set --mem-gb. Run the "
+        "command again to retry.",
     )
     with staging(store.logs) as stage:
         settled = {run.label for run in store.finished()} | {

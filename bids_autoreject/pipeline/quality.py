@@ -45,7 +45,8 @@ def assess_repairs(model: Model, pool: Pool, cells: Bools, notices: Notices) -> 
         notices.warn(
             "clustered-bad-sensors",
             f"Clustered bad {model.group.kind} sensors: {listing(clustered)} often had bad "
-            f"neighbours too. That raises the predicted interpolation error up to {worst:.1f} times "
+            "neighbours too. That raises the predicted interpolation error up "
+            f"to {worst:.1f} times "
             "that of a lone sensor, so their repair is likely to be poor.",
         )
     return {
@@ -106,7 +107,8 @@ def warn_of_losses(results: list[RunResult]) -> None:
         kept = cut.total() - lost.total()
         shared.warn(
             "unrepaired",
-            f"{flagged} of {kept} kept trials have a bad cell left unrepaired; their status is flagged.",
+            f"{flagged} of {kept} kept trials have a bad cell left unrepaired; their "
+            "status is flagged.",
         )
     for result in results:
         result.plan.notices.merge(shared)

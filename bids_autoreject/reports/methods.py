@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from ..cleaning.model import GROSS_FACTOR
 from ..derivatives.store import Finished
 from ..derivatives.summary import run_figures
 from .page import TYPE_NAMES, display_unit
@@ -14,12 +15,15 @@ _AUTOREJECT = (
 )
 _REFERENCES = {
     "Jas et al. 2017": _AUTOREJECT,
-    "Gramfort et al. 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data analysis "
+    "Gramfort et al. 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and "
+    "EEG data analysis "
     "with MNE-Python. Frontiers in Neuroscience 7:267. doi:10.3389/fnins.2013.00267",
-    "Perrin et al. 1989": "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). Spherical splines for "
+    "Perrin et al. 1989": "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). "
+    "Spherical splines for "
     "scalp potential and current density mapping. Electroencephalography and Clinical "
     "Neurophysiology 72(2):184-187. doi:10.1016/0013-4694(89)90180-6",
-    "Hämäläinen and Ilmoniemi 1994": "Hämäläinen MS, Ilmoniemi RJ (1994). Interpreting magnetic fields of "
+    "Hämäläinen and Ilmoniemi 1994": "Hämäläinen MS, Ilmoniemi RJ (1994). Interpreting "
+    "magnetic fields of "
     "the brain: minimum norm estimates. Medical & Biological Engineering & Computing 32(1):35-42. "
     "doi:10.1007/BF02512476",
 }
@@ -33,7 +37,10 @@ def _preparation(run: Finished) -> list[str]:
     )
     if done["cut"] == "stored":
         return [
-            f"The recordings were already epoched ({done['tmin']:.3g} to {done['tmax']:.3g} s) and were cleaned as stored."
+            (
+                f"The recordings were already epoched ({done['tmin']:.3g} to {done['tmax']:.3g} "
+                "s) and were cleaned as stored."
+            )
         ]
     edges = [
         f"{name} at {done[key]:g} Hz"
@@ -41,7 +48,10 @@ def _preparation(run: Finished) -> list[str]:
         if done[key]
     ]
     start, stop = done["baseline"] or (None, None)
-    baseline = f"{done['tmin'] if start is None else start:.3g} to {done['tmax'] if stop is None else stop:.3g} s"
+    baseline = (
+        f"{done['tmin'] if start is None else start:.3g} to "
+        f"{done['tmax'] if stop is None else stop:.3g} s"
+    )
     length = done["tmax"] + 1 / done["sfreq"]
     sentences = [
         f"The continuous data were filtered ({', '.join(edges)}; zero-phase FIR)."
@@ -72,24 +82,38 @@ def _cleaning(run: Finished) -> list[str]:
     scope = "each run" if settings["fit_scope"] == "run" else "each participant's pooled runs"
     if settings["method"] == "global":
         return [
-            f"Trials were rejected with autoreject (global; Jas et al. 2017), fitted on {scope}: one "
-            f"peak-to-peak threshold for each channel type was set {search} the {settings['cv']}-fold cross-validation error."
+            "Trials were rejected with autoreject (global; Jas et al. 2017), fitted "
+            f"on {scope}: one "
+            f"peak-to-peak threshold for each channel type was set {search} the "
+            f"{settings['cv']}-fold cross-validation error."
         ]
     repaired = {kind for kind, fit in fits.items() if fit["Repairable"]}
     unrepaired = ", ".join(TYPE_NAMES[kind] for kind in fits if kind not in repaired)
     sentences = [
-        f"Trials were cleaned with autoreject (local; Jas et al. 2017), fitted on {scope} and on each channel type apart.",
-        f"Each channel's peak-to-peak threshold was set {search} its cross-validation error (seed {settings['random_seed']}).",
-        f"The most channels repaired in a trial (ρ) and the number of bad channels that rejects it (κ) were chosen by "
-        f"{settings['cv']}-fold cross-validation: of the values within two standard errors of the least error, those "
+        (
+            f"Trials were cleaned with autoreject (local; Jas et al. 2017), fitted on {scope} "
+            "and on each channel type apart."
+        ),
+        f"Each channel's peak-to-peak threshold was set {search} its cross-validation error "
+        f"(seed {settings['random_seed']}).",
+        "The most channels repaired in a trial (ρ) and the number of bad channels that rejects "
+        "it (κ) were chosen by "
+        f"{settings['cv']}-fold cross-validation: of the values within two standard errors of "
+        "the least error, those "
         "that gave the most precise average for the fewest rejected trials.",
         "eeg" in repaired
         and "EEG channels were interpolated with spherical splines (Perrin et al. 1989).",
         repaired - {"eeg"}
-        and "MEG channels were interpolated with a minimum-norm field model (Hämäläinen and Ilmoniemi 1994).",
+        and (
+            "MEG channels were interpolated with a minimum-norm field model (Hämäläinen and "
+            "Ilmoniemi 1994)."
+        ),
         unrepaired and f"Channels of type {unrepaired} were not interpolated.",
+        any("GrossFactor" in fit for fit in fits.values())
+        and f"There, a bad channel over {GROSS_FACTOR} times its median also rejected a trial.",
         any("ResidualFactor" in fit for fit in fits.values())
-        and "A second stage, which departs from the paper, then made the final decisions: it flagged the channels "
+        and "A second stage, which departs from the paper, then made the final decisions: it "
+        "flagged the channels "
         "that the others did not predict, and repaired them from the data's own covariance.",
     ]
     return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]
@@ -103,8 +127,12 @@ def _afterwards(run: Finished) -> list[str]:
         settings["mark_only"] and "These decisions were recorded, but not applied to the data.",
         settings["eeg_reference"]
         and "eeg" in run.info["Fits"]
-        and f"The EEG was then re-referenced to {', '.join(settings['eeg_reference']).replace('average', 'the average')}.",
-        f"Processing used bids_autoreject {versions['bids_autoreject']} and MNE-Python {versions['mne']} (Gramfort et al. 2013).",
+        and (
+            "The EEG was then re-referenced to "
+            f"{', '.join(settings['eeg_reference']).replace('average', 'the average')}."
+        ),
+        f"Processing used bids_autoreject {versions['bids_autoreject']} and MNE-Python "
+        f"{versions['mne']} (Gramfort et al. 2013).",
     ]
     return [sentence for sentence in sentences if isinstance(sentence, str)]
 
@@ -127,7 +155,8 @@ def _outcome(runs: Sequence[Finished]) -> list[str]:
     counts = run_figures(runs)
     return [
         f"The fitted values were {fitted}.",
-        f"Of {counts['n_trials']} trials, {counts['n_rejected']} were rejected, {counts['n_repaired']} were "
+        f"Of {counts['n_trials']} trials, {counts['n_rejected']} were rejected, "
+        f"{counts['n_repaired']} were "
         f"repaired in full, and {counts['n_flagged']} were kept with a bad channel unrepaired.",
     ]
 

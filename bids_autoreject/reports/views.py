@@ -1,4 +1,4 @@
-"""The participant page's figures: one view for each fit, with as many traces as the page can hold."""
+"""The participant page's figures: a view for each fit, with as many traces as there is room for."""
 
 import json
 from dataclasses import dataclass

@@ -1,15 +1,27 @@
 // What both pages share: the data, colours, and the figures that they have in common.
 const $ = (id) => document.getElementById(id);
 const DATA = JSON.parse($("data").textContent);
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const range = (count) => Array.from({ length: count }, (_, index) => index);
-const largest = (values) => values.reduce((most, value) => (value > most ? value : most), -Infinity);
+const largest = (values) =>
+  values.reduce((most, value) => (value > most ? value : most), -Infinity);
 const digits = (value) => String(Number(value.toPrecision(3)));
-const median = (values) => values.filter(Number.isFinite).sort((a, b) => a - b).find((_, i, all) => i === all.length >> 1);
-const WARM = [[0, "#fff7e0"], [0.3, "#f5b942"], [0.65, "#c8500a"], [1, "#4a1400"]];
+const median = (values) =>
+  values
+    .filter(Number.isFinite)
+    .sort((a, b) => a - b)
+    .find((_, i, all) => i === all.length >> 1);
+const WARM = [
+  [0, "#fff7e0"],
+  [0.3, "#f5b942"],
+  [0.65, "#c8500a"],
+  [1, "#4a1400"],
+];
 
 // Plotly reads tags in its labels, so text from the dataset is escaped on the way in.
-const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const plain = (text) =>
+  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 // The innermost row at these indices of a packed array, which is decoded on first use.
 function row(packed, ...indices) {
@@ -20,7 +32,8 @@ function row(packed, ...indices) {
     packed.values = packed.dtype === "f4" ? new Float32Array(bytes.buffer) : bytes;
   }
   const width = packed.shape.at(-1);
-  const start = width * indices.reduce((offset, index, axis) => offset * packed.shape[axis] + index, 0);
+  const start =
+    width * indices.reduce((offset, index, axis) => offset * packed.shape[axis] + index, 0);
   return Array.from(packed.values.subarray(start, start + width));
 }
 
@@ -29,19 +42,34 @@ function trace(levels, scales, ...indices) {
   return row(levels, ...indices).map((level) => lowest + level * step);
 }
 
-const axis = (title, more = {}) => ({ title: { text: title, standoff: 8 }, automargin: true, zeroline: false, gridcolor: "#eceef1", ...more });
+const axis = (title, more = {}) => ({
+  title: { text: title, standoff: 8 },
+  automargin: true,
+  zeroline: false,
+  gridcolor: "#eceef1",
+  ...more,
+});
 
 // Labelled at 1, 2 and 5 of each decade between these values, or more finely if they are close.
 function logAxis(title, low, high) {
   const steps = high / low > 300 ? [1] : high / low > 8 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 7];
   const first = Math.floor(Math.log10(low));
-  const tickvals = range(Math.ceil(Math.log10(high)) - first + 1).flatMap((decade) => steps.map((step) => step * 10 ** (first + decade)));
-  return axis(title, { type: "log", range: [Math.log10(low / 1.03), Math.log10(high * 1.03)], tickvals, ticktext: tickvals.map(digits) });
+  const tickvals = range(Math.ceil(Math.log10(high)) - first + 1).flatMap((decade) =>
+    steps.map((step) => step * 10 ** (first + decade)),
+  );
+  return axis(title, {
+    type: "log",
+    range: [Math.log10(low / 1.03), Math.log10(high * 1.03)],
+    tickvals,
+    ticktext: tickvals.map(digits),
+  });
 }
 
 function extent(values) {
   const positive = values.filter((value) => value > 0 && Number.isFinite(value));
-  return positive.length ? [-largest(positive.map((value) => -value)), largest(positive)] : [0.1, 1];
+  return positive.length
+    ? [-largest(positive.map((value) => -value)), largest(positive)]
+    : [0.1, 1];
 }
 
 function draw(id, traces, { title, ...layout }, onClick) {
@@ -57,7 +85,12 @@ function draw(id, traces, { title, ...layout }, onClick) {
     hovermode: "closest",
   };
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  Plotly.react(element, traces, { ...base, ...layout }, { responsive: true, displaylogo: false, modeBarButtons });
+  Plotly.react(
+    element,
+    traces,
+    { ...base, ...layout },
+    { responsive: true, displaylogo: false, modeBarButtons },
+  );
   element.removeAllListeners("plotly_click");
   if (onClick) element.on("plotly_click", (event) => onClick(event.points[0]));
 }
@@ -81,32 +114,61 @@ function lines(x, rows, labels, line) {
 
 // `stages` holds before and after, each with a title, channel names and a row for each channel.
 function drawButterflies(times, stages, unit) {
-  const reach = 1.05 * largest(Object.values(stages).flatMap(({ rows }) => rows.map((values) => largest(values.map(Math.abs)))));
-  for (const [name, tone] of [["before", "soft"], ["after", "repaired"]]) {
+  const reach =
+    1.05 *
+    largest(
+      Object.values(stages).flatMap(({ rows }) =>
+        rows.map((values) => largest(values.map(Math.abs))),
+      ),
+    );
+  for (const [name, tone] of [
+    ["before", "soft"],
+    ["after", "repaired"],
+  ]) {
     const stage = stages[name];
     if (!stage) {
       drawNothing(`evoked-${name}`, "Every trial was rejected, so there is no average.");
       continue;
     }
     const hovertemplate = `%{text}: %{y:.3r} ${unit}<extra></extra>`;
-    draw(`evoked-${name}`, [{ ...lines(times, stage.rows, stage.names, { color: colour(tone), width: 0.6 }), hovertemplate }], {
-      title: stage.title,
-      xaxis: axis("Time (s)"),
-      yaxis: axis(`Amplitude (${unit})`, { range: [-reach, reach] }),
-    });
+    draw(
+      `evoked-${name}`,
+      [
+        {
+          ...lines(times, stage.rows, stage.names, { color: colour(tone), width: 0.6 }),
+          hovertemplate,
+        },
+      ],
+      {
+        title: stage.title,
+        xaxis: axis("Time (s)"),
+        yaxis: axis(`Amplitude (${unit})`, { range: [-reach, reach] }),
+      },
+    );
   }
 }
 
 function drawBars(id, { names, values, title, unit }, onPick) {
-  const bars = { type: "bar", x: range(names.length), y: values, hovertext: names.map(plain), marker: { color: colour("repaired") } };
+  const bars = {
+    type: "bar",
+    x: range(names.length),
+    y: values,
+    hovertext: names.map(plain),
+    marker: { color: colour("repaired") },
+  };
   const step = Math.ceil(names.length / 32);
   const tickvals = bars.x.filter((index) => index % step === 0);
-  draw(id, [{ ...bars, hovertemplate: `%{hovertext}: %{y:.3r} ${unit}<extra></extra>` }], {
-    title,
-    height: 400,
-    xaxis: axis("Channel", { tickvals, ticktext: tickvals.map((index) => plain(names[index])) }),
-    yaxis: axis(`${title} (${unit})`, { rangemode: "tozero" }),
-  }, onPick && ((point) => onPick(point.pointIndex)));
+  draw(
+    id,
+    [{ ...bars, hovertemplate: `%{hovertext}: %{y:.3r} ${unit}<extra></extra>` }],
+    {
+      title,
+      height: 400,
+      xaxis: axis("Channel", { tickvals, ticktext: tickvals.map((index) => plain(names[index])) }),
+      yaxis: axis(`${title} (${unit})`, { rangemode: "tozero" }),
+    },
+    onPick && ((point) => onPick(point.pointIndex)),
+  );
 }
 
 // Sensors from above, coloured by value; without positions, a bar for each.
@@ -116,7 +178,9 @@ function drawSensors(id, figure, onPick) {
   const shown = range(names.length).filter((index) => layout[index]);
   // Planar gradiometers come in pairs at one place: set each pair side by side.
   const shift = (index) => {
-    const same = shown.filter((other) => layout[other].every((value, i) => Math.abs(value - layout[index][i]) < 0.005));
+    const same = shown.filter((other) =>
+      layout[other].every((value, i) => Math.abs(value - layout[index][i]) < 0.005),
+    );
     return (same.indexOf(index) - (same.length - 1) / 2) * 0.075;
   };
   const points = (indices, more) => ({
@@ -130,32 +194,56 @@ function drawSensors(id, figure, onPick) {
   const size = shown.length > 150 ? 10 : shown.length > 40 ? 15 : 22;
   const known = shown.filter((index) => values[index] !== null);
   const line = { color: colour("dropped"), width: 1.5 };
-  const reach = Math.max(1.15, 0.08 + largest(shown.flatMap((index) => layout[index].map(Math.abs))));
-  draw(id, [
-    points(known, {
-      marker: { size, color: known.map((index) => values[index]), line: { color: colour("soft"), width: 0.7 }, colorbar: { title: { text: unit }, thickness: 12, len: 0.8 }, ...marker },
-      hovertemplate: `%{text}: %{marker.color:.3r} ${unit}<extra></extra>`,
-    }),
-    points(shown.filter((index) => values[index] === null), {
-      marker: { size: size * 0.7, symbol: "x-thin-open", color: colour("ink") },
-      hovertemplate: "%{text}: not examined<extra></extra>",
-    }),
-  ], {
-    title: `${title}, seen from above`,
-    height: 420,
-    margin: { l: 10, r: 10, t: 40, b: 10 },
-    xaxis: { visible: false, range: [-reach, reach] },
-    yaxis: { visible: false, range: [-reach, reach], scaleanchor: "x" },
-    shapes: [
-      { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line, layer: "below" },
-      { type: "path", path: "M-0.12,0.993L0,1.13L0.12,0.993", line, layer: "below" },
+  const reach = Math.max(
+    1.15,
+    0.08 + largest(shown.flatMap((index) => layout[index].map(Math.abs))),
+  );
+  draw(
+    id,
+    [
+      points(known, {
+        marker: {
+          size,
+          color: known.map((index) => values[index]),
+          line: { color: colour("soft"), width: 0.7 },
+          colorbar: { title: { text: unit }, thickness: 12, len: 0.8 },
+          ...marker,
+        },
+        hovertemplate: `%{text}: %{marker.color:.3r} ${unit}<extra></extra>`,
+      }),
+      points(
+        shown.filter((index) => values[index] === null),
+        {
+          marker: { size: size * 0.7, symbol: "x-thin-open", color: colour("ink") },
+          hovertemplate: "%{text}: not examined<extra></extra>",
+        },
+      ),
     ],
-  }, onPick && ((point) => onPick(point.customdata)));
+    {
+      title: `${title}, seen from above`,
+      height: 420,
+      margin: { l: 10, r: 10, t: 40, b: 10 },
+      xaxis: { visible: false, range: [-reach, reach] },
+      yaxis: { visible: false, range: [-reach, reach], scaleanchor: "x" },
+      shapes: [
+        { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line, layer: "below" },
+        { type: "path", path: "M-0.12,0.993L0,1.13L0.12,0.993", line, layer: "below" },
+      ],
+    },
+    onPick && ((point) => onPick(point.customdata)),
+  );
 }
 
 function badFractionFigure({ names, badFraction, layout }) {
   const values = badFraction.map((share) => (share === null ? null : 100 * share));
-  return { names, values, layout, title: "Trials bad", unit: "%", marker: { colorscale: WARM, cmin: 0, cmax: Math.max(20, largest(values)) } };
+  return {
+    names,
+    values,
+    layout,
+    title: "Trials bad",
+    unit: "%",
+    marker: { colorscale: WARM, cmin: 0, cmax: Math.max(20, largest(values)) },
+  };
 }
 
 function fillSelect(select, labels) {
@@ -176,7 +264,10 @@ function offer(items, steps) {
     };
     setTimeout(next);
   };
-  fillSelect($("view"), items.map((item) => item.title));
+  fillSelect(
+    $("view"),
+    items.map((item) => item.title),
+  );
   $("chooser").hidden = !items.length;
   $("view").onchange = () => {
     show(Number($("view").value));

@@ -10,7 +10,9 @@ function makeSortable(table) {
       heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
       const compare = heading.classList.contains("text") ? order.compare : (a, b) => a - b;
       const key = (line) => line.cells[column].dataset.sort ?? line.cells[column].textContent;
-      table.tBodies[0].append(...[...table.tBodies[0].rows].sort((a, b) => sign * compare(key(a), key(b))));
+      table.tBodies[0].append(
+        ...[...table.tBodies[0].rows].sort((a, b) => sign * compare(key(a), key(b))),
+      );
     };
   });
 }
@@ -19,16 +21,28 @@ function filterRows() {
   const wanted = $("find").value.toLowerCase();
   for (const line of document.querySelectorAll(".panel tbody tr")) {
     const text = `${line.cells[0].textContent} ${line.lastElementChild.textContent}`.toLowerCase();
-    line.hidden = !text.includes(wanted) || ($("only-outliers").checked && !line.querySelector(".outlier"));
+    line.hidden =
+      !text.includes(wanted) || ($("only-outliers").checked && !line.querySelector(".outlier"));
   }
 }
 
 // A fixed sideways scatter, so that the page looks the same each time.
 const jitter = (index) => (((index + 1) * 0.6180339887) % 1) * 0.6 - 0.3;
-const box = (x, y) => ({ type: "box", x, y, boxpoints: false, width: 0.7, fillcolor: "#f5f6f8", line: { color: colour("dropped"), width: 1 }, hoverinfo: "skip" });
+const box = (x, y) => ({
+  type: "box",
+  x,
+  y,
+  boxpoints: false,
+  width: 0.7,
+  fillcolor: "#f5f6f8",
+  line: { color: colour("dropped"), width: 1 },
+  hoverinfo: "skip",
+});
 
 function dots(members, unit, outliers) {
-  const marker = outliers ? { color: colour("alert"), symbol: "diamond", size: 11 } : { color: colour("repaired"), size: members.length > 200 ? 4 : 8, opacity: 0.7 };
+  const marker = outliers
+    ? { color: colour("alert"), symbol: "diamond", size: 11 }
+    : { color: colour("repaired"), size: members.length > 200 ? 4 : 8, opacity: 0.7 };
   return {
     mode: outliers && members.length <= 6 ? "markers+text" : "markers",
     x: members.map(({ x }) => x),
@@ -45,52 +59,120 @@ function dots(members, unit, outliers) {
 const openReport = (point) => point.customdata && location.assign(point.customdata);
 
 function drawDistributions({ rows, unit }) {
-  const figures = [["retention", "Trials kept", "%", 100], ["threshold", "Median threshold", unit, 1], ["bad_cells", "Bad cells", "%", 100], ["n_bad_channels", "Bad channels", "count", 1]];
+  const figures = [
+    ["retention", "Trials kept", "%", 100],
+    ["threshold", "Median threshold", unit, 1],
+    ["bad_cells", "Bad cells", "%", 100],
+    ["n_bad_channels", "Bad channels", "count", 1],
+  ];
   for (const [key, title, ownUnit, factor] of figures) {
-    const members = rows.map((person, index) => ({ person, x: jitter(index), y: factor * person[key] })).filter(({ person }) => person[key] !== null);
-    const part = (outliers) => dots(members.filter(({ person }) => person.outliers.includes(key) === outliers), ownUnit, outliers);
-    draw(`plot-${key}`, [box(members.map(() => 0), members.map(({ y }) => y)), part(false), part(true)], {
-      title,
-      xaxis: { visible: false, range: [-0.6, 0.6] },
-      yaxis: axis(`${title} (${ownUnit})`, key === "retention" ? retentionRange(members) : { rangemode: "tozero" }),
-    }, openReport);
+    const members = rows
+      .map((person, index) => ({ person, x: jitter(index), y: factor * person[key] }))
+      .filter(({ person }) => person[key] !== null);
+    const part = (outliers) =>
+      dots(
+        members.filter(({ person }) => person.outliers.includes(key) === outliers),
+        ownUnit,
+        outliers,
+      );
+    draw(
+      `plot-${key}`,
+      [
+        box(
+          members.map(() => 0),
+          members.map(({ y }) => y),
+        ),
+        part(false),
+        part(true),
+      ],
+      {
+        title,
+        xaxis: { visible: false, range: [-0.6, 0.6] },
+        yaxis: axis(
+          `${title} (${ownUnit})`,
+          key === "retention" ? retentionRange(members) : { rangemode: "tozero" },
+        ),
+      },
+      openReport,
+    );
   }
 }
 
-const retentionRange = (members) => ({ range: [Math.min(78, -largest(members.map(({ y }) => -y)) - 4), 102] });
+const retentionRange = (members) => ({
+  range: [Math.min(78, -largest(members.map(({ y }) => -y)) - 4), 102],
+});
 
 function drawConditions({ rows, conditions, nConditions }) {
-  const members = conditions.flatMap(([, values], column) => values.map(([index, share]) => ({ person: rows[index], column, x: column + jitter(index), y: 100 * share })));
-  draw("by-condition", [box(members.map(({ column }) => column), members.map(({ y }) => y)), dots(members, "%", false)], {
-    title: nConditions > conditions.length ? `The ${conditions.length} most common of ${nConditions} conditions` : undefined,
-    xaxis: axis("Condition", { tickvals: range(conditions.length), ticktext: conditions.map(([name]) => plain(name)), range: [-0.6, conditions.length - 0.4] }),
-    yaxis: axis("Trials kept (%)", retentionRange(members)),
-  }, openReport);
+  const members = conditions.flatMap(([, values], column) =>
+    values.map(([index, share]) => ({
+      person: rows[index],
+      column,
+      x: column + jitter(index),
+      y: 100 * share,
+    })),
+  );
+  draw(
+    "by-condition",
+    [
+      box(
+        members.map(({ column }) => column),
+        members.map(({ y }) => y),
+      ),
+      dots(members, "%", false),
+    ],
+    {
+      title:
+        nConditions > conditions.length
+          ? `The ${conditions.length} most common of ${nConditions} conditions`
+          : undefined,
+      xaxis: axis("Condition", {
+        tickvals: range(conditions.length),
+        ticktext: conditions.map(([name]) => plain(name)),
+        range: [-0.6, conditions.length - 0.4],
+      }),
+      yaxis: axis("Trials kept (%)", retentionRange(members)),
+    },
+    openReport,
+  );
 }
 
 function drawSensorFigures({ sensors, rows, unit }) {
   $("averages-note").textContent = "";
   if (!sensors) {
-    for (const id of ["sensor-map", "worst-sensors", "evoked-before", "evoked-after"]) drawNothing(id, "Intracranial contacts do not correspond between participants.");
+    for (const id of ["sensor-map", "worst-sensors", "evoked-before", "evoked-after"])
+      drawNothing(id, "Intracranial contacts do not correspond between participants.");
     return;
   }
   const figure = badFractionFigure(sensors);
   drawSensors("sensor-map", figure);
-  const worst = range(figure.names.length).sort((a, b) => figure.values[b] - figure.values[a]).slice(0, 15);
-  drawBars("worst-sensors", { ...figure, names: worst.map((index) => figure.names[index]), values: worst.map((index) => figure.values[index]) });
+  const worst = range(figure.names.length)
+    .sort((a, b) => figure.values[b] - figure.values[a])
+    .slice(0, 15);
+  drawBars("worst-sensors", {
+    ...figure,
+    names: worst.map((index) => figure.names[index]),
+    values: worst.map((index) => figure.values[index]),
+  });
   const stages = {};
   for (const [name, { n, names, values }] of Object.entries(sensors.stages)) {
-    stages[name] = { title: `${name === "before" ? "Before" : "After"} (n = ${n})`, names, rows: names.map((_, index) => row(values, index)) };
+    stages[name] = {
+      title: `${name === "before" ? "Before" : "After"} (n = ${n})`,
+      names,
+      rows: names.map((_, index) => row(values, index)),
+    };
   }
   const others = rows.length - (sensors.stages.before?.n ?? 0);
-  $("averages-note").textContent = "All conditions, one line for each channel; every participant and session counts once."
-    + (others ? ` ${others} with another epoch window or sampling rate are left out.` : "");
+  $("averages-note").textContent =
+    "All conditions, one line for each channel; every participant and session counts once." +
+    (others ? ` ${others} with another epoch window or sampling rate are left out.` : "");
   drawButterflies(sensors.times, stages, unit);
 }
 
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 if (DATA.panels.length) $("find").oninput = $("only-outliers").onchange = filterRows;
 offer(DATA.panels, (panel, index) => {
-  document.querySelectorAll(".panel").forEach((table, position) => { table.hidden = position !== index; });
+  document.querySelectorAll(".panel").forEach((table, position) => {
+    table.hidden = position !== index;
+  });
   return [drawDistributions, drawSensorFigures, drawConditions].map((job) => () => job(panel));
 });

@@ -9,26 +9,43 @@ function runOf(view, trial) {
 
 function describeTrial(view, index) {
   const { trial, condition, onset, status } = view.trials;
-  const parts = [runOf(view, index).name, `trial ${trial[index]}`, condition[index], `at ${onset[index]} s`, status[index]];
+  const parts = [
+    runOf(view, index).name,
+    `trial ${trial[index]}`,
+    condition[index],
+    `at ${onset[index]} s`,
+    status[index],
+  ];
   return parts.filter(Boolean).join(" · ");
 }
 
 function describeLimits(view) {
-  const [total, held, points] = [view.trials.trial.length, view.traces.rows.length, view.traces.levels.shape[2]];
+  const [total, held, points] = [
+    view.trials.trial.length,
+    view.traces.rows.length,
+    view.traces.levels.shape[2],
+  ];
   return [
-    held < total && `To keep this page small, it holds the traces of ${held} of the ${total} trials, drawn from every status; the keys step through those. The others can be corrected all the same.`,
-    points < view.nTimes && `Traces are reduced from ${view.nTimes} samples to the lowest and highest value of ${points / 2} bins.`,
+    held < total &&
+      `To keep this page small, it holds the traces of ${held} of the ${total} trials, drawn from every status; the keys step through those. The others can be corrected all the same.`,
+    points < view.nTimes &&
+      `Traces are reduced from ${view.nTimes} samples to the lowest and highest value of ${points / 2} bins.`,
     "Keys: ← → for trials, Shift with ↑ ↓ for channels, + − for amplitude.",
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
 }
 
 function drawTraces(slot, cells) {
   const { view, channel } = viewer;
   const { traces, names, unit } = view;
   const points = traces.levels.shape[2];
-  const times = range(points).map((index) => view.span[0] + (index * (view.span[1] - view.span[0])) / (points - 1));
+  const times = range(points).map(
+    (index) => view.span[0] + (index * (view.span[1] - view.span[0])) / (points - 1),
+  );
   const spacing = Number(((0.4 * (median(view.thresholds) || 1)) / viewer.gain).toPrecision(2));
-  const countRepaired = (index) => row(view.cells, index).filter((cell) => cell === REPAIRED).length;
+  const countRepaired = (index) =>
+    row(view.cells, index).filter((cell) => cell === REPAIRED).length;
   let next = traces.rows.slice(0, slot).reduce((sum, index) => sum + countRepaired(index), 0);
   const layers = { original: [], soft: [], dropped: [], repaired: [], flagged: [] };
   const add = (layer, index, values) => {
@@ -36,35 +53,86 @@ function drawTraces(slot, cells) {
     layers[layer].push([index, values.map((value) => (value - middle) / spacing - index)]);
   };
   cells.forEach((cell, index) => {
-    add({ [GOOD]: "soft", [BAD]: "flagged", [REPAIRED]: "original", [UNSEEN]: "dropped" }[cell], index, trace(traces.levels, traces.scales, slot, index));
-    if (cell === REPAIRED) add("repaired", index, trace(traces.repairedLevels, traces.repairedScales, next++));
+    add(
+      { [GOOD]: "soft", [BAD]: "flagged", [REPAIRED]: "original", [UNSEEN]: "dropped" }[cell],
+      index,
+      trace(traces.levels, traces.scales, slot, index),
+    );
+    if (cell === REPAIRED)
+      add("repaired", index, trace(traces.repairedLevels, traces.repairedScales, next++));
   });
   const drawn = Object.entries(layers).map(([layer, members]) => {
-    const line = { color: colour(layer), width: ["repaired", "flagged"].includes(layer) ? 1.7 : 0.9 };
+    const line = {
+      color: colour(layer),
+      width: ["repaired", "flagged"].includes(layer) ? 1.7 : 0.9,
+    };
     return {
-      ...lines(times, members.map(([, values]) => values), members.map(([index]) => names[index]), line),
+      ...lines(
+        times,
+        members.map(([, values]) => values),
+        members.map(([index]) => names[index]),
+        line,
+      ),
       name: layer,
       customdata: members.flatMap(([index]) => Array(points + 1).fill(index)),
       hovertemplate: "%{text}<extra></extra>",
     };
   });
   const height = 90 + names.length * (names.length > 24 ? 13 : 26);
-  const label = (name, index) => (cells[index] === BAD || cells[index] === REPAIRED ? `<b>${plain(name)} ●</b>` : plain(name));
-  draw("traces", drawn, {
-    height,
-    margin: { l: 85, r: 20, t: 55, b: 10 },
-    xaxis: axis(`Time (s); channels are ${spacing} ${unit} apart`, { side: "top", range: view.span }),
-    yaxis: { range: [-names.length - 0.5, 1.5], tickvals: range(names.length).map((index) => -index), ticktext: names.map(label), tickfont: { size: 10 }, showgrid: false, zeroline: false, automargin: true },
-    shapes: [{ type: "rect", xref: "paper", x0: 0, x1: 1, y0: -channel - 0.5, y1: -channel + 0.5, fillcolor: "#f0e442", opacity: 0.3, line: { width: 0 }, layer: "below" }],
-  }, (point) => showTrial(viewer.trial, point.customdata));
-  const [frame, y] = [$("traces-frame"), 55 + ((channel + 1.5) * (height - 65)) / (names.length + 2)];
-  if (y < frame.scrollTop || y > frame.scrollTop + frame.clientHeight - 20) frame.scrollTop = y - frame.clientHeight / 2;
+  const label = (name, index) =>
+    cells[index] === BAD || cells[index] === REPAIRED ? `<b>${plain(name)} ●</b>` : plain(name);
+  draw(
+    "traces",
+    drawn,
+    {
+      height,
+      margin: { l: 85, r: 20, t: 55, b: 10 },
+      xaxis: axis(`Time (s); channels are ${spacing} ${unit} apart`, {
+        side: "top",
+        range: view.span,
+      }),
+      yaxis: {
+        range: [-names.length - 0.5, 1.5],
+        tickvals: range(names.length).map((index) => -index),
+        ticktext: names.map(label),
+        tickfont: { size: 10 },
+        showgrid: false,
+        zeroline: false,
+        automargin: true,
+      },
+      shapes: [
+        {
+          type: "rect",
+          xref: "paper",
+          x0: 0,
+          x1: 1,
+          y0: -channel - 0.5,
+          y1: -channel + 0.5,
+          fillcolor: "#f0e442",
+          opacity: 0.3,
+          line: { width: 0 },
+          layer: "below",
+        },
+      ],
+    },
+    (point) => showTrial(viewer.trial, point.customdata),
+  );
+  const [frame, y] = [
+    $("traces-frame"),
+    55 + ((channel + 1.5) * (height - 65)) / (names.length + 2),
+  ];
+  if (y < frame.scrollTop || y > frame.scrollTop + frame.clientHeight - 20)
+    frame.scrollTop = y - frame.clientHeight / 2;
 }
 
 // Each button's place (recording, trial, channel) and decision.
 function buttonDecisions() {
   const { view, trial, channel } = viewer;
-  const [recording, number, name] = [runOf(view, trial).label, view.trials.trial[trial], view.names[channel]];
+  const [recording, number, name] = [
+    runOf(view, trial).label,
+    view.trials.trial[trial],
+    view.names[channel],
+  ];
   return {
     "keep-trial": [recording, number, null, "keep"],
     "reject-trial": [recording, number, null, "reject"],
@@ -80,8 +148,12 @@ function showCorrections() {
     $(id).setAttribute("aria-pressed", correctionOf(recording, trial, channel) === decision);
     $(id).onclick = () => {
       const withdraw = correctionOf(recording, trial, channel) === decision;
-      const recordings = trial === null && $("every-run").checked ? viewer.view.runs.map((run) => run.label) : [recording];
-      for (const label of recordings) setCorrection({ recording: label, trial, channel, decision: withdraw ? null : decision });
+      const recordings =
+        trial === null && $("every-run").checked
+          ? viewer.view.runs.map((run) => run.label)
+          : [recording];
+      for (const label of recordings)
+        setCorrection({ recording: label, trial, channel, decision: withdraw ? null : decision });
       showCorrections();
     };
   }
@@ -96,9 +168,16 @@ function showTrial(trial, channel = viewer.channel) {
   $("trial-title").textContent = describeTrial(view, trial);
   $("channel").value = channel;
   $("cell-good").disabled = $("cell-bad").disabled = cells[channel] === UNSEEN;
-  const [size, threshold] = [slot < 0 ? NaN : row(view.traces.ptp, slot)[channel], view.thresholds[channel]];
-  const sizes = size > 0 && threshold !== null ? `: ${digits(size)} ${view.unit} peak to peak, threshold ${digits(threshold)}` : "";
-  $("cell-readout").textContent = ["Good", "Bad", "Repaired", "Not examined"][cells[channel]] + sizes;
+  const [size, threshold] = [
+    slot < 0 ? NaN : row(view.traces.ptp, slot)[channel],
+    view.thresholds[channel],
+  ];
+  const sizes =
+    size > 0 && threshold !== null
+      ? `: ${digits(size)} ${view.unit} peak to peak, threshold ${digits(threshold)}`
+      : "";
+  $("cell-readout").textContent =
+    ["Good", "Bad", "Repaired", "Not examined"][cells[channel]] + sizes;
   if (slot < 0) drawNothing("traces", "This trial's traces are not in the page, to keep it small.");
   else drawTraces(slot, cells);
   showCorrections();
@@ -107,8 +186,13 @@ function showTrial(trial, channel = viewer.channel) {
 
 function step(direction) {
   const { view, trial } = viewer;
-  const wanted = view.traces.rows.filter((index) => !$("only-bad").checked || view.trials.status[index] !== "good");
-  const found = direction > 0 ? wanted.find((index) => index > trial) : wanted.findLast((index) => index < trial);
+  const wanted = view.traces.rows.filter(
+    (index) => !$("only-bad").checked || view.trials.status[index] !== "good",
+  );
+  const found =
+    direction > 0
+      ? wanted.find((index) => index > trial)
+      : wanted.findLast((index) => index < trial);
   if (found !== undefined) showTrial(found);
 }
 
@@ -121,8 +205,12 @@ function openViewer(view, onTrial) {
   Object.assign(viewer, { view, gain: 1, onTrial });
   fillSelect($("channel"), view.names);
   $("trace-limits").textContent = describeLimits(view);
-  const first = view.traces.rows.find((index) => view.trials.status[index] !== "good") ?? view.traces.rows[0];
-  showTrial(first, row(view.cells, first).findIndex((cell) => cell === BAD || cell === REPAIRED));
+  const first =
+    view.traces.rows.find((index) => view.trials.status[index] !== "good") ?? view.traces.rows[0];
+  showTrial(
+    first,
+    row(view.cells, first).findIndex((cell) => cell === BAD || cell === REPAIRED),
+  );
 }
 
 function wireViewer() {
@@ -135,13 +223,21 @@ function wireViewer() {
     showTrial(viewer.trial, Number($("channel").value));
     $("channel").blur();
   };
-  const keys = { ArrowLeft: "previous", ArrowRight: "next", "+": "larger", "=": "larger", "-": "smaller" };
+  const keys = {
+    ArrowLeft: "previous",
+    ArrowRight: "next",
+    "+": "larger",
+    "=": "larger",
+    "-": "smaller",
+  };
   const deciding = { k: "keep-trial", r: "reject-trial", g: "cell-good", b: "cell-bad" };
   document.onkeydown = (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
     // A stray key must not decide on a trial that is out of sight.
     const box = $("viewer").getBoundingClientRect();
-    const id = keys[event.key] ?? (box.top < innerHeight && box.bottom > 0 ? deciding[event.key.toLowerCase()] : undefined);
+    const id =
+      keys[event.key] ??
+      (box.top < innerHeight && box.bottom > 0 ? deciding[event.key.toLowerCase()] : undefined);
     const move = event.shiftKey && { ArrowUp: -1, ArrowDown: 1 }[event.key];
     if (id) $(id).click();
     if (move) showTrial(viewer.trial, viewer.channel + move);

@@ -1,0 +1,53 @@
+"""Files of every format version, as releases wrote them, still open whole."""
+
+import shutil
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+from bids_autoreject import read_auto_reject, read_reject_log
+from bids_autoreject.versions import FORMAT_VERSION
+
+from .helpers import Output, cli, read_tsv, results
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(
+        Path(__file__).with_name("stored") / str(request.param), tmp_path / "copy"
+    )
+
+
+def test_a_model_still_makes_the_saved_decisions(stored):
+    epochs, log = mne.read_epochs(stored / "given-epo.fif"), read_reject_log(stored / "log.npz")
+    cleaned, again = read_auto_reject(stored / "model.npz").transform(epochs, return_log=True)
+    np.testing.assert_array_equal(again.labels, log.labels)
+    np.testing.assert_allclose(cleaned.get_data(), np.load(stored / "cleaned.npy"), atol=1e-10)
+    assert (log.labels == 2).any()
+
+
+def test_derivatives_still_give_reports_and_tables(stored):
+    out = stored / "derivatives"
+    before = results(out)
+    assert cli(stored, out, "participant", "--reports-only")[0] == cli(stored, out, "group")[0] == 0
+    assert read_tsv(out / "participants.tsv").n_kept.item() == len(Output(out).epochs) == 9
+    assert "1 manual correction" in (out / "sub-01.html").read_text()
+    assert results(out) == before
+
+
+def test_settings_and_corrections_still_apply(stored, ds):
+    ds.add()
+    out = ds.clean(
+        "--config", stored / "settings.toml", "--corrections", stored / "corrections.tsv"
+    )
+    assert (out.epochs.tmax, out.status(2)) == (0.1, "rejected")
+
+
+def test_a_later_format_is_refused_rather_than_misread(stored):
+    path = next(stored.rglob("*_epo.json"))
+    path.write_text(path.read_text().replace('"FormatVersion": ', '"FormatVersion": 9'))
+    code, text = cli(stored, stored / "derivatives", "group")
+    assert code != 0
+    assert "Upgrade" in text
