@@ -231,3 +231,18 @@ def test_a_moved_dataset_resumes_but_a_namesake_elsewhere_is_refused(ds, paths):
     ds.root = ds.root.rename(ds.root.with_name("namesake"))
     ds.add(make_raw(99), "sub-01_task-x_run-1")
     assert "a dataset in another place" in ds.run(code=73)
+
+
+def test_a_damaged_result_shows_as_failed_until_it_is_redone(ds, paths):
+    ds.run()
+    next(ds.out.rglob("sub-01*run-1*_epo.json")).write_text("{")
+    next(ds.out.rglob("sub-02*run-2*.fif")).unlink()
+    ds.run(level="group")
+    assert list(read_tsv(ds.out / "runs.tsv").status) == [
+        "failed",
+        "finished",
+        "finished",
+        "failed",
+    ]
+    ds.run()
+    assert results(ds.out) == undisturbed(ds)

@@ -42,10 +42,9 @@ class Grid:
             error = np.sqrt(excess.var(axis=-1) / max(excess.shape[-1] - 1, 1))
             plausible = excess.mean(axis=-1) <= _STANDARD_ERRORS * error
             cost = self.variance / self.n_kept[:, None].astype(float) ** _PRICE_OF_A_TRIAL
-        # Of equal pairs the most lenient consensus wins: nothing in the data argues for dropping.
-        cost = np.where(plausible, cost, np.inf)[::-1]
-        level, rho = np.unravel_index(np.argmin(cost), cost.shape)
-        return len(cost) - 1 - int(level), int(rho)
+        # Of equal pairs the strictest wins, so that new trials worse than any seen are dropped.
+        level, rho = np.unravel_index(np.argmin(np.where(plausible, cost, np.inf)), cost.shape)
+        return int(level), int(rho)
 
 
 def _repaired_values(trials: Trials, cells: Bools) -> _Cells:
@@ -130,7 +129,6 @@ def evaluate_grid(
     too_many = np.array([n_interpolate >= kappa(level, n_examined) for level in consensus])
     if not too_many.all():
         loss[too_many] = np.inf
-    n_kept = all_kept.sum(axis=1)
-    return Grid(
-        loss, all_kept @ np.sum(power, axis=0) / np.maximum(n_kept, 1)[:, None] ** 2, n_kept
-    )
+    n_kept = kept.sum(axis=1)
+    variance = kept @ np.sum(power, axis=0) / np.maximum(n_kept, 1)[:, None] ** 2
+    return Grid(loss, variance[level_of], n_kept[level_of])

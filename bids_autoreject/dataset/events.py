@@ -111,6 +111,11 @@ def read_events(path: Path, wanted_column: str | None) -> EventTable:
                 else durations[row]
             )
             marks.append(Mark(onsets[row], duration if duration > 0 else 0, name))
+    if marks:
+        kinds = listing(sorted({mark.name for mark in marks}))
+        notices.add(
+            "marks", f"In events.tsv, these are marks on the signal, not conditions: {kinds}."
+        )
     column = _condition_column(table, rows, wanted_column, notices)
     names = table.get(column) if column else [UNNAMED] * len(table)
     events = [
@@ -128,7 +133,7 @@ def read_events(path: Path, wanted_column: str | None) -> EventTable:
 
 def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:
     """By name, by glob, or as in MNE by a tag: ``Left`` selects ``Auditory/Left``."""
-    tags = set(condition.split("/"))
+    tags = set() if condition == MISSING else set(condition.split("/"))
     return not patterns or any(
         fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in patterns
     )

@@ -15,8 +15,8 @@ from ..notices import Notices
 from ..text import read_json
 
 DATATYPES = ("eeg", "meg", "ieeg")
-READABLE = (".fif", ".fif.gz", ".ds", "", ".con", ".sqd", ".vhdr", ".edf", ".bdf", ".set")
-"""In order of preference where a run has several; no extension is a 4D/BTi folder."""
+READABLE = (".fif", ".fif.gz", ".ds", "", ".pdf", ".con", ".sqd", ".vhdr", ".edf", ".bdf", ".set")
+"""In order of preference where a run has several; no extension, or .pdf, is a 4D/BTi folder."""
 _NOT_SIGNALS = (".json", ".tsv", ".tsv.gz", ".txt", ".html", ".png", ".log", ".md", ".bak")
 _COMPANIONS = (".eeg", ".vmrk", ".fdt", ".dat", ".mrk")
 

@@ -66,6 +66,13 @@ def stored_events(
     matches = [rows.get(s) or rows.get(s - 1) or rows.get(s + 1) for s in samples]
     if not all(matches) and len(table.events) == n_epochs:
         matches = list(table.events)
+        notices.add(
+            "already-epoched", "The rows of events.tsv were matched to the epochs by their order."
+        )
+    elif (
+        sum(map(bool, matches)) < n_epochs / 2
+    ):  # the onsets are on another clock, and match by chance
+        matches = [None] * n_epochs
     if not all(matches):
         if table.events:
             notices.warn(

@@ -67,7 +67,6 @@ def _averages(result: RunResult, group: Group, trials: Bools, stage: str) -> dic
     shown = np.flatnonzero(frequencies <= max(1.5 * result.epochs.info["lowpass"], frequencies[1]))[
         1:
     ]
-    shown = shown[_thinned(len(shown), _FREQUENCIES)]
     total, power, traces = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown))), []
     rows = np.flatnonzero(trials)
     for part in blocks(len(rows), max(1, _SAMPLES_AT_ONCE // total.size)):
@@ -78,10 +77,14 @@ def _averages(result: RunResult, group: Group, trials: Bools, stage: str) -> dic
         values -= values.mean(axis=-1, keepdims=True)
         values *= taper
         power += (np.abs(rfft(values, n_fft)[..., shown]) ** 2).sum(axis=0)
+    # Bands, not every n-th frequency, which could step over the line noise.
+    bands = np.arange(len(shown))[_thinned(len(shown), _FREQUENCIES)]
+    widths = np.diff(bands, append=len(shown))
+    power = np.add.reduceat(power, bands, axis=1) / widths
     count, thin = max(len(rows), 1), _thinned(n_times, _EVOKED_POINTS)
     arrays = {
         "times": result.epochs.times[thin],
-        "frequencies": frequencies[shown],
+        "frequencies": np.add.reduceat(frequencies[shown], bands) / widths,
         f"evoked_{stage}": (total[:, thin] / count).astype(np.float32),
         f"amplitude_{stage}": np.sqrt(2 * power / (count * sfreq * taper @ taper)).astype(
             np.float32

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AppError
-from ..names import natural
+from ..names import natural, parse_name
 from ..notices import Notice
 from ..selection import Selection
 from ..text import read_json
@@ -136,13 +136,14 @@ class Store:
         self.logs = output / "logs" / f"sub-{label}"
         self.report = output / f"sub-{label}.html"
 
+    def _sidecars(self) -> list[Path]:
+        paths = (self.output / f"sub-{self.label}").rglob(f"sub-*{SIDECAR}")
+        return sorted(paths, key=lambda path: natural(str(path)))
+
     def finished(self) -> list[Finished]:
         """The results whose sidecar can be read."""
         found = []
-        for path in sorted(
-            (self.output / f"sub-{self.label}").rglob(f"sub-*{SIDECAR}"),
-            key=lambda p: natural(str(p)),
-        ):
+        for path in self._sidecars():
             try:
                 info = read_json(path)["Autoreject"]
             except (AppError, KeyError):
@@ -173,9 +174,18 @@ class Store:
             r for r in self.unfinished() if r.status != "unfinished" or r.label not in labels
         ]
         message = "Some of its files are missing or changed. Run the participant level again."
-        return whole, records + [
-            Unfinished(r.source, "failed", message) for r in finished if r.label not in labels
-        ]
+        broken = [run.source for run in finished if run.label not in labels]
+        broken += map(
+            self._source_by_name, sorted(set(self._sidecars()) - {run.path for run in finished})
+        )
+        return whole, records + [Unfinished(source, "failed", message) for source in broken]
+
+    def _source_by_name(self, sidecar: Path) -> dict[str, Any]:
+        """What the name of an unreadable sidecar still says of its recording."""
+        stem, datatype = sidecar.name.removesuffix(SIDECAR), sidecar.parent.name
+        name = parse_name(label := f"{stem}_{datatype}")
+        entities = (name.entities if name else {}) | {"sub": self.label}
+        return {"Label": label, "Entities": entities, "Datatype": datatype, "File": label}
 
     def record(self, stage: Stage, run: Unfinished) -> None:
         """Say why a run has no result."""

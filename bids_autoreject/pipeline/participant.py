@@ -55,13 +55,8 @@ def _add_anatomy(result: RunResult) -> None:
 
 class _Worker:
     def __init__(self, job: Job, stage: Stage, n_jobs: int, tell: Tell) -> None:
-        self.job, self.settings, self.stage, self.n_jobs, self.tell = (
-            job,
-            job.settings,
-            stage,
-            n_jobs,
-            tell,
-        )
+        self.job, self.settings, self.stage = job, job.settings, stage
+        self.n_jobs, self.tell = n_jobs, tell
         self.survey = Survey(job)
         self.store, self.outcome = self.survey.store, Outcome()
         self.earlier = self.store.finished()

@@ -45,6 +45,7 @@ function trace(levels, scales, ...indices) {
 const axis = (title, more = {}) => ({
   title: { text: title, standoff: 8 },
   automargin: true,
+  ticklabelstandoff: 3,
   zeroline: false,
   gridcolor: "#eceef1",
   ...more,
@@ -164,7 +165,11 @@ function drawBars(id, { names, values, title, unit }, onPick) {
     {
       title,
       height: 400,
-      xaxis: axis("Channel", { tickvals, ticktext: tickvals.map((index) => plain(names[index])) }),
+      xaxis: axis("Channel", {
+        tickangle: -90,
+        tickvals,
+        ticktext: tickvals.map((index) => plain(names[index])),
+      }),
       yaxis: axis(`${title} (${unit})`, { rangemode: "tozero" }),
     },
     onPick && ((point) => onPick(point.pointIndex)),

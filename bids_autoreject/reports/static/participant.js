@@ -145,7 +145,7 @@ function drawContacts({ contacts, anatomy, names, badFraction }) {
     const layout = {
       title,
       height: 380,
-      xaxis: axis(labels[across], { constrain: "domain" }),
+      xaxis: axis(labels[across], { constrain: anatomy ? "domain" : "range" }),
       yaxis: axis(labels[up], { scaleanchor: "x", constrain: anatomy ? "domain" : "range" }),
     };
     draw(`plane-${plane}`, [image, dots].filter(Boolean), layout);
