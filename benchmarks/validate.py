@@ -15,8 +15,8 @@ from .planted import retained_amplitude, with_artifacts
 from .recordings import eeg_recordings, eegbci, eegmat, simulated_meg
 from .tools import machine, table
 
-# The methods were developed on artifact seeds below 8000.
-FIRST_SEED = 9000
+# The methods were developed on artifact seeds below 10,000.
+FIRST_SEED = 20_000
 RESPONSES = {
     "broad": (0.06, 1.0),
     "focal": (0.01, 1.0),

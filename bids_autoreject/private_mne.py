@@ -74,4 +74,4 @@ def ctf_triggered_trials(folder: Path) -> int:
     from mne.io.ctf.res4 import _read_res4
 
     header = _read_res4(str(folder))
-    return int(header["no_trial"]) if header["pre_trig_pts"] > 0 else 0
+    return int(header["no_trials"]) if header["pre_trig_pts"] > 0 else 0

@@ -103,3 +103,14 @@ def test_refined_rebuilds_a_channel_that_was_bad_throughout(data, gain):
     splines = np.std(epochs.interpolate_bads().get_data()[:, 17] - signal)
     ours = np.std(cleaned.get_data()[:, 17] - signal[~log.bad_epochs])
     assert ours < (0.9 if gain == 1 else 1.05) * splines
+
+
+def test_refined_keeps_a_focal_response_on_a_noisy_channel():
+    epochs = make_epochs(200)
+    epochs._data[:, 9] += np.random.default_rng(1).normal(0, 2e-5, (200, 50))
+    response = 6e-5 * np.hanning(50)
+    epochs._data[::8, 9] += response
+    epochs.events[::8, 2] = epochs.event_id["rare"] = 2
+    cleaned, log = AutoReject(verbose=False, refine=True).fit_transform(epochs, True)
+    assert (log.labels[:, 9] == 2).all()
+    assert cleaned["rare"].average().data[9] @ response > 0.95 * response @ response

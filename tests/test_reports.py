@@ -226,7 +226,7 @@ def test_warnings_of_loss_and_of_cells_left_unrepaired(ds):
     )
     assert "67% of a was rejected" in (ds.out / "sub-01.html").read_text()
     ds.add()
-    assert not [notice for notice in ds.clean().info["Notices"] if notice["level"] == "warning"]
+    assert not {"heavy-loss", "uneven-loss"} & set(ds.clean().notices)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Bools, Floats, Ints, median_last
 from .repair import repair_weights
-from .stand_in import stand_in
+from .stand_in import own_responses, stand_in
 from .trials import MIN_DONORS, Trials
 
 _PASSES = 2
@@ -63,7 +63,7 @@ class Refinement:
             settled = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
             many = bad[trial].sum() - n_known >= n_channels / 8
             if settled and (many or suspect[trial]):
-                settled = np.mean(self._repair(rest, bad[trial]) ** 2) <= self.power_limit
+                settled = float(np.mean(self._repair(rest, bad[trial]) ** 2)) <= self.power_limit
             dropped[trial] = not settled
         return bad & trials.examined, dropped
 
@@ -110,16 +110,23 @@ class Refinement:
             yield np.array([[trial]]), channels[None], values[None]
 
 
+def _groups(conditions: Ints, kept: Bools) -> list[Bools]:
+    """The trials behind each response: a condition's own if it has enough, and lastly all."""
+    groups = [kept & (conditions == code) for code in range(conditions.max() + 1)]
+    return [*(g if _MIN_CONDITION <= g.sum() < kept.sum() else kept for g in groups), kept]
+
+
 def _responses(data: Floats, conditions: Ints, kept: Bools, *, robust: bool) -> Floats:
     def average(members: Bools) -> Floats:
         if robust:
             return np.array([median_last(channel[members].T.copy()) for channel in data])
         return np.asarray(members / members.sum() @ data)
 
-    overall = average(kept)
-    groups = [kept & (conditions == code) for code in range(conditions.max() + 1)]
-    own = [average(g) if _MIN_CONDITION <= g.sum() < kept.sum() else overall for g in groups]
-    return np.array([*own, overall])
+    *groups, everyone = _groups(conditions, kept)
+    overall = average(everyone)
+    return np.array(
+        [*(overall if group is everyone else average(group) for group in groups), overall]
+    )
 
 
 def _outlier_factor(ratios: Floats, least: float) -> float:
@@ -159,6 +166,9 @@ def _learn(
     noisy = seen & (error > limit)
     if noisy.any():
         responses[:, noisy] = repair_weights(precision, np.flatnonzero(noisy)) @ responses
+        responses[:, noisy] += own_responses(
+            trials, clean, noisy, _groups(conditions, kept), precision
+        )
     factor = _outlier_factor((sizes / typical)[:, seen & ~noisy], _LEAST_FACTOR)
     power_limit = usual_power * _outlier_factor(power / usual_power, _LEAST_POWER_FACTOR)
     return Refinement(precision, responses, typical, noisy, factor, float(power_limit))

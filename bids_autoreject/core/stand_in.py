@@ -1,4 +1,4 @@
-"""What the refined method's covariance sees in place of a channel that is noisy throughout."""
+"""What the refined method still takes from a channel that is noisy throughout."""
 
 from dataclasses import replace
 
@@ -8,7 +8,23 @@ from .arrays import Bools, Floats
 from .repair import repair_weights
 from .trials import Trials
 
-_PLAUSIBLE_GAIN = 0.5, 2.0
+_LEAST_GAIN, _MOST_GAIN = 0.5, 2.0
+_CLEAR_POWER = 4
+
+
+def _gain(predicted: Floats, missed: Floats) -> Floats:
+    """The slope of each recorded channel (B, N, T) on its prediction."""
+    along = (missed * predicted).sum(axis=(1, 2))
+    return np.asarray(1 + along / ((predicted**2).sum(axis=(1, 2)) + 1e-300))
+
+
+def _clarity(rows: Floats) -> float:
+    """The power of the average of ``rows``, over that of its noise."""
+    if len(rows) < 2:
+        return 0
+    return float(
+        np.mean(rows.mean(axis=0) ** 2) * len(rows) / (rows.var(axis=0, ddof=1).mean() + 1e-300)
+    )
 
 
 def stand_in(trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision: Floats) -> None:
@@ -25,16 +41,37 @@ def stand_in(trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision
     present = (cells & ~trials.absent).T[noisy, :, None]
     interpolated = clean[noisy] * present
     missed = trials.data[noisy] * present - interpolated
-    gain = 1 + (missed * interpolated).sum(axis=(1, 2)) / (interpolated**2 + 1e-300).sum(
-        axis=(1, 2)
-    )
     halves = np.zeros((2, len(missed), len(clean)))
-    for turn, trial in enumerate(np.flatnonzero(kept)):
-        halves[turn % 2] += missed[:, trial] @ clean[:, trial].T
+    for turn, row in enumerate(np.flatnonzero(kept)):
+        halves[turn % 2] += missed[:, row] @ clean[:, row].T
     # The inverse covariance of the other channels alone.
     others = precision + precision[:, noisy] @ repair_weights(precision, np.flatnonzero(noisy))
     first, second, both = (half[:, ~noisy] for half in (*halves, halves.mean(axis=0)))
     inverse = others[np.ix_(~noisy, ~noisy)]
     agreed = np.vecdot(first @ inverse, second) / (np.vecdot(both @ inverse, both) + 1e-300)
-    share = np.clip(agreed, 0, 1) * (gain > _PLAUSIBLE_GAIN[0]) * (gain < _PLAUSIBLE_GAIN[1])
+    gain = _gain(interpolated, missed)
+    share = np.clip(agreed, 0, 1) * (gain > _LEAST_GAIN) * (gain < _MOST_GAIN)
     clean[noisy] += share[:, None, None] * missed
+
+
+def own_responses(
+    trials: Trials, clean: Floats, noisy: Bools, groups: list[Bools], precision: Floats
+) -> Floats:
+    """The average response (groups, B, T) that the ``noisy`` channels have beyond their prediction.
+
+    It may be real and focal, so it is kept where it stands clear of the noise of the average. The
+    last of the ``groups`` holds every kept trial.
+    """
+    present = (~trials.absent[:, noisy] & groups[-1][:, None]).T
+    weights = repair_weights(precision, np.flatnonzero(noisy))
+    predicted = np.tensordot(weights, clean, 1) * present[..., None]
+    missed = trials.data[noisy] * present[..., None] - predicted
+    found = np.zeros((len(groups), len(missed), missed.shape[-1]))
+    for channel in np.flatnonzero(_gain(predicted, missed) < _MOST_GAIN):
+        for index, members in enumerate(groups):
+            cells = channel, members & present[channel]
+            beyond = _clarity(missed[cells])
+            # A disconnected channel differs from its prediction too, but has no response at all.
+            if min(beyond, _clarity(missed[cells] + predicted[cells])) > _CLEAR_POWER:
+                found[index, channel] = (1 - 1 / beyond) * missed[cells].mean(axis=0)
+    return found
