@@ -41,17 +41,6 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: in
         return list(pool.map(work, items))
 
 
-def median_last(values: Floats) -> Floats:
-    """Median along the last axis, which is reordered in place.
-
-    One selection along a contiguous axis is vectorised; the several of ``np.median`` are not.
-    """
-    half, odd = divmod(values.shape[-1], 2)
-    values.partition(half, axis=-1)
-    upper = values[..., half]
-    return upper.copy() if odd else (upper + values[..., :half].max(axis=-1)) / 2
-
-
 def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:
     """Group the indices of identical rows, in order of first appearance."""
     groups: dict[bytes, list[int]] = {}

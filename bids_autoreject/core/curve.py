@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, Scratch, median_last
+from .arrays import Bools, Floats, Ints, Scratch
+from .medians import median_of_rows
 
 _TAIL, _GAP = 0.05, 2
 _BLOCK = 16
@@ -40,9 +41,7 @@ def _validation_medians(rows: Floats, held_out: Bools, scratch: Scratch) -> Floa
         members = np.flatnonzero(held_out[:, fold])
         chosen = scratch("chosen", len(members), n_times)
         rows.reshape(-1, n_times).take(members, axis=0, out=chosen, mode="clip")
-        columns = scratch("columns", n_channels, n_times, len(members) // n_channels)
-        columns[:] = chosen.reshape(n_channels, -1, n_times).mT
-        medians[:, fold] = median_last(columns)
+        medians[:, fold] = median_of_rows(chosen.reshape(n_channels, -1, n_times), scratch)
     return medians
 
 

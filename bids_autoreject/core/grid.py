@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, Scratch, blocks, equal_rows, median_last, thread_map
+from .arrays import Bools, Floats, Ints, Scratch, blocks, equal_rows, thread_map
 from .consensus import cells_to_repair, dropped_trials, kappa
+from .medians import median_of_rows
 from .trials import Trials
 
 _STANDARD_ERRORS = 2
@@ -106,7 +107,7 @@ def evaluate_grid(
         sums = scratch("sums", len(groups), len(block), len(kept), n_times)
         means = scratch("means", len(train), *sums.shape[1:])
         _patch(block, rows, filled, np.zeros((len(block), n_times)))
-        medians = np.array([median_last(block[:, fold].mT.copy()) for fold in held_out])
+        medians = np.array([median_of_rows(block[:, fold], scratch) for fold in held_out])
         centre = medians.mean(axis=0)
         block -= centre[:, None]
         medians -= centre

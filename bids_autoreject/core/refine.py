@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, median_last
+from .arrays import Bools, Floats, Ints, Scratch
+from .medians import median_of_rows
 from .repair import repair_weights
 from .stand_in import own_responses, stand_in
 from .trials import MIN_DONORS, Trials
@@ -119,7 +120,7 @@ def _groups(conditions: Ints, kept: Bools) -> list[Bools]:
 def _responses(data: Floats, conditions: Ints, kept: Bools, *, robust: bool) -> Floats:
     def average(members: Bools) -> Floats:
         if robust:
-            return np.array([median_last(channel[members].T.copy()) for channel in data])
+            return np.array([median_of_rows(channel[members], Scratch()) for channel in data])
         return np.asarray(members / members.sum() @ data)
 
     *groups, everyone = _groups(conditions, kept)
