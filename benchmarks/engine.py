@@ -38,11 +38,12 @@ def speed() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
-    """Ten times the trials: noisy copies of the real ones."""
+    """Ten times the trials: noisy copies of the real ones. The two sizes take turns."""
     few = eegbci("001")
     data = np.tile(few.get_data(), (10, 1, 1))
     data += np.random.default_rng(0).normal(0, 2e-6, data.shape)
-    times = _ours(few), _ours(mne.EpochsArray(data, few.info, tmin=few.tmin), 3)
+    many = mne.EpochsArray(data, few.info, tmin=few.tmin)
+    times = np.median([(_ours(few, 3), _ours(many, 1)) for _ in range(5)], axis=0)
     yield (
         "Ten times the EEG trials",
         f"{times[1]:.2f} s against {times[0]:.2f} s",

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -34,11 +35,29 @@ def blocks(count: int, size: int = 8) -> list[slice]:
 
 
 def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: int) -> list[Result]:
-    """Map in order on threads, which suffice because numpy releases the interpreter lock."""
-    if n_jobs == 1:
-        return [work(item) for item in items]
+    """Map in order on threads, which suffice because numpy releases the interpreter lock.
+
+    The caller is one of them: were it to wait for each result, it would contend for that lock.
+    """
+    pending, results = deque(enumerate(items)), {}
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    index, item = pending.popleft()
+                except IndexError:
+                    return
+                results[index] = work(item)
+        finally:  # an error or an interrupt stops the other threads too
+            pending.clear()
+
     with ThreadPoolExecutor(n_jobs) as pool:
-        return list(pool.map(work, items))
+        helpers = [pool.submit(drain) for _ in range(min(n_jobs, len(pending)) - 1)]
+        drain()
+    for helper in helpers:
+        helper.result()
+    return [results[index] for index in range(len(results))]
 
 
 def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:

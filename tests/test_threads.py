@@ -1,0 +1,36 @@
+"""The map that spreads the engine's work over threads."""
+
+import threading
+
+import pytest
+
+from bids_autoreject.core.arrays import thread_map
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2, 5])
+@pytest.mark.parametrize("count", [0, 1, 200])
+def test_results_come_in_order(n_jobs, count):
+    assert thread_map(lambda item: -item, range(count), n_jobs) == [-i for i in range(count)]
+
+
+def test_exactly_the_threads_asked_for_work_at_once():
+    together = threading.Barrier(3, timeout=30)
+
+    def work(_):
+        together.wait()
+        return threading.get_ident()
+
+    assert len(set(thread_map(work, range(12), 3))) == 3
+
+
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_an_error_on_any_thread_reaches_the_caller(in_caller):
+    caller, together = threading.get_ident(), threading.Barrier(2, timeout=30)
+
+    def work(_):
+        together.wait()
+        if (threading.get_ident() == caller) == in_caller:
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        thread_map(work, range(2), 2)
