@@ -1,5 +1,6 @@
 """The entry point: one message and a true exit code for every way of ending."""
 
+import gc
 import io
 import logging
 import os
@@ -89,4 +90,7 @@ def run() -> NoReturn:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(main())
+    code = main()
+    # Every file is closed by now; searching the libraries for garbage would only delay the exit.
+    gc.freeze()
+    sys.exit(code)
