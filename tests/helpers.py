@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from textwrap import dedent
 
 import mne
 import numpy as np
@@ -37,6 +38,7 @@ NAMES = [
 ONSETS = 1.0 + np.arange(30)
 UNFILTERED = ("--l-freq", "none", "--h-freq", "none")
 COMMAND = (sys.executable, "-m", "bids_autoreject")
+_START = "from bids_autoreject.cli.main import run; run()"
 
 
 def eeg_info(names=NAMES, sfreq=100.0):
@@ -205,6 +207,15 @@ class Dataset:
         assert found == code, text
         assert "Traceback" not in text
         return text
+
+    def command(self, *options, code=0, level="participant", before=None, **details):
+        """``run``, in a process of its own as users do; ``before`` is Python to run in it first."""
+        program = [sys.executable, "-c", f"{dedent(before)}\n{_START}"] if before else COMMAND
+        words = map(str, [*program, self.root, self.out, level, *options])
+        done = subprocess.run(list(words), capture_output=True, text=True, check=False, **details)
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done.stdout + done.stderr
 
     def clean(self, *options):
         """Clean a dataset of one run, whatever is in the output folder."""

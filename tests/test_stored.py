@@ -1,5 +1,6 @@
 """Files of every format version, as releases wrote them, still open whole."""
 
+import pickle
 import shutil
 from pathlib import Path
 
@@ -26,6 +27,19 @@ def test_a_model_still_makes_the_saved_decisions(stored):
     np.testing.assert_array_equal(again.labels, log.labels)
     np.testing.assert_allclose(cleaned.get_data(), np.load(stored / "cleaned.npy"), atol=1e-10)
     assert (log.labels == 2).any()
+
+
+def test_a_refined_model_of_format_1_transforms_without_labels(tmp_path):
+    """The expected samples are those that release 0.1.0 gave to trials of an unknown condition."""
+    folder = Path(__file__).with_name("stored") / "1-refined"
+    epochs = mne.read_epochs(folder / "given-epo.fif")
+    with pytest.warns(RuntimeWarning, match="fitted with condition labels"):
+        model = read_auto_reject(folder / "model.npz")
+    pickled = pickle.loads((folder / "model.pickle").read_bytes())
+    pickled.save(tmp_path / "again.npz")
+    expected = np.load(folder / "cleaned-without-labels.npy")
+    for opened in (model, pickled, read_auto_reject(tmp_path / "again.npz")):
+        np.testing.assert_allclose(opened.transform(epochs).get_data(), expected, atol=1e-10)
 
 
 def test_derivatives_still_give_reports_and_tables(stored):

@@ -1,5 +1,6 @@
 """The scikit-learn style estimator."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -34,7 +35,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
     consensus
         Values to try for the fraction of bad channels that drops a trial. Default: 0, 0.1 … 1.
     cv
-        Folds in the search for those two, or a scikit-learn splitter.
+        Folds in the search for those two, or a scikit-learn splitter, which sees no labels.
     picks
         Channels to examine. Default: all M/EEG and intracranial channels. Those in
         ``info["bads"]`` are never examined and never used for repair.
@@ -145,9 +146,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
             method="refined" if self.refine else "local",
             n_interpolate=arguments.grid_of(self.n_interpolate, "n_interpolate", whole=True),
             consensus=arguments.grid_of(self.consensus, "consensus", whole=False),
-            cv=partial(_masks, self.cv, epochs.events[:, 2])
-            if splits
-            else arguments.folds_of(self.cv),
+            cv=partial(_masks, self.cv) if splits else arguments.folds_of(self.cv),
             search=arguments.search_of(self.thresh_method, "thresh_method"),
             seed=arguments.seed_of(self.random_state),
             n_jobs=arguments.threads_of(self.n_jobs),
@@ -226,9 +225,10 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         return cleaned
 
 
-def _masks(splitter: Any, codes: Any, n_trials: int) -> tuple[Bools, Bools]:
+def _masks(splitter: Any, n_trials: int) -> tuple[Bools, Bools]:
     trials = np.arange(n_trials)
-    parts = zip(*splitter.split(trials, codes), strict=True)
+    # One class for all: folds that followed the conditions would let them shape ρ and κ.
+    parts = zip(*splitter.split(trials, np.zeros(n_trials, int)), strict=True)
     train, held_out = (np.array([np.isin(trials, fold) for fold in part]) for part in parts)
     return train, held_out
 
@@ -255,6 +255,14 @@ def _reject_log(epochs: mne.BaseEpochs, fitted: _Fitted, notices: Notices) -> Re
 def read_auto_reject(fname: str | Path) -> AutoReject:
     """Open what ``AutoReject.save`` wrote."""
     header, arrays = read_archive(Path(fname), "model")
+    if any(len(entry.get("conditions", ())) > 1 for entry in header["models"]):
+        warnings.warn(
+            f"{fname} was fitted with condition labels, by release 0.1.0. It now transforms "
+            "without them. Fit it again before you compare conditions in the trials that it was "
+            "fitted on.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     estimator = AutoReject(**header["params"])
     if models := storage.unpack(header["models"], arrays):
         estimator._adopt(models, header["threshes"], arrays["picks"], arrays["times"])

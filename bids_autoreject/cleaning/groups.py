@@ -50,14 +50,12 @@ class Source:
 
 @dataclass(frozen=True)
 class Pool:
-    """A group's trials over several runs."""
+    """A group's trials over several runs. It has no conditions, so no decision can use them."""
 
     trials: Trials
     non_finite: Bools
     dead: Bools
     """(N, Q), broken cells of channels that were set aside because they cannot be repaired."""
-    conditions: list[str]
-    """Each trial's condition."""
     run: Ints
     """Each trial's run."""
     ridge: float | None
@@ -157,14 +155,12 @@ def pool_trials(
     """Copy a group's channels out of the runs. A MEG ``ridge`` is learned unless it is given."""
     sizes = [len(source.epochs) for source in sources]
     data = np.empty((len(group.names), sum(sizes), len(sources[0].epochs.times)))
-    parts, conditions = [], []
+    parts = []
     for source, view in zip(sources, np.split(data, np.cumsum(sizes)[:-1], axis=1), strict=True):
         ptp, examined, broken, non_finite = _cells(source, group, view, n_jobs)
         # Without repair, a channel that is broken in most trials would take them all with it.
         aside = (broken.mean(axis=0) > 0.5) & (not group.repairable)
         parts.append((ptp * ~aside, examined & ~aside, broken & ~aside, non_finite, broken & aside))
-        names = {code: name for name, code in source.epochs.event_id.items()}
-        conditions += [names.get(code, str(code)) for code in source.epochs.events[:, 2]]
     ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
     trials = Trials(data, ptp, examined, broken, np.zeros(len(ptp), int), [])
     data[trials.absent.T] = 0
@@ -175,9 +171,7 @@ def pool_trials(
             ridge = ridge or choose_ridge(trials, kernels)
             kernels = [field_precision(gram, ridge) for gram in kernels]
         trials = replace(trials, precisions=kernels)
-    return Pool(
-        trials, non_finite, dead, conditions, np.repeat(np.arange(len(sizes)), sizes), ridge
-    )
+    return Pool(trials, non_finite, dead, np.repeat(np.arange(len(sizes)), sizes), ridge)
 
 
 def without(epochs: mne.BaseEpochs, dropped: Bools) -> mne.BaseEpochs:

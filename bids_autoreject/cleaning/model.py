@@ -67,15 +67,9 @@ class Model:
     ridge: float | None = None
     gross_limits: Floats | None = None
     """(Q,). Where nothing can be repaired, a bad cell over its limit drops its trial."""
-    conditions: tuple[str, ...] = ()
     refinement: Refinement | None = None
     evidence: Sequence[Threshold | None] = ()
     """The curves behind the thresholds; for reports, and not saved with the model."""
-
-    def condition_codes(self, pool: Pool) -> Ints:
-        """Each trial's index into the refinement's responses."""
-        codes = {name: code for code, name in enumerate(self.conditions)}
-        return np.array([codes.get(name, -1) for name in pool.conditions])
 
 
 @dataclass(frozen=True)
@@ -148,7 +142,7 @@ def _grids(trials: Trials, group: Group, recipe: Recipe, notices: Notices) -> tu
 
 def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Model:
     """Learn the thresholds, then ρ and κ, then the refinement if it is asked for."""
-    trials, n_trials = pool.trials, len(pool.conditions)
+    trials, n_trials = pool.trials, len(pool.run)
     model = fit_thresholds(pool, group, recipe)
     if isinstance(recipe.cv, int) and n_trials < recipe.cv:
         notices.add("few-trials", f"{n_trials} trials allow {n_trials} folds, not {recipe.cv}.")
@@ -186,15 +180,8 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
             "refinement needs repaired trials to learn from.",
         )
         return model
-    model = replace(model, conditions=tuple(sorted(set(pool.conditions))))
-    refinement = fit_refinement(
-        trials,
-        model.condition_codes(pool),
-        bad,
-        local.repaired,
-        local.dropped,
-        _suspect(bad, local.dropped),
-    )
+    suspect = _suspect(bad, local.dropped)
+    refinement = fit_refinement(trials, bad, local.repaired, local.dropped, suspect)
     return replace(model, refinement=refinement)
 
 
@@ -226,8 +213,8 @@ def decide(model: Model, pool: Pool) -> Decisions:
     dropped |= _gross(model, trials)
     repaired = cells_to_repair(trials, bad, model.n_interpolate)
     if model.refinement:
-        codes, cause = model.condition_codes(pool), Reason.RESIDUAL
-        bad, dropped = model.refinement.flag(trials, codes, _suspect(bad, dropped))
+        cause = Reason.RESIDUAL
+        bad, dropped = model.refinement.flag(trials, _suspect(bad, dropped))
         repaired = bad & ((trials.examined & ~bad).sum(axis=1) >= MIN_DONORS)[:, None]
     broken = trials.broken | pool.dead
     reason = np.select(
@@ -239,7 +226,7 @@ def decide(model: Model, pool: Pool) -> Decisions:
 
 def _repairs(model: Model, pool: Pool, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
     if model.refinement:
-        return model.refinement.repairs(pool.trials, model.condition_codes(pool), cells)
+        return model.refinement.repairs(pool.trials, cells)
     return pool.trials.repairs(cells)
 
 

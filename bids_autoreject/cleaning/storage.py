@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.refine import Refinement
+from ..core.refine import Refinement, without_conditions
 from .groups import Group
 from .model import Model
 
@@ -31,9 +31,10 @@ def unpack(entries: list[dict[str, Any]], arrays: dict[str, Any]) -> list[Model]
     for entry in entries:
         group = Group(**{**entry["group"], "names": tuple(entry["group"]["names"])})
         values = entry | _below(arrays, f"{group.kind}/")
-        refinement = _below(values, "refinement.")
+        refinement = without_conditions(_below(values, "refinement."))
         values = {key: value for key, value in values.items() if "." not in key}
-        values |= {"group": group, "conditions": tuple(entry["conditions"])}
+        values.pop("conditions", None)  # of format 1
+        values["group"] = group
         models.append(Model(**values, refinement=Refinement(**refinement) if refinement else None))
     return models
 

@@ -1,18 +1,20 @@
 """The refined method: detect and repair from the data's own channel covariance.
 
 A cell is judged by its conditional residual, the part that the other channels do not predict.
-Each condition's average response is set aside first, so it is neither flagged nor smoothed away.
+The average response of all trials is set aside first, so it is neither flagged nor smoothed away.
+It must never be that of a condition: repaired trials would then resemble their own condition.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, Scratch
 from .medians import median_of_rows
 from .repair import repair_weights
-from .stand_in import own_responses, stand_in
+from .stand_in import own_response, stand_in
 from .trials import MIN_DONORS, Trials
 
 _PASSES = 2
@@ -24,7 +26,6 @@ _LEAST_FACTOR = 2**0.5
 # A channel's typical residual over the median channel's, past which it is bad throughout.
 _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY = 2.5, 4
 _LEAST_POWER_FACTOR = 5
-_MIN_CONDITION = 5
 # Subtracting a residual this far over its limit would leave rounding error in the others.
 _CANCELS = 1e12
 
@@ -35,8 +36,8 @@ class Refinement:
 
     precision: Floats
     """(Q, Q), the inverse of the shrunk covariance."""
-    responses: Floats
-    """(conditions + 1, Q, T); the last is the response of all trials, for unknown conditions."""
+    response: Floats
+    """(Q, T), the average of all trials."""
     typical: Floats
     """(Q,), each channel's median standardised residual."""
     noisy: Bools
@@ -46,7 +47,10 @@ class Refinement:
     power_limit: float
     """The mean square past which a repaired trial is still an outlier."""
 
-    def flag(self, trials: Trials, conditions: Ints, suspect: Bools) -> tuple[Bools, Bools]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(without_conditions(state))
+
+    def flag(self, trials: Trials, suspect: Bools) -> tuple[Bools, Bools]:
         """Bad cells (N, Q), and the trials (N,) to drop.
 
         A trial goes if a third of its channels do not explain its residuals, or if its power is
@@ -60,7 +64,7 @@ class Refinement:
             if n_channels - n_known < MIN_DONORS:
                 dropped[trial] = True
                 continue
-            rest = trials.data[:, trial] - self.responses[conditions[trial]]
+            rest = trials.data[:, trial] - self.response
             settled = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
             many = bad[trial].sum() - n_known >= n_channels / 8
             if settled and (many or suspect[trial]):
@@ -100,34 +104,21 @@ class Refinement:
                 residual -= factor[row, :, None] * (residual[worst] / size)
         return bool(excess[worst] <= 1)
 
-    def repairs(
-        self, trials: Trials, conditions: Ints, cells: Bools
-    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+    def repairs(self, trials: Trials, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Interpolate ``cells``, in the form that ``Trials.repairs`` yields."""
         for trial in np.flatnonzero(cells.any(axis=1)):
-            channels, response = np.flatnonzero(cells[trial]), self.responses[conditions[trial]]
+            channels = np.flatnonzero(cells[trial])
             weights = repair_weights(self.precision, channels)
-            values = response[channels] + weights @ (trials.data[:, trial] - response)
+            values = self.response[channels] + weights @ (trials.data[:, trial] - self.response)
             yield np.array([[trial]]), channels[None], values[None]
 
 
-def _groups(conditions: Ints, kept: Bools) -> list[Bools]:
-    """The trials behind each response: a condition's own if it has enough, and lastly all."""
-    groups = [kept & (conditions == code) for code in range(conditions.max() + 1)]
-    return [*(g if _MIN_CONDITION <= g.sum() < kept.sum() else kept for g in groups), kept]
-
-
-def _responses(data: Floats, conditions: Ints, kept: Bools, *, robust: bool) -> Floats:
-    def average(members: Bools) -> Floats:
-        if robust:
-            return np.array([median_of_rows(channel[members], Scratch()) for channel in data])
-        return np.asarray(members / members.sum() @ data)
-
-    *groups, everyone = _groups(conditions, kept)
-    overall = average(everyone)
-    return np.array(
-        [*(overall if group is everyone else average(group) for group in groups), overall]
-    )
+def without_conditions(stored: dict[str, Any]) -> dict[str, Any]:
+    """Migrate the fields of format 1, whose responses were each condition's and lastly the mean."""
+    fields = dict(stored)
+    if "responses" in fields:
+        fields["response"] = fields.pop("responses")[-1]
+    return fields
 
 
 def _outlier_factor(ratios: Floats, least: float) -> float:
@@ -137,15 +128,15 @@ def _outlier_factor(ratios: Floats, least: float) -> float:
 
 
 def _learn(
-    trials: Trials, clean: Floats, responses: Floats, conditions: Ints, kept: Bools, often: Bools
+    trials: Trials, clean: Floats, response: Floats, kept: Bools, often: Bools
 ) -> Refinement:
     n_channels, n_trials, n_times = clean.shape
     rows = np.flatnonzero(kept)
-    power = np.array([np.mean((clean[:, i] - responses[conditions[i]]) ** 2) for i in rows])
+    power = np.array([np.mean((clean[:, i] - response) ** 2) for i in rows])
     usual_power = np.median(power)
     covariance = np.zeros((n_channels, n_channels))
     for trial, own_power in zip(rows, power, strict=True):
-        rest = clean[:, trial] - responses[conditions[trial]]
+        rest = clean[:, trial] - response
         covariance += rest @ rest.T * (usual_power / max(own_power, usual_power))
     covariance /= len(rows) * n_times
     covariance += _SHRINKAGE * np.median(np.diag(covariance)) * np.eye(n_channels)
@@ -155,7 +146,7 @@ def _learn(
     # The residual of each cell as recorded, given the other channels as cleaned.
     sizes = np.full((n_trials, n_channels), np.nan)
     for trial in rows:
-        residual = precision @ (clean[:, trial] - responses[conditions[trial]])
+        residual = precision @ (clean[:, trial] - response)
         residual += diagonal[:, None] * (trials.data[:, trial] - clean[:, trial])
         sizes[trial] = np.sqrt(np.vecdot(residual, residual) / n_times / diagonal)
     sizes[trials.absent] = np.nan
@@ -166,13 +157,11 @@ def _learn(
     limit = np.where(often, _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY) * np.median(error[seen])
     noisy = seen & (error > limit)
     if noisy.any():
-        responses[:, noisy] = repair_weights(precision, np.flatnonzero(noisy)) @ responses
-        responses[:, noisy] += own_responses(
-            trials, clean, noisy, _groups(conditions, kept), precision
-        )
+        response[noisy] = repair_weights(precision, np.flatnonzero(noisy)) @ response
+        response[noisy] += own_response(trials, clean, noisy, kept, precision)
     factor = _outlier_factor((sizes / typical)[:, seen & ~noisy], _LEAST_FACTOR)
     power_limit = usual_power * _outlier_factor(power / usual_power, _LEAST_POWER_FACTOR)
-    return Refinement(precision, responses, typical, noisy, factor, float(power_limit))
+    return Refinement(precision, response, typical, noisy, factor, float(power_limit))
 
 
 def _with_repairs(
@@ -187,7 +176,7 @@ def _with_repairs(
 
 
 def fit_refinement(
-    trials: Trials, conditions: Ints, bad: Bools, repaired: Bools, dropped: Bools, suspect: Bools
+    trials: Trials, bad: Bools, repaired: Bools, dropped: Bools, suspect: Bools
 ) -> Refinement:
     """Learn from the local method's decisions, then once more from the refined ones.
 
@@ -197,20 +186,20 @@ def fit_refinement(
     often = bad.mean(axis=0) > 0.5
     kept, absent = ~dropped, trials.absent & ~trials.hopeless[:, None]
     # The local repairs may have flattened a real focal response, so start from recorded medians.
-    responses = _responses(
-        _with_repairs(trials.data, trials.repairs(absent), ~absent), conditions, kept, robust=True
-    )
+    recorded = _with_repairs(trials.data, trials.repairs(absent), ~absent)
+    response = np.array([median_of_rows(channel[kept], Scratch()) for channel in recorded])
+    del recorded
     clean = _with_repairs(trials.data, trials.repairs(repaired | absent), often & ~absent)
-    model = _learn(trials, clean, responses, conditions, kept, often)
+    model = _learn(trials, clean, response, kept, often)
     for _ in range(_PASSES - 1):
-        cells, dropped = model.flag(trials, conditions, suspect)
+        cells, dropped = model.flag(trials, suspect)
         if dropped.all():
             break
         del clean
-        repairs = model.repairs(trials, conditions, (cells | absent) & ~dropped[:, None])
+        repairs = model.repairs(trials, (cells | absent) & ~dropped[:, None])
         clean = _with_repairs(trials.data, repairs, np.zeros_like(absent))
         if model.noisy.any():
             stand_in(trials, clean, model.noisy, ~dropped, model.precision)
-        responses = _responses(clean, conditions, ~dropped, robust=False)
-        model = _learn(trials, clean, responses, conditions, ~dropped, often)
+        kept = ~dropped
+        model = _learn(trials, clean, kept / kept.sum() @ clean, kept, often)
     return model

@@ -54,24 +54,22 @@ def stand_in(trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision
     clean[noisy] += share[:, None, None] * missed
 
 
-def own_responses(
-    trials: Trials, clean: Floats, noisy: Bools, groups: list[Bools], precision: Floats
+def own_response(
+    trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision: Floats
 ) -> Floats:
-    """The average response (groups, B, T) that the ``noisy`` channels have beyond their prediction.
+    """The average response (B, T) that the ``noisy`` channels have beyond their prediction.
 
-    It may be real and focal, so it is kept where it stands clear of the noise of the average. The
-    last of the ``groups`` holds every kept trial.
+    It may be real and focal, so it is kept where it stands clear of the noise of the average.
     """
-    present = (~trials.absent[:, noisy] & groups[-1][:, None]).T
+    present = (~trials.absent[:, noisy] & kept[:, None]).T
     weights = repair_weights(precision, np.flatnonzero(noisy))
     predicted = np.tensordot(weights, clean, 1) * present[..., None]
     missed = trials.data[noisy] * present[..., None] - predicted
-    found = np.zeros((len(groups), len(missed), missed.shape[-1]))
+    found = np.zeros((len(missed), missed.shape[-1]))
     for channel in np.flatnonzero(_gain(predicted, missed) < _MOST_GAIN):
-        for index, members in enumerate(groups):
-            cells = channel, members & present[channel]
-            beyond = _clarity(missed[cells])
-            # A disconnected channel differs from its prediction too, but has no response at all.
-            if min(beyond, _clarity(missed[cells] + predicted[cells])) > _CLEAR_POWER:
-                found[index, channel] = (1 - 1 / beyond) * missed[cells].mean(axis=0)
+        cells = channel, present[channel]
+        beyond = _clarity(missed[cells])
+        # A disconnected channel differs from its prediction too, but has no response at all.
+        if min(beyond, _clarity(missed[cells] + predicted[cells])) > _CLEAR_POWER:
+            found[channel] = (1 - 1 / beyond) * missed[cells].mean(axis=0)
     return found

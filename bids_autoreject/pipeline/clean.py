@@ -60,7 +60,7 @@ def assign_groups(result: RunResult) -> None:
 def _fit_record(model: Model, pool: Pool, results: list[RunResult], group: Group) -> dict[str, Any]:
     record: dict[str, Any] = {
         "Runs": [result.plan.recording.label for result in results],
-        "Trials": len(pool.conditions),
+        "Trials": len(pool.run),
         "Repairable": group.repairable,
     }
     if model.consensus is None:
