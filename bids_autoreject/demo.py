@@ -8,7 +8,7 @@ import mne_bids
 import numpy as np
 
 from .core.arrays import Floats
-from .dataset.readers import mne_messages
+from .dataset.signal.opened import quiet_mne
 from .derivatives.staging import as_tsv, staging
 from .errors import AppError, Exit
 from .text import read_json
@@ -183,6 +183,6 @@ def write_demo(root: Path) -> None:
             Exit.CANNOT_CREATE,
         )
     logging.getLogger("bids_autoreject").info("Simulating EEG and MEG in %s", root)
-    with staging(root.parent) as stage, mne_messages():
+    with staging(root.parent) as stage, quiet_mne():
         _simulate(stage.folder / root.name)
         (stage.folder / root.name).rename(root)

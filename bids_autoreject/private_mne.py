@@ -45,8 +45,6 @@ def update_info(info: mne.Info, **values: Any) -> None:
 def unscaled_units(raw: mne.io.BaseRaw) -> dict[str, str]:
     """The EDF or BDF channels whose unit MNE did not know and took for volts, with that unit."""
     extras = raw._raw_extras[0]
-    if extras.get("subtype") not in ("edf", "bdf"):
-        return {}
     return {
         name: raw._orig_units.get(name, "")
         for name, factor in zip(raw.ch_names, extras["units"], strict=True)
@@ -54,19 +52,34 @@ def unscaled_units(raw: mne.io.BaseRaw) -> dict[str, str]:
     }
 
 
-def set_channel_types(raw: mne.io.BaseRaw, changes: dict[str, str]) -> None:
+def voltage_channels(raw: mne.io.BaseRaw) -> list[str]:
+    """The channels for which the file gives a unit of voltage."""
+    return [name for name, unit in raw._orig_units.items() if unit.endswith("V")]
+
+
+def edf_annotations(lists: bytes) -> mne.Annotations:
+    """Parse the content of an EDF+ or BDF+ annotation signal."""
+    from mne.io.edf.edf import _read_annotations_edf
+
+    samples = np.frombuffer(lists + b"\0" * (len(lists) % 2), "<u2")
+    try:
+        lists.decode()
+    except UnicodeDecodeError:
+        return _read_annotations_edf(samples, encoding="latin1")
+    return _read_annotations_edf(samples)
+
+
+def set_channel_types(info: mne.Info, changes: dict[str, str]) -> None:
     """Retype channels. MNE refuses for a channel in a projector, so take it out of those first."""
-    projectors = raw.info["projs"]
+    projectors = info["projs"]
     for projector in projectors:
         data = projector["data"]
         keep = [index for index, name in enumerate(data["col_names"]) if name not in changes]
         names = [data["col_names"][index] for index in keep]
         data.update(col_names=names, ncol=len(keep), data=data["data"][:, keep])
-    update_info(
-        raw.info, projs=[projector for projector in projectors if projector["data"]["ncol"]]
-    )
+    update_info(info, projs=[projector for projector in projectors if projector["data"]["ncol"]])
     if changes:
-        raw.set_channel_types(changes, on_unit_change="ignore")
+        info.set_channel_types(changes, on_unit_change="ignore")
 
 
 def ctf_triggered_trials(folder: Path) -> int:

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_autoreject.dataset.events import Event, is_rest
-from bids_autoreject.dataset.signals import band_pass
-from bids_autoreject.dataset.timeline import Mark, Timeline
+from bids_autoreject.dataset.signal.filters import band_pass
+from bids_autoreject.dataset.signal.timeline import Clock, Mark, Timeline
 from bids_autoreject.dataset.trials import Window, place_trials
 
 from .helpers import ONSETS, UNFILTERED, events_table, make_raw, plain_epochs, tsv, validator_errors
@@ -26,7 +26,9 @@ def test_every_event_is_accounted_for_and_cut_exactly_if_it_can_be(onsets, joins
     marks = [Mark(join / 100, 0, "boundary") for join in joins]
     marks += [Mark((start + 0.25) / 100, (length - 0.5) / 100, "BAD_x") for start, length in spans]
     events = [Event(number, onset, 0, "a") for number, onset in enumerate(onsets, 1)]
-    trials = place_trials(events, Timeline.of(marks, 1000, 100), Window(100, -20, 71, Fraction(1)))
+    trials = place_trials(
+        events, Timeline.of(marks, Clock(100, 1000)), Window(100, -20, 71, Fraction(1))
+    )
     assert sorted(trial.event.number for trial in trials) == list(range(1, len(onsets) + 1))
     possible = set()
     for onset in filter(math.isfinite, onsets):

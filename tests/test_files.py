@@ -99,14 +99,6 @@ def test_absent_is_told_from_damaged_and_other_runs_finish(ds, extension, harm, 
     assert message in (ds.out / "sub-01.html").read_text()
 
 
-def test_an_edf_with_pauses_is_refused(ds):
-    path = ds.add(make_raw().set_annotations(mne.Annotations(1, 0, "x")), extension=".edf")
-    path.write_bytes(content := path.read_bytes().replace(b"EDF+C", b"EDF+D"))
-    assert len(ds.clean().cut) == 30
-    path.write_bytes(content.replace(b"+35\x14\x14", b"+95\x14\x14"))
-    assert "discontinuous" in ds.run(code=65)
-
-
 def test_a_brainvision_header_that_names_a_former_file(ds):
     path = ds.add(raw := make_raw(), extension=".vhdr")
     path.write_text(path.read_text().replace("sub-01_task-x_eeg", "pilot"))

@@ -44,6 +44,9 @@ def _digitised_centre(info: mne.Info) -> Floats | None:
             points = mne.bem.get_fitting_dig(info)
     except (RuntimeError, ValueError):
         return None
+    points = points[np.isfinite(points).all(axis=1)]  # EEGLAB has one for each unplaced channel
+    if len(points) < 4:
+        return None
     centre, radius = fit_sphere(points)
     reach = (points - centre)[:, 1] / radius
     return centre if reach.min() < -0.5 and points[:, 1].min() < 0 else None

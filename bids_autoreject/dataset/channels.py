@@ -11,6 +11,7 @@ from .. import private_mne
 from ..errors import AppError
 from ..notices import Notices, listing
 from ..tables import MISSING, Table
+from .signal.opened import Opened
 
 _TYPES = {
     **{
@@ -71,9 +72,9 @@ def rows_by_name(names: Sequence[str], table: Table) -> dict[str, int]:
     return match_names(names, listed)
 
 
-def _listed_rows(raw: mne.io.BaseRaw, table: Table, notices: Notices) -> dict[str, int]:
-    rows = rows_by_name(raw.ch_names, table)
-    if unlisted := [name for name in raw.ch_names if name not in rows]:
+def _listed_rows(info: mne.Info, table: Table, notices: Notices) -> dict[str, int]:
+    rows = rows_by_name(info.ch_names, table)
+    if unlisted := [name for name in info.ch_names if name not in rows]:
         level = "warning" if len(unlisted) > len(rows) else "info"
         notices.add(
             "channel-list",
@@ -90,10 +91,10 @@ def _listed_rows(raw: mne.io.BaseRaw, table: Table, notices: Notices) -> dict[st
 
 
 def _settle_types(
-    raw: mne.io.BaseRaw, declared: dict[str, str], datatype: str, notices: Notices
+    info: mne.Info, declared: dict[str, str], datatype: str, notices: Notices
 ) -> None:
     changes, untyped, hinted = {}, [], []
-    for name, read in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+    for name, read in zip(info.ch_names, info.get_channel_types(), strict=True):
         word = re.sub(r"[ _-]", "", declared.get(name, MISSING).upper())
         kind = _TYPES.get(word)
         # The file knows a coil, and the kinds of auxiliary channel, better than the table does.
@@ -119,13 +120,11 @@ def _settle_types(
             "channel-types",
             f"{len(untyped)} channels have no known type and are taken as {usual}{but}.",
         )
-    private_mne.set_channel_types(raw, changes)
+    private_mne.set_channel_types(info, changes)
 
 
-def _settle_status(
-    raw: mne.io.BaseRaw, table: Table, rows: dict[str, int], notices: Notices
-) -> None:
-    bads, status = set(raw.info["bads"]), table.get("status")
+def _settle_status(info: mne.Info, table: Table, rows: dict[str, int], notices: Notices) -> None:
+    bads, status = set(info["bads"]), table.get("status")
     for name, row in rows.items():
         if status[row].lower() not in ("good", "bad", MISSING):
             raise table.error(row, f"status is {status[row]!r}. Write good, bad or n/a.")
@@ -138,16 +137,17 @@ def _settle_status(
             "channel-status",
             f"The file marks {listing(cleared)} bad, but channels.tsv says good, and wins.",
         )
-    raw.info["bads"] = [name for name in raw.ch_names if name in bads and name not in cleared]
+    info["bads"] = [name for name in info.ch_names if name in bads and name not in cleared]
 
 
 def _volts(unit: str) -> float | None:
     return _VOLTS.get(re.sub(r"olts?$", "", re.sub("â?[µμ]", "u", unit.lower())))
 
 
-def _scales(raw: mne.io.BaseRaw, units: dict[str, str], notices: Notices) -> dict[str, float]:
-    scales, types = {}, dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    for name, stored in private_mne.unscaled_units(raw).items():
+def _scales(opened: Opened, units: dict[str, str], notices: Notices) -> dict[str, float]:
+    info = opened.info
+    scales, types = {}, dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    for name, stored in opened.unscaled_units.items():
         scale = _volts(stored) or _volts(units.get(name, ""))
         if scale and scale != 1 and types[name] != "stim":
             scales[name] = scale
@@ -161,23 +161,24 @@ def _scales(raw: mne.io.BaseRaw, units: dict[str, str], notices: Notices) -> dic
 
 
 def settle_channels(
-    raw: mne.io.BaseRaw, table: Table | None, datatype: str, notices: Notices
+    opened: Opened, table: Table | None, datatype: str, notices: Notices
 ) -> dict[str, float]:
-    """Set types and bad marks in ``raw``; return the factors that bring channels to volts."""
-    rows = _listed_rows(raw, table, notices) if table else {}
+    """Set types and bad marks in the header; return the factors that bring channels to volts."""
+    info = opened.info
+    rows = _listed_rows(info, table, notices) if table else {}
 
     def column(name: str) -> dict[str, str]:
         values = table.get(name) if table else []
         return {channel: values[row] for channel, row in rows.items()}
 
-    _settle_types(raw, column("type"), datatype, notices)
+    _settle_types(info, column("type"), datatype, notices)
     if table:
-        _settle_status(raw, table, rows, notices)
-    if not set(raw.get_channel_types()) & set(_CLEANED):
+        _settle_status(info, table, rows, notices)
+    if not set(info.get_channel_types()) & set(_CLEANED):
         raise AppError(
             f"No channel has one of the types {listing(_CLEANED)}. Set the types in channels.tsv."
         )
-    return _scales(raw, column("units"), notices)
+    return _scales(opened, column("units"), notices)
 
 
 def named_references(names: Iterable[str], sidecar: dict[str, Any]) -> list[str]:

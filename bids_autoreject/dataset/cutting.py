@@ -10,15 +10,14 @@ import numpy as np
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
-from ..errors import describe
 from ..notices import listing
 from ..settings import Settings
 from ..tables import MISSING, to_number
-from . import signals
 from .channels import named_references
-from .integrity import damaged
 from .plan import RunPlan
-from .readers import mne_messages
+from .signal import filters
+from .signal.opened import quiet_mne, reading
+from .signal.segments import read_segment
 from .trials import Trial
 
 _SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
@@ -79,8 +78,18 @@ def _event_names(plan: RunPlan) -> dict[str, int]:
     return names
 
 
+def _event_samples(plan: RunPlan) -> Ints:
+    """Each event's sample as MNE counts them: from the start of acquisition, at the output rate."""
+    window, segments = plan.window, plan.timeline.segments
+    recorded = np.array([segments[t.segment][0] + float(t.sample / window.ratio) for t in plan.cut])
+    samples = np.round((plan.opened.first_samp + recorded) * window.sfreq / plan.info["sfreq"])
+    # Rounding must not bring two events to one sample.
+    order = np.arange(len(samples))
+    return np.asarray(np.maximum.accumulate(samples.astype(int) - order) + order)
+
+
 def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
-    window, processing, info = plan.window, plan.processing, plan.raw.info.copy()
+    window, processing, info = plan.window, plan.processing, plan.info.copy()
     private_mne.update_info(
         info,
         sfreq=window.sfreq,
@@ -88,16 +97,11 @@ def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
         lowpass=min(info["lowpass"], processing.h_freq or np.inf, window.sfreq / 2),
         maxshield=False,
     )
-    starts = [
-        round((int(plan.raw.first_samp) + start) * window.ratio)
-        for start, _ in plan.timeline.segments
-    ]
+    codes = [plan.codes[trial.event.condition] for trial in plan.cut]
     return mne.EpochsArray(
         data,
         info,
-        np.array(
-            [(starts[t.segment] + t.sample, 0, plan.codes[t.event.condition]) for t in plan.cut]
-        ),
+        np.column_stack([_event_samples(plan), np.zeros(len(codes), int), codes]),
         window.tmin,
         _event_names(plan),
         baseline=processing.baseline,
@@ -108,9 +112,9 @@ def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
 
 
 def _regress_reference(
-    plan: RunPlan, data: Floats, start: int, faults: list[signals.Fault]
+    plan: RunPlan, data: Floats, start: int, faults: list[filters.Fault]
 ) -> None:
-    info = plan.raw.info
+    info = plan.info
     broken = {fault.channel for fault in faults} | {
         info.ch_names.index(name) for name in info["bads"]
     }
@@ -123,26 +127,13 @@ def _regress_reference(
         return
     good = np.ones(data.shape[1], bool)
     for mark in plan.timeline.bad:
-        span = np.array([mark.onset, mark.onset + mark.duration]) * info["sfreq"] - start
+        edges = mark.onset, mark.onset + mark.duration
+        span = np.array([plan.opened.clock.sample(seconds) for seconds in edges]) - start
         good[slice(*span.clip(0, len(good)).round().astype(int))] = False
-    signals.regress_out(data, _of_types(info, "mag", "grad"), references, good)
+    filters.regress_out(data, _of_types(info, "mag", "grad"), references, good)
     plan.notices.add(
         "regress-reference", f"{len(references)} reference sensors were regressed out of the MEG."
     )
-
-
-def _read(plan: RunPlan, start: int, stop: int) -> Floats:
-    try:
-        data: Floats = plan.raw.get_data(start=start, stop=stop)
-    except MemoryError:
-        raise
-    except Exception as error:  # readers fail on bad bytes in every way that Python offers
-        raise damaged(
-            plan.recording.path, f"its signal cannot be read ({describe(error)})"
-        ) from error
-    for name, scale in plan.scales.items():
-        data[plan.raw.ch_names.index(name)] *= scale
-    return data
 
 
 class _Cutter:
@@ -150,7 +141,9 @@ class _Cutter:
 
     def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int) -> None:
         self.plan, self.settings, self.n_jobs = plan, settings, n_jobs
-        shape = len(plan.cut), plan.raw.info["nchan"], plan.window.n_times
+        with reading(plan.recording.path):
+            self.bands = plan.opened.bands()
+        shape = len(plan.cut), plan.info["nchan"], plan.window.n_times
         self.data = np.empty(shape)
         self.detection = np.empty(shape) if plan.processing.detect_l_freq else None
         self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
@@ -159,36 +152,38 @@ class _Cutter:
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
         plan, info, window, todo = (
             self.plan,
-            self.plan.raw.info,
+            self.plan.info,
             self.plan.window,
             self.plan.processing,
         )
-        start, stop = plan.timeline.segments[segment]
-        data, picks = _read(plan, start, stop), _of_types(info, *_SIGNALS)
-        faults = signals.bridge_faults(
-            data, picks, info["sfreq"], filtered=bool(todo.l_freq or todo.h_freq)
-        )
+        span = plan.timeline.segments[segment]
+        picks, triggers = _of_types(info, *_SIGNALS), _of_types(info, "stim")
+        with reading(plan.recording.path):
+            filtered = bool(todo.l_freq or todo.h_freq)
+            data, faults = read_segment(self.bands, span, picks, triggers, filtered=filtered)
+        for name, scale in plan.scales.items():
+            data[info.ch_names.index(name)] *= scale
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
-        if not signals.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs):
+        if not filters.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs):
             plan.notices.add(
                 "filter",
                 "A stretch of signal is shorter than the filter, so some distortion is likely.",
             )
         if self.settings.regress_reference:
-            _regress_reference(plan, data, start, faults)
+            _regress_reference(plan, data, span[0], faults)
         if window.ratio != 1:
-            data = signals.resample(data, _of_types(info, "stim"), window.ratio, self.n_jobs)
+            data = filters.resample(data, triggers, window.ratio, self.n_jobs)
         for out in (self.data, self.detection):
             if out is not None:
                 if out is self.detection:
-                    signals.band_pass(
+                    filters.band_pass(
                         data, picks, window.sfreq, todo.detect_l_freq, None, self.n_jobs
                     )
                 for row, first in firsts.items():
                     out[row] = data[:, first : first + window.n_times]
 
-    def _note(self, faults: list[signals.Fault], firsts: dict[int, int]) -> None:
+    def _note(self, faults: list[filters.Fault], firsts: dict[int, int]) -> None:
         step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times
         rows, starts = np.array(list(firsts)), np.array(list(firsts.values())) * step
         for fault in faults:
@@ -218,12 +213,12 @@ def _check_scale(run: LoadedRun) -> None:
 def load_run(plan: RunPlan, settings: Settings, n_jobs: int) -> LoadedRun:
     """Cut the planned trials. Baseline and projectors are applied as ``mne.Epochs`` does."""
     cutter = _Cutter(plan, settings, n_jobs)
-    with mne_messages():
+    with quiet_mne():
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
         epochs = _as_epochs(plan, cutter.data)
         detection = epochs if cutter.detection is None else _as_epochs(plan, cutter.detection)
-    if pending := [p["desc"] for p in plan.raw.info["projs"] if not p["active"]]:
+    if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
         plan.notices.add(
             "projectors", f"The recording's projectors were applied: {listing(pending)}."
         )

@@ -13,7 +13,7 @@ from ..notices import Notices, listing
 from ..settings import Settings
 from ..tables import MISSING, Table, read_table, to_number
 from .layout import Participant, Recording, participant_labels
-from .timeline import Mark, is_mark
+from .signal.timeline import Mark, is_mark
 
 UNNAMED, WINDOW = "event", "window"
 _DEFAULT_COLUMNS = ("trial_type", "value")

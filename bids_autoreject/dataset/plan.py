@@ -14,17 +14,22 @@ from ..notices import Notices, listing
 from ..settings import Settings
 from ..tables import MAX_ROWS, read_table
 from .channels import settle_channels
-from .events import WINDOW, Event, EventTable, TaskEvents, is_rest, is_selected
+from .events import WINDOW, Event, TaskEvents, is_rest, is_selected
 from .layout import Participant, Recording
 from .positions import Positions, settle_positions
-from .readers import mne_messages, open_recording
+from .signal.opened import Opened, quiet_mne
+from .signal.readers import open_recording
+from .signal.timeline import Clock, Timeline, is_mark
 from .stored import find_stored, stored_events
-from .timeline import Mark, Timeline, is_mark
 from .trials import Trial, Window, place_trials
 
 MAX_EPOCHS_BYTES = 256 * 10**9
 _DEFAULT_WINDOW, _DEFAULT_LOW_PASS, _MIN_SAMPLES = 2.0, 40.0, 3
 _LOWEST_EDGE = 0.001
+# The file's own numbers and their conversion to double precision, beside the stretch in hand.
+_COPIES_IF_READ_WHOLE = Fraction(3, 2)
+# Samples by which a resampled epoch may be too long or too short.
+_MOST_DRIFT = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class RunPlan:
     """A run, opened and understood."""
 
     recording: Recording
-    raw: mne.io.BaseRaw
+    opened: Opened
     sidecar: dict[str, Any]
     scales: dict[str, float]
     positions: Positions
@@ -57,6 +62,11 @@ class RunPlan:
     notices: Notices
 
     @property
+    def info(self) -> mne.Info:
+        """The recording's header, with its channel types, bad marks and positions settled."""
+        return self.opened.info
+
+    @property
     def cut(self) -> list[Trial]:
         """The trials that become epochs."""
         return [trial for trial in self.trials if not trial.skipped]
@@ -65,22 +75,27 @@ class RunPlan:
     def raw_bytes(self) -> int:
         """The continuous signal in memory, with its resampled copy."""
         copies = 1 + (self.window.ratio if self.window.ratio != 1 else 0)
-        return int(8 * int(self.raw.info["nchan"]) * int(self.raw.n_times) * copies)
+        copies += _COPIES_IF_READ_WHOLE * self.opened.read_whole
+        return int(8 * int(self.info["nchan"]) * self.opened.clock.n_times * copies)
 
     @property
     def epochs_bytes(self) -> int:
         """The epochs in memory."""
-        return 8 * int(self.raw.info["nchan"]) * self.window.n_times * len(self.cut)
+        return 8 * int(self.info["nchan"]) * self.window.n_times * len(self.cut)
 
 
 def _window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
     rate = settings.resample or sfreq
-    ratio = Fraction(rate / sfreq).limit_denominator(10_000)
     if fixed:
         first, n_times = 0, round((settings.fixed_length or _DEFAULT_WINDOW) * rate)
     else:
         first = round(settings.tmin * rate)
         n_times = round(settings.tmax * rate) - first + 1
+    # A simple fraction makes a short filter; long epochs at an odd rate need a closer one.
+    reach = max(abs(first), abs(first + n_times))
+    fractions = [Fraction(rate / sfreq).limit_denominator(10**digits) for digits in (4, 5, 6)]
+    close = (f for f in fractions if abs(f * sfreq / rate - 1) * reach < _MOST_DRIFT)
+    ratio = next(close, fractions[-1])
     if n_times < _MIN_SAMPLES or not 0 < ratio <= 100:
         raise AppError(
             f"An epoch would have {n_times} samples at {rate:g} Hz. It needs at least "
@@ -91,18 +106,19 @@ def _window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
 
 
 def _windows(
-    recording: Recording, duration: float, window: Window, notices: Notices, *, asked: bool
+    recording: Recording, clock: Clock, window: Window, notices: Notices, *, asked: bool
 ) -> list[Event]:
     length = window.n_times / window.sfreq
     if not asked:
         why = "is rest" if is_rest(recording.task) else "has no events"
         notices.add("fixed-length", f"The task {why}, so it is cut into windows of {length:g} s.")
-    count = int(duration / length + 1e-9)
+    count = int(clock.duration / length + 1e-9)
     if count > MAX_ROWS:
         raise AppError(
             f"{count:,} windows are over the limit of {MAX_ROWS:,}. Raise --fixed-length."
         )
-    return [Event(index + 1, index * length, length, WINDOW) for index in range(count)]
+    onsets = [index * length for index in range(count) if not clock.is_paused(index * length)]
+    return [Event(number, onset, length, WINDOW) for number, onset in enumerate(onsets, 1)]
 
 
 def _processing(
@@ -177,13 +193,6 @@ def _select(
     return chosen
 
 
-def _marks(raw: mne.io.BaseRaw, table: EventTable) -> list[Mark]:
-    spans = zip(*raw.get_annotation_spans(), raw.annotations.description, strict=True)
-    return [
-        Mark(a, b - a, str(name)) for a, b, name in spans if is_mark(name, in_file=True)
-    ] + table.marks
-
-
 def _check_trials(plan: RunPlan) -> None:
     if reasons := Counter(
         trial.skipped.partition(" as trial")[0] for trial in plan.trials if trial.skipped
@@ -195,7 +204,7 @@ def _check_trials(plan: RunPlan) -> None:
         plan.notices.add("skipped", f"Events were skipped: {summary}.", level)
     if not plan.cut:
         raise AppError(
-            f"The recording, {plan.raw.duration:g} s, is shorter than one window. Lower "
+            f"The recording, {plan.opened.clock.duration:g} s, is shorter than one window. Lower "
             "--fixed-length."
         )
     if plan.epochs_bytes > MAX_EPOCHS_BYTES:
@@ -223,10 +232,10 @@ def plan_run(
     opened = open_recording(
         participant, recording, sidecar, listed, settings.allow_maxshield, notices
     )
-    raw, sfreq = opened.raw, float(opened.raw.info["sfreq"])
-    with mne_messages():
-        scales = settle_channels(raw, channels, recording.datatype, notices)
-        positions = settle_positions(participant, recording, raw, settings.montage, notices)
+    clock, sfreq = opened.clock, opened.clock.sfreq
+    with quiet_mne():
+        scales = settle_channels(opened, channels, recording.datatype, notices)
+        positions = settle_positions(participant, recording, opened.info, settings.montage, notices)
     if (
         isinstance(declared := sidecar.get("SamplingFrequency"), int | float)
         and abs(declared / sfreq - 1) > 0.01
@@ -238,11 +247,15 @@ def plan_run(
 
     table = task_events.table(recording)
     notices.merge(table.notices)
-    timeline = Timeline.of(_marks(raw, table), raw.n_times, sfreq)
+    marks = [mark for mark in opened.annotations if is_mark(mark.name, in_file=True)]
+    timeline = Timeline.of(marks + table.marks, clock)
     known = task_events.conditions(recording.task)
     if stored := find_stored(opened, sidecar, timeline, recording.path):
-        events, window = stored_events(stored, table, sfreq, notices)
-        timeline, processing = replace(timeline, segments=[(0, raw.n_times)]), Processing("stored")
+        events, window = stored_events(stored, table, clock, notices)
+        timeline, processing = (
+            replace(timeline, segments=[(0, clock.n_times)]),
+            Processing("stored"),
+        )
         known = known + sorted({event.condition for event in events} - {*known}, key=natural)
         notices.add(
             "already-epoched",
@@ -254,9 +267,7 @@ def plan_run(
         empty = participant.table(recording, "events") and not (table.events or table.marks)
         if empty and not (settings.fixed_length or is_rest(recording.task)):
             notices.warn("no-events", "events.tsv is empty. If the task has events, restore it.")
-        events = _windows(
-            recording, raw.duration, window, notices, asked=bool(settings.fixed_length)
-        )
+        events = _windows(recording, clock, window, notices, asked=bool(settings.fixed_length))
         processing, known = (
             _processing(settings, recording, sfreq, window, "windows", notices),
             [WINDOW],
@@ -273,7 +284,7 @@ def plan_run(
         notices.add("file-format", f"Not used: {error}")
     plan = RunPlan(
         recording=recording,
-        raw=raw,
+        opened=opened,
         sidecar=sidecar,
         scales=scales,
         positions=positions,

@@ -116,15 +116,15 @@ def _to_head(
     return dict(zip(places, scale * points @ turn.T, strict=True))
 
 
-def _place(raw: mne.io.BaseRaw, names: list[str], places: _Places) -> None:
+def _place(info: mne.Info, names: list[str], places: _Places) -> None:
     has_head_shape = any(
-        p["kind"] == mne.io.constants.FIFF.FIFFV_POINT_EXTRA for p in raw.info["dig"] or []
+        p["kind"] == mne.io.constants.FIFF.FIFFV_POINT_EXTRA for p in info["dig"] or []
     )
-    if places and not has_head_shape and not {"mag", "grad"} & set(raw.get_channel_types()):
-        raw.set_montage(
+    if places and not has_head_shape and not {"mag", "grad"} & set(info.get_channel_types()):
+        info.set_montage(
             mne.channels.make_dig_montage(places, coord_frame="head"), on_missing="ignore"
         )
-    for channel in raw.info["chs"]:
+    for channel in info["chs"]:
         if channel["ch_name"] in names:
             channel["loc"][:3] = places.get(channel["ch_name"], np.nan)
 
@@ -132,13 +132,13 @@ def _place(raw: mne.io.BaseRaw, names: list[str], places: _Places) -> None:
 def _scalp(
     participant: Participant,
     recording: Recording,
-    raw: mne.io.BaseRaw,
+    info: mne.Info,
     names: list[str],
     montage: str | None,
     notices: Notices,
 ) -> str:
     in_file = _usable(
-        {ch["ch_name"]: ch["loc"][:3].copy() for ch in raw.info["chs"] if ch["ch_name"] in names}
+        {ch["ch_name"]: ch["loc"][:3].copy() for ch in info["chs"] if ch["ch_name"] in names}
     )
     in_metres = {"EEGCoordinateUnits": "m", "EEGCoordinateSystem": "head"}
     if montage:
@@ -166,7 +166,7 @@ def _scalp(
     if places.keys() != in_file.keys() or not all(
         np.allclose(xyz, in_file[n], atol=1e-6) for n, xyz in places.items()
     ):
-        _place(raw, names, places)
+        _place(info, names, places)
     if places:
         notices.add("positions", f"{len(places)} of {len(names)} EEG positions come from {source}.")
     return f"EEG from {source}" if places else "EEG none"
@@ -175,12 +175,12 @@ def _scalp(
 def settle_positions(
     participant: Participant,
     recording: Recording,
-    raw: mne.io.BaseRaw,
+    info: mne.Info,
     montage: str | None,
     notices: Notices,
 ) -> Positions:
-    """Set the electrode positions in ``raw``."""
-    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    """Set the electrode positions in ``info``."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
     sources = ["MEG from the recording"] if {"mag", "grad"} & set(types.values()) else []
     contacts, image = {}, None
     if names := [name for name, kind in types.items() if kind in _INTRACRANIAL]:
@@ -190,7 +190,7 @@ def settle_positions(
                 {name: xyz * scale for name, xyz in places.items()},
                 _image(recording, system),
             )
-            _place(raw, names, contacts)
+            _place(info, names, contacts)
             space = system.get("iEEGCoordinateSystem", "n/a")
             notices.add(
                 "positions",
@@ -199,5 +199,5 @@ def settle_positions(
             )
         sources.append("contacts from electrodes.tsv" if contacts else "contacts none")
     if names := [name for name, kind in types.items() if kind == "eeg"]:
-        sources.append(_scalp(participant, recording, raw, names, montage, notices))
+        sources.append(_scalp(participant, recording, info, names, montage, notices))
     return Positions("; ".join(sources), contacts, image)

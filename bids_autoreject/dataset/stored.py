@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import AppError
 from ..notices import Notices
 from .events import UNNAMED, Event, EventTable
-from .readers import Opened, Stored
-from .timeline import Timeline
+from .signal.opened import Opened, Stored
+from .signal.timeline import Clock, Timeline
 from .trials import Window
 
 
@@ -24,39 +24,39 @@ def find_stored(
     opened: Opened, sidecar: dict[str, Any], timeline: Timeline, path: Path
 ) -> Stored | None:
     """The stored epochs, if that is what the run is."""
-    raw, sfreq = opened.raw, timeline.sfreq
+    clock, sfreq = opened.clock, opened.clock.sfreq
     if opened.stored:
         return opened.stored
-    marks = zip(raw.get_annotation_spans()[0], raw.annotations.description, strict=True)
-    zeros = [onset for onset, name in marks if name.startswith("Time 0")]  # BrainVision's
+    zeros = [m.onset for m in opened.annotations if m.name.startswith("Time 0")]  # BrainVision's
     segmented = _equal_segments(timeline) and len(zeros) == len(timeline.segments)
     if str(sidecar.get("RecordingType")).lower() != "epoched" and not segmented:
         return None
     lengths = [_equal_segments(timeline)]
     if (
         isinstance(seconds := sidecar.get("EpochLength"), int | float)
-        and 0 < seconds <= raw.duration + 1
+        and 0 < seconds <= clock.duration + 1
     ):
         # Some writers count the last sample's period in the length, and some do not.
         lengths += [round(seconds * sfreq), round(seconds * sfreq) + 1]
-    n_times = next((n for n in lengths if n and raw.n_times % n == 0), None)
+    n_times = next((n for n in lengths if n and clock.n_times % n == 0), None)
     if n_times is None:
         raise AppError(
-            f"{path} is declared as epoched, but its {raw.n_times} samples are no whole number of "
-            f"epochs of EpochLength ({seconds}). Mend RecordingType or EpochLength in its sidecar."
+            f"{path} is declared as epoched, but its {clock.n_times} samples are no whole number "
+            f"of epochs of EpochLength ({seconds}). Mend RecordingType or EpochLength in its "
+            "sidecar."
         )
     return Stored(
-        n_times, -zeros[0] if segmented else math.nan, [UNNAMED] * (raw.n_times // n_times)
+        n_times, -zeros[0] if segmented else math.nan, [UNNAMED] * (clock.n_times // n_times)
     )
 
 
 def stored_events(
-    stored: Stored, table: EventTable, sfreq: float, notices: Notices
+    stored: Stored, table: EventTable, clock: Clock, notices: Notices
 ) -> tuple[list[Event], Window]:
     """An event at time 0 of each epoch, named by the row of events.tsv that falls there."""
-    n_times, n_epochs = stored.n_times, len(stored.conditions)
-    timed = [event for event in table.events if 0 <= event.onset * sfreq < n_times * n_epochs]
-    rows = {round(event.onset * sfreq): event for event in reversed(timed)}
+    n_times, n_epochs, sfreq = stored.n_times, len(stored.conditions), clock.sfreq
+    timed = [event for event in table.events if 0 <= event.onset < clock.duration]
+    rows = {round(clock.sample(event.onset)): event for event in reversed(timed)}
     if math.isnan(stored.tmin):
         counts = np.bincount([sample % n_times for sample in rows], minlength=1)
         zero = int(np.argmax(counts)) if counts.max() > n_epochs / 2 else 0
@@ -86,7 +86,9 @@ def stored_events(
         ]
     events = [
         replace(
-            match, onset=sample / sfreq, condition=match.condition if table.column else condition
+            match,
+            onset=clock.seconds(sample),
+            condition=match.condition if table.column else condition,
         )
         for match, sample, condition in zip(matches, samples, stored.conditions, strict=True)
         if match

@@ -11,7 +11,7 @@ from ..core.arrays import Floats
 from ..errors import AppError, Exit, describe
 from ..notices import listing
 from .channels import plain_name
-from .readers import mne_messages
+from .signal.opened import quiet_mne
 
 TEN_FIVE = "colin27_1005"
 # Numbered names say nothing of a place, so these count only when the whole net is there.
@@ -28,7 +28,7 @@ _EARS = {"a1", "a2", "m1", "m2"}
 def template(name: str) -> dict[str, Floats]:
     """Positions in head coordinates, by plain name."""
     try:
-        with mne_messages():
+        with quiet_mne():
             read = (
                 mne.channels.read_custom_montage
                 if Path(name).is_file()

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from ..tables import MISSING
 from .events import Event
-from .timeline import Timeline
+from .signal.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,11 @@ class Window:
     first: int
     n_times: int
     ratio: Fraction = Fraction(1)
-    """The output rate over the recording's."""
+    """The output rate over the recording's, as the resampler can make it.
+
+    For an odd rate this is a close fraction, so the output's samples are counted with it and never
+    with ``sfreq``: the difference would add up along the run.
+    """
 
     @property
     def tmin(self) -> float:
@@ -70,9 +74,12 @@ def _place(event: Event, timeline: Timeline, window: Window) -> Trial:
         return outside
     segment = timeline.segment_at(event.onset)
     start, stop = timeline.segments[segment]
-    sample = round(event.onset * window.sfreq - start * window.ratio)
+    clock = timeline.clock
+    if clock.is_paused(event.onset):
+        return Trial(event, "the recording was paused", "BAD boundary")
+    sample = round((clock.sample(event.onset) - start) * window.ratio)
     first = sample + window.first
-    seconds = start / timeline.sfreq + first / window.sfreq
+    seconds = clock.seconds(start + float(first / window.ratio))
     if mark := timeline.overlap(seconds, seconds + window.n_times / window.sfreq):
         return Trial(event, f"the epoch overlaps {mark.name}", mark.name)
     length = math.ceil((stop - start) * window.ratio)

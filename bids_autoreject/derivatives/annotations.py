@@ -5,6 +5,7 @@ from pathlib import Path
 
 import mne
 
+from ..dataset.signal.edf import recording_clock
 from ..notices import Notices, listing
 from ..tables import read_table
 
@@ -34,6 +35,9 @@ def read_artifact_annotations(
         )
     rows = [row for row, action in enumerate(table.get("action")) if action in actions]
     onsets, durations = table.numbers("onset"), table.numbers("duration")
+    clock = recording_clock(raw)
+    if len(clock.starts) > 1:  # MNE's times leave out the pauses of an EDF+D file
+        onsets = [clock.sample(onset) / clock.sfreq for onset in onsets]
     # With a date, MNE counts onsets from it; without one, from the first sample.
     date = raw.info["meas_date"]
     return mne.Annotations(

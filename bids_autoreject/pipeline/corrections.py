@@ -138,15 +138,13 @@ def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
                 raise correction.refuse(
                     f"trial {correction.trial} is not cut ({why}). Remove the line."
                 )
-        if correction.channel is not None and correction.channel not in plan.raw.ch_names:
+        if correction.channel is not None and correction.channel not in plan.info.ch_names:
             raise correction.refuse(
                 f"{plan.recording.label} has no channel {correction.channel!r}. It has "
-                f"{listing(plan.raw.ch_names)}."
+                f"{listing(plan.info.ch_names)}."
             )
         if correction.trial is None and correction.decision == "good":
-            plan.raw.info["bads"] = [
-                name for name in plan.raw.info["bads"] if name != correction.channel
-            ]
+            plan.info["bads"] = [name for name in plan.info["bads"] if name != correction.channel]
 
 
 def _rows(result: RunResult) -> dict[int | None, int]:

@@ -10,8 +10,8 @@ from .job import Survey, memory_needed
 
 
 def _describe(plan: RunPlan) -> list[str]:
-    raw, window, todo = plan.raw, plan.window, plan.processing
-    find_groups(raw.info, plan.notices, raw.ch_names)
+    info, window, todo = plan.info, plan.window, plan.processing
+    find_groups(info, plan.notices, info.ch_names)
     conditions = Counter(trial.event.condition for trial in plan.cut)
     by = {
         "events": f"at events, by {plan.event_column or 'no column'}",
@@ -20,15 +20,15 @@ def _describe(plan: RunPlan) -> list[str]:
     }
     return [
         (
-            f"signal:     {raw.duration:g} s at {raw.info['sfreq']:g} Hz; high-pass "
+            f"signal:     {plan.opened.clock.duration:g} s at {info['sfreq']:g} Hz; high-pass "
             f"{todo.l_freq or 'none'}, low-pass {todo.h_freq or 'none'}"
         ),
         f"events:     {len(plan.trials)} selected, {len(plan.cut)} cut ({by[todo.cut]}), "
         f"{window.tmin:.4g} to {window.tmax:.4g} s",
         f"conditions: {listing((f'{name} ({count})' for name, count in conditions.items()), 40)}",
         "channels:   "
-        f"{listing(f'{n} {kind}' for kind, n in Counter(raw.get_channel_types()).items())}; "
-        f"marked bad: {listing(raw.info['bads'])}",
+        f"{listing(f'{n} {kind}' for kind, n in Counter(info.get_channel_types()).items())}; "
+        f"marked bad: {listing(info['bads'])}",
         f"positions:  {plan.positions.source}",
         *(
             f"{'warning:' if n.level == 'warning' else 'notice:':12}{n.message}"

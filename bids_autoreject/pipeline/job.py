@@ -168,7 +168,7 @@ def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
     """Peak bytes: the pooled epochs, plus a raw run (loading) or a working copy (fitting)."""
     if not plans:
         return BASE_MEMORY
-    pooled, types = sum(plan.epochs_bytes for plan in plans), plans[0].raw.get_channel_types()
+    pooled, types = sum(plan.epochs_bytes for plan in plans), plans[0].info.get_channel_types()
     largest_group = max(types.count(kind) for kind in CLEANED_TYPES)
     copy = pooled * largest_group / len(types)
     augmented = copy * min(68 / largest_group, 1)

@@ -14,7 +14,7 @@ from ..dataset.anatomy import slices_through
 from ..dataset.cutting import load_run
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
-from ..dataset.readers import mne_messages
+from ..dataset.signal.opened import quiet_mne
 from ..derivatives.folder import retract_group_files
 from ..derivatives.result import RunResult
 from ..derivatives.staging import Stage, staging
@@ -254,7 +254,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
         with (
             staging(Store(job.settings.output_dir, job.label).logs) as stage,
             threadpool_limits(1),
-            mne_messages(),
+            quiet_mne(),
         ):
             worker = _Worker(job, stage, n_jobs, tell)
             outcome = worker.outcome

@@ -9,8 +9,8 @@ import mne
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from ..core import faults
-from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ...core import faults
+from ...core.arrays import Bools, Floats, Ints, blocks, thread_map
 
 _SAMPLES_PER_CALL = 1 << 18
 _LEAST_BLOCK = 1 << 14
@@ -130,14 +130,20 @@ def resample(data: Floats, triggers: Ints, ratio: Fraction, n_jobs: int) -> Floa
         )
 
     thread_map(run, _chunks(data, np.setdiff1d(np.arange(len(data)), triggers)), n_jobs)
-    # A trigger code must stay a code, and a short pulse must not vanish between two samples.
-    edges = (
-        np.ceil((np.arange(out.shape[1]) - 0.5) / float(ratio))
-        .clip(0, data.shape[1] - 1)
-        .astype(int)
-    )
     for row in triggers:
-        out[row] = np.maximum.reduceat(data[row], edges)
+        out[row] = _resample_codes(data[row], float(ratio), out.shape[1])
+    return out
+
+
+def _resample_codes(line: Floats, ratio: float, n_out: int) -> Floats:
+    """A trigger code stays a code, and a short pulse does not vanish between two samples."""
+    latest = np.ceil((np.arange(n_out) + 0.5) / ratio).astype(int) - 1
+    out: Floats = line[latest.clip(0, len(line) - 1)]
+    # Lines rest at any value, and codes may lie below it; of two in one sample, the farther wins.
+    distance = np.abs(line - np.median(line))
+    onsets = np.flatnonzero((np.diff(line, prepend=np.nan) != 0) & (distance > 0))
+    onsets = onsets[np.argsort(distance[onsets], kind="stable")]
+    out[np.floor(onsets * ratio + 0.5).astype(int).clip(0, n_out - 1)] = line[onsets]
     return out
 
 

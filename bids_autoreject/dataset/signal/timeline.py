@@ -1,4 +1,4 @@
-"""A run's joins and bad spans, from the marks in its file and in events.tsv."""
+"""A run's clock, and its joins and bad spans, from the marks in its file and in events.tsv."""
 
 import math
 import re
@@ -9,7 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-_JOIN = re.compile(r"((bad|edge)[ _])?boundary|edge|new segment(/.*)?", re.IGNORECASE)
+_JOIN = re.compile(
+    r"((bad|edge)[ _])?boundary|edge|(new segment|dc correction)(/.*)?", re.IGNORECASE
+)
 _GAP = re.compile(r"bad_acq_skip", re.IGNORECASE)
 # A bare "bad" can be a condition in a table; in a recording's own annotations it is a mark.
 _BAD = re.compile(r"(?i:bad[_ ]).*|BAD([^A-Z].*)?")
@@ -39,22 +41,55 @@ def is_mark(name: str, *, in_file: bool = False) -> bool:
 
 
 @dataclass(frozen=True)
+class Clock:
+    """Converts between stored samples and onsets, which run on while an EDF+D file is paused."""
+
+    sfreq: float
+    n_times: int
+    starts: tuple[tuple[int, float], ...] = ((0, 0.0),)
+    """The sample and the second at which recording began, and began again after each pause."""
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample to the end, pauses included."""
+        return self.seconds(self.n_times)
+
+    def seconds(self, sample: float) -> float:
+        """When a stored sample was recorded."""
+        index = max(bisect_right(self.starts, sample, key=lambda start: start[0]) - 1, 0)
+        first, time = self.starts[index]
+        return time + (sample - first) / self.sfreq
+
+    def sample(self, seconds: float) -> float:
+        """The stored sample, with its fraction, at a time; in a pause, the one that follows."""
+        index = max(bisect_right(self.starts, seconds, key=lambda start: start[1]) - 1, 0)
+        first, time = self.starts[index]
+        following = self.starts[index + 1][0] if index + 1 < len(self.starts) else math.inf
+        return min(first + (seconds - time) * self.sfreq, following)
+
+    def is_paused(self, seconds: float) -> bool:
+        """Whether nothing was being recorded then."""
+        return self.seconds(self.sample(seconds)) - seconds > 0.5 / self.sfreq
+
+
+@dataclass(frozen=True)
 class Timeline:
     """``segments`` are the unbroken stretches, as samples from start up to stop."""
 
-    sfreq: float
+    clock: Clock
     segments: list[tuple[int, int]]
     bad: list[Mark]
 
     @classmethod
-    def of(cls, marks: Iterable[Mark], n_times: int, sfreq: float) -> "Timeline":
-        """Cut the run at joins and around acquisition gaps."""
+    def of(cls, marks: Iterable[Mark], clock: Clock) -> "Timeline":
+        """Cut the run at joins and pauses, and around acquisition gaps."""
+        n_times = clock.n_times
 
         def sample(seconds: float) -> int:
             # EEGLAB puts a boundary halfway between two samples; the later one starts the segment.
-            return math.floor(min(max(seconds * sfreq, 0), n_times) + 0.55)
+            return math.floor(min(max(clock.sample(seconds), 0), n_times) + 0.55)
 
-        breaks, bad = [], []
+        breaks, bad = [(start, start) for start, _ in clock.starts], []
         for mark in marks:
             if _GAP.fullmatch(_bare(mark.name)):
                 breaks.append((sample(mark.onset), sample(mark.onset + mark.duration)))
@@ -69,11 +104,11 @@ class Timeline:
             if stop > start:
                 segments.append((start, stop))
             start = max(start, resume)
-        return cls(sfreq, segments, bad)
+        return cls(clock, segments, bad)
 
     def segment_at(self, seconds: float) -> int:
         """The last segment that starts by then, or the first."""
-        return max(bisect_right(self.segments, (seconds * self.sfreq + 0.5, 0)) - 1, 0)
+        return max(bisect_right(self.segments, (self.clock.sample(seconds) + 0.5, 0)) - 1, 0)
 
     @cached_property
     def _spans(self) -> np.ndarray:

@@ -1,0 +1,95 @@
+"""BrainVision: a header, a file of markers and a file of samples."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import mne
+
+from ... import private_mne
+from ...notices import Notices
+from ...text import require_content
+from .opened import Opened, as_marks, damaged, from_raw, unsupported
+from .timeline import Mark
+
+_SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+# MNE ignores these fields, and so would read other numbers than the file holds.
+_ONLY_VALUE_READ = {
+    "DataType": "TIMEDOMAIN",
+    "UseBigEndianOrder": "NO",
+    "DataOffset": "0",
+    "ChannelOffset": "0",
+    "TrailerSize": "0",
+    "SegmentHeaderSize": "0",
+    "SkipColumns": "0",
+}
+_FIRST_SEGMENT = re.compile(r"^Mk1=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20})?", re.MULTILINE)
+
+
+def _field(header: str, key: str) -> str:
+    found = re.search(rf"^{key}\s*=(.*)$", header, re.MULTILINE | re.IGNORECASE)
+    return found[1].strip() if found else ""
+
+
+def _companion(path: Path, named: str, extension: str, notices: Notices) -> Path:
+    """The sibling with the header's stem: renaming for BIDS often leaves the header stale."""
+    sibling = path.with_suffix(extension)
+    if not sibling.exists():
+        return path.parent / named if named else sibling
+    if named and named != sibling.name:
+        notices.add("former-name", f"{path.name} names {named}; {sibling.name} was used.")
+    return sibling
+
+
+def _check_layout(path: Path, header: str, data: Path) -> None:
+    for key, usual in _ONLY_VALUE_READ.items():
+        if (value := _field(header, key)).upper() not in ("", usual):
+            raise unsupported(path, f"BrainVision with {key}={value}")
+    if _field(header, "DataFormat") != "BINARY":
+        if _field(header, "DataOrientation") == "VECTORIZED":
+            raise unsupported(path, "BrainVision text with a channel in each row")
+        return
+    if (number_format := _field(header, "BinaryFormat")) not in _SAMPLE_BYTES:
+        raise unsupported(path, f"BrainVision with BinaryFormat={number_format}")
+    frame = _SAMPLE_BYTES[number_format] * int(_field(header, "NumberOfChannels"))
+    n_samples, rest = divmod(data.stat().st_size, frame)
+    if rest or n_samples < int(_field(header, "DataPoints") or 0):
+        raise damaged(data, f"it is truncated, after {n_samples} samples")
+
+
+def _with_markers(opened: Opened, path: Path) -> Opened:
+    """MNE's reader of markers heeds their code page; its reader of recordings does not."""
+    sfreq = opened.clock.sfreq
+    marks = as_marks(mne.read_annotations(path, sfreq))
+    if first := _FIRST_SEGMENT.search(path.read_text("latin-1")):
+        if (sample := int(first[1]) - 1) > 0:  # MNE takes it for the start, wherever it is
+            marks.append(Mark(sample / sfreq, 0, "New Segment/"))
+        with suppress(ValueError):  # anonymisers write dates that do not exist
+            date = datetime.strptime(first[2] or "", "%Y%m%d%H%M%S%f").replace(tzinfo=UTC)
+            private_mne.update_info(opened.info, meas_date=date)
+    return replace(opened, annotations=marks)
+
+
+def open_brainvision(path: Path, notices: Notices) -> Opened:
+    """Open the recording whose header is ``path``."""
+    header = path.read_text("latin-1").partition("[Comment]")[0]
+    data = _companion(path, _field(header, "DataFile"), ".eeg", notices)
+    markers = _companion(path, _field(header, "MarkerFile"), ".vmrk", notices)
+    require_content(data)
+    _check_layout(path, header, data)
+    raw = mne.io.read_raw_brainvision(path, overrides={"data_fname": data, "marker_fname": False})
+    opened = from_raw(raw)
+    # MNE takes a channel with coordinates of zero for no electrode, even if all are so.
+    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    demoted = [name for name in private_mne.voltage_channels(raw) if types[name] == "misc"]
+    if len(demoted) > len(types) / 2:
+        private_mne.set_channel_types(opened.info, dict.fromkeys(demoted, "eeg"))
+    if markers.is_file():
+        return _with_markers(opened, markers)
+    if _field(header, "MarkerFile"):
+        notices.warn(
+            "no-markers", f"{markers.name} is missing, so any pauses in saving are unknown."
+        )
+    return opened

@@ -1,0 +1,147 @@
+"""What every reader returns, and the two ways in which reading fails."""
+
+import logging
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ... import private_mne
+from ...core.arrays import Ints
+from ...errors import AppError, describe
+from .timeline import Clock, Mark
+
+
+@dataclass(frozen=True)
+class Band:
+    """The channels that a file stores at one rate. Only EDF and BDF can have several."""
+
+    rows: Ints
+    """Their indices among all channels."""
+    raw: mne.io.BaseRaw
+    step: Fraction = Fraction(1)
+    """How many of the recording's samples one of theirs lasts."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Epochs that a file holds as such; they are read as if laid end to end."""
+
+    n_times: int
+    tmin: float
+    conditions: list[str]
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A recording's header, and the way to its signal. It holds no samples."""
+
+    info: mne.Info
+    clock: Clock
+    bands: Callable[[], list[Band]]
+    annotations: list[Mark] = field(default_factory=list)
+    first_samp: int = 0
+    stored: Stored | None = None
+    read_whole: bool = False
+    """Whether ``bands`` must load the whole file, however little of it is wanted."""
+    unscaled_units: dict[str, str] = field(default_factory=dict)
+    """The channels whose unit MNE did not know and took for volts, with that unit."""
+
+
+def as_marks(annotations: mne.Annotations, first_time: float = 0) -> list[Mark]:
+    """MNE's annotations, in seconds from the first sample."""
+    rows = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    return [
+        Mark(float(onset - first_time), float(duration), unicodedata.normalize("NFC", str(name)))
+        for onset, duration, name in rows
+    ]
+
+
+def one_band(raw: mne.io.BaseRaw) -> list[Band]:
+    """A recording whose channels share a rate."""
+    return [Band(np.arange(len(raw.ch_names)), raw)]
+
+
+def _header(info: mne.Info) -> mne.Info:
+    """A copy without the head points that stand for missing coordinates, which no fit can use."""
+    info = info.copy()
+    if info["dig"]:
+        private_mne.update_info(info, dig=[p for p in info["dig"] if np.isfinite(p["r"]).all()])
+    return info
+
+
+def from_raw(raw: mne.io.BaseRaw, reread: Callable[[], mne.io.BaseRaw] | None = None) -> Opened:
+    """Describe ``raw``. If it keeps its samples in memory, ``reread`` lets it go until needed."""
+    bands = [] if reread else one_band(raw)
+    return Opened(
+        info=_header(raw.info),
+        clock=Clock(float(raw.info["sfreq"]), int(raw.n_times)),
+        bands=lambda: one_band(reread()) if reread else bands,
+        annotations=as_marks(raw.annotations, raw.first_time),
+        first_samp=int(raw.first_samp),
+        read_whole=reread is not None,
+    )
+
+
+def from_epochs(read: Callable[[], mne.BaseEpochs]) -> Opened:
+    """Describe a file of epochs."""
+
+    def end_to_end() -> list[Band]:
+        epochs = read()
+        signal = np.concatenate(epochs.get_data(copy=False), axis=-1)
+        return one_band(mne.io.RawArray(signal, epochs.info))
+
+    epochs = read()
+    names = {code: unicodedata.normalize("NFC", name) for name, code in epochs.event_id.items()}
+    stored = Stored(len(epochs.times), epochs.tmin, [names[code] for code in epochs.events[:, 2]])
+    clock = Clock(float(epochs.info["sfreq"]), stored.n_times * len(stored.conditions))
+    return Opened(_header(epochs.info), clock, end_to_end, stored=stored, read_whole=True)
+
+
+@contextmanager
+def quiet_mne() -> Iterator[None]:
+    """Silence MNE. What its messages would say is checked in the file, and becomes a notice."""
+    logger = logging.getLogger("mne")
+    mute = logging.Filter("nothing")
+    logger.addFilter(mute)
+    try:
+        with warnings.catch_warnings(action="ignore"), mne.use_log_level("warning"):
+            yield
+    finally:
+        logger.removeFilter(mute)
+
+
+def damaged(path: Path, cause: str) -> AppError:
+    """The error for a file whose own structure shows that it is not whole."""
+    return AppError(f"{path} is damaged: {cause.rstrip('.')}. Restore it or download it again.")
+
+
+def unsupported(path: Path, feature: str) -> AppError:
+    """The error for a sound file of a kind that cannot be read correctly."""
+    return AppError(
+        f"{path}: {feature} is not supported. Convert it to EDF, BDF, binary BrainVision, EEGLAB "
+        "or FIF."
+    )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a reader's failure into an error that names the file. The file may well be sound."""
+    try:
+        with quiet_mne():
+            yield
+    except (AppError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise AppError(f"{error.filename} may not be read. Give this user read access.") from error
+    except Exception as error:  # readers fail on unexpected bytes in every way that Python offers
+        raise AppError(
+            f"{path} cannot be read ({describe(error)}). If other software opens it, convert it "
+            "to EDF, BDF, BrainVision, EEGLAB or FIF; if not, restore it."
+        ) from error
