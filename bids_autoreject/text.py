@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import shlex
+import unicodedata
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+
+
+def composed(text: str) -> str:
+    """One spelling for text that looks the same: macOS writes an accent as a letter of its own."""
+    return unicodedata.normalize("NFC", text)
 
 
 def is_downloaded(path: Path) -> bool:

@@ -218,3 +218,12 @@ def test_names_that_fif_cannot_store_are_escaped_with_a_notice(ds):
     assert set(out.epochs.event_id) == {r"a\x3bb:c", "\\u9854", "é"}
     assert set(out.epochs.metadata.trial_type) == set(out.trials.trial_type) == {"a;b:c", "顔", "é"}
     assert "condition-name" in out.notices
+
+
+@pytest.mark.parametrize("asked", ["fre\u0301quent", "fr\u00e9q*"])
+def test_an_accent_is_the_same_in_either_unicode_form(ds, asked):
+    names = ["fr\u00e9quent", "fre\u0301quent", "rare"]
+    rows = [(onset, names[int(onset) % 3]) for onset in ONSETS]
+    ds.add(events=tsv("onset cate\u0301gorie", rows))
+    out = ds.clean("--event-column", "cat\u00e9gorie", "--conditions", asked)
+    assert (len(out.cut), list(out.epochs.event_id)) == (20, ["fr\u00e9quent"])

@@ -11,6 +11,7 @@ from .. import private_mne
 from ..errors import AppError
 from ..notices import Notices, listing
 from ..tables import MISSING, Table
+from ..text import composed
 from .signal.opened import Opened
 
 _TYPES = {
@@ -43,7 +44,7 @@ _VOLTS = {"v": 1.0, "mv": 1e-3, "milliv": 1e-3, "uv": 1e-6, "microv": 1e-6, "nv"
 
 def plain_name(name: str) -> str:
     """A name without case, padding, a type prefix, or the suffix of a reference or CTF system."""
-    name = re.sub(r"^(eeg|pol)[ _-]+(?=[a-z])", "", name.lower().strip(" ."))
+    name = re.sub(r"^(eeg|pol)[ _-]+(?=[a-z])", "", composed(name).lower().strip(" ."))
     name = re.sub(
         r"-(ref|le|ar|avg|av|car)$|(?<=^[a-z]{3}\d\d)-\d{3,4}$|(?<=^[bgpqr]\w\d)-\d{3,4}$", "", name
     )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from itertools import islice
 from pathlib import Path
@@ -12,6 +12,7 @@ from ..names import natural
 from ..notices import Notices, listing
 from ..settings import Settings
 from ..tables import MISSING, Table, read_table, to_number
+from ..text import composed
 from .layout import Participant, Recording, participant_labels
 from .signal.timeline import Mark, is_mark
 
@@ -53,6 +54,7 @@ class EventTable:
 def _condition_column(
     table: Table, rows: list[int], wanted: str | None, notices: Notices
 ) -> str | None:
+    wanted = wanted and composed(wanted)
     others = listing([name for name in table.columns if name not in ("onset", "duration")], 30)
     if wanted:
         alike = [name for name in table.columns if name.lower() == wanted.lower()]
@@ -87,6 +89,8 @@ def read_events(path: Path, wanted_column: str | None) -> EventTable:
     """Read a table of events."""
     notices = Notices()
     table = read_table(path, notices, ["onset"], ["onset", "duration"])
+    columns = {composed(name): list(map(composed, cells)) for name, cells in table.columns.items()}
+    table = replace(table, columns=columns)
     onsets = table.numbers("onset")
     durations = [d if (d := to_number(text)) >= 0 else math.nan for text in table.get("duration")]
     naming = [
@@ -135,7 +139,7 @@ def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:
     """By name, by glob, or as in MNE by a tag: ``Left`` selects ``Auditory/Left``."""
     tags = set() if condition == MISSING else set(condition.split("/"))
     return not patterns or any(
-        fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in patterns
+        fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in map(composed, patterns)
     )
 
 

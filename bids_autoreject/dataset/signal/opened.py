@@ -1,7 +1,6 @@
 """What every reader returns, and the two ways in which reading fails."""
 
 import logging
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ import numpy as np
 from ... import private_mne
 from ...core.arrays import Ints
 from ...errors import AppError, describe
+from ...text import composed
 from .timeline import Clock, Mark
 
 
@@ -58,7 +58,7 @@ def as_marks(annotations: mne.Annotations, first_time: float = 0) -> list[Mark]:
     """MNE's annotations, in seconds from the first sample."""
     rows = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
     return [
-        Mark(float(onset - first_time), float(duration), unicodedata.normalize("NFC", str(name)))
+        Mark(float(onset - first_time), float(duration), composed(str(name)))
         for onset, duration, name in rows
     ]
 
@@ -98,7 +98,7 @@ def from_epochs(read: Callable[[], mne.BaseEpochs]) -> Opened:
         return one_band(mne.io.RawArray(signal, epochs.info))
 
     epochs = read()
-    names = {code: unicodedata.normalize("NFC", name) for name, code in epochs.event_id.items()}
+    names = {code: composed(name) for name, code in epochs.event_id.items()}
     stored = Stored(len(epochs.times), epochs.tmin, [names[code] for code in epochs.events[:, 2]])
     clock = Clock(float(epochs.info["sfreq"]), stored.n_times * len(stored.conditions))
     return Opened(_header(epochs.info), clock, end_to_end, stored=stored, read_whole=True)
