@@ -15,6 +15,7 @@ from bids_autoreject.dataset.signal.timeline import Clock, Mark, Timeline
 from bids_autoreject.dataset.trials import Window, place_trials
 
 from .helpers import ONSETS, UNFILTERED, events_table, make_raw, plain_epochs, tsv, validator_errors
+from .writers import write_eeglab
 
 
 @given(
@@ -227,3 +228,34 @@ def test_an_accent_is_the_same_in_either_unicode_form(ds, asked):
     ds.add(events=tsv("onset cate\u0301gorie", rows))
     out = ds.clean("--event-column", "cat\u00e9gorie", "--conditions", asked)
     assert (len(out.cut), list(out.epochs.event_id)) == (20, ["fr\u00e9quent"])
+
+
+@pytest.mark.parametrize("in_file", [True, False])
+def test_minus_99_is_a_join_in_eeglab_alone(ds, in_file):
+    rows = [(onset, 11 + onset % 2) for onset in ONSETS]
+    path = ds.add(extension=".set", events=tsv("onset value", rows + [(15.2, -99)] * (not in_file)))
+    write_eeglab(path, make_raw(), rows + [(15.2, -99)] * in_file)
+    out = ds.clean()
+    assert (len(out.trials), len(out.cut), out.status(15)) == (30, 29, "skipped")
+    path.unlink()
+    ds.add(events=tsv("onset value", [*rows, (15.2, -99)]))
+    assert len(ds.clean().cut) == 31
+
+
+@pytest.mark.parametrize("name", ["artefact", "Artifact", "eye_artifact", "ARTEFACT (muscle)"])
+@pytest.mark.parametrize("in_file", [True, False])
+def test_a_raters_artifact_is_a_mark(ds, name, in_file):
+    raw = make_raw().set_annotations(mne.Annotations([7.3], [0.8], [name]) if in_file else None)
+    ds.add(raw, events=events_table(extra=[(7.3, 0.8, name)] * (not in_file)))
+    out = ds.clean()
+    assert list(out.trials.trial[out.trials.status == "skipped"]) == [7, 8]
+    assert set(out.trials.trial_type) == {"a", "b"}
+
+
+def test_artifact_can_be_a_condition(ds):
+    names = ["animal", "artifact", "artifact_free"]
+    ds.add(events=tsv("onset duration trial_type", [(t, 0.2, names[int(t) % 3]) for t in ONSETS]))
+    out = ds.clean()
+    assert (len(out.cut), out.notices["artifact-condition"]["level"]) == (30, "warning")
+    out = ds.clean("--conditions", "artifact")
+    assert (len(out.cut), "artifact-condition" in out.notices) == (10, False)

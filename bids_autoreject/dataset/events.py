@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from ..settings import Settings
 from ..tables import MISSING, Table, read_table, to_number
 from ..text import composed
 from .layout import Participant, Recording, participant_labels
-from .signal.timeline import Mark, is_mark
+from .marks import find_marks
+from .signal.timeline import Mark, is_artifact
 
 UNNAMED, WINDOW = "event", "window"
 _DEFAULT_COLUMNS = ("trial_type", "value")
@@ -40,10 +42,16 @@ class EventTable:
     """A run's events, apart from its marks."""
 
     events: list[Event] = field(default_factory=list)
-    marks: list[Mark] = field(default_factory=list)
+    marks: list[Event] = field(default_factory=list)
+    """The rows that are marks; ``condition`` is the mark's name."""
     column: str | None = None
     """The column that names the conditions."""
     notices: Notices = field(default_factory=Notices)
+
+    @property
+    def spans(self) -> list[Mark]:
+        """The marks, as the timeline takes them."""
+        return [Mark(row.onset, row.duration, row.condition) for row in self.marks]
 
     @property
     def conditions(self) -> set[str]:
@@ -85,22 +93,29 @@ def _condition(text: str) -> str:
     return text.partition(".")[0] if re.fullmatch(r"-?[0-9]+\.0", text) else text
 
 
-def read_events(path: Path, wanted_column: str | None) -> EventTable:
-    """Read a table of events."""
+def read_events(
+    path: Path, wanted_column: str | None, asked: tuple[str, ...], *, eeglab: bool
+) -> EventTable:
+    """Read a table of events. A name that is ``asked`` for by the user is a condition."""
     notices = Notices()
     table = read_table(path, notices, ["onset"], ["onset", "duration"])
     columns = {composed(name): list(map(composed, cells)) for name, cells in table.columns.items()}
     table = replace(table, columns=columns)
     onsets = table.numbers("onset")
     durations = [d if (d := to_number(text)) >= 0 else math.nan for text in table.get("duration")]
-    naming = [
-        column
-        for name, column in table.columns.items()
-        if name.lower() in (*_DEFAULT_COLUMNS, (wanted_column or "").lower())
-    ]
+    # A pattern such as * is not meant to bring the raters' marks in.
+    literal = tuple(pattern for pattern in asked if is_artifact(pattern))
+    mark_names = find_marks(
+        table,
+        wanted_column,
+        lambda name: bool(literal) and is_selected(name, literal),
+        notices,
+        eeglab=eeglab,
+    )
+    cells = [{name: column[row] for name, column in columns.items()} for row in range(len(table))]
     marks, rows = [], []
     for row in range(len(table)):
-        name = next((column[row] for column in naming if is_mark(column[row])), None)
+        name = mark_names.get(row)
         if name is None:
             rows.append(row)
         elif math.isnan(onsets[row]):
@@ -114,9 +129,11 @@ def read_events(path: Path, wanted_column: str | None) -> EventTable:
                 if math.isnan(durations[row]) and table.get("duration")[row] != MISSING
                 else durations[row]
             )
-            marks.append(Mark(onsets[row], duration if duration > 0 else 0, name))
+            marks.append(
+                Event(row + 1, onsets[row], duration if duration > 0 else 0, name, cells[row])
+            )
     if marks:
-        kinds = listing(sorted({mark.name for mark in marks}))
+        kinds = listing(sorted({mark.condition for mark in marks}))
         notices.add(
             "marks", f"In events.tsv, these are marks on the signal, not conditions: {kinds}."
         )
@@ -128,7 +145,7 @@ def read_events(path: Path, wanted_column: str | None) -> EventTable:
             onsets[row],
             durations[row],
             _condition(names[row]),
-            {n: c[row] for n, c in table.columns.items()},
+            cells[row],
         )
         for row in rows
     ]
@@ -172,13 +189,15 @@ class TaskEvents:
     def _read(self, path: Path, recording: Recording) -> EventTable:
         if path.is_file() and path.stat().st_size < 8 and not path.read_bytes().strip():
             return EventTable()
+        eeglab = recording.name.extension == ".set"
+        read = partial(read_events, path, asked=self._settings.conditions, eeglab=eeglab)
         if is_rest(recording.task) and self._settings.event_column:
             # The column is meant for the dataset's other tasks, unless this one has it too.
             try:
-                return read_events(path, self._settings.event_column)
+                return read(self._settings.event_column)
             except AppError:
-                return read_events(path, None)
-        return read_events(path, self._settings.event_column)
+                return read(None)
+        return read(self._settings.event_column)
 
     def conditions(self, task: str) -> list[str]:
         """The task's conditions, in the order of their codes."""

@@ -14,12 +14,12 @@ from ..notices import Notices, listing
 from ..settings import Settings
 from ..tables import MAX_ROWS, read_table
 from .channels import settle_channels
-from .events import WINDOW, Event, TaskEvents, is_rest, is_selected
+from .events import WINDOW, Event, EventTable, TaskEvents, is_rest, is_selected
 from .layout import Participant, Recording
 from .positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
 from .signal.readers import open_recording
-from .signal.timeline import Clock, Timeline, is_mark
+from .signal.timeline import Clock, Mark, Timeline, is_artifact, is_mark
 from .stored import find_stored, stored_events
 from .trials import Trial, Window, place_trials
 
@@ -193,6 +193,17 @@ def _select(
     return chosen
 
 
+def _marks(opened: Opened, table: EventTable, notices: Notices) -> list[Mark]:
+    """The marks in the file and in the table. What the table calls a condition is none."""
+    in_file = [mark for mark in opened.annotations if is_mark(mark.name, in_file=True)]
+    if not any(map(is_artifact, table.conditions)):
+        in_file += [mark for mark in opened.annotations if is_artifact(mark.name)]
+    marks = list(dict.fromkeys(in_file + table.spans))
+    if rated := sorted({m.name for m in marks if not is_mark(m.name, in_file=True)}):
+        notices.add("artifact-marks", f"No epoch overlaps a span marked {listing(rated)}.")
+    return marks
+
+
 def _check_trials(plan: RunPlan) -> None:
     if reasons := Counter(
         trial.skipped.partition(" as trial")[0] for trial in plan.trials if trial.skipped
@@ -247,8 +258,7 @@ def plan_run(
 
     table = task_events.table(recording)
     notices.merge(table.notices)
-    marks = [mark for mark in opened.annotations if is_mark(mark.name, in_file=True)]
-    timeline = Timeline.of(marks + table.marks, clock)
+    timeline = Timeline.of(_marks(opened, table, notices), clock)
     known = task_events.conditions(recording.task)
     if stored := find_stored(opened, sidecar, timeline, recording.path):
         events, window = stored_events(stored, table, clock, notices)

@@ -1,12 +1,14 @@
 """EEGLAB: a MATLAB file that holds the samples, or names a file of them."""
 
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import mne
 
 from ...notices import Notices
 from .opened import Opened, damaged, from_epochs, from_raw
+from .timeline import is_eeglab_boundary
 
 _HEADER_BYTES = 128
 
@@ -37,9 +39,7 @@ def _named_data_file(path: Path) -> str | None:
     return data if isinstance(data, str) else None
 
 
-def open_eeglab(path: Path, notices: Notices) -> Opened:
-    """Open a continuous or an epoched dataset."""
-    _check_whole(path)
+def _open(path: Path, notices: Notices) -> Opened:
     try:
         raw = mne.io.read_raw_eeglab(path)
     except TypeError:  # as for a file of epochs; any other cause fails that reader too
@@ -54,3 +54,16 @@ def open_eeglab(path: Path, notices: Notices) -> Opened:
     if raw.filenames[0].stat().st_size < 4 * raw.n_times * raw.info["nchan"]:
         raise damaged(raw.filenames[0], "it is truncated")
     return from_raw(raw)
+
+
+def open_eeglab(path: Path, notices: Notices) -> Opened:
+    """Open a continuous or an epoched dataset."""
+    _check_whole(path)
+    opened = _open(path, notices)
+    marks = [
+        replace(mark, name="boundary") if is_eeglab_boundary(mark.name) else mark
+        for mark in opened.annotations
+    ]
+    if marks != opened.annotations:
+        notices.add("numeric-boundary", "The file's events of type -99 are taken as boundaries.")
+    return replace(opened, annotations=marks)

@@ -15,6 +15,9 @@ _JOIN = re.compile(
 _GAP = re.compile(r"bad_acq_skip", re.IGNORECASE)
 # A bare "bad" can be a condition in a table; in a recording's own annotations it is a mark.
 _BAD = re.compile(r"(?i:bad[_ ]).*|BAD([^A-Z].*)?")
+# The word itself, perhaps with its kind: eye_artifact, "Artefact (muscle)"; not artifact_free.
+_ARTIFACT = re.compile(r"(?i)(?<![a-z])art[ie]fa[ck]t[es]?(?![a-z])")
+_DENIAL = re.compile(r"(?i)(?<![a-z])(no|non|not|without|free|clean)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,16 @@ class Mark:
 
 def _bare(name: str) -> str:
     return name.removeprefix("Comment/").strip()
+
+
+def is_artifact(name: str) -> bool:
+    """Whether a name is a rater's word for a bad span."""
+    return bool(_ARTIFACT.search(name)) and not _DENIAL.search(name) and "." not in name
+
+
+def is_eeglab_boundary(name: str) -> bool:
+    """Where event types are numbers, EEGLAB and ERPLAB write -99 for ``boundary``."""
+    return name in ("-99", "-99.0")
 
 
 def is_mark(name: str, *, in_file: bool = False) -> bool:
