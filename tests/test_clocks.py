@@ -6,7 +6,7 @@ import pytest
 
 from bids_autoreject import read_artifact_annotations
 
-from .helpers import NAMES, ONSETS, UNFILTERED, add_pop, events_table, make_raw
+from .helpers import NAMES, ONSETS, UNFILTERED, add_pop, events_table, make_raw, tsv
 from .writers import NEW_EPOCH, write_edf
 
 WIDTH = 0.03
@@ -131,3 +131,32 @@ def test_trigger_codes_survive_resampling_on_their_sample(ds, idle, code, rate):
     lines = epochs.get_data("stim")[:, 0]
     assert (lines[:, epochs.times == 0] == code).all()
     assert (lines[:, epochs.times != 0] == idle).all()
+
+
+@pytest.mark.parametrize(
+    ("written", "origin"),
+    [("{:.1f}", 0), ("{:.0f}", 0), ("{:.3g}", 0), ("{:.2f}", 1), ("{:.100f}", 1), ("{:.1f}", 7777)],
+)
+def test_an_exact_sample_column_refines_rounded_onsets(ds, written, origin):
+    samples = 500 * ONSETS + np.random.default_rng(0).integers(250, size=30)
+    raw = with_pulses(make_raw(sfreq=500, first_samp=7777), samples / 500)
+    rows = [(written.format(sample / 500), sample + origin) for sample in samples]
+    ds.add(raw, events=tsv("onset sample", rows))
+    out = ds.clean("--mark-only", *UNFILTERED)
+    assert samples_off(out.epochs).max() < 0.1
+    assert ("rounded-onsets" in out.notices) == ("100" not in written)
+
+
+@pytest.mark.parametrize(("factor", "offset"), [(5, 0), (0.5, 0), (1, 1), (1, 30)])
+def test_a_sample_column_on_another_clock_does_not_count(ds, factor, offset):
+    rows = [(onset, 100 * onset * factor + offset) for onset in ONSETS]
+    ds.add(with_pulses(make_raw(), ONSETS), events=tsv("onset sample", rows))
+    assert samples_off(ds.clean("--mark-only", *UNFILTERED).epochs).max() < 0.1
+
+
+def test_samples_win_where_the_header_has_a_rounded_rate(ds):
+    samples = 256 * (10 + 58 * np.arange(10))
+    raw = with_pulses(make_raw(names=["Cz"], sfreq=256.1, seconds=600), samples / 256.1)
+    path = ds.add(raw, events=tsv("onset sample", [(s / 256, s) for s in samples]))
+    ds.beside(path, "eeg.json", {"SamplingFrequency": 256})
+    assert samples_off(ds.clean("--mark-only", *UNFILTERED).epochs).max() < 0.1

@@ -16,6 +16,7 @@ from ..tables import MAX_ROWS, read_table
 from .channels import settle_channels
 from .events import WINDOW, Event, EventTable, TaskEvents, is_rest, is_selected
 from .layout import Participant, Recording
+from .onsets import with_exact_onsets
 from .positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
 from .signal.readers import open_recording
@@ -258,6 +259,7 @@ def plan_run(
 
     table = task_events.table(recording)
     notices.merge(table.notices)
+    table = with_exact_onsets(table, opened, declared, notices)
     timeline = Timeline.of(_marks(opened, table, notices), clock)
     known = task_events.conditions(recording.task)
     if stored := find_stored(opened, sidecar, timeline, recording.path):
