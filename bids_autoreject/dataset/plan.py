@@ -12,16 +12,16 @@ from ..errors import AppError, Exit
 from ..names import natural
 from ..notices import Notices, listing
 from ..settings import Settings
-from ..tables import MAX_ROWS, read_table
-from .channels import settle_channels
-from .events import WINDOW, Event, EventTable, TaskEvents, is_rest, is_selected
+from ..tables import MAX_ROWS
+from .events import WINDOW, Event, EventTable, is_selected
+from .header import read_header
 from .layout import Participant, Recording
 from .onsets import with_exact_onsets
 from .positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
-from .signal.readers import open_recording
 from .signal.timeline import Clock, Mark, Timeline, is_artifact, is_mark
 from .stored import find_stored, stored_events
+from .task import TaskEvents, is_rest
 from .trials import Trial, Window, place_trials
 
 MAX_EPOCHS_BYTES = 256 * 10**9
@@ -237,16 +237,10 @@ def plan_run(
             "misnamed",
             f"{recording.path.name} is misnamed for its folder, and is taken as {recording.label}.",
         )
-    sidecar = participant.metadata(recording, notices)
-    path = participant.table(recording, "channels")
-    channels = read_table(path, notices, ["name"]) if path else None
-    listed = channels.get("name") if channels else []
-    opened = open_recording(
-        participant, recording, sidecar, listed, settings.allow_maxshield, notices
-    )
+    header = read_header(participant, recording, settings, notices)
+    opened, sidecar = header.opened, header.sidecar
     clock, sfreq = opened.clock, opened.clock.sfreq
     with quiet_mne():
-        scales = settle_channels(opened, channels, recording.datatype, notices)
         positions = settle_positions(participant, recording, opened.info, settings.montage, notices)
     if (
         isinstance(declared := sidecar.get("SamplingFrequency"), int | float)
@@ -262,7 +256,15 @@ def plan_run(
     table = with_exact_onsets(table, opened, declared, notices)
     timeline = Timeline.of(_marks(opened, table, notices), clock)
     known = task_events.conditions(recording.task)
-    if stored := find_stored(opened, sidecar, timeline, recording.path):
+    stored = find_stored(opened, sidecar, timeline, recording.path)
+    if (
+        not stored
+        and task_events.may_use_file(recording)
+        and (own := task_events.in_file(recording, opened)).events
+    ):
+        table, known = own, task_events.conditions_in_files(recording.task)
+        notices.merge(own.notices)
+    if stored:
         events, window = stored_events(stored, table, clock, notices)
         timeline, processing = (
             replace(timeline, segments=[(0, clock.n_times)]),
@@ -274,7 +276,7 @@ def plan_run(
             "The data is already epoched and is cleaned as stored: no window, baseline, filter "
             "or resampling is applied.",
         )
-    elif task_events.uses_windows(recording):
+    elif task_events.uses_windows(recording, table):
         window = _window(settings, sfreq, fixed=True)
         empty = participant.table(recording, "events") and not (table.events or table.marks)
         if empty and not (settings.fixed_length or is_rest(recording.task)):
@@ -298,7 +300,7 @@ def plan_run(
         recording=recording,
         opened=opened,
         sidecar=sidecar,
-        scales=scales,
+        scales=header.scales,
         positions=positions,
         timeline=timeline,
         window=window,

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..cleaning.groups import CLEANED_TYPES
-from ..dataset.events import TaskEvents
 from ..dataset.layout import Participant, Recording
 from ..dataset.plan import RunPlan, plan_run
+from ..dataset.task import TaskEvents
 from ..derivatives.folder import source_moved
 from ..derivatives.store import Finished, Stems, Store, is_selected, output_stems
 from ..errors import AppError, Exit

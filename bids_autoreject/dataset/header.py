@@ -1,0 +1,38 @@
+"""A recording opened with its sidecars: what its channels are, before any event is looked at."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..notices import Notices
+from ..settings import Settings
+from ..tables import read_table
+from .channels import settle_channels
+from .layout import Participant, Recording
+from .signal.opened import Opened, quiet_mne
+from .signal.readers import open_recording
+
+
+@dataclass(frozen=True)
+class Header:
+    """``opened.info`` has the channel types and bad marks of channels.tsv."""
+
+    opened: Opened
+    sidecar: dict[str, Any]
+    scales: dict[str, float]
+    """The factors that bring channels to volts."""
+
+
+def read_header(
+    participant: Participant, recording: Recording, settings: Settings, notices: Notices
+) -> Header:
+    """Open a run."""
+    sidecar = participant.metadata(recording, notices)
+    path = participant.table(recording, "channels")
+    channels = read_table(path, notices, ["name"]) if path else None
+    listed = channels.get("name") if channels else []
+    opened = open_recording(
+        participant, recording, sidecar, listed, settings.allow_maxshield, notices
+    )
+    with quiet_mne():
+        scales = settle_channels(opened, channels, recording.datatype, notices)
+    return Header(opened, sidecar, scales)
