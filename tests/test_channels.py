@@ -227,3 +227,16 @@ def test_runs_are_pooled_where_they_can_be(ds):
         assert "fitted-apart" in out.notices
         assert out.changed_cells(plain_epochs(raw)) == out.repaired_cells() >= {(5, "C3")}
     assert len(results(ds.out)) == 40
+
+
+def test_every_bids_channel_type_is_known(ds):
+    from bidsschematools.schema import load_schema
+
+    types = load_schema().objects.columns.type__channels.enum
+    others = [word for word in [*types, "IMU"] if word not in ("EEG", "ECOG", "SEEG", "DBS")]
+    path = ds.add(with_extra(make_raw(), [f"X{number}" for number in range(len(others))]))
+    rows = [*((name, "EEG") for name in NAMES), *((f"X{n}", w) for n, w in enumerate(others))]
+    ds.beside(path, "channels.tsv", tsv("name type", rows))
+    epochs = ds.clean().epochs
+    assert len(others) > 35
+    assert (epochs.copy().pick("data").ch_names, len(epochs.ch_names)) == (NAMES, len(rows))

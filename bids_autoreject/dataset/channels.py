@@ -27,7 +27,9 @@ _TYPES = {
     **dict.fromkeys(
         ("MISC", "OTHER", "REF", "AUDIO", "PD", "PPG", "ADC", "DAC", "SYSCLOCK"), "misc"
     ),
-    **dict.fromkeys(("EYEGAZE", "PUPIL", "HLU", "FITERR", "MEGOTHER"), "misc"),
+    **dict.fromkeys(("EYEGAZE", "PUPIL", "HLU", "FITERR"), "misc"),
+    **dict.fromkeys(("ACCEL", "ANGACCEL", "GYRO", "JNTANG", "LATENCY", "MAGN"), "misc"),
+    **dict.fromkeys(("ORNT", "POS", "VEL"), "misc"),
 }
 _CLEANED = ("eeg", "ecog", "seeg", "dbs", "mag", "grad")
 _NAME_HINTS = {
@@ -91,23 +93,30 @@ def _listed_rows(info: mne.Info, table: Table, notices: Notices) -> dict[str, in
     return rows
 
 
+def _hinted_type(name: str) -> str | None:
+    return next((kind for kind, hint in _NAME_HINTS.items() if re.search(hint, name.lower())), None)
+
+
 def _settle_types(
     info: mne.Info, declared: dict[str, str], datatype: str, notices: Notices
 ) -> None:
     changes, untyped, hinted = {}, [], []
+    words = {name: re.sub(r"[ _-]", "", word.upper()) for name, word in declared.items()}
+    # In a table that names the brain's channels, any other word means something else.
+    names_the_cleaned = any(_TYPES.get(word) in _CLEANED for word in words.values())
     for name, read in zip(info.ch_names, info.get_channel_types(), strict=True):
-        word = re.sub(r"[ _-]", "", declared.get(name, MISSING).upper())
+        word = words.get(name, "N/A")
         kind = _TYPES.get(word)
+        other_sensor = kind is None and word.startswith(("MEG", "MAG", "GRAD", "REFMEG", "NIRS"))
+        unknown = kind is None and word not in ("N/A", "NA", "UNKNOWN") and names_the_cleaned
+        if read == "eeg" and (other_sensor or (unknown and not _hinted_type(name))):
+            kind = "misc"
         # The file knows a coil, and the kinds of auxiliary channel, better than the table does.
-        if word.startswith(("MEG", "MAG", "GRAD", "REFMEG")) or (
-            kind == "misc" and read not in _CLEANED
-        ):
+        elif other_sensor or (kind == "misc" and read not in _CLEANED):
             continue
         if kind is None and read == "eeg":
             untyped.append(name)
-            kind = next(
-                (k for k, hint in _NAME_HINTS.items() if re.search(hint, name.lower())), None
-            )
+            kind = _hinted_type(name)
             if kind:
                 hinted.append(f"{name} ({kind})")
             elif datatype == "ieeg":
