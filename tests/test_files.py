@@ -237,3 +237,19 @@ def test_a_misnamed_file_belongs_to_the_participant_of_its_folder(ds):
     ds.run(level="group")
     assert list(read_tsv(ds.out / "participants.tsv").n_runs) == [1, 1, 0]
     assert not validator_errors(ds.out)
+
+
+def test_calibration_is_a_support_file_only_in_meg(ds):
+    ds.add(stem="sub-01_task-x_acq-calibration")
+    assert len(ds.clean().cut) == 30
+
+
+def test_the_files_that_a_mac_leaves_in_the_output_are_ignored(ds):
+    ds.add(stem="sub-01_task-x_run-1")
+    ds.add(stem="sub-01_task-x_run-2").write_bytes(b"")
+    ds.run(code=65)
+    for path in list(ds.out.rglob("*")):
+        path.with_name(f"._{path.name}").write_bytes(b"\0\5\x16\7" * 99)
+    assert "1 already complete" in ds.run(code=65)
+    ds.run(level="group")
+    assert list(read_tsv(ds.out / "runs.tsv").status) == ["finished", "failed"]

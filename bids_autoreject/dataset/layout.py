@@ -76,7 +76,7 @@ def participant_labels(root: Path) -> list[str]:
 
 def _is_signal(name: Name, datatype: str) -> bool:
     entities = name.entities
-    if entities.get("acq") in ("calibration", "crosstalk"):
+    if datatype == "meg" and entities.get("acq") in ("calibration", "crosstalk"):
         return False
     if datatype == "meg" and entities.get("task", "").lower() in ("noise", "emptyroom"):
         return False
@@ -169,7 +169,7 @@ class Participant:
             for path, name in self._listing(recording.path.parent)
             if name.extension in _COMPANIONS and path.name.partition(".")[0] == stem
         ]
-        inside = sorted(recording.path.iterdir()) if recording.path.is_dir() else []
+        inside = sorted(recording.path.glob("[!.]*")) if recording.path.is_dir() else []
         return [
             path
             for path in dict.fromkeys([*recording.parts, *beside, *inside])

@@ -158,7 +158,7 @@ class Store:
     def unfinished(self) -> list[Unfinished]:
         """The records of runs that gave no result."""
         found = []
-        for path in sorted(self.logs.glob("*_status.json"), key=lambda p: natural(p.name)):
+        for path in sorted(self.logs.glob("sub-*_status.json"), key=lambda p: natural(p.name)):
             record = read_json(path)
             check_version(record.get("FormatVersion"), path)
             found.append(Unfinished(record["Source"], record["Status"], record["Message"]))

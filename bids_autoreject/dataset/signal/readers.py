@@ -23,6 +23,7 @@ def _bti(folder: Path, listed: Collection[str]) -> Opened:
         file
         for pattern in ("c,rf*", "hc,rf*", "e,rf*", "0", "*pdf*")
         for file in sorted(folder.glob(pattern))
+        if not file.name.startswith(".")
     ]
     if not files:
         raise AppError(f"{folder} holds no 4D/BTi data file, such as c,rfDC. Restore it.")
