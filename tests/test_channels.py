@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.recordings import simulated_meg
+from bids_autoreject.cleaning.caps import several_caps
 from bids_autoreject.cleaning.geometry import head_centre
 from bids_autoreject.notices import Notices
 
@@ -240,3 +241,28 @@ def test_every_bids_channel_type_is_known(ds):
     epochs = ds.clean().epochs
     assert len(others) > 35
     assert (epochs.copy().pick("data").ch_names, len(epochs.ch_names)) == (NAMES, len(rows))
+
+
+@pytest.mark.parametrize(
+    ("form", "scatter", "shift"),
+    [("2-{}", 0, 0), ("{}_B", 0, 0.5), ("E{1}", 0, 0), ("E{1}", 0.006, 0)],
+)
+def test_two_caps_never_repair_each_other(ds, form, scatter, shift):
+    other = make_raw(1).rename_channels(lambda n: form.replace("{}", n).format(0, NAMES.index(n)))
+    path = ds.add(raw := add_pop(make_raw(), "Cz", 5.1).add_channels([other]))
+    moved = PLACES + np.random.default_rng(0).normal(shift, scatter, PLACES.shape)
+    rows = [(name, *xyz) for name, xyz in zip(raw.ch_names, [*PLACES, *moved], strict=True)]
+    ds.beside(path, "electrodes.tsv", tsv("name x y z", rows))
+    out = ds.clean()
+    assert (out.status(5), out.notices["several-caps"]["level"]) == ("rejected", "warning")
+    assert not out.changed_cells(plain_epochs(raw))
+
+
+# Two of MNE's templates are catalogues that list many sites under two names.
+@pytest.mark.parametrize(
+    "name",
+    [n for n in mne.channels.get_builtin_montages() if not n.endswith(("postfixed", "primed"))],
+)
+def test_no_real_cap_is_taken_for_two(name):
+    places = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
+    assert not several_caps(list(places), np.array(list(places.values())))

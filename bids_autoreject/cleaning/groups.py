@@ -14,6 +14,7 @@ from ..core.ridge import choose_ridge, field_precision
 from ..core.trials import Trials
 from ..notices import Notices, listing
 from . import geometry
+from .caps import several_caps
 
 CLEANED_TYPES = ("eeg", "mag", "grad", "ecog", "seeg", "dbs")
 MIN_CHANNELS_TO_REPAIR = 8
@@ -70,6 +71,12 @@ def by_type(
     return [group for group in groups if not set(group.names) <= set(info["bads"])]
 
 
+def holds_several_caps(info: mne.Info, names: Sequence[str]) -> bool:
+    """Whether these EEG channels are on more than one head."""
+    picks = np.flatnonzero(np.isin(info.ch_names, names))
+    return several_caps(names, geometry.locations(info, picks[geometry.placed(info, picks)]))
+
+
 def find_groups(
     info: mne.Info, notices: Notices, among: Collection[str]
 ) -> tuple[list[Group], list[str]]:
@@ -85,6 +92,14 @@ def find_groups(
             cause = "have no positions" if not any(donors) else "mostly have no position"
         elif sum(donors) < MIN_CHANNELS_TO_REPAIR:
             cause = f"are fewer than {MIN_CHANNELS_TO_REPAIR}"
+        elif kind == "eeg" and holds_several_caps(info, [n for n in names if known[n]]):
+            cause = "are those of several caps"
+            notices.warn(
+                "several-caps",
+                "The EEG channels repeat their sites, as those of several people do. One cap must "
+                "not repair another, so an artifact on any of them costs the trial. To clean and "
+                "repair one person, give the other channels the type MISC in channels.tsv.",
+            )
         else:
             groups.append(Group(kind, tuple(n for n in names if known[n]), repairable=True))
             unplaced += [name for name in names if not known[name]]
