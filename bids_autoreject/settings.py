@@ -173,7 +173,8 @@ class Settings:
     eeg_reference: tuple[str, ...] = _option(
         (),
         "Signal",
-        "Re-reference after repair, to average or to the named channels. Default: unchanged.",
+        "Re-reference to average or to the named channels. Noise that this removes costs no trial. "
+        "Default: unchanged.",
         TEXT,
         "NAME",
         "+",

@@ -76,17 +76,6 @@ def test_detection_high_pass_keeps_drift_from_being_flagged(ds):
     assert ds.clean("--detect-l-freq", 2).artifacts.peak_to_peak.max() < 1e-4
 
 
-def test_reference_is_changed_after_repair(ds, raw):
-    repaired = ds.clean().epochs
-    for reference in ("average", ["T7", "T8"]):
-        expected = repaired.copy().set_eeg_reference(reference).get_data()
-        np.testing.assert_allclose(
-            ds.clean("--eeg-reference", *np.atleast_1d(reference)).epochs.get_data(),
-            expected,
-            atol=1e-10,
-        )
-
-
 def test_global_method_is_mnes_rejection_at_our_threshold(ds, raw):
     out, plain = ds.clean("--method", "global"), plain_epochs(raw)
     reject = get_rejection_threshold(plain, cv=10, verbose=False)

@@ -23,6 +23,7 @@ from .groups import Group, Pool
 
 DEFAULT_CONSENSUS = tuple(step / 10 for step in range(11))
 GROSS_FACTOR = 4
+_BEYOND_ALL_CHANNELS = 2.0
 
 
 class Reason(IntEnum):
@@ -156,8 +157,7 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
     consensus, n_interpolate = _grids(trials, group, recipe, notices)
     bad = _over_threshold(model, trials)
     if not group.repairable and recipe.consensus is None:
-        medians = [np.median(fit.real_ptp) if fit else np.nan for fit in model.evidence]
-        model = replace(model, gross_limits=GROSS_FACTOR * np.array(medians))
+        model = replace(model, gross_limits=_gross_limits(model))
     grid = evaluate_grid(
         trials, bad, _gross(model, trials), consensus, n_interpolate, folds, recipe.n_jobs
     )
@@ -183,6 +183,20 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
     suspect = _suspect(bad, local.dropped)
     refinement = fit_refinement(trials, bad, local.repaired, local.dropped, suspect)
     return replace(model, refinement=refinement)
+
+
+def fit_watch(pool: Pool, group: Group, recipe: Recipe) -> Model:
+    """A model for a few electrodes that cannot be repaired, such as a reference without a position.
+
+    A cell over its threshold is bad, but only a huge or broken one drops its trial.
+    """
+    model = fit_thresholds(pool, group, replace(recipe, method="local"))
+    return replace(model, consensus=_BEYOND_ALL_CHANNELS, gross_limits=_gross_limits(model))
+
+
+def _gross_limits(model: Model) -> Floats:
+    medians = [np.median(fit.real_ptp) if fit else np.nan for fit in model.evidence]
+    return np.asarray(GROSS_FACTOR * np.array(medians))
 
 
 def _over_threshold(model: Model, trials: Trials) -> Bools:

@@ -191,6 +191,18 @@ def settle_channels(
     return _scales(opened, column("units"), notices)
 
 
+def adopt_references(info: mne.Info, asked: Sequence[str], notices: Notices) -> None:
+    """Retype external electrodes that are to be the reference, so that they are filtered alike."""
+    types = info.get_channel_types()
+    rows = match_names(asked, info.ch_names).values()
+    external = [info.ch_names[row] for row in rows if types[row] in ("misc", "eog", "emg")]
+    if external and "eeg" in types:
+        private_mne.set_channel_types(info, dict.fromkeys(external, "eeg"))
+        notices.add(
+            "channel-types", f"{listing(external)}: taken as EEG, to serve as the reference."
+        )
+
+
 def named_references(names: Iterable[str], sidecar: dict[str, Any]) -> list[str]:
     """The channels that the sidecar's description of the reference mentions."""
     text = " ".join(str(sidecar.get(key, "")) for key in ("EEGReference", "iEEGReference"))

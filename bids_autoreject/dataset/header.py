@@ -6,7 +6,7 @@ from typing import Any
 from ..notices import Notices
 from ..settings import Settings
 from ..tables import read_table
-from .channels import settle_channels
+from .channels import adopt_references, settle_channels
 from .layout import Participant, Recording
 from .signal.opened import Opened, quiet_mne
 from .signal.readers import open_recording
@@ -35,4 +35,5 @@ def read_header(
     )
     with quiet_mne():
         scales = settle_channels(opened, channels, recording.datatype, notices)
+        adopt_references(opened.info, settings.eeg_reference, notices)
     return Header(opened, sidecar, scales)

@@ -14,15 +14,17 @@ from ..cleaning.model import (
     Recipe,
     decide,
     fit_model,
+    fit_watch,
     write_repairs,
 )
+from ..core.arrays import Floats
 from ..core.consensus import kappa
 from ..derivatives import diagnostics
 from ..derivatives.result import RunResult
 from ..errors import AppError
 from ..notices import Notices, listing
 from ..settings import Settings
-from . import quality
+from . import quality, reference
 from .corrections import Correction, correct_cells, correct_trials
 
 Corrections = dict[str, list[Correction]]
@@ -83,7 +85,9 @@ def _fit_record(model: Model, pool: Pool, results: list[RunResult], group: Group
     return record
 
 
-def _adopt(result: RunResult, rows: slice, model: Model, pool: Pool, decisions: Decisions) -> None:
+def _adopt(
+    result: RunResult, rows: slice, model: Model, pool: Pool, decisions: Decisions, what: str
+) -> None:
     """Copy a run's share of the pooled decisions."""
     group, picks = model.group, model.group.picks(result.epochs.info)
     result.reason[:, picks], result.repaired[:, picks] = (
@@ -97,7 +101,7 @@ def _adopt(result: RunResult, rows: slice, model: Model, pool: Pool, decisions: 
     result.dropped |= decisions.dropped[rows]
     counts = ((decisions.reason[rows] != Reason.NONE) & ~pool.dead[rows]).sum(axis=1)
     for row in np.flatnonzero(decisions.dropped[rows]).tolist():
-        why = f"{counts[row]} bad {group.kind} channel(s)"
+        why = f"{counts[row]} bad {what} channel(s)"
         result.remarks[row] = "; ".join(filter(None, [result.remarks.get(row), why]))
     if dead := np.compress(pool.dead[rows].any(axis=0), group.names).tolist():
         _set_aside(result, dead)
@@ -114,15 +118,8 @@ def _interpolate_marked(result: RunResult, group: Group) -> None:
         )
 
 
-def _clean_cohort(
-    results: list[RunResult],
-    group: Group,
-    settings: Settings,
-    corrections: Corrections,
-    n_jobs: int,
-) -> None:
-    """Fit one model to the runs that share a group, and repair that group's channels."""
-    recipe = Recipe(
+def _recipe(settings: Settings, n_jobs: int) -> Recipe:
+    return Recipe(
         settings.method,
         settings.n_interpolate or None,
         settings.consensus or None,
@@ -131,6 +128,40 @@ def _clean_cohort(
         settings.random_seed,
         n_jobs,
     )
+
+
+def _watch_reference(
+    results: list[RunResult], group: Group, recipe: Recipe, corrections: Corrections
+) -> None:
+    """Examine reference electrodes outside the cap: their artifacts would reach every channel."""
+    # One that is flat throughout is the recorded reference, and is judged against the cap.
+    sources = [
+        Source(r.run.detection, r.run.flat & ~r.run.flat.all(axis=0), r.run.non_finite)
+        for r in results
+    ]
+    pool = pool_trials(sources, group, Notices())
+    model = fit_watch(pool, group, recipe)
+    decisions = decide(model, pool)
+    edges = np.cumsum([0, *(len(result.dropped) for result in results)])
+    for result, start, stop in zip(results, edges, edges[1:], strict=False):
+        _adopt(result, slice(start, stop), model, pool, decisions, "reference")
+        correct_cells(result, corrections.get(result.plan.recording.label, []), group)
+        result.plan.notices.add(
+            "reference",
+            f"{listing(group.names)} cannot be repaired, so a large artifact on this reference "
+            "rejects its trial.",
+        )
+
+
+def _clean_cohort(
+    results: list[RunResult],
+    group: Group,
+    settings: Settings,
+    corrections: Corrections,
+    n_jobs: int,
+) -> None:
+    """Fit one model to the runs that share a group, and repair that group's channels."""
+    recipe = _recipe(settings, n_jobs)
     notices = Notices()
     fitted = replace(group, repairable=False) if settings.method == "global" else group
     sources = [Source(r.run.detection, r.run.flat, r.run.non_finite) for r in results]
@@ -145,7 +176,7 @@ def _clean_cohort(
     wanted = []
     for result, start, stop in zip(results, edges, edges[1:], strict=False):
         own = corrections.get(result.plan.recording.label, [])
-        _adopt(result, slice(start, stop), model, pool, decisions)
+        _adopt(result, slice(start, stop), model, pool, decisions, group.kind)
         if settings.interpolate_marked:
             _interpolate_marked(result, group)
         correct_cells(result, own, group)
@@ -175,7 +206,9 @@ def _clean_cohort(
         result.plan.notices.merge(notices)
 
 
-def _finish(result: RunResult, settings: Settings, corrections: Corrections) -> None:
+def _finish(
+    result: RunResult, settings: Settings, corrections: Corrections, common: Floats | None
+) -> None:
     correct_trials(result, corrections.get(result.plan.recording.label, []))
     diagnostics.note_after(result)
     epochs = result.epochs
@@ -183,25 +216,8 @@ def _finish(result: RunResult, settings: Settings, corrections: Corrections) -> 
     epochs.info["bads"] = [
         n for n in result.names if n in (*result.marked, *result.set_aside) and n not in mended
     ]
-    if not settings.eeg_reference:
-        return
-    eeg = [
-        n for n, kind in zip(result.names, epochs.get_channel_types(), strict=True) if kind == "eeg"
-    ]
-    if not eeg:
-        result.plan.notices.add(
-            "reference", "--eeg-reference was not applied: there is no EEG channel."
-        )
-        return
-    names = list(settings.eeg_reference)
-    if [name.lower() for name in names] == ["average"]:
-        names = [n for n in eeg if n not in (*epochs.info["bads"], *result.unplaced)]
-    if wrong := [name for name in names if name not in eeg or name in epochs.info["bads"]]:
-        raise AppError(
-            f"--eeg-reference {listing(wrong)} is not a good EEG channel. Give average, or some "
-            f"of {listing(eeg)}."
-        )
-    epochs.set_eeg_reference(names, ch_type="eeg")
+    if settings.eeg_reference:
+        reference.apply_reference(result, settings.eeg_reference, common)
 
 
 def clean_runs(
@@ -209,13 +225,18 @@ def clean_runs(
 ) -> dict[str, AppError]:
     """Decide on and repair the runs in place; return the errors of those that failed, by label."""
     cohorts: dict[tuple[Group, float, int, int], list[RunResult]] = {}
+    watched: dict[tuple[Group, float, int, int], list[RunResult]] = {}
+    common = {}
     for result in results:
-        diagnostics.note_before(result)
         window = result.plan.window
+        shape = round(window.sfreq, 2), window.first, window.n_times
+        if settings.eeg_reference:
+            common[result] = reference.remove_common_mode(result)
+            if outside := reference.outside_electrodes(result, settings.eeg_reference):
+                watched.setdefault((outside, *shape), []).append(result)
+        diagnostics.note_before(result)
         for group in result.groups:
-            cohorts.setdefault(
-                (group, round(window.sfreq, 2), window.first, window.n_times), []
-            ).append(result)
+            cohorts.setdefault((group, *shape), []).append(result)
     failed: dict[str, AppError] = {}
 
     def fail(members: list[RunResult], error: AppError) -> None:
@@ -234,10 +255,15 @@ def clean_runs(
             _clean_cohort(members, group, settings, corrections, n_jobs)
         except AppError as error:
             fail(members, error)
+    for (group, *_), members in watched.items():
+        try:
+            _watch_reference(members, group, _recipe(settings, n_jobs), corrections)
+        except AppError as error:
+            fail(members, error)
     for result in results:
         if result.plan.recording.label not in failed:
             try:
-                _finish(result, settings, corrections)
+                _finish(result, settings, corrections, common.get(result))
             except AppError as error:
                 fail([result], error)
     quality.warn_of_losses([r for r in results if r.plan.recording.label not in failed])

@@ -17,6 +17,7 @@ from ..selection import Selection
 from ..settings import Settings, flag
 from ..text import is_downloaded
 from .corrections import Correction, prepare_plan
+from .reference import reference_electrodes
 
 BASE_MEMORY = 350 * 10**6
 _SIDECARS = (
@@ -77,9 +78,10 @@ class Survey:
         return list(found.values())
 
     def plan(self, recording: Recording) -> RunPlan:
-        """Open a run and check its corrections."""
+        """Open a run and check its corrections and its reference."""
         plan = plan_run(self.participant, recording, self.events, self.settings)
         prepare_plan(plan, self.job.corrections.get(recording.label, []))
+        reference_electrodes(plan, self.settings.eeg_reference)
         return plan
 
     def digest(self, recording: Recording) -> str | None:
