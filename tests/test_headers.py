@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from .helpers import NAMES, add_pop, make_raw, plain_epochs
+from .helpers import NAMES, add_pop, make_raw, plain_epochs, tsv
 from .writers import write_edf, write_eeglab
 
 
@@ -84,3 +84,28 @@ def test_an_eeglab_channel_without_coordinates(ds):
     out = ds.clean()
     assert (out.channels.verdict["EXG1"], out.cell(5, "Cz")[0]) == ("unplaced", "repaired")
     assert np.isfinite([point["r"] for point in out.epochs.info["dig"]]).all()
+
+
+@pytest.mark.parametrize("year", [1800, 1901, 1902, 2037, 2085])
+def test_a_date_that_fif_cannot_hold_is_left_out(ds, year):
+    markers = ds.add(extension=".vhdr").with_suffix(".vmrk")
+    markers.write_text(f"{markers.read_text()}\nMk1=New Segment,,1,1,0,{year}0304101500000000\n")
+    out = ds.clean()
+    date = out.epochs.info["meas_date"]
+    assert (date and date.year, "header" in out.notices) == (
+        (year, False) if 1901 < year < 2038 else (None, True)
+    )
+
+
+@pytest.mark.parametrize("extension", [".vhdr", ".edf"])
+def test_channel_names_beyond_ascii_are_kept_in_the_tables(ds, extension):
+    names = {"Fp1": "höger", "Fp2": "hoger", "F7": "眼"}
+    stand_ins = {old: old.ljust(len(new.encode()), "#") for old, new in names.items()}
+    path = ds.add(make_raw().rename_channels(stand_ins), extension=extension)
+    for old, new in names.items():
+        path.write_bytes(path.read_bytes().replace(stand_ins[old].encode(), new.encode(), 1))
+    ds.beside(path, "channels.tsv", tsv("name type status", [("ho\u0308ger", "EEG", "bad")]))
+    out = ds.clean()
+    assert list(out.channels.index[:3]) == list(names.values())
+    assert out.epochs.ch_names[:3] == ["hoger_", "hoger", "\\u773c"]
+    assert out.epochs.info["bads"] == [out.info["RenamedChannels"]["höger"]]

@@ -13,6 +13,7 @@ from ..dataset.layout import Recording
 from ..settings import Settings
 from ..versions import FORMAT_VERSION, software_versions
 from . import run_tables
+from .fif import save_epochs, stored_names
 from .result import RunResult
 from .staging import Stage, as_json, as_tsv
 from .store import SIDECAR, Finished, Stems
@@ -90,6 +91,7 @@ def _sidecar(
                 "positions": plan.positions.source,
             },
             "EventCodes": plan.codes,
+            "RenamedChannels": stored_names(result.names),
             "Fits": result.fits,
             "Corrections": result.corrections,
             "Summary": result.summary(),
@@ -148,9 +150,8 @@ def _stage_files(result: RunResult, settings: Settings, stems: Stems, stage: Sta
         for reason, selection in gone.items():
             if len(selection):
                 epochs.drop(np.isin(epochs.selection, selection), reason)
-    saved = epochs.save(
-        stage.folder / f"{stems.data}_desc-autoreject_epo.fif", split_naming="bids", overwrite=True
-    )
+    target = stage.folder / f"{stems.data}_desc-autoreject_epo.fif"
+    saved = save_epochs(epochs, target, result.plan.notices)
     return [*(path.name for path in saved), *names]
 
 
