@@ -1,5 +1,6 @@
 """What an output folder holds: finished runs, and records of those that are not."""
 
+import re
 from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any
 
 from ..errors import AppError
 from ..names import natural, parse_name
-from ..notices import Notice
+from ..notices import Notice, listing
 from ..selection import Selection
 from ..text import read_json
 from ..versions import FORMAT_VERSION, check_version
@@ -122,6 +123,14 @@ def is_selected(selection: Selection, run: Finished | Unfinished) -> bool:
     return selection.includes(source["Entities"], source["Datatype"], Path(source["File"]).name)
 
 
+def name_runs(runs: Sequence[Finished]) -> str:
+    """One run's label, or for several of one fit: ``sub-01_task-x_eeg, runs 1, 2, 10``."""
+    if len(runs) == 1:
+        return runs[0].label
+    numbers = sorted((run.source["Entities"].get("run", "n/a") for run in runs), key=natural)
+    return f"{re.sub('_run-[^_]+', '', runs[0].label)}, runs {listing(numbers, 30)}"
+
+
 def participants_in(output: Path) -> list[str]:
     """The labels of all who have a result or a record."""
     folders = [*output.glob("sub-*/"), *output.glob("logs/sub-*/")]
@@ -176,7 +185,8 @@ class Store:
         message = "Some of its files are missing or changed. Run the participant level again."
         broken = [run.source for run in finished if run.label not in labels]
         broken += map(
-            self._source_by_name, sorted(set(self._sidecars()) - {run.path for run in finished})
+            self._source_by_name,
+            (p for p in self._sidecars() if p not in {run.path for run in finished}),
         )
         return whole, records + [Unfinished(source, "failed", message) for source in broken]
 

@@ -1,6 +1,8 @@
 """Clean a family of loaded runs: pool what can be pooled, fit, overrule, repair."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,6 +120,10 @@ def _interpolate_marked(result: RunResult, group: Group) -> None:
         )
 
 
+def _source(result: RunResult) -> Source:
+    return Source(result.run.detection, result.run.flat, result.run.non_finite)
+
+
 def _recipe(settings: Settings, n_jobs: int) -> Recipe:
     return Recipe(
         settings.method,
@@ -164,7 +170,7 @@ def _clean_cohort(
     recipe = _recipe(settings, n_jobs)
     notices = Notices()
     fitted = replace(group, repairable=False) if settings.method == "global" else group
-    sources = [Source(r.run.detection, r.run.flat, r.run.non_finite) for r in results]
+    sources = list(map(_source, results))
     pool = pool_trials(sources, fitted, notices, n_jobs=n_jobs)
     model = fit_model(pool, fitted, recipe, notices)
     decisions = decide(model, pool)
@@ -222,12 +228,14 @@ def _finish(
 
 def clean_runs(
     results: list[RunResult], settings: Settings, corrections: Corrections, n_jobs: int
-) -> dict[str, AppError]:
+) -> dict[str, Exception]:
     """Decide on and repair the runs in place; return the errors of those that failed, by label."""
     cohorts: dict[tuple[Group, float, int, int], list[RunResult]] = {}
     watched: dict[tuple[Group, float, int, int], list[RunResult]] = {}
     common = {}
-    for result in results:
+    failed: dict[str, Exception] = {}
+
+    def prepare(result: RunResult) -> None:
         window = result.plan.window
         shape = round(window.sfreq, 2), window.first, window.n_times
         if settings.eeg_reference:
@@ -237,11 +245,29 @@ def clean_runs(
         diagnostics.note_before(result)
         for group in result.groups:
             cohorts.setdefault((group, *shape), []).append(result)
-    failed: dict[str, AppError] = {}
 
-    def fail(members: list[RunResult], error: AppError) -> None:
-        failed.update({result.plan.recording.label: error for result in members})
+    def sound(members: list[RunResult]) -> list[RunResult]:
+        return [result for result in members if result.plan.recording.label not in failed]
 
+    def each(members: list[RunResult], step: Callable[[RunResult], object]) -> None:
+        for result in sound(members):
+            try:
+                step(result)
+            except Exception as error:  # whatever one run does, the others are finished
+                failed[result.plan.recording.label] = error
+
+    def together(members: list[RunResult], group: Group, step: Callable[..., None]) -> None:
+        while members := sound(members):
+            try:
+                step(members, group)
+                return
+            except Exception as error:
+                # A run that cannot even be pooled alone is the cause; the rest go on without it.
+                each(members, lambda r: pool_trials([_source(r)], group, Notices()))
+                if len(sound(members)) == len(members):
+                    failed.update({result.plan.recording.label: error for result in members})
+
+    each(results, prepare)
     for (group, *_), members in cohorts.items():
         if len(members) < sum(group.kind in (g.kind for g in r.groups) for r in results):
             for result in members:
@@ -251,20 +277,17 @@ def clean_runs(
                     f"The runs differ in their {group.kind} channels or rate; run {runs} was "
                     "fitted apart from the others.",
                 )
-        try:
-            _clean_cohort(members, group, settings, corrections, n_jobs)
-        except AppError as error:
-            fail(members, error)
+        together(
+            members,
+            group,
+            partial(_clean_cohort, settings=settings, corrections=corrections, n_jobs=n_jobs),
+        )
     for (group, *_), members in watched.items():
-        try:
-            _watch_reference(members, group, _recipe(settings, n_jobs), corrections)
-        except AppError as error:
-            fail(members, error)
-    for result in results:
-        if result.plan.recording.label not in failed:
-            try:
-                _finish(result, settings, corrections, common.get(result))
-            except AppError as error:
-                fail([result], error)
-    quality.warn_of_losses([r for r in results if r.plan.recording.label not in failed])
+        together(
+            members,
+            group,
+            partial(_watch_reference, recipe=_recipe(settings, n_jobs), corrections=corrections),
+        )
+    each(results, lambda result: _finish(result, settings, corrections, common.get(result)))
+    quality.warn_of_losses(sound(results))
     return failed

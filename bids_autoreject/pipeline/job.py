@@ -12,6 +12,7 @@ from ..dataset.task import TaskEvents
 from ..derivatives.folder import source_moved
 from ..derivatives.store import Finished, Stems, Store, is_selected, output_stems
 from ..errors import AppError, Exit
+from ..names import natural
 from ..notices import listing
 from ..selection import Selection
 from ..settings import Settings, flag
@@ -126,7 +127,7 @@ class Survey:
         existing, selected = (
             {r.label for r in runs} for runs in (self.participant.recordings, self.selected)
         )
-        if left_out := sorted(set(old.info["Inputs"]) & existing - selected):
+        if left_out := sorted(set(old.info["Inputs"]) & existing - selected, key=natural):
             return f"a fit that also pooled {listing(left_out, 3)}"
         # Names do not tell datasets apart; other files in another place do.
         for recording in (r for r in self.selected if moved and r.label == old.label):

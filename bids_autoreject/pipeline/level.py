@@ -10,7 +10,7 @@ from ..dataset.layout import participant_labels
 from ..dataset.templates import template
 from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
-from ..names import same_label
+from ..names import natural, same_label
 from ..notices import listing
 from ..resources import available_cpus, available_memory
 from ..selection import Selection
@@ -65,7 +65,7 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
             Exit.NOTHING_SELECTED,
         )
     present = {
-        key: dict.fromkeys(r.entities[key] for r in recordings if key in r.entities)
+        key: sorted({r.entities[key] for r in recordings if key in r.entities}, key=natural)
         for key in ("ses", "task", "run")
     }
     if not any(survey.selected for survey in surveys):

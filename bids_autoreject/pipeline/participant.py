@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
@@ -18,7 +18,7 @@ from ..dataset.signal.opened import quiet_mne
 from ..derivatives.folder import retract_group_files
 from ..derivatives.result import RunResult
 from ..derivatives.staging import Stage, staging
-from ..derivatives.store import Finished, Store, Unfinished, is_selected
+from ..derivatives.store import Finished, Store, Unfinished, is_selected, name_runs
 from ..derivatives.writer import describe_source, write_run
 from ..errors import AppError, Exit, describe
 from ..notices import Notice
@@ -61,7 +61,6 @@ class _Worker:
         self.store, self.outcome = self.survey.store, Outcome()
         self.earlier = self.store.finished()
         self.records = {record.label: record for record in self.store.unfinished()}
-        self.told: set[Notice] = set()
         self.changed = False
 
     def run(self) -> None:
@@ -99,6 +98,8 @@ class _Worker:
         if code == Exit.USAGE:
             raise error
         message = describe(error)
+        if not isinstance(error, AppError | MemoryError):
+            message = f"{recording.path} met an unforeseen fault ({message}); -v shows where."
         if self.settings.verbose:
             self.tell(logging.ERROR, "".join(traceback.format_exception(error)).rstrip())
         if self._old(recording) and self.settings.overwrite:
@@ -164,8 +165,14 @@ class _Worker:
         results: dict[str, RunResult] = {}
         for batch in (rest, complete):
             plans |= self._attempt(batch, self.survey.plan)
-            opened = [recording for recording in batch if recording.label in plans]
             budget = int(self.settings.mem_gb * 1e9) if self.settings.mem_gb else available_memory()
+            # A run that is too large even alone must not take the others with it.
+            for recording in (r for r in batch if r.label in plans):
+                if (needed := memory_needed([plans[recording.label]], self.settings)) > budget:
+                    del plans[recording.label]
+                    error = too_large(self.job.label, needed, budget, Exit.RECORDING_FAILED)
+                    self._fail(recording, error)
+            opened = [recording for recording in batch if recording.label in plans]
             if opened and (needed := memory_needed(list(plans.values()), self.settings)) > budget:
                 for recording in (r for r in family if r.label in plans):
                     self._fail(
@@ -194,43 +201,43 @@ class _Worker:
         self.tell(
             DOING, f"sub-{self.job.label}: fitting {n_trials} trials of {len(results)} run(s)"
         )
-        failed: Mapping[str, Exception]
-        try:
-            failed = clean_runs(results, self.settings, self.job.corrections, self.n_jobs)
-        except Exception as error:  # these runs are lost, but the other families are not
-            failed = {recording.label: error for recording in recordings}
+        failed = clean_runs(results, self.settings, self.job.corrections, self.n_jobs)
         for recording in (r for r in recordings if r.label in failed):
             self._fail(recording, failed[recording.label])
         inputs = {recording.label: digests[recording.label] for recording in recordings}
+        written = []
         while results:
             result = results.pop(0)
             recording = result.plan.recording
-            if recording.label not in failed:
-                _add_anatomy(result)
-                self._about_to_change()
-                stems = self.survey.stems[recording.label]
-                self._announce(
-                    write_run(
-                        result, self.settings, stems, inputs, self.stage, self._old(recording)
-                    )
-                )
-                self._forget(recording.label)
+            if recording.label in failed:
+                continue
+            _add_anatomy(result)
+            self._about_to_change()
+            stems, old = self.survey.stems[recording.label], self._old(recording)
+            try:
+                run = write_run(result, self.settings, stems, inputs, self.stage, old)
+            except OSError:  # the disk's fault, which the next run would meet too
+                raise
+            except Exception as error:
+                self._fail(recording, error)
+                continue
+            written.append(run)
+            self._forget(recording.label)
+            self.outcome.finished += 1
+            counts = run.info["Summary"]["Trials"].items()
+            self.tell(STEP, f"{run.label}: " + ", ".join(f"{n} {word}" for word, n in counts if n))
+        self._tell_notices(written)
 
-    def _announce(self, run: Finished) -> None:
-        for notice in run.notices:
-            if notice not in self.told:
-                self.told.add(notice)
-                level, word = (
-                    (logging.WARNING, "warning")
-                    if notice.level == "warning"
-                    else (logging.INFO, "notice")
-                )
-                self.tell(level, f"{run.label}: {word}: {notice.message}")
-        counts = run.info["Summary"]["Trials"]
-        self.outcome.finished += 1
-        self.tell(
-            STEP, f"{run.label}: " + ", ".join(f"{n} {status}" for status, n in counts.items() if n)
-        )
+    def _tell_notices(self, runs: list[Finished]) -> None:
+        """Each notice once, under the names of all the runs that it concerns."""
+        concerned: dict[Notice, list[Finished]] = {}
+        for run in runs:
+            for notice in run.notices:
+                concerned.setdefault(notice, []).append(run)
+        for notice, members in concerned.items():
+            warning = notice.level == "warning"
+            line = f"{name_runs(members)}: {'warning' if warning else 'notice'}: {notice.message}"
+            self.tell(logging.WARNING if warning else logging.INFO, line)
 
     def _remove_orphans(self) -> None:
         """Records, and with --overwrite results, of recordings that the dataset no longer has."""

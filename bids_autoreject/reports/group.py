@@ -175,7 +175,12 @@ def group_page(cohort: Cohort, output: Path) -> str:
             grouped[task_title(run, "ses"), kind][
                 participant_of(run), run.source["Entities"].get("ses", "")
             ].append(run)
-    panels = [_panel(title, kind, people) for (title, kind), people in sorted(grouped.items())]
+    panels = [
+        _panel(title, kind, people)
+        for (title, kind), people in sorted(
+            grouped.items(), key=lambda item: natural(" ".join(item[0]))
+        )
+    ]
     paragraphs, references = methods(cohort.finished, fitted=False)
     unfinished = [
         {
@@ -184,7 +189,7 @@ def group_page(cohort: Cohort, output: Path) -> str:
             if (output / (page := f"{participant_of(run)}.html")).exists()
             else None,
         }
-        for run in cohort.unfinished
+        for run in sorted(cohort.unfinished, key=lambda run: natural(run.label))
     ]
     return render(
         "group.html",

@@ -7,6 +7,7 @@ from typing import Any
 from ..cleaning.model import GROSS_FACTOR
 from ..derivatives.store import Finished
 from ..derivatives.summary import run_figures
+from ..names import natural
 from .page import TYPE_NAMES, display_unit
 
 _AUTOREJECT = (
@@ -168,7 +169,9 @@ def methods(runs: Sequence[Finished], *, fitted: bool) -> tuple[list[str], list[
         alike.setdefault((*_preparation(run), *_cleaning(run), *_afterwards(run)), []).append(run)
     paragraphs = []
     for sentences, members in alike.items():
-        tasks = ", ".join(sorted({run.source["Entities"].get("task", "n/a") for run in members}))
+        tasks = ", ".join(
+            sorted({run.source["Entities"].get("task", "n/a") for run in members}, key=natural)
+        )
         manual = sum(len(run.info["Corrections"]) for run in members)
         parts = [f"Task {tasks}:"] * (len(alike) > 1) + list(sentences[:-1])
         parts += [f"{manual} decision(s) were then corrected manually after inspection."] * bool(

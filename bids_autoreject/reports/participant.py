@@ -92,7 +92,7 @@ def write_participant_report(store: Store, stage: Stage) -> None:
         subject=f"sub-{store.label}",
         total=run_figures(runs),
         tasks=_tasks(runs),
-        unfinished=unfinished,
+        unfinished=sorted(unfinished, key=lambda run: natural(run.label)),
         notices=_notices(runs),
         channels=_channels(runs),
         n_corrections=len(corrections),
