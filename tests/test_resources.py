@@ -3,11 +3,14 @@
 import os
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_info
 
 from bids_autoreject import resources
+from bids_autoreject.derivatives.folder import prepare_output
+from bids_autoreject.derivatives.staging import staging
 from bids_autoreject.pipeline import participant
 
 from .helpers import COMMAND, cli, make_raw, results, validator_errors
@@ -115,3 +118,42 @@ def test_eight_processes_on_one_empty_folder_give_the_serial_result(ds, tmp_path
     }
     assert all(f"task-{task}" in (ds.out / "sub-1.html").read_text() for task in "xy")
     assert not validator_errors(ds.out)
+
+
+BROKEN_LOCKS = {
+    "ineffective": "import fcntl; fcntl.flock = lambda *_: None",
+    "refused": """
+        import errno, fcntl
+        def refuse(*_):
+            raise OSError(errno.ENOSYS, "Function not implemented")
+        fcntl.flock = refuse
+    """,
+}
+
+
+@pytest.mark.parametrize("lock", BROKEN_LOCKS)
+def test_jobs_on_different_participants_need_no_lock(ds, tmp_path, lock):
+    for person in range(4):
+        ds.add(make_raw(person), f"sub-{person}_task-x")
+
+    def job(person):
+        ds.command("--participant-label", person, before=BROKEN_LOCKS[lock])
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(job, range(4)))
+    assert cli(ds.root, tmp_path / "serial", "participant")[0] == 0
+    assert results(ds.out) == results(tmp_path / "serial")
+
+
+def test_many_writers_of_the_shared_files_never_collide(ds, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+
+    def write(turn):
+        prepare_output(ds.root, ds.out)
+        with staging(ds.out / "logs") as stage:
+            stage.write(ds.out / "logs/CITATION.md", str(turn % 10) * 9999)
+
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(write, range(200)))
+    assert len(set((ds.out / "logs/CITATION.md").read_text())) == 1
+    assert os.listdir(ds.out / "logs") == ["CITATION.md"]

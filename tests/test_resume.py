@@ -127,7 +127,7 @@ def test_a_rerun_after_a_kill_at_any_file_gives_the_undisturbed_result(
     )
     ds.run("--participant-label", "01", "--overwrite")
     assert results(ds.out) == new
-    assert not list(ds.out.rglob(".staging"))
+    assert not list(ds.out.rglob(".staging*"))
 
 
 def test_a_dead_worker_fails_its_participant_alone_and_is_recorded(ds, paths, monkeypatch):

@@ -1,20 +1,22 @@
-"""Write under a lock and out of sight, so that a file appears whole or not at all."""
+"""Write out of sight, so that a file appears whole or not at all."""
 
 import errno
 import json
 import math
 import os
+import secrets
 import shutil
+import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from ..errors import AppError, Exit
 from ..tables import MISSING
+
+_STAGE = ".staging"
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Stage:
         except FileNotFoundError:
             raise
         except OSError:  # perhaps another file system: copy to a hidden name beside the target
-            hidden = target.with_name(f".{target.name}.partial")
+            hidden = target.with_name(f".{secrets.token_hex(8)}.partial")
             try:
                 shutil.copyfile(self.folder / name, hidden)
                 os.replace(hidden, target)
@@ -41,20 +43,39 @@ class Stage:
     def write(self, target: Path, text: str) -> None:
         """Write text unless the file has it already."""
         data = text.encode(errors="backslashreplace")
-        if target.is_file() and target.read_bytes() == data:
-            return
+        with suppress(OSError):  # absent, or just being replaced by a job on another node
+            if target.read_bytes() == data:
+                return
         (self.folder / "text.partial").write_bytes(data)
         self.publish("text.partial", target)
 
 
 @contextmanager
-def staging(home: Path) -> Iterator[Stage]:
-    """Hold the lock of ``home``. A kill frees it, and the next holder tidies up."""
-    folder = home / ".staging"
+def _turn(home: Path) -> Iterator[None]:
+    """Wait for other jobs in ``home``, where the file system can lock. A kill frees the lock."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                lock = stack.enter_context((home / ".lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        for left_by_a_kill in home.glob(f"{_STAGE}*"):
+            shutil.rmtree(left_by_a_kill, ignore_errors=True)
+        yield
+
+
+@contextmanager
+def staging(home: Path, *, own: bool = False) -> Iterator[Stage]:
+    """A stage in ``home`` that no other job uses, so that sharing ``home`` needs no lock.
+
+    Many cluster file systems lock within one node, or not at all. Only a participant's ``own``
+    folder is locked, against a second job on that participant, and cleared of earlier stages.
+    """
+    folder = home / f"{_STAGE}-{secrets.token_hex(8)}"
     try:
         home.mkdir(parents=True, exist_ok=True)
-        with FileLock(home / ".lock", mode=0o666):
-            shutil.rmtree(folder, ignore_errors=True)
+        with _turn(home) if own else nullcontext():
             folder.mkdir()
             try:
                 yield Stage(folder)

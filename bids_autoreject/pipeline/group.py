@@ -40,7 +40,7 @@ def rebuild_participant_reports(settings: Settings) -> Exit:
     present = _participants(settings, selection)
     for label in selection.participants() or present:
         store = Store(settings.output_dir, label)
-        with staging(store.logs) as stage:
+        with staging(store.logs, own=True) as stage:
             write_participant_report(store, stage)
         log.info("Wrote %s", store.report)
     return Exit.OK

@@ -259,7 +259,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
     outcome = Outcome()
     try:
         with (
-            staging(Store(job.settings.output_dir, job.label).logs) as stage,
+            staging(Store(job.settings.output_dir, job.label).logs, own=True) as stage,
             threadpool_limits(1),
             quiet_mne(),
         ):
@@ -285,7 +285,7 @@ def record_lost_worker(job: Job, cause: str, tell: Tell) -> Outcome:
         f"{cause} If it ran out of memory, lower --nprocs or set --mem-gb. Run the "
         "command again to retry.",
     )
-    with staging(store.logs) as stage:
+    with staging(store.logs, own=True) as stage:
         settled = {run.label for run in store.finished()} | {
             r.label for r in store.unfinished() if r.status != "unfinished"
         }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..derivatives.staging import Stage, staging
+from ..derivatives.staging import Stage
 from ..derivatives.store import Finished, Store
 from ..derivatives.summary import by_condition, run_figures
 from ..names import natural
@@ -104,6 +104,5 @@ def write_participant_report(store: Store, stage: Stage) -> None:
     )
     if runs:
         stage.write(store.logs / "CITATION.md", citation(runs, fitted=True))
-        with staging(store.logs.parent) as shared:
-            shared.write(store.logs.parent / "CITATION.md", citation(runs, fitted=False))
+        stage.write(store.logs.parent / "CITATION.md", citation(runs, fitted=False))
     stage.write(store.report, page)
