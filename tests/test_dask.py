@@ -10,7 +10,9 @@ from .helpers import cli, make_raw, read_tsv, results
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, request):
+    """The command must run in a process of its own, where no client is set up for it."""
+    n_workers, threads = getattr(request, "param", (2, 1))
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -18,8 +20,8 @@ def cluster(tmp_path):
         "silence_logs": 50,
     }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
+        LocalCluster(n_workers=n_workers, threads_per_worker=threads, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
@@ -52,15 +54,18 @@ def sabotage(client, marker, always):
 
 def test_losing_a_worker_midway_gives_the_serial_result(ds, people, cluster, tmp_path):
     sabotage(cluster, tmp_path / "died", always=False)
-    ds.run("--dask-scheduler", cluster.scheduler.address)
+    ds.command("--dask-scheduler", cluster.scheduler.address)
     assert (tmp_path / "died").read_text() == "x"
     assert cli(ds.root, tmp_path / "serial", "participant", "--nprocs", 1)[0] == 0
     assert results(ds.out) == results(tmp_path / "serial")
 
 
-def test_retries_are_bounded(ds, people, cluster, tmp_path):
+@pytest.mark.parametrize("cluster", [(2, 1), (1, 2)], indirect=True)
+def test_retries_are_bounded_and_blame_no_other_participant(ds, people, cluster, tmp_path):
     sabotage(cluster, tmp_path / "died", always=True)
-    assert "died on every attempt" in ds.run("--dask-scheduler", cluster.scheduler.address, code=65)
+    assert "died on every attempt" in ds.command(
+        "--dask-scheduler", cluster.scheduler.address, code=65
+    )
     assert len((tmp_path / "died").read_text()) == 4
     ds.run(level="group")
     assert list(read_tsv(ds.out / "runs.tsv").status) == [
@@ -77,7 +82,7 @@ def test_workers_that_cannot_see_the_data(ds, people, cluster):
         os.path.isdir = lambda path: str(path) != root and real(path)
 
     cluster.run(blind, str(ds.root))
-    assert "cannot see the dataset" in ds.run(
+    assert "cannot see the dataset" in ds.command(
         "--dask-scheduler", cluster.scheduler.address, code=69
     )
 
@@ -92,6 +97,9 @@ def test_an_unreachable_scheduler(ds, people, monkeypatch):
     assert not ds.out.exists()
 
 
-def test_without_dask_the_command_opens_no_socket(ds, people, monkeypatch):
-    monkeypatch.setattr(socket.socket, "connect", lambda *_: os._exit(1))
-    assert "4 run(s) cleaned" in ds.run()
+def test_without_dask_the_command_opens_no_socket(ds, people):
+    watch = """
+        import os, sys
+        sys.addaudithook(lambda event, _: event == "socket.connect" and os._exit(1))
+    """
+    assert "4 run(s) cleaned" in ds.command(before=watch)

@@ -4,7 +4,8 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Generator
+from collections import Counter, deque
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from .. import __version__
@@ -15,8 +16,9 @@ from .participant import Tell, process_participant, record_lost_worker
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 900
+_POLL_SECONDS, _RESULT_SECONDS = 0.25, 10
 
-# MNE's log level and the warning filters belong to a process, so a worker takes one job at a time.
+# MNE's log level and the warning filters belong to a process, so jobs of two commands take turns.
 _ONE_JOB = threading.Lock()
 
 
@@ -91,44 +93,82 @@ def _check_workers(client: Any, settings: Settings) -> None:
             raise _unusable(address, cause)
 
 
-def run_on_cluster(client: Any, jobs: list[Job], tell: Tell) -> Generator[Outcome, None, None]:
-    """Yield each job's outcome. The scheduler reruns a lost worker's job, up to its own limit."""
-    from distributed import KilledWorker, wait
+class _Dispatcher:
+    """Gives each worker one job at a time.
 
-    _check_workers(client, jobs[0].settings)
-    pending = {client.submit(_work, job, pure=False): job for job in jobs}
-    idle_since = None
-    try:
-        while pending:
+    The scheduler would give a worker a job for each of its threads, and if it died, hold all of
+    them to blame.
+    """
+
+    def __init__(self, client: Any, jobs: list[Job], tell: Tell) -> None:
+        from dask import config
+
+        self.client, self.tell = client, tell
+        self.waiting = deque(jobs)
+        self.running: dict[str, tuple[Job, Any]] = {}
+        """A job and its future, by the worker's address."""
+        self.deaths = Counter[str]()
+        self.retries = client.run_on_scheduler(config.get, "distributed.scheduler.allowed-failures")
+
+    def hand_out(self, workers: list[str]) -> None:
+        for address in workers:
+            if self.waiting and address not in self.running:
+                job = self.waiting.popleft()
+                future = self.client.submit(_work, job, workers=[address], pure=False)
+                self.running[address] = job, future
+
+    def collect(self, workers: list[str]) -> Iterator[Outcome]:
+        from distributed import KilledWorker
+
+        for address, (job, future) in list(self.running.items()):
+            if not future.done() and address in workers:
+                continue
             try:
-                wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
-            except TimeoutError:
-                if client.nthreads():
-                    idle_since = None
-                elif idle_since is None:
-                    idle_since = time.monotonic()
-                    tell(
-                        logging.INFO,
-                        "The Dask cluster has no worker; waiting up to "
-                        f"{NO_WORKER_SECONDS // 60} minutes for one.",
-                    )
-                elif time.monotonic() - idle_since > NO_WORKER_SECONDS:
-                    raise AppError(
-                        "No Dask worker came. Start some, then run the command again.",
-                        Exit.UNAVAILABLE,
-                    ) from None
-            for future in [future for future in pending if future.done()]:
-                job = pending.pop(future)
-                try:
-                    outcome, lines = future.result()
-                except KilledWorker:
-                    outcome, lines = (
-                        record_lost_worker(job, "Its Dask worker died on every attempt.", tell),
-                        [],
-                    )
-                for line in lines:
-                    tell(*line)
-                yield outcome
+                outcome, lines = future.result(timeout=_RESULT_SECONDS if future.done() else 0.01)
+            except (TimeoutError, KilledWorker) as error:
+                if isinstance(error, KilledWorker) or address not in workers:
+                    future.cancel()
+                    del self.running[address]
+                    yield from self._lost(job)
+                continue
+            del self.running[address]
+            for line in lines:
+                self.tell(*line)
+            yield outcome
+
+    def _lost(self, job: Job) -> Iterator[Outcome]:
+        self.deaths[job.label] += 1
+        if self.deaths[job.label] > self.retries:
+            yield record_lost_worker(job, "Its Dask worker died on every attempt.", self.tell)
+        else:
+            self.waiting.append(job)
+
+
+def _await_workers(client: Any, tell: Tell) -> list[str]:
+    """The workers' addresses, as soon as there is one."""
+    if not (workers := client.nthreads()):
+        minutes = NO_WORKER_SECONDS // 60
+        tell(logging.INFO, f"The Dask cluster has no worker; waiting up to {minutes} minutes.")
+    deadline = time.monotonic() + NO_WORKER_SECONDS
+    while not workers:
+        if time.monotonic() > deadline:
+            raise AppError(
+                "No Dask worker came. Start some, then run the command again.", Exit.UNAVAILABLE
+            )
+        time.sleep(_POLL_SECONDS)
+        workers = client.nthreads()
+    return list(workers)
+
+
+def run_on_cluster(client: Any, jobs: list[Job], tell: Tell) -> Generator[Outcome, None, None]:
+    """Yield each job's outcome. A lost worker's job is run again, up to the scheduler's limit."""
+    _check_workers(client, jobs[0].settings)
+    try:
+        dispatcher = _Dispatcher(client, jobs, tell)
+        while dispatcher.waiting or dispatcher.running:
+            dispatcher.hand_out(_await_workers(client, tell))
+            time.sleep(_POLL_SECONDS)
+            yield from dispatcher.collect(list(client.nthreads()))
     except AppError:
         raise
     except Exception as error:  # a closed stream, a cancelled future, a worker without the package
