@@ -1,6 +1,7 @@
 """Settings as TOML: what ``--config`` reads and every run saves."""
 
 import difflib
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from .errors import AppError, Exit
-from .settings import DEFAULTS, FILE, OPTIONS, Settings
+from .settings import DEFAULTS, FILE, NAME_OR_FILE, OPTIONS, Settings, Value
 from .text import read_text
 from .versions import FORMAT_VERSION, check_version
 
@@ -42,6 +43,12 @@ def read_config(path: Path) -> dict[str, Any]:
     return values
 
 
+def _located(text: str, kind: Value, folder: Path) -> str:
+    """Paths are relative to the file that gives them."""
+    is_path = kind is FILE or (kind is NAME_OR_FILE and os.path.isfile(folder / text))
+    return str(folder / text) if is_path else text
+
+
 def _checked(name: str, value: Any, folder: Path) -> Any:
     option = OPTIONS[name]
     if option.value is None:
@@ -55,7 +62,5 @@ def _checked(name: str, value: Any, folder: Path) -> Any:
         raise ValueError(f"takes {option.count or 1} value(s), got {len(items)}")
     if any(isinstance(item, bool | list | dict) for item in items):
         raise ValueError(f"must be {option.value.wanted}, got {value!r}")
-    parsed = [
-        option.value.parse(str(folder / str(i) if option.value is FILE else i)) for i in items
-    ]
+    parsed = [option.value.parse(_located(str(item), option.value, folder)) for item in items]
     return tuple(parsed) if option.count else parsed[0]

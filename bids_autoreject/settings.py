@@ -1,6 +1,7 @@
 """Every option, declared once. The parser, the TOML form, boutiques.json and the docs follow."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -52,7 +53,13 @@ def _seconds(*words: str) -> Value:
     return Value(float, wanted, lambda t: abs(t) <= MAX_EPOCH_SECONDS, words)
 
 
+def _absolute_if_a_file(text: str) -> str:
+    """A Dask worker, or a later run from the saved settings, works in another folder."""
+    return os.path.abspath(text) if os.path.isfile(text) else text
+
+
 TEXT = Value(str, "some text", bool)
+NAME_OR_FILE = Value(_absolute_if_a_file, "some text", bool)
 FILE = Value(lambda text: Path(text).absolute() if text else None, "a path")
 
 
@@ -74,7 +81,7 @@ def _option(default: Any, *declaration: Any, **details: Any) -> Any:
 
 def _labels(what: str, prefix: str, *aliases: str) -> Any:
     text = f"{what} to process, with or without {prefix}-, or a file of such labels. Default: all."
-    return _option((), "Selection", text, TEXT, "LABEL", "+", aliases)
+    return _option((), "Selection", text, NAME_OR_FILE, "LABEL", "+", aliases)
 
 
 @dataclass(frozen=True)
@@ -167,7 +174,7 @@ class Settings:
         None,
         "Signal",
         "An MNE template name or a montage file, in place of the dataset's EEG positions.",
-        TEXT,
+        NAME_OR_FILE,
         "NAME",
     )
     eeg_reference: tuple[str, ...] = _option(

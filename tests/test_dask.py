@@ -6,7 +6,7 @@ import socket
 import pytest
 from distributed import Client, LocalCluster
 
-from .helpers import cli, make_raw, read_tsv, results
+from .helpers import cli, eeg_info, make_raw, read_tsv, results, tsv
 
 
 @pytest.fixture
@@ -103,3 +103,26 @@ def test_without_dask_the_command_opens_no_socket(ds, people):
         sys.addaudithook(lambda event, _: event == "socket.connect" and os._exit(1))
     """
     assert "4 run(s) cleaned" in ds.command(before=watch)
+
+
+@pytest.mark.parametrize("cluster", [(1, 2)], indirect=True)
+def test_relative_paths_mean_the_same_on_a_worker(ds, people, cluster, tmp_path):
+    places = [[ch["ch_name"], *map(str, ch["loc"][:3])] for ch in eeg_info()["chs"]]
+    files = {
+        "cap.sfp": "\n".join(map(" ".join, places)),
+        "labels.txt": "1\n2\n",
+        "filter.json": '{"task": "x"}',
+        "fixes.tsv": tsv("recording trial decision", [("sub-1_task-x", 3, "reject")]),
+        "options.toml": 'montage = "cap.sfp"\nparticipant_label = "labels.txt"\n',
+    }
+    (here := tmp_path / "here").mkdir()
+    for name, text in files.items():
+        (here / name).write_text(text)
+    shared = ["--bids-filter-file", "here/filter.json", "--corrections", "here/fixes.tsv"]
+    ds.root, ds.out = "bids", "local"
+    ds.command(*shared, "--config", "here/options.toml", cwd=tmp_path)
+    ds.out = "remote"
+    given = ["--montage", "here/cap.sfp", "--participant-label", "here/labels.txt"]
+    ds.command(*shared, *given, "--dask-scheduler", cluster.scheduler.address, cwd=tmp_path)
+    assert results(tmp_path / "remote") == results(tmp_path / "local")
+    assert len(results(tmp_path / "remote")) == 20

@@ -1,9 +1,9 @@
 """EEG positions by channel name, from MNE's templates or a montage file."""
 
+import os
 import re
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 
 import mne
 
@@ -24,20 +24,24 @@ _WHOLE_NET = 0.95
 _EARS = {"a1", "a2", "m1", "m2"}
 
 
-@cache
 def template(name: str) -> dict[str, Floats]:
-    """Positions in head coordinates, by plain name."""
+    """Positions in head coordinates, by plain name. A file is named by its absolute path."""
+    # A Dask worker lives on while the user edits the file.
+    is_file = os.path.isabs(name) and os.path.isfile(name)
+    return _read_template(name, os.path.getmtime(name) if is_file else None)
+
+
+@cache
+def _read_template(name: str, modified: float | None) -> dict[str, Floats]:
     try:
         with quiet_mne():
-            read = (
-                mne.channels.read_custom_montage
-                if Path(name).is_file()
-                else mne.channels.make_standard_montage
-            )
-            montage = read(name)
+            if modified is None:
+                montage = mne.channels.make_standard_montage(name)
+            else:
+                montage = mne.channels.read_custom_montage(name)
             to_head = mne.channels.compute_native_head_t(montage, on_missing="ignore")
     except Exception as error:  # the montage readers raise whatever the text provokes
-        cause = describe(error) if Path(name).is_file() else "there is no such file or template"
+        cause = "there is no such file or template" if modified is None else describe(error)
         known = listing(mne.channels.get_builtin_montages(), 50)
         raise AppError(
             f"--montage {name}: {cause}. Give a montage file or one of {known}.", Exit.USAGE

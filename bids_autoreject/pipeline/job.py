@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -95,7 +96,7 @@ class Survey:
             return None
         kinds = [*_SIDECARS, (recording.datatype, ".json"), (recording.name.suffix, ".json")]
         sidecars = [p for kind in kinds for p in participant.sidecars(recording, *kind, ("space",))]
-        sidecars += [Path(self.settings.montage)] if self.settings.montage else []
+        sidecars += [Path(montage)] if os.path.isabs(montage := self.settings.montage or "") else []
         hashes = []
         for path in filter(Path.is_file, sidecars):
             with path.open("rb") as file:
@@ -114,6 +115,9 @@ class Survey:
         stored = (
             json.loads(json.dumps(Settings(Path(), Path()).result_values())) | old.info["Settings"]
         )
+        # A montage file counts as an input, by its content, wherever it is.
+        for values in (wanted, stored):
+            values["montage"] = values["montage"] and Path(values["montage"]).name
         if changed := [name for name in wanted if wanted[name] != stored[name]]:
             return "other settings: " + listing(
                 f"{flag(n)} was {json.dumps(stored[n])}" for n in changed
