@@ -24,7 +24,7 @@ find -L "$bids" -mindepth 1 -maxdepth 4 -path "$bids/[!s]*" -prune -o -type d \
 array=$(sbatch --parsable --job-name=autoreject "${resources[@]}" \
     --array="1-$(wc -l < "$labels")%$at_once" --output=slurm-logs/%A_%a.log <<END
 #!/usr/bin/env bash
-exec $(printf '%q ' "${app[@]}" "$bids" "$out" participant "$@") --nprocs "\$SLURM_CPUS_PER_TASK" \
+exec $(printf '%q ' "${app[@]}" "$bids" "$out" participant "$@") --nprocs "\${SLURM_CPUS_PER_TASK:-\${SLURM_CPUS_ON_NODE:-1}}" \
     --participant-label "\$(sed -n "\${SLURM_ARRAY_TASK_ID}p" $(printf %q "$labels"))"
 END
 )
