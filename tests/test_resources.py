@@ -1,17 +1,16 @@
 """The budgets of CPUs and memory, and jobs that share an output folder."""
 
 import os
+import re
 import subprocess
-import time
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_info
 
 from bids_autoreject import resources
 from bids_autoreject.derivatives.folder import prepare_output
 from bids_autoreject.derivatives.staging import staging
-from bids_autoreject.pipeline import participant
 
 from .helpers import COMMAND, cli, make_raw, results, validator_errors
 
@@ -61,28 +60,34 @@ def test_defaults_respect_affinity_and_cgroups(tmp_path, monkeypatch, own, limit
     ],
 )
 def test_workers_and_threads_share_one_budget(
-    ds, tmp_path, monkeypatch, people, options, most_workers, most_threads
+    ds, tmp_path, people, options, most_workers, most_threads
 ):
     for person in range(people):
         ds.add(stem=f"sub-{person}_task-x")
-    diary, real = tmp_path / "diary", participant.clean_runs
-    diary.touch()
+    (diary := tmp_path / "diary").touch()
+    watch = f"""
+        import os, pathlib, time
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        from threadpoolctl import threadpool_info
+        from bids_autoreject.cleaning import model
+        diary, real = pathlib.Path({str(diary)!r}), model.local_thresholds
 
-    def watched(runs, settings, corrections, n_jobs):
-        threads = n_jobs * max(pool["num_threads"] for pool in threadpool_info())
-        with diary.open("a", buffering=1) as file:
-            file.write(f"{threads}\n")
-            # Wait for the company that is allowed, and a moment more for any that is not.
-            for _ in range(600):
-                if len(diary.read_text().split()) >= most_workers:
-                    break
-                time.sleep(0.1)
-            time.sleep(0.5)
-            file.write(f"{-threads}\n")
-        return real(runs, settings, corrections, n_jobs)
+        def watched(*arguments, n_jobs, **options):
+            threads = n_jobs * max(pool["num_threads"] for pool in threadpool_info())
+            with diary.open("a", buffering=1) as file:
+                print(threads, file=file)
+                # Wait for the company that is allowed, and a moment more for any that is not.
+                for _ in range(600):
+                    if len(diary.read_text().split()) >= {most_workers}:
+                        break
+                    time.sleep(0.1)
+                time.sleep(0.5)
+                print(-threads, file=file)
+            return real(*arguments, n_jobs=n_jobs, **options)
 
-    monkeypatch.setattr(participant, "clean_runs", watched)
-    ds.run(*options.split())
+        model.local_thresholds = watched
+    """
+    ds.command(*options.split(), before=watch)
     steps = [int(word) for word in diary.read_text().split()]
     assert max(sum(steps[:end]) for end in range(len(steps))) == most_threads
     assert (
@@ -157,3 +162,34 @@ def test_many_writers_of_the_shared_files_never_collide(ds, monkeypatch):
         list(pool.map(write, range(200)))
     assert len(set((ds.out / "logs/CITATION.md").read_text())) == 1
     assert os.listdir(ds.out / "logs") == ["CITATION.md"]
+
+
+@pytest.mark.parametrize("threaded", [False, True])
+def test_no_process_with_threads_is_forked(ds, tmp_path, threaded):
+    """A caller's script, even one without a guard around its work, is not run again either."""
+    for person in range(2):
+        ds.add(stem=f"sub-{person}_task-x")
+    lines = [
+        "import os, psutil, threading",
+        "print('started', flush=True)",
+        "count = lambda: print(psutil.Process().num_threads(), flush=True)",
+        "os.register_at_fork(before=count)",
+        "threading.Thread(target=threading.Event().wait, daemon=True).start()" * threaded,
+        "from bids_autoreject.cli.main import run",
+        "run()",
+    ]
+    (script := tmp_path / "script.py").write_text("\n".join(lines))
+    words = [sys.executable, script, ds.root, ds.out, "participant"]
+    printed = subprocess.run(words, capture_output=True, text=True, check=True).stdout
+    assert printed.split() == ["started", *["1", "1"] * (not threaded)]
+    assert len(results(ds.out)) == 20
+
+
+def test_the_memory_estimate_counts_a_file_that_is_read_whole(ds):
+    estimates = {}
+    for extension in (".fif", ".set"):
+        path = ds.add(make_raw(sfreq=1000, seconds=400), extension=extension)
+        text = ds.run("--mem-gb", 0.1, code=64)
+        estimates[extension] = float(re.search(r"estimated ([\d.]+) GB", text)[1]) * 1e9
+        path.unlink()
+    assert estimates[".set"] - estimates[".fif"] > 8 * 19 * 400_000

@@ -1,6 +1,5 @@
 """Reruns, kills, dead workers and full disks."""
 
-import errno
 import os
 import resource
 import signal
@@ -9,8 +8,6 @@ import time
 
 import psutil
 import pytest
-
-from bids_autoreject.pipeline import participant
 
 from .helpers import COMMAND, ONSETS, cli, events_table, make_raw, read_tsv, results, snapshot
 
@@ -99,29 +96,22 @@ def test_stop_on_first_crash(ds, paths):
 
 
 @pytest.mark.parametrize("moment", range(1, 34, 2))
-def test_a_rerun_after_a_kill_at_any_file_gives_the_undisturbed_result(
-    ds, paths, monkeypatch, moment
-):
+def test_a_rerun_after_a_kill_at_any_file_gives_the_undisturbed_result(ds, paths, moment):
     ds.run("--participant-label", "01", "--tmax", 0.3)
     old, new = results(ds.out), undisturbed(ds, "--participant-label", "01")
-    parent, calls = os.getpid(), iter(range(1, 999))
+    kill = f"""
+        import itertools, os, signal, sys
+        parent, calls = os.getpid(), itertools.count(1)
 
-    def fatal(real):
-        def call(path, *arguments, **options):
-            if (
-                os.getpid() != parent
-                and "sub-01_" in str(path)
-                and next(calls) == moment * 1.2 // 1
-            ):
+        def hook(event, details):
+            in_worker = event in ("os.rename", "os.remove") and os.getpid() != parent
+            if in_worker and "sub-01_" in str(details[0]) and next(calls) == {moment * 1.2 // 1}:
                 os.kill(os.getpid(), signal.SIGKILL)
-            return real(path, *arguments, **options)
 
-        return call
-
-    with monkeypatch.context() as patch:
-        for name in ("replace", "unlink"):
-            patch.setattr(os, name, fatal(getattr(os, name)))
-        assert "worker process died" in ds.run("--participant-label", "01", "--overwrite", code=65)
+        sys.addaudithook(hook)
+    """
+    text = ds.command("--participant-label", "01", "--overwrite", before=kill, code=65)
+    assert "worker process died" in text
     assert all(
         content in (old.get(name), new.get(name)) for name, content in results(ds.out).items()
     )
@@ -130,19 +120,17 @@ def test_a_rerun_after_a_kill_at_any_file_gives_the_undisturbed_result(
     assert not list(ds.out.rglob(".staging*"))
 
 
-def test_a_dead_worker_fails_its_participant_alone_and_is_recorded(ds, paths, monkeypatch):
-    real = participant.clean_runs
+def test_a_dead_worker_fails_its_participant_alone_and_is_recorded(ds, paths):
+    crash = """
+        import os, sys
 
-    def crash(runs, *arguments):
-        return (
-            os._exit(9)
-            if runs[0].plan.recording.entities["sub"] == "01"
-            else real(runs, *arguments)
-        )
+        def hook(event, details):
+            if event == "open" and str(details[0]).endswith("sub-01_task-x_run-2_eeg.fif"):
+                os._exit(9)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(participant, "clean_runs", crash)
-        ds.run(code=65)
+        sys.addaudithook(hook)
+    """
+    ds.command(before=crash, code=65)
     ds.run(level="group")
     assert list(read_tsv(ds.out / "runs.tsv").status) == [
         "failed",
@@ -179,16 +167,19 @@ def test_a_signal_ends_the_command_and_its_workers(ds, paths, number, code):
     assert results(ds.out) == undisturbed(ds)
 
 
-def test_a_full_disk_keeps_the_earlier_result(ds, paths, monkeypatch):
+def test_a_full_disk_keeps_the_earlier_result(ds, paths):
     ds.run()
     before = results(ds.out)
+    full = """
+        import errno, sys
 
-    def full(self, path, **_):
-        path.write_bytes(b"half")
-        raise OSError(errno.ENOSPC, "No space left on device")
+        def hook(event, details):
+            if event == "open" and str(details[0]).endswith("_epo.fif") and "w" in details[1]:
+                raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("mne.BaseEpochs.save", full)
-    assert "No space left" in ds.run("--overwrite", "--tmax", 0.3, code=74)
+        sys.addaudithook(hook)
+    """
+    assert "No space left" in ds.command("--overwrite", "--tmax", 0.3, before=full, code=74)
     assert results(ds.out) == before
 
 

@@ -28,7 +28,7 @@ MAX_EPOCHS_BYTES = 256 * 10**9
 _DEFAULT_WINDOW, _DEFAULT_LOW_PASS, _MIN_SAMPLES = 2.0, 40.0, 3
 _LOWEST_EDGE = 0.001
 # The file's own numbers and their conversion to double precision, beside the stretch in hand.
-_COPIES_IF_READ_WHOLE = Fraction(3, 2)
+_COPIES_IF_READ_WHOLE = 2
 # Samples by which a resampled epoch may be too long or too short.
 _MOST_DRIFT = 0.05
 

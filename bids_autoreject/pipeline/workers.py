@@ -15,6 +15,10 @@ from dataclasses import dataclass
 from importlib import import_module
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
+from types import ModuleType
+from typing import Any
+
+import psutil
 
 from .job import Job, Outcome
 from .participant import Tell, process_participant, record_lost_worker
@@ -48,18 +52,37 @@ def _cause_of_death(process: BaseProcess) -> str:
     return f"Its worker process died ({f'signal {-code}' if code < 0 else f'exit code {code}'})."
 
 
+def _context(n_jobs: int) -> Any:
+    """Fork, which is quickest, only from a process without threads: one may hold a lock.
+
+    The command has none. A program that calls it may, and then a clean server does the forking.
+    """
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    if n_jobs > 1:
+        for name in _SLOW_IMPORTS:  # once here, rather than once in every fork
+            import_module(name)
+    if psutil.Process().num_threads() == 1:
+        return multiprocessing.get_context("fork")
+    server = multiprocessing.get_context("forkserver")
+    server.set_forkserver_preload([__name__, *_SLOW_IMPORTS])
+    return server
+
+
+def _start(process: BaseProcess) -> None:
+    """A process that is not forked would run the caller's script again, and has no need of it."""
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        process.start()
+    finally:
+        sys.modules["__main__"] = script
+
+
 def run_locally(
     jobs: list[tuple[Job, int]], cpus: int, memory: int, tell: Tell
 ) -> Generator[Outcome, None, None]:
     """Yield the outcome of each job, which comes with the bytes that it needs."""
-    context = (
-        multiprocessing.get_context("fork")
-        if sys.platform == "linux"
-        else multiprocessing.get_context("spawn")
-    )
-    if len(jobs) > 1 and sys.platform == "linux":
-        for name in _SLOW_IMPORTS:  # once here, rather than once in every fork
-            import_module(name)
+    context = _context(len(jobs))
     waiting, running = deque(jobs), dict[Connection, _Running]()
     try:
         while waiting or running:
@@ -73,7 +96,7 @@ def run_locally(
                 threads = free_cpus // max(1, min(len(waiting), free_cpus, free_memory // need))
                 ours, theirs = context.Pipe(duplex=False)
                 process = context.Process(target=_work, args=(job, threads, theirs))
-                process.start()
+                _start(process)
                 theirs.close()
                 running[ours] = _Running(job, process, threads, need)
                 waiting.popleft()
