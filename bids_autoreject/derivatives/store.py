@@ -13,6 +13,7 @@ from ..notices import Notice, listing
 from ..selection import Selection
 from ..text import read_json
 from ..versions import FORMAT_VERSION, check_version
+from .outdated import outdated_notices
 from .staging import Stage, as_json
 
 SIDECAR = "_desc-autoreject_epo.json"
@@ -66,6 +67,8 @@ class Finished:
     path: Path
     info: dict[str, Any]
     """The sidecar's ``Autoreject`` object."""
+    review: list[str] | None = None
+    """For a result of format 1: the faults that a later look at its recording found."""
 
     @property
     def source(self) -> dict[str, Any]:
@@ -81,7 +84,12 @@ class Finished:
     @property
     def notices(self) -> list[Notice]:
         """What was inferred, and what is in doubt."""
-        return [Notice(**entry) for entry in self.info["Notices"]]
+        return self.outdated + [Notice(**entry) for entry in self.info["Notices"]]
+
+    @property
+    def outdated(self) -> list[Notice]:
+        """What there is to say if an earlier release made this result."""
+        return outdated_notices(self.info, self.review)
 
     def file(self, ending: str) -> Path:
         """The result's file whose name ends so."""
@@ -158,8 +166,32 @@ class Store:
             except (AppError, KeyError):
                 continue  # damaged, so not finished: the participant level makes it again
             check_version(info.get("FormatVersion"), path)
-            found.append(Finished(path, info))
+            found.append(Finished(path, info, self._review(info)))
         return found
+
+    def _review_path(self, label: str) -> Path:
+        return self.logs / f"{label}_review.json"
+
+    def _review(self, info: dict[str, Any]) -> list[str] | None:
+        path = self._review_path(info["Source"]["Label"])
+        if info["FormatVersion"] > 1 or not path.is_file():
+            return None
+        record = read_json(path)
+        check_version(record.get("FormatVersion"), path)
+        return list(record["Faults"]) if record["Inputs"] == info["Inputs"] else None
+
+    def record_review(self, stage: Stage, run: Finished) -> None:
+        """Keep a review beside the result, which itself stays as it is."""
+        record = {
+            "FormatVersion": FORMAT_VERSION,
+            "Inputs": run.info["Inputs"],
+            "Faults": run.review,
+        }
+        stage.write(self._review_path(run.label), as_json(record))
+
+    def forget_review(self, label: str) -> None:
+        """Remove the review of a result that has been replaced."""
+        self._review_path(label).unlink(missing_ok=True)
 
     def _record_path(self, label: str) -> Path:
         return self.logs / f"{label}_status.json"

@@ -1,7 +1,7 @@
 """Manual decisions: read from a table, checked against a run, and laid over autoreject's."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ class Correction:
     decision: str
     place: str
     """The file and line, for errors."""
+    format_version: str = MISSING
 
     def record(self) -> dict[str, Any]:
         """What the sidecar keeps."""
@@ -102,12 +103,14 @@ def read_corrections(path: Path | None, bids_dir: Path) -> dict[str, list[Correc
                 f"{path}, line 1: there is no column {listing(absent)}. Name the columns "
                 "recording, trial, channel and decision."
             )
-        for version in set(table.get("format_version")) - {MISSING}:
+        versions = table.get("format_version")
+        for version in set(versions) - {MISSING}:
             check_version(version.removesuffix(".0"), path)
         columns = (table.get(name) for name in ("recording", "trial", "channel", "decision"))
         for row, (recording, trial, channel, decision) in enumerate(zip(*columns, strict=True)):
             try:
                 new = _parse(trial, channel, decision, f"{path}, line {table.lines[row]}")
+                new = replace(new, format_version=versions[row].removesuffix(".0"))
                 own = found.setdefault(_recording(recording, bids_dir, participants), {})
             except ValueError as error:
                 raise table.error(row, str(error)) from error
@@ -129,6 +132,13 @@ def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
     trials = {trial.event.number: trial for trial in plan.trials}
     for correction in corrections:
         if correction.trial is not None:
+            if correction.format_version == "1" and any(
+                n.code == "file-events" for n in plan.notices
+            ):
+                raise correction.refuse(
+                    f"this is of a window, as release 0.1.0 cut {plan.recording.label}, which is now "
+                    "cut at its own events. Give --fixed-length 2, or decide anew in the report."
+                )
             if correction.trial not in trials:
                 raise correction.refuse(
                     f"{plan.recording.label} has no selected trial {correction.trial}. Take the "

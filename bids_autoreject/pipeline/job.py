@@ -86,7 +86,7 @@ class Survey:
         reference_electrodes(plan, self.settings.eeg_reference)
         return plan
 
-    def digest(self, recording: Recording) -> str | None:
+    def digest(self, recording: Recording, conditions: list[str] | None = None) -> str | None:
         """A fingerprint of a run's inputs; None while its signal is not downloaded.
 
         Signal files count by size and time, sidecars and corrections by content.
@@ -104,11 +104,20 @@ class Survey:
         facts = [
             [(path.name, path.stat().st_size, int(path.stat().st_mtime * 1000)) for path in files],
             hashes,
-            self.events.conditions(recording.task),
+            self.events.conditions(recording.task) if conditions is None else conditions,
             [correction.record() for correction in self.job.corrections.get(recording.label, [])],
             vars(self.stems[recording.label]),
         ]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:24]
+
+    def has_same_inputs(self, old: Finished, recording: Recording, digest: str | None) -> bool:
+        """Whether a result was made from the files whose fingerprint is now ``digest``."""
+        stored = old.info["Inputs"][old.label]
+        if digest in (None, stored):
+            return True
+        # The same tables gave release 0.1.0 other conditions. That is no change of input.
+        conditions_then = list(old.info["EventCodes"])
+        return old.info["FormatVersion"] == 1 and self.digest(recording, conditions_then) == stored
 
     def _conflict(self, old: Finished, moved: bool) -> str | None:
         wanted = json.loads(json.dumps(self.settings.result_values()))
@@ -135,7 +144,7 @@ class Survey:
             return f"a fit that also pooled {listing(left_out, 3)}"
         # Names do not tell datasets apart; other files in another place do.
         for recording in (r for r in self.selected if moved and r.label == old.label):
-            if self.digest(recording) not in (None, old.info["Inputs"][old.label]):
+            if not self.has_same_inputs(old, recording, self.digest(recording)):
                 return "other files, of a dataset in another place"
         return None
 

@@ -3,6 +3,7 @@
 import logging
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -24,8 +25,10 @@ from ..errors import AppError, Exit, describe
 from ..notices import Notice
 from ..reports.participant import write_participant_report
 from ..resources import available_memory
+from ..text import is_downloaded
 from .clean import assign_groups, clean_runs
 from .job import Job, Outcome, Survey, memory_needed, too_large
+from .review import review
 
 Tell = Callable[[int, str], None]
 """Takes a logging level and a line; DOING and STEP label the bar, and STEP adds half a run."""
@@ -137,7 +140,8 @@ class _Worker:
             for recording in family
             for old in self._old(recording)
             if old.is_intact()
-            and digests.get(old.label, "") in (None, old.info["Inputs"][old.label])
+            and old.label in digests
+            and self.survey.has_same_inputs(old, recording, digests[old.label])
         }
         own = {label: pooled[label] for label, pooled in inputs.items()}
         consistent = (
@@ -189,6 +193,21 @@ class _Worker:
             self.outcome.unchanged += 1
             self._forget(recording.label)
             self.tell(logging.INFO, f"{recording.label}: already complete, skipped")
+        reviewed = [self._reviewed(old, r) for r in complete for old in self._old(r)]
+        self._tell_notices([(run, run.outdated) for run in reviewed])
+
+    def _reviewed(self, old: Finished, recording: Recording) -> Finished:
+        if old.info["FormatVersion"] > 1 or old.review is not None:
+            return old
+        try:
+            old = replace(old, review=review(old, self.survey.plan(recording)))
+        except AppError as error:
+            if not all(map(is_downloaded, self.survey.participant.companions(recording))):
+                return old
+            old = replace(old, review=[f"its recording is now refused: {error}".rstrip(".")])
+        self._about_to_change()
+        self.store.record_review(self.stage, old)
+        return old
 
     def _forget(self, label: str) -> None:
         if self.records.pop(label, None):
@@ -222,17 +241,18 @@ class _Worker:
                 self._fail(recording, error)
                 continue
             written.append(run)
+            self.store.forget_review(recording.label)
             self._forget(recording.label)
             self.outcome.finished += 1
             counts = run.info["Summary"]["Trials"].items()
             self.tell(STEP, f"{run.label}: " + ", ".join(f"{n} {word}" for word, n in counts if n))
-        self._tell_notices(written)
+        self._tell_notices([(run, run.notices) for run in written])
 
-    def _tell_notices(self, runs: list[Finished]) -> None:
+    def _tell_notices(self, runs: list[tuple[Finished, list[Notice]]]) -> None:
         """Each notice once, under the names of all the runs that it concerns."""
         concerned: dict[Notice, list[Finished]] = {}
-        for run in runs:
-            for notice in run.notices:
+        for run, notices in runs:
+            for notice in notices:
                 concerned.setdefault(notice, []).append(run)
         for notice, members in concerned.items():
             warning = notice.level == "warning"

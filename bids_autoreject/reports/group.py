@@ -13,7 +13,7 @@ from ..derivatives.diagnostics import UNSEEN
 from ..derivatives.store import Finished
 from ..derivatives.summary import Cohort, by_condition, participant_of, run_figures, type_figures
 from ..names import natural
-from ..notices import listing
+from ..notices import Notice, listing
 from ..settings import flag
 from .methods import methods
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
@@ -165,6 +165,14 @@ def _mixed_settings(runs: list[Finished]) -> list[str]:
     ]
 
 
+def _outdated(runs: list[Finished]) -> list[tuple[Notice, str]]:
+    people: dict[Notice, dict[str, None]] = defaultdict(dict)
+    for run in runs:
+        for notice in run.outdated:
+            people[notice][participant_of(run)] = None
+    return [(notice, listing(names)) for notice, names in people.items()]
+
+
 def group_page(cohort: Cohort, output: Path) -> str:
     """The page for these runs."""
     grouped: dict[tuple[str, str], dict[tuple[str, str], list[Finished]]] = defaultdict(
@@ -199,6 +207,7 @@ def group_page(cohort: Cohort, output: Path) -> str:
         n_runs=len(cohort.finished),
         total=run_figures(cohort.finished),
         unfinished=unfinished,
+        outdated=_outdated(cohort.finished),
         mixed=_mixed_settings(cohort.finished),
         mark_only=any(run.info["Settings"]["mark_only"] for run in cohort.finished),
         paragraphs=paragraphs,
