@@ -2,7 +2,7 @@
 
 import pytest
 
-from .helpers import add_movement, events_table, make_raw, read_tsv
+from .helpers import add_movement, events_table, make_raw, read_tsv, validator_errors
 
 # Fails a library's function for the run that is described as doomed.
 SABOTAGE = """
@@ -65,3 +65,16 @@ def test_a_notice_is_printed_under_all_the_runs_that_it_concerns(ds):
     assert "run-2_eeg, sub-01_task-x_run-10" in ds.run(
         "--run-id", 1, "--n-interpolate", 0, "--consensus", 0.5, code=73
     )
+
+
+def test_a_participant_who_was_never_started_shows_at_the_group_level(ds):
+    for stem in ("sub-1_task-x", "sub-2_task-x", "sub-2_task-y", "sub-10_task-x"):
+        ds.add(stem=stem)
+    ds.write("sub-3/anat/sub-3_T1w.nii", "")
+    ds.run("--participant-label", 1)
+    ds.command(level="group")
+    runs, people = (read_tsv(ds.out / f"{name}.tsv") for name in ("runs", "participants"))
+    assert list(runs.status) == ["finished", "missing", "missing"]
+    assert list(people.participant_id) == list(runs.participant_id) == ["sub-1", "sub-2", "sub-10"]
+    assert "has not been run" in (ds.out / "group.html").read_text()
+    assert not validator_errors(ds.out)

@@ -57,6 +57,12 @@ def _identity(bids_dir: Path) -> str:
     return str(_description(bids_dir).get("Name", "n/a"))
 
 
+def is_source(bids_dir: Path, output: Path) -> bool:
+    """Whether ``bids_dir`` is there, and is the dataset that the output was made from."""
+    made_from = _description(output).get("Autoreject", {}).get("SourceName")
+    return bids_dir.is_dir() and made_from == _identity(bids_dir)
+
+
 def _link(bids_dir: Path, output: Path) -> str:
     return (
         os.path.relpath(bids_dir, output) if output.is_relative_to(bids_dir) else bids_dir.as_uri()

@@ -52,6 +52,12 @@ class Cohort:
             unfinished += _missing([run for run in runs if run.source["Datatype"] == datatype])
         return cls(finished, unfinished)
 
+    def with_unstarted(self, sources: Iterable[dict[str, Any]]) -> "Cohort":
+        """Add recordings of participants who have neither a result nor a record."""
+        message = "The participant level has not been run for this participant."
+        added = [Unfinished(source, "missing", message) for source in sources]
+        return Cohort(self.finished, self.unfinished + added)
+
     def selected(self, selection: Selection) -> "Cohort":
         """The part that the options select."""
         return Cohort(
@@ -179,7 +185,7 @@ def summary_tables(everyone: Cohort, chosen: Cohort) -> dict[str, str]:
     failures = Counter(
         participant_of(r) for r in everyone.unfinished if r.status in ("failed", "unfinished")
     )
-    names = sorted({*people, *failures}, key=natural)
+    names = sorted({*people, *map(participant_of, everyone.unfinished)}, key=natural)
     head = {
         "participant_id": "The participant",
         "n_runs": "Finished runs",

@@ -1,11 +1,15 @@
 """What is done from the derivatives alone: the group level, and rebuilding pages."""
 
 import logging
+from collections.abc import Collection, Iterator
+from typing import Any
 
-from ..derivatives.folder import is_ours
+from ..dataset.layout import Participant, participant_labels
+from ..derivatives.folder import is_ours, is_source
 from ..derivatives.staging import staging
 from ..derivatives.store import Store, participants_in
 from ..derivatives.summary import Cohort, summary_tables
+from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit
 from ..notices import listing
 from ..reports.group import group_page
@@ -17,7 +21,9 @@ from ..settings import Settings
 log = logging.getLogger("bids_autoreject")
 
 
-def _participants(settings: Settings, selection: Selection) -> list[str]:
+def _participants(
+    settings: Settings, selection: Selection, others: Collection[str] = ()
+) -> list[str]:
     output = settings.output_dir
     present = participants_in(output) if is_ours(output) else []
     if not present:
@@ -25,7 +31,7 @@ def _participants(settings: Settings, selection: Selection) -> list[str]:
             f"{output} holds no results of bids_autoreject. Run the participant level first.",
             Exit.NO_INPUT,
         )
-    if unknown := [label for label in selection.participants() if label not in present]:
+    if unknown := [label for label in selection.participants() if label not in (*present, *others)]:
         raise AppError(
             f"{output} has no results for participant {listing(unknown)}. It has: "
             f"{listing(present)}.",
@@ -46,6 +52,14 @@ def rebuild_participant_reports(settings: Settings) -> Exit:
     return Exit.OK
 
 
+def _expected_runs(participants: list[Participant], cohort: Cohort) -> Iterator[dict[str, Any]]:
+    """Their recordings of the tasks that others were run on, or else all that they have."""
+    tasks = {run.source["Entities"].get("task") for run in cohort.finished}
+    for participant in participants:
+        alike = [recording for recording in participant.recordings if recording.task in tasks]
+        yield from map(describe_source, alike or participant.recordings)
+
+
 def run_group_level(settings: Settings) -> Exit:
     """Summarise the results in the output folder."""
     output, selection = settings.output_dir, Selection.of(settings)
@@ -53,9 +67,13 @@ def run_group_level(settings: Settings) -> Exit:
         raise AppError(
             f"Neither {settings.bids_dir} nor {output} exists. Check the paths.", Exit.NO_INPUT
         )
-    everyone = Cohort.read(output, _participants(settings, selection))
+    known = participant_labels(settings.bids_dir) if is_source(settings.bids_dir, output) else []
+    started = _participants(settings, selection, known)
+    everyone = Cohort.read(output, started)
+    unstarted = [Participant(settings.bids_dir, label) for label in known if label not in started]
+    everyone = everyone.with_unstarted(_expected_runs(unstarted, everyone))
     chosen = everyone.selected(selection)
-    if not chosen.finished and not chosen.unfinished:
+    if not chosen.finished and all(run.status == "missing" for run in chosen.unfinished):
         raise AppError(
             f"No result in {output} matches the selection. Widen it.", Exit.NOTHING_SELECTED
         )
