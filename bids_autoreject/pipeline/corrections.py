@@ -136,8 +136,8 @@ def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
                 n.code == "file-events" for n in plan.notices
             ):
                 raise correction.refuse(
-                    f"this is of a window, as release 0.1.0 cut {plan.recording.label}, which is now "
-                    "cut at its own events. Give --fixed-length 2, or decide anew in the report."
+                    f"release 0.1.0 cut {plan.recording.label} into windows, and it is now cut at "
+                    "its own events. Give --fixed-length 2, or decide anew in the report."
                 )
             if correction.trial not in trials:
                 raise correction.refuse(

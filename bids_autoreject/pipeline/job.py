@@ -117,7 +117,8 @@ class Survey:
             return True
         # The same tables gave release 0.1.0 other conditions. That is no change of input.
         conditions_then = list(old.info["EventCodes"])
-        return old.info["FormatVersion"] == 1 and self.digest(recording, conditions_then) == stored
+        is_format_1 = old.info["FormatVersion"] == 1
+        return bool(is_format_1 and self.digest(recording, conditions_then) == stored)
 
     def _conflict(self, old: Finished, moved: bool) -> str | None:
         wanted = json.loads(json.dumps(self.settings.result_values()))
