@@ -163,8 +163,9 @@ def test_markup_stays_text_and_formulas_stay_inert(browser, ds):
 
 def test_a_page_that_cannot_hold_every_trial_says_so(browser, ds, monkeypatch):
     ds.add(add_movement(make_raw(sfreq=500), 29.1))
-    monkeypatch.setattr(views, "DATA_BYTES", 100_000)
     ds.run()
+    monkeypatch.setattr(views, "DATA_BYTES", 100_000)
+    ds.run("--reports-only")
     with opened(browser, ds.out / "sub-01.html") as page:
         assert "of the 30 trials" in page.inner_text("#trace-limits")
         assert "reduced from 351 samples" in page.inner_text("#trace-limits")
