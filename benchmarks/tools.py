@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from bids_autoreject.resources import available_cpus, available_memory
-from bids_autoreject.versions import software_versions
+from bids_autoreject.formats.versions import software_versions
+from bids_autoreject.options.resources import available_cpus, available_memory
 
 
 def seconds(work: Callable[[], object]) -> float:

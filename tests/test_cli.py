@@ -11,7 +11,7 @@ import pytest
 
 from bids_autoreject import __version__
 from bids_autoreject.cli.descriptions import boutiques_json, options_page
-from bids_autoreject.settings import OPTIONS, flag
+from bids_autoreject.options.settings import OPTIONS, flag
 
 from .helpers import COMMAND, cli, results, snapshot
 

@@ -88,7 +88,7 @@ def test_workers_that_cannot_see_the_data(ds, people, cluster):
 
 
 def test_an_unreachable_scheduler(ds, people, monkeypatch):
-    monkeypatch.setattr("bids_autoreject.pipeline.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("bids_autoreject.execution.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         assert "Cannot reach" in ds.run(

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_autoreject.dataset.events import Event
+from bids_autoreject.dataset.design.events import Event
+from bids_autoreject.dataset.design.task import is_rest
+from bids_autoreject.dataset.design.trials import Window, place_trials
 from bids_autoreject.dataset.signal.filters import band_pass
 from bids_autoreject.dataset.signal.timeline import Clock, Mark, Timeline
-from bids_autoreject.dataset.task import is_rest
-from bids_autoreject.dataset.trials import Window, place_trials
 
 from .helpers import ONSETS, UNFILTERED, events_table, make_raw, plain_epochs, tsv, validator_errors
 from .writers import write_eeglab

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bids_autoreject import resources
 from bids_autoreject.derivatives.folder import prepare_output
 from bids_autoreject.derivatives.staging import staging
+from bids_autoreject.options import resources
 
 from .helpers import COMMAND, cli, make_raw, results, validator_errors
 

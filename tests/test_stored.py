@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bids_autoreject import read_auto_reject, read_reject_log
-from bids_autoreject.versions import FORMAT_VERSION
+from bids_autoreject.formats.versions import FORMAT_VERSION
 
 from .helpers import Output, cli, read_tsv, results
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bids_autoreject.errors import AppError
+from bids_autoreject.formats.tables import read_table
+from bids_autoreject.formats.text import read_json
 from bids_autoreject.notices import Notices
-from bids_autoreject.tables import read_table
-from bids_autoreject.text import read_json
 
 CLEAN = "onset\tduration\ttrial_type\n0.5\t0\tµ\n1.25\tn/a\tb c\n"
 HABITS = {

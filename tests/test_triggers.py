@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bids_autoreject.dataset.triggers import trigger_onsets
+from bids_autoreject.dataset.design.triggers import trigger_onsets
 
 from .helpers import NAMES, ONSETS, make_raw, tsv
 from .writers import write_edf

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..notices import Notices, listing
-from ..resources import available_cpus
+from ..options.resources import available_cpus
 from .groups import CLEANED_TYPES, Group, by_type, find_groups
 
 _SEARCHES = {

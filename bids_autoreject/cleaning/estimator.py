@@ -12,8 +12,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from ..archive import read_archive, write_archive
 from ..core.arrays import Bools
+from ..formats.archive import read_archive, write_archive
 from ..notices import Notices, listing
 from . import arguments, geometry, storage
 from .groups import Pool, Source, pool_trials, without

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..archive import read_archive, write_archive
+from ..formats.archive import read_archive, write_archive
 
 GOOD, BAD, REPAIRED = 0, 1, 2
 _COLOURS = ("#f2f2f2", "#d55e00", "#0072b2")

@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import EXIT_MEANINGS
-from ..settings import FILE, OPTIONS, flag, help_text
+from ..options.settings import FILE, OPTIONS, flag, help_text
 from .parser import COMMANDS, DESCRIPTION, LEVELS, POSITIONALS
 
 _SPECIFIED_IDS = {"participant_label": "SubjectLabel"}
@@ -108,7 +108,7 @@ def options_page() -> str:
         f"| `{' '.join(filter(None, form))}` | {text} |" for *form, text in COMMANDS
     ]
     lines = [
-        "<!-- Written by `make generated` from bids_autoreject/settings.py. -->",
+        "<!-- Written by `make generated` from bids_autoreject/options/settings.py. -->",
         "# Options",
         "",
         "    bids_autoreject BIDS_DIR OUTPUT_DIR {participant,group} [options]",

@@ -29,10 +29,10 @@ def _run_level(given: dict[str, Any], command: str) -> int:
         error.code = Exit.USAGE if error.code == Exit.RECORDING_FAILED else error.code
         raise
     if level == "group":
-        from ..pipeline.group import run_group_level
+        from ..execution.group import run_group_level
 
         return run_group_level(settings)
-    from ..pipeline.level import run_participant_level
+    from ..execution.level import run_participant_level
 
     return run_participant_level(settings, command)
 
@@ -40,7 +40,7 @@ def _run_level(given: dict[str, Any], command: str) -> int:
 def _run_demo(given: dict[str, Any], command: str) -> int:
     if "BIDS_DIR" in given:
         raise AppError("--demo takes one folder, and no BIDS_DIR, OUTPUT_DIR or level.", Exit.USAGE)
-    from ..demo import write_demo
+    from .demo import write_demo
 
     bids, output = (given["demo"].resolve() / name for name in ("bids", "derivatives"))
     write_demo(bids)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import AppError, Exit
-from ..settings import OPTIONS, Settings, Value, flag, help_text
+from ..options.settings import OPTIONS, Settings, Value, flag, help_text
 
 LEVELS = {
     "participant": "participant",
@@ -114,7 +114,7 @@ def make_settings(given: dict[str, Any]) -> tuple[Settings, str]:
                 f"{flag(name)}: {given[name]} does not exist. Check the path.", Exit.NO_INPUT
             )
     if "config" in given:
-        from ..config import read_config
+        from ..options.config import read_config
 
         saved = read_config(given["config"])
         if values.keys() & {"baseline", "no_baseline"}:

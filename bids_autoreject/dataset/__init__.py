@@ -1,1 +1,5 @@
-"""From BIDS files to epochs. Nothing here writes to the dataset."""
+"""From BIDS files to epochs: ``layout`` finds a run, ``plan`` settles it, ``cutting`` loads it.
+
+They draw on ``design`` (events), ``sensors`` (channels) and ``signal`` (files). Nothing here knows
+of cleaning, or writes to the dataset.
+"""

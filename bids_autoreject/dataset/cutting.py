@@ -10,15 +10,15 @@ import numpy as np
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
+from ..formats.tables import MISSING, to_number
 from ..notices import listing
-from ..settings import Settings
-from ..tables import MISSING, to_number
-from .channels import named_references
+from ..options.settings import Settings
+from .design.trials import Trial
 from .plan import RunPlan
+from .sensors.channels import named_references
 from .signal import filters
 from .signal.opened import quiet_mne, reading
 from .signal.segments import read_segment
-from .trials import Trial
 
 _SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
 # Of the median peak-to-peak value of a trial, in SI units.

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..formats.tables import read_table
 from ..notices import Notices
-from ..settings import Settings
-from ..tables import read_table
-from .channels import adopt_references, settle_channels
+from ..options.settings import Settings
 from .layout import Participant, Recording
+from .sensors.channels import adopt_references, settle_channels
 from .signal.opened import Opened, quiet_mne
 from .signal.readers import open_recording
 

@@ -10,9 +10,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..names import Name, natural, parse_name, same_label
+from ..formats.names import Name, natural, parse_name, same_label
+from ..formats.text import read_json
 from ..notices import Notices
-from ..text import read_json
 
 DATATYPES = ("eeg", "meg", "ieeg")
 READABLE = (".fif", ".fif.gz", ".ds", "", ".pdf", ".con", ".sqd", ".vhdr", ".edf", ".bdf", ".set")

@@ -9,20 +9,20 @@ from typing import Any
 import mne
 
 from ..errors import AppError, Exit
-from ..names import natural
+from ..formats.names import natural
+from ..formats.tables import MAX_ROWS
 from ..notices import Notices, listing
-from ..settings import Settings
-from ..tables import MAX_ROWS
-from .events import WINDOW, Event, EventTable, is_selected
+from ..options.settings import Settings
+from .design.events import WINDOW, Event, EventTable, is_selected
+from .design.onsets import with_exact_onsets
+from .design.stored import find_stored, stored_events
+from .design.task import TaskEvents, is_rest
+from .design.trials import Trial, Window, place_trials
 from .header import read_header
 from .layout import Participant, Recording
-from .onsets import with_exact_onsets
-from .positions import Positions, settle_positions
+from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
 from .signal.timeline import Clock, Mark, Timeline, is_artifact, is_mark
-from .stored import find_stored, stored_events
-from .task import TaskEvents, is_rest
-from .trials import Trial, Window, place_trials
 
 MAX_EPOCHS_BYTES = 256 * 10**9
 _DEFAULT_WINDOW, _DEFAULT_LOW_PASS, _MIN_SAMPLES = 2.0, 40.0, 3

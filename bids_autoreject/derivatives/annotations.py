@@ -6,8 +6,8 @@ from pathlib import Path
 import mne
 
 from ..dataset.signal.edf import recording_clock
+from ..formats.tables import read_table
 from ..notices import Notices, listing
-from ..tables import read_table
 
 
 def read_artifact_annotations(

@@ -6,8 +6,8 @@ from typing import Any
 
 from .. import __version__
 from ..errors import AppError, Exit
-from ..text import read_json
-from ..versions import FORMAT_VERSION, check_version
+from ..formats.text import read_json
+from ..formats.versions import FORMAT_VERSION, check_version
 from .staging import as_json, as_tsv, staging
 
 NAME = "bids_autoreject"

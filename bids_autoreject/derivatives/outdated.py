@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..dataset.signal.timeline import is_artifact, is_eeglab_boundary
+from ..formats.text import composed
 from ..notices import Notice
-from ..text import composed
 
 LABELS = "its repairs used the condition labels, which invents differences between conditions"
 REFERENCE = "its decisions ignored --eeg-reference"

@@ -8,8 +8,8 @@ from mne.io.constants import FIFF
 
 from ..cleaning.groups import CLEANED_TYPES
 from ..cleaning.model import Reason
-from ..tables import MISSING, to_number
-from .result import RunResult
+from ..formats.tables import MISSING, to_number
+from ..quality.measures import RunResult
 
 Described = tuple[dict[str, dict[str, Any]], list[list[Any]]]
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AppError, Exit
-from ..tables import MISSING
+from ..formats.tables import MISSING
 
 _STAGE = ".staging"
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AppError
-from ..names import natural, parse_name
+from ..formats.names import natural, parse_name
+from ..formats.text import read_json
+from ..formats.versions import FORMAT_VERSION, check_version
 from ..notices import Notice, listing
-from ..selection import Selection
-from ..text import read_json
-from ..versions import FORMAT_VERSION, check_version
+from ..options.selection import Selection
 from .outdated import outdated_notices
 from .staging import Stage, as_json
 

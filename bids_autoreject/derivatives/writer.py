@@ -8,13 +8,13 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..archive import write_archive
 from ..dataset.layout import Recording
-from ..settings import Settings
-from ..versions import FORMAT_VERSION, software_versions
+from ..formats.archive import write_archive
+from ..formats.versions import FORMAT_VERSION, software_versions
+from ..options.settings import Settings
+from ..quality.measures import RunResult
 from . import run_tables
 from .fif import save_epochs, stored_names
-from .result import RunResult
 from .staging import Stage, as_json, as_tsv
 from .store import SIDECAR, Finished, Stems
 

@@ -1,1 +1,5 @@
-"""The two analysis levels: what runs when, where, and what happens if it fails."""
+"""The stages that one pool of runs goes through, and manual corrections. Start at ``stages``.
+
+A stage makes a new frozen value from earlier ones. Processes, locks and old results belong to
+``execution``.
+"""

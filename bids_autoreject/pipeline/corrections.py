@@ -11,12 +11,12 @@ from ..cleaning.groups import Group
 from ..cleaning.model import Reason
 from ..dataset.layout import Participant
 from ..dataset.plan import RunPlan
-from ..derivatives.result import RunResult
 from ..errors import AppError, Exit
-from ..names import parse_name, same_label
+from ..formats.names import parse_name, same_label
+from ..formats.tables import MISSING, read_table, to_number
+from ..formats.versions import check_version
 from ..notices import Notices, listing
-from ..tables import MISSING, read_table, to_number
-from ..versions import check_version
+from ..quality.measures import RunResult
 
 _OPTIONAL = ("trial", "channel", "format_version")
 _ON_TRIALS, _ON_CHANNELS = ("keep", "reject"), ("good", "bad")

@@ -10,11 +10,11 @@ from .. import private_mne
 from ..cleaning.groups import Group, holds_several_caps
 from ..core.arrays import Floats
 from ..core.common_mode import common_mode
-from ..dataset.channels import match_names
 from ..dataset.plan import RunPlan
-from ..derivatives.result import RunResult
+from ..dataset.sensors.channels import match_names
 from ..errors import AppError
 from ..notices import listing
+from ..quality.measures import RunResult
 
 
 def _eeg_names(plan: RunPlan) -> list[str]:

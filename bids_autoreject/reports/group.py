@@ -9,12 +9,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..derivatives.diagnostics import UNSEEN
+from ..derivatives.cohort import Cohort, by_condition, participant_of, run_figures, type_figures
 from ..derivatives.store import Finished
-from ..derivatives.summary import Cohort, by_condition, participant_of, run_figures, type_figures
-from ..names import natural
+from ..formats.names import natural
 from ..notices import Notice, listing
-from ..settings import flag
+from ..options.settings import flag
+from ..quality.diagnostics import UNSEEN
 from .methods import methods
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
 

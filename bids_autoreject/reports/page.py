@@ -12,9 +12,9 @@ import numpy as np
 from markupsafe import Markup
 
 from .. import __version__
-from ..archive import read_archive
 from ..derivatives.staging import as_json
 from ..derivatives.store import Finished
+from ..formats.archive import read_archive
 
 TYPE_NAMES = {
     "eeg": "EEG",

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Ints
-from ..derivatives.diagnostics import REPAIRED, traces_as_bytes
 from ..derivatives.staging import as_json
 from ..derivatives.store import Finished
+from ..quality.diagnostics import REPAIRED, traces_as_bytes
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, task_title
 
 DATA_BYTES = 14_000_000

@@ -9,8 +9,8 @@ from pathlib import Path
 import mne
 
 from ... import private_mne
+from ...formats.text import require_content
 from ...notices import Notices
-from ...text import require_content
 from .opened import Opened, as_marks, damaged, from_raw, unsupported
 from .timeline import Mark
 

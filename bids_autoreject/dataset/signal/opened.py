@@ -14,7 +14,7 @@ import numpy as np
 from ... import private_mne
 from ...core.arrays import Ints
 from ...errors import AppError, describe
-from ...text import composed
+from ...formats.text import composed
 from .timeline import Clock, Mark
 
 

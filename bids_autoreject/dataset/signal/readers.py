@@ -8,8 +8,8 @@ import mne
 
 from ... import private_mne
 from ...errors import AppError, describe
+from ...formats.text import require_content
 from ...notices import Notices
-from ...text import require_content
 from ..layout import READABLE, Participant, Recording
 from .brainvision import open_brainvision
 from .edf import open_edf

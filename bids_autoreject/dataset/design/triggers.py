@@ -1,0 +1,121 @@
+"""Events that are only in the recording: its annotations or markers, else its trigger channels."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...notices import Notices
+from ..signal.opened import Opened
+from ..signal.timeline import Mark, is_artifact, is_mark
+from .events import Event, EventTable
+
+# Where one of these is present, the other trigger channels are its single bits or the system's own.
+_SUMMED_LINES = ("STI101", "STI 014", "STI014", "STATUS", "UPPT001", "TRIGGER")
+_HOUSEKEEPING = re.compile(
+    r"(?i)sync|imped|^scanner/|^time 0|r128$|^(comment/)?(no usb|acticap|buffer over|data on)"
+)
+_MOST_LEVELS = 4096
+_LEAST_TRIALS = 10
+
+
+def _as_codes(line: Floats) -> Ints | None:
+    """A trigger line as whole numbers, or None if it is an analogue signal."""
+    line = np.nan_to_num(line)
+    if np.abs(line).max() < 0.1:  # stored as if it were microvolts
+        line = line * 1e6
+    codes = np.round(line).astype(np.int64)
+    steps = np.flatnonzero(np.diff(codes))
+    if len(steps) > len(codes) / 4 or len(np.unique(codes[steps])) > _MOST_LEVELS:
+        return None
+    return codes
+
+
+def _resting_level(values: Ints, lengths: Ints) -> int:
+    """The value that a line returns to between its pulses; 0 for one that keeps each code."""
+    levels, level_of = np.unique(values, return_inverse=True)
+    often = levels[np.bincount(level_of) > len(values) / 4]
+    commonest = levels[np.bincount(level_of, lengths).argmax()]
+    if commonest in often and lengths[values == commonest].sum() > 0.9 * lengths.sum():
+        return int(commonest)
+    unconnected_pins = np.bitwise_and.reduce(values)
+    return int(unconnected_pins) if unconnected_pins in often else 0
+
+
+def trigger_onsets(codes: Ints) -> tuple[Ints, Ints]:
+    """The samples at which a line takes on a code, and those codes."""
+    starts = np.flatnonzero(np.diff(codes, prepend=codes[0] - 1))
+    lengths = np.diff(starts, append=len(codes))
+    rest = _resting_level(codes[starts], lengths)
+    values = codes[starts] ^ rest
+    # The bits of a code can arrive, or leave, one sample apart.
+    passing = (lengths == 1) & (np.median(lengths[values != 0]) > 2 if values.any() else False)
+    passing &= (values != 0) & ((np.roll(values, 1) != 0) | (np.roll(values, -1) != 0))
+    starts = starts - np.roll(passing & (np.roll(values, 1) == 0), 1)
+    starts, values = starts[~passing], values[~passing]
+    is_new = values[1:] != 0
+    if (values == 0).mean() > 1 / 4:  # pulses may overlap: the end of one of them is no event
+        is_new = (values[1:] & ~values[:-1]) != 0
+    starts, values = starts[1:][is_new], values[1:][is_new]
+    # A port that rests at a code of its own, such as 255, sends the others as they are.
+    as_sent = (values & rest).any() and (values ^ rest).all()
+    return starts, values ^ rest if as_sent else values
+
+
+def _on_trigger_channels(opened: Opened) -> dict[str, list[Mark]]:
+    names, types = opened.info.ch_names, np.array(opened.info.get_channel_types())
+    rows, found = np.flatnonzero(types == "stim"), {}
+    for band in opened.bands() if len(rows) else []:
+        own = np.flatnonzero(np.isin(band.rows, rows))
+        for row, line in zip(
+            band.rows[own], band.raw.get_data(own) if len(own) else [], strict=True
+        ):
+            if (codes := _as_codes(line)) is None:
+                continue
+            if names[row] == "Status":  # the higher bits tell of the amplifier
+                codes &= 0xFFFF
+            found[names[row]] = [
+                Mark(opened.clock.seconds(float(sample * band.step)), 0, str(code))
+                for sample, code in zip(*(a.tolist() for a in trigger_onsets(codes)), strict=True)
+            ]
+    return {name: marks for name, marks in found.items() if marks}
+
+
+def _look_like_trials(marks: list[Mark]) -> bool:
+    """Notes are worded differently each time, and starts and stops are few."""
+    counts = Counter(mark.name for mark in marks)
+    return sum(count for count in counts.values() if count > 2) >= _LEAST_TRIALS
+
+
+def _table(marks: list[Mark], source: str) -> EventTable:
+    events = [
+        Event(number, mark.onset, mark.duration, mark.name, {"trial_type": mark.name})
+        for number, mark in enumerate(sorted(marks, key=lambda mark: mark.onset), 1)
+    ]
+    notices = Notices()
+    notices.add("file-events", f"There is no events.tsv with events, so they come from {source}.")
+    return EventTable(events, [], "trial_type", notices)
+
+
+def file_events(opened: Opened) -> EventTable:
+    """The file's own events, if they look like trials."""
+    annotations = [
+        mark
+        for mark in opened.annotations
+        if not (is_mark(mark.name, in_file=True) or is_artifact(mark.name))
+        and not _HOUSEKEEPING.search(mark.name)
+    ]
+    if _look_like_trials(annotations):
+        return _table(annotations, "the recording's annotations or markers")
+    lines = _on_trigger_channels(opened)
+    summed = [name for name in lines if name.upper() in _SUMMED_LINES]
+    used = summed[:1] or list(lines)
+    triggers = [
+        Mark(mark.onset, 0, f"{name}/{mark.name}" if len(used) > 1 else mark.name)
+        for name in used
+        for mark in lines[name]
+    ]
+    if _look_like_trials(triggers):
+        return _table(triggers, f"the trigger channel {', '.join(used)}")
+    return EventTable()

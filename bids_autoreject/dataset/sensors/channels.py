@@ -1,0 +1,210 @@
+"""Channel types, bad marks and units, from channels.tsv where it has them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import mne
+
+from ... import private_mne
+from ...errors import AppError
+from ...formats.tables import MISSING, Table
+from ...formats.text import composed
+from ...notices import Notices, listing
+from ..signal.opened import Opened
+
+_TYPES = {
+    **{
+        name.upper(): name
+        for name in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg", "resp", "gsr")
+    },
+    **dict.fromkeys(("VEOG", "HEOG"), "eog"),
+    **dict.fromkeys(("TRIG", "TRIGGER", "STIM"), "stim"),
+    "EKG": "ecg",
+    "TEMP": "temperature",
+    "IEEG": "seeg",
+    **dict.fromkeys(
+        ("MISC", "OTHER", "REF", "AUDIO", "PD", "PPG", "ADC", "DAC", "SYSCLOCK"), "misc"
+    ),
+    **dict.fromkeys(("EYEGAZE", "PUPIL", "HLU", "FITERR"), "misc"),
+    **dict.fromkeys(("ACCEL", "ANGACCEL", "GYRO", "JNTANG", "LATENCY", "MAGN"), "misc"),
+    **dict.fromkeys(("ORNT", "POS", "VEL"), "misc"),
+}
+_CLEANED = ("eeg", "ecog", "seeg", "dbs", "mag", "grad")
+_NAME_HINTS = {
+    "eog": r"(?<![a-z])[hvlr]?eog",
+    "ecg": r"(?<![a-z])e[ck]g",
+    "emg": r"(?<![a-z])emg",
+    "resp": r"^resp",
+    "gsr": r"^(gsr|eda)",
+    "stim": r"^(status|trig(ger)?|sti ?\d+|marker|event)$",
+    "misc": r"^(photo|audio|aux|misc|temp|plet|pulse|s[ap]o2|erg\d|acc|gyro)",
+}
+_VOLTS = {"v": 1.0, "mv": 1e-3, "milliv": 1e-3, "uv": 1e-6, "microv": 1e-6, "nv": 1e-9}
+
+
+def plain_name(name: str) -> str:
+    """A name without case, padding, a type prefix, or the suffix of a reference or CTF system."""
+    name = re.sub(r"^(eeg|pol)[ _-]+(?=[a-z])", "", composed(name).lower().strip(" ."))
+    name = re.sub(
+        r"-(ref|le|ar|avg|av|car)$|(?<=^[a-z]{3}\d\d)-\d{3,4}$|(?<=^[bgpqr]\w\d)-\d{3,4}$", "", name
+    )
+    return re.sub(r"[ .]", "", name)
+
+
+def match_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:
+    """Each name's row in ``listed``: the same name, else the only one that is alike."""
+    exact = {name: row for row, name in enumerate(listed)}
+    free = {row: plain_name(name) for name, row in exact.items() if name not in names}
+    counts = Counter([*free.values(), *(plain_name(name) for name in names if name not in exact)])
+    alike = {plain: row for row, plain in free.items() if counts[plain] == 2}
+    rows = {name: exact.get(name, alike.get(plain_name(name))) for name in names}
+    return {name: row for name, row in rows.items() if row is not None}
+
+
+def rows_by_name(names: Sequence[str], table: Table) -> dict[str, int]:
+    """``match_names`` for a table, which must not say two things of one channel."""
+    listed, first = table.get("name"), dict[str, int]()
+    for row, name in enumerate(listed):
+        earlier = first.setdefault(name, row)
+        if name in names and any(
+            column[row] != column[earlier] for column in table.columns.values()
+        ):
+            raise table.error(row, f"{name} is listed twice, with other values. Keep one row.")
+    return match_names(names, listed)
+
+
+def _listed_rows(info: mne.Info, table: Table, notices: Notices) -> dict[str, int]:
+    rows = rows_by_name(info.ch_names, table)
+    if unlisted := [name for name in info.ch_names if name not in rows]:
+        level = "warning" if len(unlisted) > len(rows) else "info"
+        notices.add(
+            "channel-list",
+            f"channels.tsv lacks {listing(unlisted)}; the file's types stand.",
+            level,
+        )
+    used = {table.get("name")[row] for row in rows.values()}
+    pairs = list(zip(table.get("name"), table.get("status"), strict=True))
+    if extra := [name for name, _ in pairs if name not in used]:
+        lost_mark = any(status.lower() == "bad" and name not in used for name, status in pairs)
+        message = f"channels.tsv lists {listing(extra)}, which the recording does not have."
+        notices.add("channel-list", message, "warning" if lost_mark else "info")
+    return rows
+
+
+def _hinted_type(name: str) -> str | None:
+    return next((kind for kind, hint in _NAME_HINTS.items() if re.search(hint, name.lower())), None)
+
+
+def _settle_types(
+    info: mne.Info, declared: dict[str, str], datatype: str, notices: Notices
+) -> None:
+    changes, untyped, hinted = {}, [], []
+    words = {name: re.sub(r"[ _-]", "", word.upper()) for name, word in declared.items()}
+    # In a table that names the brain's channels, any other word means something else.
+    names_the_cleaned = any(_TYPES.get(word) in _CLEANED for word in words.values())
+    for name, read in zip(info.ch_names, info.get_channel_types(), strict=True):
+        word = words.get(name, "N/A")
+        kind = _TYPES.get(word)
+        other_sensor = kind is None and word.startswith(("MEG", "MAG", "GRAD", "REFMEG", "NIRS"))
+        unknown = kind is None and word not in ("N/A", "NA", "UNKNOWN") and names_the_cleaned
+        if read == "eeg" and (other_sensor or (unknown and not _hinted_type(name))):
+            kind = "misc"
+        # The file knows a coil, and the kinds of auxiliary channel, better than the table does.
+        elif other_sensor or (kind == "misc" and read not in _CLEANED):
+            continue
+        if kind is None and read == "eeg":
+            untyped.append(name)
+            kind = _hinted_type(name)
+            if kind:
+                hinted.append(f"{name} ({kind})")
+            elif datatype == "ieeg":
+                kind = "seeg"
+        if kind and kind != read:
+            changes[name] = kind
+    if untyped:
+        usual = "intracranial (seeg)" if datatype == "ieeg" else "EEG, as the file has them"
+        but = f", except by their names {listing(hinted)}" if hinted else ""
+        notices.add(
+            "channel-types",
+            f"{len(untyped)} channels have no known type and are taken as {usual}{but}.",
+        )
+    private_mne.set_channel_types(info, changes)
+
+
+def _settle_status(info: mne.Info, table: Table, rows: dict[str, int], notices: Notices) -> None:
+    bads, status = set(info["bads"]), table.get("status")
+    for name, row in rows.items():
+        if status[row].lower() not in ("good", "bad", MISSING):
+            raise table.error(row, f"status is {status[row]!r}. Write good, bad or n/a.")
+        if status[row].lower() == "bad":
+            bads.add(name)
+    if cleared := sorted(
+        name for name in bads if name in rows and status[rows[name]].lower() == "good"
+    ):
+        notices.add(
+            "channel-status",
+            f"The file marks {listing(cleared)} bad, but channels.tsv says good, and wins.",
+        )
+    info["bads"] = [name for name in info.ch_names if name in bads and name not in cleared]
+
+
+def _volts(unit: str) -> float | None:
+    return _VOLTS.get(re.sub(r"olts?$", "", re.sub("â?[µμ]", "u", unit.lower())))
+
+
+def _scales(opened: Opened, units: dict[str, str], notices: Notices) -> dict[str, float]:
+    info = opened.info
+    scales, types = {}, dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    for name, stored in opened.unscaled_units.items():
+        scale = _volts(stored) or _volts(units.get(name, ""))
+        if scale and scale != 1 and types[name] != "stim":
+            scales[name] = scale
+    if scales:
+        notices.add(
+            "units",
+            f"The file has no standard unit for {listing(scales)}; it was taken from "
+            "channels.tsv or the file's spelling.",
+        )
+    return scales
+
+
+def settle_channels(
+    opened: Opened, table: Table | None, datatype: str, notices: Notices
+) -> dict[str, float]:
+    """Set types and bad marks in the header; return the factors that bring channels to volts."""
+    info = opened.info
+    rows = _listed_rows(info, table, notices) if table else {}
+
+    def column(name: str) -> dict[str, str]:
+        values = table.get(name) if table else []
+        return {channel: values[row] for channel, row in rows.items()}
+
+    _settle_types(info, column("type"), datatype, notices)
+    if table:
+        _settle_status(info, table, rows, notices)
+    if not set(info.get_channel_types()) & set(_CLEANED):
+        raise AppError(
+            f"No channel has one of the types {listing(_CLEANED)}. Set the types in channels.tsv."
+        )
+    return _scales(opened, column("units"), notices)
+
+
+def adopt_references(info: mne.Info, asked: Sequence[str], notices: Notices) -> None:
+    """Retype external electrodes that are to be the reference, so that they are filtered alike."""
+    types = info.get_channel_types()
+    rows = match_names(asked, info.ch_names).values()
+    external = [info.ch_names[row] for row in rows if types[row] in ("misc", "eog", "emg")]
+    if external and "eeg" in types:
+        private_mne.set_channel_types(info, dict.fromkeys(external, "eeg"))
+        notices.add(
+            "channel-types", f"{listing(external)}: taken as EEG, to serve as the reference."
+        )
+
+
+def named_references(names: Iterable[str], sidecar: dict[str, Any]) -> list[str]:
+    """The channels that the sidecar's description of the reference mentions."""
+    text = " ".join(str(sidecar.get(key, "")) for key in ("EEGReference", "iEEGReference"))
+    words = {plain_name(word) for word in (text, *re.split(r"[^\w']+", text))}
+    return [name for name in names if plain_name(name) in words]

@@ -1,0 +1,203 @@
+"""Electrode positions: --montage, else electrodes.tsv, else the file's, else a template."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...core.arrays import Floats
+from ...errors import AppError
+from ...formats.names import parse_name
+from ...formats.tables import read_table
+from ...formats.text import read_json
+from ...notices import Notices
+from ..layout import Participant, Recording
+from . import orientation, templates
+from .channels import rows_by_name
+
+_NOSE_ALONG_X = ("CTF", "EEGLAB", "EEGLAB-HJ", "4DBTI", "KITYOKOGAWA", "ALS")
+_INTRACRANIAL = ("ecog", "seeg", "dbs")
+
+_Places = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where the positions came from and, for contacts, the image that they refer to."""
+
+    source: str
+    contacts: _Places = field(default_factory=dict)
+    """Metres, in the space of electrodes.tsv."""
+    image: Path | None = None
+
+
+def _usable(places: _Places) -> _Places:
+    known = {name: xyz for name, xyz in places.items() if np.isfinite(xyz).all() and xyz.any()}
+    return known if len({xyz.tobytes() for xyz in known.values()}) > len(known) / 3 else {}
+
+
+def _coordinate_system(
+    participant: Participant, recording: Recording, table: Path, notices: Notices
+) -> dict[str, Any]:
+    def space(path: Path) -> str | None:
+        return name.entities.get("space") if (name := parse_name(path.name)) else None
+
+    merged: dict[str, Any] = {}
+    for path in participant.sidecars(recording, "coordsystem", ".json", ("space",)):
+        if space(path) in (None, space(table)):
+            try:
+                merged |= read_json(path, notices)
+            except AppError as error:
+                notices.add("positions", f"Not used: {error}")
+    return merged
+
+
+def _electrodes(
+    participant: Participant, recording: Recording, names: list[str], notices: Notices
+) -> tuple[_Places, dict[str, Any]]:
+    """The nearest table that places any of ``names``; for contacts, one with an image if any."""
+    found = []
+    for path in reversed(participant.sidecars(recording, "electrodes", ".tsv", ("space",))):
+        table = read_table(path, notices, ["name", "x", "y"], ["x", "y", "z"])
+        xyz = np.array([table.numbers(axis) for axis in "xyz"]).T
+        if places := _usable({name: xyz[row] for name, row in rows_by_name(names, table).items()}):
+            found.append((places, _coordinate_system(participant, recording, path, notices)))
+            if recording.datatype != "ieeg" or _image(recording, found[-1][1]):
+                return found[-1]
+    return found[0] if found else ({}, {})
+
+
+def _image(recording: Recording, system: dict[str, Any]) -> Path | None:
+    named = system.get("IntendedFor")
+    for text in named if isinstance(named, list) else [named]:
+        relative = Path(str(text).removeprefix("bids::").lstrip("/"))
+        if ".." not in relative.parts and relative.name.endswith((".nii", ".nii.gz", ".mgz")):
+            for base in (recording.root, recording.root / f"sub-{recording.entities['sub']}"):
+                if (base / relative).exists() or (base / relative).is_symlink():
+                    return base / relative
+    return None
+
+
+def _to_head(
+    places: _Places, system: dict[str, Any], notices: Notices, *, trusted: bool = False
+) -> _Places:
+    """Scale and turn scalp positions; ``trusted`` ones are turned only if their names demand it."""
+    points = np.array(list(places.values()))
+    unit = str(system.get("EEGCoordinateUnits", "n/a"))
+    scale = orientation.head_scale(points, orientation.UNITS.get(unit))
+    if scale != orientation.UNITS.get(unit):
+        notices.add(
+            "position-scale",
+            f"The EEG positions (declared unit: {unit}) were multiplied by {scale:.3g} to give a "
+            "head in metres.",
+        )
+    frame = str(system.get("EEGCoordinateSystem", "n/a"))
+    declared = orientation.QUARTER_TURN if frame.upper() in _NOSE_ALONG_X else np.eye(3)
+    sites = templates.standard_sites(list(places))
+    turn = orientation.turn_by_names(
+        np.array([places[n] for n in sites]), np.array(list(sites.values())), declared
+    )
+    if turn is None:
+        turn = declared if trusted else orientation.turn_by_shape(points, declared)
+    if not np.array_equal(turn, declared):
+        notices.add(
+            "position-axes",
+            f"The EEG positions do not follow their declared system ({frame}); they were turned "
+            "to put the nose along +Y and the right ear along +X.",
+        )
+    elif not np.array_equal(turn, np.eye(3)):
+        notices.add(
+            "position-axes",
+            f"The EEG positions were turned from {frame} axes (nose along +X) to "
+            "MNE's (nose along +Y).",
+        )
+    return dict(zip(places, scale * points @ turn.T, strict=True))
+
+
+def _place(info: mne.Info, names: list[str], places: _Places) -> None:
+    has_head_shape = any(
+        p["kind"] == mne.io.constants.FIFF.FIFFV_POINT_EXTRA for p in info["dig"] or []
+    )
+    if places and not has_head_shape and not {"mag", "grad"} & set(info.get_channel_types()):
+        info.set_montage(
+            mne.channels.make_dig_montage(places, coord_frame="head"), on_missing="ignore"
+        )
+    for channel in info["chs"]:
+        if channel["ch_name"] in names:
+            channel["loc"][:3] = places.get(channel["ch_name"], np.nan)
+
+
+def _scalp(
+    participant: Participant,
+    recording: Recording,
+    info: mne.Info,
+    names: list[str],
+    montage: str | None,
+    notices: Notices,
+) -> str:
+    in_file = _usable(
+        {ch["ch_name"]: ch["loc"][:3].copy() for ch in info["chs"] if ch["ch_name"] in names}
+    )
+    in_metres = {"EEGCoordinateUnits": "m", "EEGCoordinateSystem": "head"}
+    if montage:
+        if not (places := templates.look_up(names, montage)):
+            raise AppError(
+                f"--montage {montage} knows none of the EEG channels, such as "
+                f"{names[0]}. Choose another."
+            )
+        source, places = f"--montage {montage}", _to_head(places, in_metres, notices, trusted=True)
+    elif (listed := _electrodes(participant, recording, names, notices))[0] and len(
+        listed[0]
+    ) >= min(len(in_file), len(names) / 2):
+        source, places = "electrodes.tsv", _to_head(*listed, notices)
+    elif in_file:
+        source, places = "the recording", _to_head(in_file, in_metres, notices, trusted=True)
+    else:
+        source, places = "", {}
+    if (
+        not montage
+        and len(places) < len(names) / 2
+        and len((best := templates.best_template(names))[1]) > len(places)
+    ):
+        source, places = f"the template {best[0]}", best[1]
+    # Positions that the file has already come with its landmarks and head points: keep those.
+    if places.keys() != in_file.keys() or not all(
+        np.allclose(xyz, in_file[n], atol=1e-6) for n, xyz in places.items()
+    ):
+        _place(info, names, places)
+    if places:
+        notices.add("positions", f"{len(places)} of {len(names)} EEG positions come from {source}.")
+    return f"EEG from {source}" if places else "EEG none"
+
+
+def settle_positions(
+    participant: Participant,
+    recording: Recording,
+    info: mne.Info,
+    montage: str | None,
+    notices: Notices,
+) -> Positions:
+    """Set the electrode positions in ``info``."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    sources = ["MEG from the recording"] if {"mag", "grad"} & set(types.values()) else []
+    contacts, image = {}, None
+    if names := [name for name, kind in types.items() if kind in _INTRACRANIAL]:
+        places, system = _electrodes(participant, recording, names, notices)
+        if scale := orientation.UNITS.get(str(system.get("iEEGCoordinateUnits"))):
+            contacts, image = (
+                {name: xyz * scale for name, xyz in places.items()},
+                _image(recording, system),
+            )
+            _place(info, names, contacts)
+            space = system.get("iEEGCoordinateSystem", "n/a")
+            notices.add(
+                "positions",
+                f"{len(contacts)} of {len(names)} contact positions come from electrodes.tsv, "
+                f"and stay in its space ({space}).",
+            )
+        sources.append("contacts from electrodes.tsv" if contacts else "contacts none")
+    if names := [name for name, kind in types.items() if kind == "eeg"]:
+        sources.append(_scalp(participant, recording, info, names, montage, notices))
+    return Positions("; ".join(sources), contacts, image)

@@ -1,0 +1,94 @@
+"""What is done from the derivatives alone: the group level, and rebuilding pages."""
+
+import logging
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from ..dataset.layout import Participant, participant_labels
+from ..derivatives.cohort import Cohort, summary_tables
+from ..derivatives.folder import is_ours, is_source
+from ..derivatives.staging import staging
+from ..derivatives.store import Store, participants_in
+from ..derivatives.writer import describe_source
+from ..errors import AppError, Exit
+from ..notices import listing
+from ..options.selection import Selection
+from ..options.settings import Settings
+from ..reports.group import group_page
+from ..reports.methods import citation
+from ..reports.participant import write_participant_report
+
+log = logging.getLogger("bids_autoreject")
+
+
+def _participants(
+    settings: Settings, selection: Selection, others: Collection[str] = ()
+) -> list[str]:
+    output = settings.output_dir
+    present = participants_in(output) if is_ours(output) else []
+    if not present:
+        raise AppError(
+            f"{output} holds no results of bids_autoreject. Run the participant level first.",
+            Exit.NO_INPUT,
+        )
+    if unknown := [label for label in selection.participants() if label not in (*present, *others)]:
+        raise AppError(
+            f"{output} has no results for participant {listing(unknown)}. It has: "
+            f"{listing(present)}.",
+            Exit.NOTHING_SELECTED,
+        )
+    return present
+
+
+def rebuild_participant_reports(settings: Settings) -> Exit:
+    """``--reports-only`` at the participant level."""
+    selection = Selection.of(settings)
+    present = _participants(settings, selection)
+    for label in selection.participants() or present:
+        store = Store(settings.output_dir, label)
+        with staging(store.logs, own=True) as stage:
+            write_participant_report(store, stage)
+        log.info("Wrote %s", store.report)
+    return Exit.OK
+
+
+def _expected_runs(participants: list[Participant], cohort: Cohort) -> Iterator[dict[str, Any]]:
+    """Their recordings of the tasks that others were run on, or else all that they have."""
+    tasks = {run.source["Entities"].get("task") for run in cohort.finished}
+    for participant in participants:
+        alike = [recording for recording in participant.recordings if recording.task in tasks]
+        yield from map(describe_source, alike or participant.recordings)
+
+
+def run_group_level(settings: Settings) -> Exit:
+    """Summarise the results in the output folder."""
+    output, selection = settings.output_dir, Selection.of(settings)
+    if not settings.bids_dir.is_dir() and not output.is_dir():
+        raise AppError(
+            f"Neither {settings.bids_dir} nor {output} exists. Check the paths.", Exit.NO_INPUT
+        )
+    known = participant_labels(settings.bids_dir) if is_source(settings.bids_dir, output) else []
+    started = _participants(settings, selection, known)
+    everyone = Cohort.read(output, started)
+    unstarted = [Participant(settings.bids_dir, label) for label in known if label not in started]
+    everyone = everyone.with_unstarted(_expected_runs(unstarted, everyone))
+    chosen = everyone.selected(selection)
+    if not chosen.finished and all(run.status == "missing" for run in chosen.unfinished):
+        raise AppError(
+            f"No result in {output} matches the selection. Widen it.", Exit.NOTHING_SELECTED
+        )
+    counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
+    if settings.dry_run:
+        print(f"Would summarise {counts} in {output / 'group.html'}")
+        return Exit.OK
+    files = {
+        "group.html": group_page(chosen, output),
+        "logs/CITATION.md": citation(everyone.finished, fitted=False),
+    }
+    if not settings.reports_only:
+        files |= summary_tables(everyone, chosen)
+    with staging(output / "logs") as stage:
+        for name, text in files.items():
+            stage.write(output / name, text)
+    log.info("Summarised %s. Report: %s", counts, output / "group.html")
+    return Exit.OK

@@ -1,0 +1,169 @@
+"""The participant level: check all that can be checked first, then hand out the jobs."""
+
+import logging
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from functools import partial
+
+from ..dataset.design.events import is_selected
+from ..dataset.layout import participant_labels
+from ..dataset.sensors.templates import template
+from ..derivatives.folder import check_output, prepare_output
+from ..errors import AppError, Exit
+from ..formats.names import natural, same_label
+from ..notices import listing
+from ..options.resources import available_cpus, available_memory
+from ..options.selection import Selection
+from ..options.settings import Settings
+from ..pipeline.corrections import read_corrections
+from . import cluster
+from .dry_run import dry_run
+from .group import rebuild_participant_reports
+from .job import Job, Outcome, Survey, too_large
+from .progress import progress
+from .workers import run_locally
+
+log = logging.getLogger("bids_autoreject")
+
+
+def _check_dataset(settings: Settings) -> None:
+    root = settings.bids_dir
+    if not root.is_dir():
+        cause = "is not a folder" if root.exists() else "does not exist"
+        raise AppError(
+            f"BIDS_DIR {root} {cause}. Check the path, and in a container the mount.", Exit.NO_INPUT
+        )
+    description = root / "dataset_description.json"
+    if not (description.exists() or description.is_symlink() or settings.skip_bids_validation):
+        raise AppError(
+            f"{root} is not a BIDS dataset: it has no dataset_description.json. Give the dataset's "
+            "top folder, or pass --skip-bids-validation.",
+            Exit.NOT_BIDS,
+        )
+
+
+def _surveys(settings: Settings, command: str) -> list[Survey]:
+    root, selection = settings.bids_dir, Selection.of(settings)
+    labels = selection.participants()
+    if unknown := [label for label in labels if not (root / f"sub-{label}").is_dir()]:
+        raise AppError(
+            f"{root} has no participant {listing(unknown)}. It has: "
+            f"{listing(participant_labels(root))}.",
+            Exit.NOTHING_SELECTED,
+        )
+    corrections = read_corrections(settings.corrections, root)
+    surveys = []
+    for label in labels or participant_labels(root):
+        own = {name: rows for name, rows in corrections.items() if name.startswith(f"sub-{label}_")}
+        surveys.append(Survey(Job(settings, selection, label, command, own)))
+    recordings = [recording for survey in surveys for recording in survey.participant.recordings]
+    if not recordings:
+        raise AppError(
+            f"{root} has no EEG, MEG or iEEG "
+            f"recording{' for these participants' * bool(labels)}. They belong in "
+            "sub-*/[ses-*/]eeg, meg or ieeg.",
+            Exit.NOTHING_SELECTED,
+        )
+    present = {
+        key: sorted({r.entities[key] for r in recordings if key in r.entities}, key=natural)
+        for key in ("ses", "task", "run")
+    }
+    if not any(survey.selected for survey in surveys):
+        offer = "; ".join(f"{key}: {listing(values)}" for key, values in present.items())
+        datatypes = listing(sorted({recording.datatype for recording in recordings}))
+        raise AppError(
+            f"No recording matches the selection. There are {offer}; datatype: {datatypes}.",
+            Exit.NOTHING_SELECTED,
+        )
+    for key, values in present.items():
+        for wanted in map(str, selection.labels.get(key, [])):
+            if not any(same_label(key, wanted, value) for value in values):
+                log.warning(
+                    "warning: no recording has %s-%s; there are %s.", key, wanted, listing(values)
+                )
+    if idle := [survey.job.label for survey in surveys if labels and not survey.selected]:
+        log.warning("warning: nothing is selected for participant %s.", listing(idle))
+    return [survey for survey in surveys if survey.selected]
+
+
+def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...]) -> None:
+    """Refuse patterns that match nothing anywhere; this ends at the first table that matches."""
+    seen: dict[str, None] = {}
+    for survey in surveys:
+        for task in {recording.task for recording in survey.selected}:
+            names = survey.events.conditions(task)
+            if not names or any(is_selected(name, patterns) for name in names):
+                return
+            seen |= dict.fromkeys(names)
+    raise AppError(
+        f"--conditions {' '.join(patterns)} matches nothing. The conditions are: "
+        f"{listing(seen, 60)}.",
+        Exit.NOTHING_SELECTED,
+    )
+
+
+def _memory_needs(surveys: list[Survey], settings: Settings, cpus: int, budget: int) -> list[int]:
+    rough = [survey.rough_memory() for survey in surveys]
+    at_once = min(cpus, len(surveys))
+    if not settings.mem_gb and (at_once == 1 or max(rough) * at_once < budget):
+        return rough
+    needs = [survey.memory() for survey in surveys]
+    if settings.mem_gb and max(needs) > budget:
+        raise too_large(surveys[needs.index(max(needs))].job.label, max(needs), budget, Exit.USAGE)
+    return needs
+
+
+def _conclude(outcomes: Generator[Outcome, None, None], settings: Settings) -> Outcome:
+    total = Outcome()
+    with closing(outcomes):
+        for outcome in outcomes:
+            if outcome.fatal:
+                raise outcome.fatal
+            total.finished += outcome.finished
+            total.unchanged += outcome.unchanged
+            total.skipped += outcome.skipped
+            total.failed += outcome.failed
+            if total.failed and settings.stop_on_first_crash:
+                break
+    return total
+
+
+def run_participant_level(settings: Settings, command: str) -> Exit:
+    """Clean the selected recordings."""
+    if settings.reports_only:
+        return rebuild_participant_reports(settings)
+    _check_dataset(settings)
+    check_output(settings.bids_dir, settings.output_dir)
+    surveys = _surveys(settings, command)
+    if settings.montage:
+        template(settings.montage)
+    if settings.conditions:
+        _check_conditions(surveys, settings.conditions)
+    if settings.dry_run:
+        return dry_run(surveys)
+    for survey in surveys:
+        survey.refuse_conflicts()
+    jobs, n_runs = (
+        [survey.job for survey in surveys],
+        sum(len(survey.selected) for survey in surveys),
+    )
+    with ExitStack() as stack:
+        if settings.dask_scheduler:
+            client = stack.enter_context(cluster.connect(settings.dask_scheduler))
+            start = partial(cluster.run_on_cluster, client, jobs)
+        else:
+            cpus = settings.nprocs or available_cpus()
+            budget = int(settings.mem_gb * 1e9) if settings.mem_gb else available_memory()
+            needs = _memory_needs(surveys, settings, cpus, budget)
+            start = partial(run_locally, list(zip(jobs, needs, strict=True)), cpus, budget)
+        prepare_output(settings.bids_dir, settings.output_dir)
+        log.info("Cleaning %d run(s) of %d participant(s).", n_runs, len(jobs))
+        total = _conclude(start(stack.enter_context(progress(n_runs))), settings)
+    if total.skipped and not (total.finished or total.unchanged or total.failed):
+        raise AppError(total.skipped[0], Exit.NOTHING_SELECTED)
+    log.info(
+        "%d run(s) cleaned, %d already complete, %d skipped, %d failed. Reports: %s",
+        *(total.finished, total.unchanged, len(total.skipped), total.failed),
+        settings.output_dir / (f"sub-{jobs[0].label}.html" if len(jobs) == 1 else "sub-*.html"),
+    )
+    return Exit.RECORDING_FAILED if total.failed else Exit.OK

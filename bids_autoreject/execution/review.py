@@ -1,0 +1,48 @@
+"""Compare a result of release 0.1.0 with the way that its recording is read now."""
+
+from fractions import Fraction
+
+from ..cleaning.groups import CLEANED_TYPES, find_groups
+from ..dataset.plan import RunPlan
+from ..derivatives import outdated
+from ..derivatives.store import Finished
+from ..formats.tables import read_table
+from ..notices import Notices
+
+_JOINS = "a pause in the recording was filtered across"
+_BY_NOTICE = {
+    "biosemi-pauses": _JOINS,
+    "numeric-boundary": _JOINS,
+    "mixed-rates": "channels stored at another rate were mistimed, and their dropouts missed",
+    "rounded-onsets": "its epochs were cut at rounded onsets",
+    "file-events": "it was cut into windows, though the recording has events",
+    "artifact-marks": "spans marked as artifacts were ignored",
+    "several-caps": "one person's cap was repaired from another's",
+}
+
+
+def _drifted(plan: RunPlan) -> bool:
+    clock, rate = plan.opened.clock, plan.window.sfreq
+    ratio_then = Fraction(rate / clock.sfreq).limit_denominator(10_000)
+    return abs(ratio_then * clock.sfreq - rate) * clock.duration > 0.5
+
+
+def review(old: Finished, plan: RunPlan) -> list[str]:
+    """The faults that touched ``old``, of those that only its recording can show."""
+    notices = Notices(plan.notices)
+    find_groups(plan.info, notices, plan.info.ch_names)
+    faults = [_BY_NOTICE[notice.code] for notice in notices if notice.code in _BY_NOTICE]
+    if _drifted(plan):
+        faults.append(outdated.DRIFT)
+    if any(mark.name.startswith("DC Correction") for mark in plan.opened.annotations):
+        faults.append(_JOINS)
+    trials = read_table(old.file("autoreject_events.tsv"), Notices(), ["trial", "status"])
+    rows = zip(trials.numbers("trial"), trials.get("status"), strict=True)
+    cut_then = {number for number, status in rows if status != "skipped"}
+    if not faults and cut_then != {trial.event.number for trial in plan.cut}:
+        faults.append("it has other trials than are cut now")
+    channels = read_table(old.file("_channels.tsv"), Notices(), ["name", "type"])
+    types = zip(channels.get("type"), plan.info.get_channel_types(), strict=False)
+    if any(then in ("EEG", "SEEG") and now not in CLEANED_TYPES for then, now in types):
+        faults.append("channels of other types were taken for brain signal")
+    return list(dict.fromkeys(faults))

@@ -1,0 +1,51 @@
+"""Versioned ``.npz`` files of arrays and a JSON header. Nothing in them is pickled."""
+
+import json
+import os
+import secrets
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import AppError, describe
+from .versions import FORMAT_VERSION, check_version
+
+
+def write_archive(
+    path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any], *, overwrite: bool
+) -> None:
+    """Write under exactly this name, whole or not at all."""
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+    text = json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **header})
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def read_archive(
+    path: Path, kind: str, skip: str | None = None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header, and the arrays but for those whose name contains ``skip``."""
+    with path.open("rb") as file:
+        try:
+            with np.load(file) as stored:
+                arrays = {
+                    name: stored[name] for name in stored.files if not skip or skip not in name
+                }
+            header = json.loads(arrays.pop("header").tobytes())
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise AppError(
+                f"{path} is damaged, or is not a {kind} saved by bids_autoreject "
+                f"({describe(error)}). Make it again."
+            ) from error
+    check_version(header["format_version"], path)
+    if header["kind"] != kind:
+        raise AppError(f"{path} holds a {header['kind']}, not a {kind}. Give the right file.")
+    return header, arrays

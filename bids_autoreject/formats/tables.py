@@ -1,0 +1,198 @@
+"""The one reader of tables: tolerant of how they were saved, strict where that is ambiguous."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from ..errors import AppError
+from ..notices import Notices, listing
+from .text import read_text
+
+MISSING = "n/a"
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 10_000_000
+
+_HEADER_WITHIN = _LINES_IN_A_CELL = 20
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_BLANKS = {"", "n/a", "nan", "#n/a"}
+_BLANK_NUMBERS = {"na", "null", "none", "-", "--"}
+_STANDARD_COLUMNS = {
+    *("onset", "duration", "trial_type", "value", "sample", "response_time", "stim_file"),
+    *("name", "type", "units", "status", "status_description", "x", "y", "z"),
+}
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_COMMA_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of trimmed text, ``n/a`` where it is missing, and each row's line in the file."""
+
+    path: Path
+    columns: dict[str, list[str]]
+    lines: list[int]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def get(self, name: str) -> list[str]:
+        """A column, all missing if the table does not have it."""
+        return self.columns.get(name) or [MISSING] * len(self)
+
+    def numbers(self, name: str) -> list[float]:
+        """A column as numbers, NaN where missing."""
+        values = []
+        for row, text in enumerate(self.get(name)):
+            number = to_number(text)
+            if math.isnan(number) and text != MISSING and text.lower() not in _BLANK_NUMBERS:
+                raise self.error(row, f"{name} is {text[:40]!r}. Write a plain number, or n/a.")
+            values.append(number)
+        return values
+
+    def error(self, row: int, message: str) -> AppError:
+        """An error that names the file and the row's line."""
+        return AppError(f"{self.path}, line {self.lines[row]}: {message}")
+
+
+def to_number(text: str) -> float:
+    """A finite decimal number, or NaN."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    number = float(text) if _NUMBER.fullmatch(text) else math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """Cells of one line; quotes that do not pair up are part of the text."""
+    if separator == " ":
+        line = " ".join(line.split())
+    cells = line.split(separator, MAX_COLUMNS + 1)
+    if '"' in line and len(cells) <= MAX_COLUMNS:
+        with suppress(csv.Error):
+            cells = next(
+                csv.reader([line], delimiter=separator, strict=True, skipinitialspace=True)
+            )
+    return [cell.strip().strip("\u200b\ufeff") for cell in cells]
+
+
+def _rows(
+    lines: list[str], first: int, separator: str, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells. A quoted cell may go on over lines that are too short to be rows."""
+    index = first
+    while index < len(lines):
+        cells, end = _split(lines[index], separator), index + 1
+        if lines[index].count('"') % 2:
+            for last in range(index + 1, min(index + _LINES_IN_A_CELL, len(lines))):
+                if len(cells) == width == len(_split(lines[last], separator)):
+                    break
+                if '"' in lines[last]:
+                    joined = _split(" ".join(lines[index : last + 1]), separator)
+                    if len(joined) == width:
+                        cells, end = joined, last + 1
+                    break
+        yield index + 1, cells
+        index = end
+
+
+def _find_header(
+    path: Path, lines: list[str], required: Sequence[str], known: set[str]
+) -> tuple[int, str, list[str]]:
+    filled = ((index, line) for index, line in enumerate(lines) if line.strip())
+    for index, line in islice(filled, _HEADER_WITHIN):
+        for separator in _SEPARATORS:
+            cells = _split(line, separator)
+            plain = [re.sub(r"[ -]", "_", cell.lower()) for cell in cells]
+            names = [p if p in known else cell for p, cell in zip(plain, cells, strict=True)]
+            # A title can hold a required word too; a header parted by spaces holds two known ones.
+            if set(required) <= set(names) and (separator != " " or len(known & set(names)) > 1):
+                return index, separator, names
+    raise AppError(
+        f"{path}, line 1: no header with the column(s) {listing(required)}. Start the table with "
+        "its column names, separated by tabs."
+    )
+
+
+def _mend_decimal_commas(table: Table, numeric: Sequence[str], separator: str) -> bool:
+    commas = {
+        name: [row for row, text in enumerate(table.get(name)) if _COMMA_NUMBER.fullmatch(text)]
+        for name in numeric
+    }
+    if not any(commas.values()):
+        return False
+    texts = {name: table.get(name) for name in numeric}
+    decimal = separator == ";" or any(
+        not _THOUSANDS.fullmatch(texts[name][row]) for name in numeric for row in commas[name]
+    )
+    for name, column in texts.items():
+        doubtful = [row for row in commas[name] if _THOUSANDS.fullmatch(column[row])]
+        if doubtful and (not decimal or any("." in text for text in column)):
+            raise table.error(
+                doubtful[0],
+                f"the comma in {column[doubtful[0]]!r} may mark decimals or thousands. Use a "
+                "decimal point only.",
+            )
+    for name, column in table.columns.items():
+        mended = [t.replace(",", ".") if _COMMA_NUMBER.fullmatch(t) else t for t in column]
+        if name in numeric or all(t == MISSING or _NUMBER.fullmatch(t) for t in mended):
+            column[:] = mended
+    return True
+
+
+def read_table(
+    path: Path,
+    notices: Notices,
+    required: Sequence[str],
+    numeric: Sequence[str] = (),
+    optional: Sequence[str] = (),
+) -> Table:
+    """Read a table that has the ``required`` columns. Blank lines are not rows."""
+    text = read_text(path, notices)
+    lines = re.split(r"\r*\n|\r", text, maxsplit=MAX_ROWS + _HEADER_WITHIN)
+    if len(lines) > MAX_ROWS + 2:
+        raise AppError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split or trim it.")
+    start, separator, names = _find_header(
+        path, lines, required, _STANDARD_COLUMNS | {*required, *numeric, *optional}
+    )
+    if len(names) > MAX_COLUMNS or len(names) * len(lines) > MAX_CELLS:
+        raise AppError(
+            f"{path} is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. Trim it."
+        )
+    if twice := sorted({name for name in names if name and names.count(name) > 1}):
+        raise AppError(
+            f"{path}, line {start + 1}: column {listing(twice)} occurs twice. Rename one."
+        )
+
+    habits = {
+        "Windows line ends": "\r" in text,
+        "lines above the header": start > 0,
+        f"{_SEPARATORS[separator]} between columns": separator != "\t",
+        "padded or capitalised headers": names != lines[start].split(separator),
+    }
+    table = Table(path, {name: [] for name in names if name}, [])
+    for number, cells in _rows(lines, start + 1, separator, len(names)):
+        if not any(cells):
+            habits["blank rows"] = habits.get("blank rows", False) or number < len(lines)
+            continue
+        table.lines.append(number)
+        short = len(cells) < len(names) and any(names[len(cells) :])
+        if any(cells[len(names) :]) or (short and separator == " "):
+            raise table.error(
+                -1,
+                f"{len(cells)} cells stand under {len(names)} columns. Separate cells by tabs, "
+                "one for each column.",
+            )
+        habits["short rows"] = habits.get("short rows", False) or short
+        for name, cell in zip(names, cells + [""] * (len(names) - len(cells)), strict=False):
+            if name:
+                table.columns[name].append(MISSING if cell.lower() in _BLANKS else cell)
+    habits["decimal commas"] = _mend_decimal_commas(table, numeric, separator)
+    if found := [habit for habit, seen in habits.items() if seen]:
+        notices.add("file-format", f"{path.name} was read despite its {listing(found)}.")
+    return table

@@ -1,0 +1,132 @@
+"""Which participants and runs the options select, in a dataset or among derivatives."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import AppError, Exit
+from ..formats.names import same_label
+from ..formats.tables import MISSING, read_table
+from ..formats.text import read_json, read_text
+from ..notices import Notices, listing
+from .settings import Settings
+
+_ENTITIES = {
+    "subject": "sub",
+    "session": "ses",
+    "acquisition": "acq",
+    "processing": "proc",
+    "description": "desc",
+    **{
+        key: key
+        for key in ("sub", "ses", "task", "acq", "run", "proc", "desc", "space", "recording")
+    },
+    **{key: key for key in ("datatype", "suffix", "extension")},
+}
+_DATATYPES = ("eeg", "meg", "ieeg")
+_ANY = ("*", "<Query.ANY: 2>", "<Query.REQUIRED: 2>")
+_NONE = (None, "<Query.NONE: 1>")
+
+_Filter = dict[str, list[str | None]]
+
+
+def _listed(path: Path, key: str) -> list[str]:
+    """The labels in a file: a BIDS table such as participants.tsv, or nothing but labels."""
+    text, column = read_text(path), {"sub": "participant", "ses": "session"}.get(key, key) + "_id"
+    if re.search(column.replace("_", "[ _-]"), text, re.IGNORECASE):
+        return [
+            label for label in read_table(path, Notices(), [column]).get(column) if label != MISSING
+        ]
+    return re.findall(r"[^\s,;\"']+", re.sub(r"#.*", "", text))
+
+
+def _labels(values: tuple[str, ...], key: str) -> list[str | None]:
+    """Labels as given, or from the files that are given."""
+    labels = []
+    for value in values:
+        path = Path(value)
+        if os.path.isfile(value):
+            found = _listed(path, key)
+            if not found:
+                raise AppError(f"{path} lists no label. Write one on each line.", Exit.USAGE)
+            labels += found
+        elif "/" in value.rstrip("/") or path.suffix in (".txt", ".tsv", ".csv"):
+            raise AppError(
+                f"The file of labels {path} does not exist. Check the path.", Exit.NO_INPUT
+            )
+        else:
+            labels.append(value.rstrip("/"))
+    return list(dict.fromkeys(label.removeprefix(f"{key}-") for label in labels))
+
+
+def _filter(query: Any, path: Path) -> _Filter:
+    if not isinstance(query, dict):
+        raise AppError(
+            f'{path}: a filter must look like {{"eeg": {{"session": "01"}}}}.', Exit.USAGE
+        )
+    found: _Filter = {}
+    for name, wanted in query.items():
+        if name not in _ENTITIES:
+            raise AppError(
+                f"{path}: {name!r} is no entity. Use {listing(_ENTITIES, 20)}.", Exit.USAGE
+            )
+        key, values = _ENTITIES[name], wanted if isinstance(wanted, list) else [wanted]
+        found[key] = [
+            None if v in _NONE else str(v).removeprefix(f"{key}-").lstrip(".") for v in values
+        ]
+    return found
+
+
+def _passes(entities: dict[str, str], query: _Filter) -> bool:
+    def matches(key: str, wanted: str | None) -> bool:
+        if wanted is None or key not in entities:
+            return wanted is None and key not in entities
+        return wanted in _ANY or same_label(key, wanted, entities[key])
+
+    return all(any(matches(key, value) for value in values) for key, values in query.items())
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The command line's labels, and the filter file's queries by datatype."""
+
+    labels: _Filter
+    queries: dict[str, _Filter]
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Selection":
+        """Read the files of labels and filters."""
+        given = {
+            "sub": settings.participant_label,
+            "ses": settings.session_label,
+            "task": settings.task_id,
+            "run": settings.run_id,
+            "datatype": settings.datatype,
+        }
+        queries: dict[str, _Filter] = {}
+        try:
+            labels = {key: _labels(values, key) for key, values in given.items() if values}
+            if path := settings.bids_filter_file:
+                document = read_json(path)
+                if not any(isinstance(value, dict) for value in document.values()):
+                    document = dict.fromkeys(_DATATYPES, document)
+                queries = {d: _filter(document[d], path) for d in _DATATYPES if d in document}
+                if not queries:
+                    raise AppError(f"{path} has no filter for eeg, meg or ieeg. Add one.")
+        except AppError as error:
+            raise AppError(
+                str(error), Exit.NO_INPUT if error.code == Exit.NO_INPUT else Exit.USAGE
+            ) from error
+        return cls(labels, queries)
+
+    def participants(self) -> list[str]:
+        """The participants asked for; none means all."""
+        return [label for label in self.labels.get("sub", []) if label is not None]
+
+    def includes(self, entities: dict[str, str], datatype: str, file_name: str) -> bool:
+        """Whether a run with these entities is selected."""
+        suffix, _, extension = file_name.rpartition("_")[2].partition(".")
+        known = entities | {"datatype": datatype, "suffix": suffix, "extension": extension}
+        return _passes(known, self.labels) and _passes(known, self.queries.get(datatype, {}))

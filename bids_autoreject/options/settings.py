@@ -1,0 +1,357 @@
+"""Every option, declared once. The parser, the TOML form, boutiques.json and the docs follow."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from ..errors import AppError, Exit
+
+MAX_EPOCH_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Value:
+    """A kind of value: how to read it from text, and how to ask for it."""
+
+    read: Callable[[str], Any]
+    wanted: str
+    valid: Callable[[Any], bool] = lambda _: True
+    words: tuple[str, ...] = ()
+    """Words that are accepted too."""
+
+    def parse(self, text: str) -> Any:
+        """The value; raises ValueError unless it is allowed."""
+        if text.lower() in self.words:
+            return text.lower()
+        try:
+            value = self.read(text)
+        except ValueError:
+            value = None
+        if value is None or not self.valid(value):
+            raise ValueError(f"must be {self.wanted}, got {text!r}")
+        return value
+
+
+def _one_of(*words: str) -> Value:
+    return Value(str, "one of " + ", ".join(words), lambda _: False, words)
+
+
+def _whole(least: int) -> Value:
+    return Value(int, f"a whole number from {least}", lambda n: least <= n < 2**32)
+
+
+def _positive(*words: str) -> Value:
+    wanted = " or ".join(["a number above 0", *words])
+    return Value(float, wanted, lambda x: 0 < x < math.inf, words)
+
+
+def _seconds(*words: str) -> Value:
+    wanted = " or ".join([f"seconds within ±{MAX_EPOCH_SECONDS}", *words])
+    return Value(float, wanted, lambda t: abs(t) <= MAX_EPOCH_SECONDS, words)
+
+
+def _absolute_if_a_file(text: str) -> str:
+    """A Dask worker, or a later run from the saved settings, works in another folder."""
+    return os.path.abspath(text) if os.path.isfile(text) else text
+
+
+TEXT = Value(str, "some text", bool)
+NAME_OR_FILE = Value(_absolute_if_a_file, "some text", bool)
+FILE = Value(lambda text: Path(text).absolute() if text else None, "a path")
+
+
+@dataclass(frozen=True)
+class Option:
+    """``value`` is None for a switch; ``count`` is argparse's ``nargs``."""
+
+    group: str
+    help: str
+    value: Value | None = None
+    metavar: str | None = None
+    count: int | str | None = None
+    aliases: tuple[str, ...] = ()
+
+
+def _option(default: Any, *declaration: Any, **details: Any) -> Any:
+    return field(default=default, metadata={"option": Option(*declaration, **details)})
+
+
+def _labels(what: str, prefix: str, *aliases: str) -> Any:
+    text = f"{what} to process, with or without {prefix}-, or a file of such labels. Default: all."
+    return _option((), "Selection", text, NAME_OR_FILE, "LABEL", "+", aliases)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user asked for."""
+
+    bids_dir: Path
+    output_dir: Path
+
+    participant_label: tuple[str, ...] = _labels("Participants", "sub", "--subject-label")
+    session_label: tuple[str, ...] = _labels("Sessions", "ses")
+    task_id: tuple[str, ...] = _labels("Tasks", "task", "--task-label")
+    run_id: tuple[str, ...] = _labels("Runs", "run", "--run-index")
+    datatype: tuple[str, ...] = _option(
+        (),
+        "Selection",
+        "Kinds of recording to process. Default: all.",
+        _one_of("eeg", "meg", "ieeg"),
+        count="+",
+    )
+    bids_filter_file: Path | None = _option(
+        None,
+        "Selection",
+        "JSON file of entity filters, as pybids and fMRIPrep take them.",
+        FILE,
+        "FILE",
+    )
+
+    event_column: str | None = _option(
+        None,
+        "Epochs",
+        "Column of events.tsv that names the condition. Default: trial_type, else value.",
+        TEXT,
+        "NAME",
+    )
+    conditions: tuple[str, ...] = _option(
+        (),
+        "Epochs",
+        "Conditions to cut, as names or glob patterns. Default: all.",
+        TEXT,
+        "PATTERN",
+        "+",
+    )
+    tmin: float = _option(
+        -0.2, "Epochs", "Start of an epoch, from its event.", _seconds(), "SECONDS"
+    )
+    tmax: float = _option(0.5, "Epochs", "End of an epoch, from its event.", _seconds(), "SECONDS")
+    baseline: tuple[float | Literal["none"], ...] = _option(
+        (),
+        "Epochs",
+        "Start and end of the baseline; none is the epoch's edge. Default: from the start to 0, "
+        "for epochs that begin before their event.",
+        _seconds("none"),
+        "SECONDS",
+        2,
+    )
+    no_baseline: bool = _option(False, "Epochs", "Subtract no baseline.")
+    fixed_length: float | None = _option(
+        None,
+        "Epochs",
+        "Cut consecutive windows of this length and ignore the events. Default: 2 for rest and "
+        "for tasks without events.",
+        Value(
+            float, f"above 0 and at most {MAX_EPOCH_SECONDS}", lambda t: 0 < t <= MAX_EPOCH_SECONDS
+        ),
+        "SECONDS",
+    )
+
+    l_freq: float | Literal["none"] = _option(
+        0.1, "Signal", "High-pass edge, or none.", _positive("none"), "HZ"
+    )
+    h_freq: float | Literal["none"] | None = _option(
+        None,
+        "Signal",
+        "Low-pass edge, or none. Default: 40, and none for iEEG.",
+        _positive("none"),
+        "HZ",
+    )
+    detect_l_freq: float | None = _option(
+        None,
+        "Signal",
+        "Decide on a copy with this stronger high-pass; the output keeps --l-freq.",
+        _positive(),
+        "HZ",
+    )
+    resample: float | None = _option(
+        None, "Signal", "Resample to this rate after filtering.", _positive(), "HZ"
+    )
+    montage: str | None = _option(
+        None,
+        "Signal",
+        "An MNE template name or a montage file, in place of the dataset's EEG positions.",
+        NAME_OR_FILE,
+        "NAME",
+    )
+    eeg_reference: tuple[str, ...] = _option(
+        (),
+        "Signal",
+        "Re-reference to average or to the named channels. Noise that this removes costs no trial. "
+        "Default: unchanged.",
+        TEXT,
+        "NAME",
+        "+",
+    )
+    regress_reference: bool = _option(
+        False, "Signal", "Regress the MEG reference sensors (4D, KIT) out of the MEG channels."
+    )
+    allow_maxshield: bool = _option(
+        False, "Signal", "Accept active-shielding data that has not been MaxFiltered."
+    )
+
+    method: str = _option(
+        "local",
+        "Cleaning",
+        "local repairs channels and rejects trials; global only rejects; refined adds a second "
+        "stage that departs from the paper.",
+        _one_of("local", "global", "refined"),
+    )
+    fit_scope: str = _option(
+        "participant",
+        "Cleaning",
+        "Fit on the pooled runs of a session, task and acquisition, or on each run.",
+        _one_of("participant", "run"),
+    )
+    n_interpolate: tuple[int, ...] = _option(
+        (),
+        "Cleaning",
+        "Values to try for the most channels repaired in a trial. Default: 1, 4, and 32 or half "
+        "the channels.",
+        _whole(0),
+        "N",
+        "+",
+    )
+    consensus: tuple[float, ...] = _option(
+        (),
+        "Cleaning",
+        "Values to try for the fraction of bad channels that drops a trial. Default: 0 to 1 in "
+        "steps of 0.1.",
+        Value(float, "a number from 0 to 1", lambda x: 0 <= x <= 1),
+        "FRACTION",
+        "+",
+    )
+    cv: int = _option(
+        10,
+        "Cleaning",
+        "Folds in the search for those two, and for the global threshold.",
+        _whole(2),
+        "N",
+    )
+    threshold_search: str = _option(
+        "exact",
+        "Cleaning",
+        "exact finds the best threshold; bayes is the paper's slower, approximate search.",
+        _one_of("exact", "bayes"),
+    )
+    random_seed: int = _option(
+        0, "Cleaning", "Seed of the folds for the thresholds.", _whole(0), "N"
+    )
+    mark_only: bool = _option(
+        False, "Cleaning", "Write every decision, but repair no sample and drop no trial."
+    )
+    interpolate_marked: bool = _option(
+        False, "Cleaning", "Interpolate the channels that the dataset marks as bad."
+    )
+    corrections: Path | None = _option(
+        None,
+        "Cleaning",
+        "Table of manual decisions, as the report's viewer saves it.",
+        FILE,
+        "FILE",
+    )
+
+    nprocs: int | None = _option(
+        None,
+        "Running",
+        "CPUs for workers and their threads together. Default: all that this job may use.",
+        _whole(1),
+        "N",
+        aliases=("--n-cpus",),
+    )
+    mem_gb: float | None = _option(
+        None,
+        "Running",
+        "Memory for all participants in flight. Default: all that this job may use.",
+        _positive(),
+        "GB",
+    )
+    dask_scheduler: str | None = _option(
+        None,
+        "Running",
+        "Run participants on this Dask cluster, which shares the file system.",
+        TEXT,
+        "ADDRESS",
+    )
+    overwrite: bool = _option(
+        False, "Running", "Redo finished results, and replace those made with other settings."
+    )
+    reports_only: bool = _option(
+        False, "Running", "Rebuild the pages from the derivatives, without fitting."
+    )
+    dry_run: bool = _option(
+        False, "Running", "Print what would be used for each recording; load and write nothing."
+    )
+    stop_on_first_crash: bool = _option(False, "Running", "Stop at the first recording that fails.")
+    skip_bids_validation: bool = _option(
+        False,
+        "Running",
+        "Accept a folder without dataset_description.json, the only check made.",
+        aliases=("--skip-bids-validator",),
+    )
+    verbose: bool = _option(False, "Running", "Show tracebacks.", aliases=("-v",))
+
+    def __post_init__(self) -> None:
+        low = self.l_freq if self.l_freq != "none" else 0
+        high = math.inf if self.h_freq in (None, "none") else self.h_freq
+        start, stop = (0, self.fixed_length) if self.fixed_length else (self.tmin, self.tmax)
+        edges = [start, *(edge for edge in self.baseline if edge != "none"), stop]
+        conflicts = {
+            "--tmin must come before --tmax.": self.tmin >= self.tmax,
+            f"--baseline must run forwards within the epoch, {start:g} to {stop:g} s.": edges
+            != sorted(edges),
+            "Give --baseline or --no-baseline, not both.": self.baseline and self.no_baseline,
+            "--l-freq must be below --h-freq.": low >= high,
+            "--detect-l-freq must lie between --l-freq and --h-freq.": self.detect_l_freq
+            and not low < self.detect_l_freq < high,
+            (
+                "--fixed-length ignores the events; leave out --conditions and --event-column."
+            ): self.fixed_length and (self.conditions or self.event_column),
+            "--method global has no --n-interpolate or --consensus; leave them out.": self.method
+            == "global"
+            and (self.n_interpolate or self.consensus),
+            (
+                "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference."
+            ): self.mark_only and (self.interpolate_marked or self.eeg_reference),
+            "Give --dry-run or --reports-only, not both.": self.dry_run and self.reports_only,
+        }
+        for message, found in conflicts.items():
+            if found:
+                raise AppError(message, Exit.USAGE)
+
+    def values(self, *groups: str) -> dict[str, Any]:
+        """The options of some groups, as JSON and TOML can hold them."""
+        found = {name: getattr(self, name) for name, o in OPTIONS.items() if o.group in groups}
+        return {
+            name: list(value)
+            if isinstance(value, tuple)
+            else str(value)
+            if isinstance(value, Path)
+            else value
+            for name, value in found.items()
+        }
+
+    def result_values(self) -> dict[str, Any]:
+        """The options that shape a result. Corrections count as input, by their content."""
+        values = self.values("Epochs", "Signal", "Cleaning")
+        del values["corrections"]
+        return values
+
+
+OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in fields(Settings) if f.metadata}
+DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Settings) if f.metadata}
+
+
+def flag(name: str) -> str:
+    """An option's name on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def help_text(name: str) -> str:
+    """An option's help, with its default where that is a plain value."""
+    option, default = OPTIONS[name], DEFAULTS[name]
+    plain = option.value and default not in (None, ())
+    return f"{option.help} Default: {default}." if plain else option.help
