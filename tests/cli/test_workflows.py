@@ -1,0 +1,56 @@
+"""The two workflows of docs/workflows.md, run from the page's own code."""
+
+import re
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from benchmarks.recordings import neuromag_info
+
+from ..dataset.test_published import simulate_on
+from ..helpers import Output, add_movement, cli, make_raw, plain_epochs
+
+PAGE = (Path(__file__).parents[2] / "docs/workflows.md").read_text()
+
+
+def run_section(title):
+    """Run a section's commands and Python, in order; return the Python's variables."""
+    section = PAGE.partition(f"## {title}")[2].partition("\n## ")[0]
+    variables = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL):
+        if language == "python":
+            exec(code, variables)
+        else:
+            assert cli(*code.split()[1:])[0] == 0
+    return variables
+
+
+def test_detect_then_sss_then_clean(data, ds, monkeypatch):
+    raw, brain = simulate_on(neuromag_info())
+    raw._data[40] += np.random.default_rng(0).normal(0, 100 * raw._data[40].std(), raw.n_times)
+    ds.add(raw, "sub-01_task-faces", datatype="meg")
+    monkeypatch.chdir(ds.root.parent)
+    assert raw.ch_names[40] in run_section("Bad channels, then SSS")["bads"]
+    out = Output(Path("clean"))
+    truth = plain_epochs(brain).get_data("grad")[out.trials.epoch_index.notna()]
+    assert np.std(out.epochs.get_data("grad") - truth) < 0.2 * truth.std()
+
+
+def test_clean_then_ica(ds, monkeypatch):
+    raw = add_movement(make_raw(), 9.1, 1e-2)
+    blinks = np.exp(-(((raw.times[:, None] - np.arange(1.1, 35, 0.93)) / 0.05) ** 2)).sum(axis=1)
+    raw._data += 6e-5 * np.exp(-np.arange(19) / 6)[:, None] * blinks
+    raw.add_channels(
+        [mne.io.RawArray(2e-4 * blinks[None], mne.create_info(["EOG"], 100, "eog"))],
+        force_update_info=True,
+    )
+    ds.add(raw, "sub-01_task-faces")
+    monkeypatch.chdir(ds.root.parent)
+    found = run_section("Clean, then ICA")
+    likeness = [
+        np.corrcoef(*(found[name].get_data([c]).ravel() for c in ("Fp1", "EOG")))[0, 1]
+        for name in ("epochs", "without_blinks")
+    ]
+    assert 8 not in found["epochs"].selection
+    assert abs(likeness[1]) < 0.4 * likeness[0]

@@ -1,0 +1,67 @@
+"""Files of every format version, as releases wrote them, still open whole."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+from bids_autoreject import read_auto_reject, read_reject_log
+from bids_autoreject.formats.versions import FORMAT_VERSION
+
+from ..helpers import Output, cli, read_tsv, results
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(
+        Path(__file__).parents[1] / "stored" / str(request.param), tmp_path / "copy"
+    )
+
+
+def test_a_model_still_makes_the_saved_decisions(stored):
+    epochs, log = mne.read_epochs(stored / "given-epo.fif"), read_reject_log(stored / "log.npz")
+    cleaned, again = read_auto_reject(stored / "model.npz").transform(epochs, return_log=True)
+    np.testing.assert_array_equal(again.labels, log.labels)
+    np.testing.assert_allclose(cleaned.get_data(), np.load(stored / "cleaned.npy"), atol=1e-10)
+    assert (log.labels == 2).any()
+
+
+def test_a_refined_model_of_format_1_transforms_without_labels(tmp_path):
+    """The expected samples are those that release 0.1.0 gave to trials of an unknown condition."""
+    folder = Path(__file__).parents[1] / "stored" / "1-refined"
+    epochs = mne.read_epochs(folder / "given-epo.fif")
+    with pytest.warns(RuntimeWarning, match="fitted with condition labels"):
+        model = read_auto_reject(folder / "model.npz")
+    pickled = pickle.loads((folder / "model.pickle").read_bytes())
+    pickled.save(tmp_path / "again.npz")
+    expected = np.load(folder / "cleaned-without-labels.npy")
+    for opened in (model, pickled, read_auto_reject(tmp_path / "again.npz")):
+        np.testing.assert_allclose(opened.transform(epochs).get_data(), expected, atol=1e-10)
+
+
+def test_derivatives_still_give_reports_and_tables(stored):
+    out = stored / "derivatives"
+    before = results(out)
+    assert cli(stored, out, "participant", "--reports-only")[0] == cli(stored, out, "group")[0] == 0
+    assert read_tsv(out / "participants.tsv").n_kept.item() == len(Output(out).epochs) == 9
+    assert "1 manual correction" in (out / "sub-01.html").read_text()
+    assert results(out) == before
+
+
+def test_settings_and_corrections_still_apply(stored, ds):
+    ds.add()
+    out = ds.clean(
+        "--config", stored / "settings.toml", "--corrections", stored / "corrections.tsv"
+    )
+    assert (out.epochs.tmax, out.status(2)) == (0.1, "rejected")
+
+
+def test_a_later_format_is_refused_rather_than_misread(stored):
+    path = next(stored.rglob("*_epo.json"))
+    path.write_text(path.read_text().replace('"FormatVersion": ', '"FormatVersion": 9'))
+    code, text = cli(stored, stored / "derivatives", "group")
+    assert code != 0
+    assert "Upgrade" in text
