@@ -17,8 +17,9 @@ from ..formats.archive import read_archive, write_archive
 from ..notices import Notices, listing
 from . import arguments, geometry, storage
 from .groups import Pool, Source, pool_trials, without
-from .model import Model, Reason, Recipe, decide, fit_model, write_repairs
+from .model import Model, Reason, Recipe, decide, fit_model
 from .reject_log import BAD, REPAIRED, RejectLog
+from .repairs import Repairs
 from .thresholds import by_channel
 
 _Fitted = list[tuple[Model, Pool]]
@@ -214,7 +215,8 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         for model, pool in fitted:
             picks = model.group.picks(epochs.info)
             if model.group.repairable:
-                write_repairs(model, pool, pending[:, picks], [cleaned], ~dropped)
+                if len(kept := np.flatnonzero(~dropped)):
+                    Repairs.of(model, pool, pending[np.ix_(kept, picks)], kept).write_into(cleaned)
                 pending[:, picks] = False
             cleaned.info["bads"] += _dead(model, pool)
         if pending.any():

@@ -1,14 +1,12 @@
-"""One channel type's fitted model: how it is learned, what it decides, and how it repairs."""
+"""One channel type's fitted model: how it is learned, and what it decides."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
 
-import mne
 import numpy as np
 
-from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
 from ..core.bayes import bayes_search
 from ..core.consensus import cells_to_repair, dropped_trials, kappa
@@ -236,35 +234,3 @@ def decide(model: Model, pool: Pool) -> Decisions:
     )
     examined = trials.examined & (np.isfinite(model.thresholds) | bad) | pool.dead
     return Decisions(reason, repaired, dropped, examined, trials.ptp)
-
-
-def _repairs(model: Model, pool: Pool, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
-    if model.refinement:
-        return model.refinement.repairs(pool.trials, cells)
-    return pool.trials.repairs(cells)
-
-
-def write_repairs(
-    model: Model,
-    pool: Pool,
-    cells: Bools,
-    targets: Sequence[mne.BaseEpochs],
-    held: Bools | None = None,
-) -> None:
-    """Replace ``cells`` (N, Q) in ``targets``, which hold all trials or just the ``held`` ones."""
-    unknown = cells | (pool.trials.absent & cells.any(axis=1, keepdims=True))
-    if ((~unknown).sum(axis=1) < MIN_DONORS).any():
-        raise AppError(
-            f"A trial has fewer than {MIN_DONORS} good {model.group.kind} channels to repair "
-            "from. Reject it, or mark fewer of its channels."
-        )
-    places = []
-    for epochs in targets:
-        picks = model.group.picks(epochs.info)
-        places += [(samples, picks) for samples in private_mne.samples(epochs)]
-    position = np.arange(len(cells)) if held is None else np.cumsum(held) - 1
-    for batch in _repairs(model, pool, unknown):
-        for (trial,), channels, values in zip(*batch, strict=True):
-            samples, picks = places[position[trial]]
-            wanted = cells[trial, channels]
-            samples[picks[channels[wanted]]] = values[wanted]

@@ -1,7 +1,7 @@
 """Load a planned run, filter it segment by segment, and cut its epochs."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -10,11 +10,13 @@ import numpy as np
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
+from ..errors import describe
 from ..formats.tables import MISSING, to_number
-from ..notices import listing
+from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from .design.trials import Trial
 from .plan import RunPlan
+from .sensors.anatomy import slices_through
 from .sensors.channels import named_references
 from .signal import filters
 from .signal.opened import quiet_mne, reading
@@ -30,7 +32,7 @@ _PLAUSIBLE = {
 }
 
 
-@dataclass
+@dataclass(frozen=True)
 class LoadedRun:
     """A run's epochs, with masks (epochs, channels) of the cells that were broken at the source."""
 
@@ -40,15 +42,18 @@ class LoadedRun:
     """What decisions are made on: ``epochs`` itself, unless it is high-passed further."""
     flat: Bools
     non_finite: Bools
-    references: list[str] = field(default_factory=list)
+    references: tuple[str, ...]
     """Declared reference electrodes, which are flat by right."""
+    anatomy: dict[str, Any]
+    """Slices of the image behind intracranial contacts, if there is one."""
+    notices: tuple[Notice, ...]
 
 
 def _of_types(info: mne.Info, *kinds: str) -> Ints:
     return np.flatnonzero(np.isin(info.get_channel_types(), kinds))
 
 
-def _metadata(trials: list[Trial], cut: list[Trial]) -> Any:
+def _metadata(trials: tuple[Trial, ...], cut: list[Trial]) -> Any:
     import pandas as pd
 
     columns: dict[str, list[Any]] = {}
@@ -65,14 +70,14 @@ def _metadata(trials: list[Trial], cut: list[Trial]) -> Any:
     return pd.DataFrame(columns) if columns else None
 
 
-def _event_names(plan: RunPlan) -> dict[str, int]:
+def _event_names(plan: RunPlan, notices: Notices) -> dict[str, int]:
     """The codes by name. A FIF file separates names by semicolons and stores them as Latin-1."""
     names = {}
     for name in sorted({trial.event.condition for trial in plan.cut}, key=plan.codes.__getitem__):
         stored = name.replace(";", r"\x3b").encode("latin-1", "backslashreplace").decode("latin-1")
         names[stored] = plan.codes[name]
         if stored != name:
-            plan.notices.add(
+            notices.add(
                 "condition-name", f"FIF cannot store the name {name}; event_id has {stored}."
             )
     return names
@@ -88,7 +93,7 @@ def _event_samples(plan: RunPlan) -> Ints:
     return np.asarray(np.maximum.accumulate(samples.astype(int) - order) + order)
 
 
-def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
+def _as_epochs(plan: RunPlan, data: Floats, notices: Notices) -> mne.BaseEpochs:
     window, processing, info = plan.window, plan.processing, plan.info.copy()
     private_mne.update_info(
         info,
@@ -103,7 +108,7 @@ def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
         info,
         np.column_stack([_event_samples(plan), np.zeros(len(codes), int), codes]),
         window.tmin,
-        _event_names(plan),
+        _event_names(plan, notices),
         baseline=processing.baseline,
         metadata=_metadata(plan.trials, plan.cut),
         selection=[index for index, trial in enumerate(plan.trials) if not trial.skipped],
@@ -112,7 +117,7 @@ def _as_epochs(plan: RunPlan, data: Floats) -> mne.BaseEpochs:
 
 
 def _regress_reference(
-    plan: RunPlan, data: Floats, start: int, faults: list[filters.Fault]
+    plan: RunPlan, data: Floats, start: int, faults: list[filters.Fault], notices: Notices
 ) -> None:
     info = plan.info
     broken = {fault.channel for fault in faults} | {
@@ -121,7 +126,7 @@ def _regress_reference(
     references = np.setdiff1d(_of_types(info, "ref_meg"), list(broken))
     if not len(references):
         if len(_of_types(info, "mag", "grad")):
-            plan.notices.warn(
+            notices.warn(
                 "regress-reference", "There is no good MEG reference sensor to regress out."
             )
         return
@@ -131,7 +136,7 @@ def _regress_reference(
         span = np.array([plan.opened.clock.sample(seconds) for seconds in edges]) - start
         good[slice(*span.clip(0, len(good)).round().astype(int))] = False
     filters.regress_out(data, _of_types(info, "mag", "grad"), references, good)
-    plan.notices.add(
+    notices.add(
         "regress-reference", f"{len(references)} reference sensors were regressed out of the MEG."
     )
 
@@ -139,8 +144,8 @@ def _regress_reference(
 class _Cutter:
     """Fills a run's arrays from one segment after another, so that only one is in memory."""
 
-    def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int) -> None:
-        self.plan, self.settings, self.n_jobs = plan, settings, n_jobs
+    def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int, notices: Notices) -> None:
+        self.plan, self.settings, self.n_jobs, self.notices = plan, settings, n_jobs, notices
         with reading(plan.recording.path):
             self.bands = plan.opened.bands()
         shape = len(plan.cut), plan.info["nchan"], plan.window.n_times
@@ -150,12 +155,8 @@ class _Cutter:
         self.holes: list[tuple[int, int, Bools]] = []
 
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
-        plan, info, window, todo = (
-            self.plan,
-            self.plan.info,
-            self.plan.window,
-            self.plan.processing,
-        )
+        plan = self.plan
+        info, window, todo = plan.info, plan.window, plan.processing
         span = plan.timeline.segments[segment]
         picks, triggers = _of_types(info, *_SIGNALS), _of_types(info, "stim")
         with reading(plan.recording.path):
@@ -166,22 +167,20 @@ class _Cutter:
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
         if not filters.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs):
-            plan.notices.add(
+            self.notices.add(
                 "filter",
                 "A stretch of signal is shorter than the filter, so some distortion is likely.",
             )
         if self.settings.regress_reference:
-            _regress_reference(plan, data, span[0], faults)
+            _regress_reference(plan, data, span[0], faults, self.notices)
         if window.ratio != 1:
             data = filters.resample(data, triggers, window.ratio, self.n_jobs)
-        for out in (self.data, self.detection):
-            if out is not None:
-                if out is self.detection:
-                    filters.band_pass(
-                        data, picks, window.sfreq, todo.detect_l_freq, None, self.n_jobs
-                    )
-                for row, first in firsts.items():
-                    out[row] = data[:, first : first + window.n_times]
+        for row, first in firsts.items():
+            self.data[row] = data[:, first : first + window.n_times]
+        if self.detection is not None:
+            filters.band_pass(data, picks, window.sfreq, todo.detect_l_freq, None, self.n_jobs)
+            for row, first in firsts.items():
+                self.detection[row] = data[:, first : first + window.n_times]
 
     def _note(self, faults: list[filters.Fault], firsts: dict[int, int]) -> None:
         step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times
@@ -195,13 +194,14 @@ class _Cutter:
                     self.holes.append((row, fault.channel, fault.overlaps(times, times + step)))
 
 
-def _check_scale(run: LoadedRun) -> None:
-    info = run.epochs.info
-    sizes = np.ptp(private_mne.samples(run.epochs)[:: 1 + len(run.epochs) // 10], axis=-1)
+def _check_scale(epochs: mne.BaseEpochs, notices: Notices) -> None:
+    info = epochs.info
+    some_trials = private_mne.samples(epochs)[:: 1 + len(epochs) // 10]
+    sizes = np.ptp(some_trials, axis=-1)
     for kind, (low, high) in _PLAUSIBLE.items():
         own = sizes[:, [i for i in _of_types(info, kind) if info.ch_names[i] not in info["bads"]]]
         if (own > 0).any() and not low < (size := np.median(own[own > 0])) < high:
-            run.plan.notices.warn(
+            notices.warn(
                 "implausible-scale",
                 f"The {kind} signal spans "
                 f"{size:.2g} {mne.defaults.DEFAULTS['si_units'][kind]} in a "
@@ -210,41 +210,46 @@ def _check_scale(run: LoadedRun) -> None:
             )
 
 
+def _anatomy(plan: RunPlan, notices: Notices) -> dict[str, Any]:
+    image, contacts = plan.positions.image, list(plan.positions.contacts.values())
+    if not (image and contacts):
+        return {}
+    try:
+        slices = slices_through(image, 1000 * np.median(contacts, axis=0))
+    except Exception as error:  # a picture is no reason to lose a result
+        notices.add("anatomy", f"{image.name} is not shown: {describe(error)}")
+        return {}
+    return {f"anatomy/{name}": array for name, array in slices.items()}
+
+
 def load_run(plan: RunPlan, settings: Settings, n_jobs: int) -> LoadedRun:
     """Cut the planned trials. Baseline and projectors are applied as ``mne.Epochs`` does."""
-    cutter = _Cutter(plan, settings, n_jobs)
+    notices = Notices()
+    cutter = _Cutter(plan, settings, n_jobs, notices)
     with quiet_mne():
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
-        epochs = _as_epochs(plan, cutter.data)
-        detection = epochs if cutter.detection is None else _as_epochs(plan, cutter.detection)
-    if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
-        plan.notices.add(
-            "projectors", f"The recording's projectors were applied: {listing(pending)}."
+        epochs = _as_epochs(plan, cutter.data, notices)
+        detection = (
+            epochs if cutter.detection is None else _as_epochs(plan, cutter.detection, notices)
         )
+    if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
+        notices.add("projectors", f"The recording's projectors were applied: {listing(pending)}.")
     if not epochs.info["projs"]:
         for row, channel, hole in cutter.holes:
             private_mne.samples(epochs)[row, channel, hole] = np.nan
     elif cutter.holes:
-        plan.notices.add(
+        notices.add(
             "non-finite",
             "Non-finite samples that are not repaired are bridged by a line, as the projectors "
             "would spread NaN to every channel.",
         )
     always_flat = np.compress(cutter.flat.all(axis=0), epochs.ch_names).tolist()
-    run = LoadedRun(
-        plan,
-        epochs,
-        detection,
-        cutter.flat,
-        cutter.non_finite,
-        named_references(always_flat, plan.sidecar),
-    )
-    if run.references:
-        plan.notices.add(
+    if references := tuple(named_references(always_flat, plan.sidecar)):
+        notices.add(
             "reference",
-            f"{listing(run.references)} is the declared reference: flat by right, and left "
-            "as it is.",
+            f"{listing(references)} is the declared reference: flat by right, and left as it is.",
         )
-    _check_scale(run)
-    return run
+    _check_scale(epochs, notices)
+    faults, anatomy = (cutter.flat, cutter.non_finite), _anatomy(plan, notices)
+    return LoadedRun(plan, epochs, detection, *faults, references, anatomy, tuple(notices))

@@ -11,7 +11,7 @@ import mne
 from ..errors import AppError, Exit
 from ..formats.names import natural
 from ..formats.tables import MAX_ROWS
-from ..notices import Notices, listing
+from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from .design.events import WINDOW, Event, EventTable, is_selected
 from .design.onsets import with_exact_onsets
@@ -55,12 +55,12 @@ class RunPlan:
     positions: Positions
     timeline: Timeline
     window: Window
-    trials: list[Trial]
+    trials: tuple[Trial, ...]
     event_column: str | None
     column_descriptions: dict[str, Any]
     codes: dict[str, int]
     processing: Processing
-    notices: Notices
+    notices: tuple[Notice, ...]
 
     @property
     def info(self) -> mne.Info:
@@ -205,7 +205,7 @@ def _marks(opened: Opened, table: EventTable, notices: Notices) -> list[Mark]:
     return marks
 
 
-def _check_trials(plan: RunPlan) -> None:
+def _check_trials(plan: RunPlan, notices: Notices) -> None:
     if reasons := Counter(
         trial.skipped.partition(" as trial")[0] for trial in plan.trials if trial.skipped
     ):
@@ -213,7 +213,7 @@ def _check_trials(plan: RunPlan) -> None:
         if not plan.cut:
             raise AppError(f"No epoch can be cut: {summary}. Check the onsets, --tmin and --tmax.")
         level = "warning" if reasons.total() > max(len(plan.trials) / 5, 2) else "info"
-        plan.notices.add("skipped", f"Events were skipped: {summary}.", level)
+        notices.add("skipped", f"Events were skipped: {summary}.", level)
     if not plan.cut:
         raise AppError(
             f"The recording, {plan.opened.clock.duration:g} s, is shorter than one window. Lower "
@@ -304,12 +304,12 @@ def plan_run(
         positions=positions,
         timeline=timeline,
         window=window,
-        trials=place_trials(events, timeline, window),
+        trials=tuple(place_trials(events, timeline, window)),
         event_column=None if processing.cut == "windows" else table.column,
         column_descriptions=descriptions,
         codes={name: code for code, name in enumerate(known, 1)},
         processing=processing,
-        notices=notices,
+        notices=(),
     )
-    _check_trials(plan)
-    return plan
+    _check_trials(plan, notices)
+    return replace(plan, notices=tuple(notices))

@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 from ..cleaning.groups import CLEANED_TYPES
 from ..cleaning.model import Reason
 from ..formats.tables import MISSING, to_number
-from ..quality.measures import RunResult
+from .result import Result
 
 Described = tuple[dict[str, dict[str, Any]], list[list[Any]]]
 
@@ -53,9 +53,10 @@ def _bids_type(channel: dict[str, Any], kind: str) -> str:
     return _BIDS_TYPES.get(kind, "MISC")
 
 
-def channel_table(result: RunResult) -> Described:
+def channel_table(result: Result) -> Described:
     """One row for every channel of the epochs."""
-    info = result.epochs.info
+    info, decisions, measures = result.epochs.info, result.decisions, result.measures
+    roles = decisions.roles
     # BIDS requires these two for iEEG, in this place.
     edges = {"low_cutoff": info["highpass"], "high_cutoff": info["lowpass"]}
     cutoffs = edges if result.plan.recording.datatype == "ieeg" else {}
@@ -80,17 +81,16 @@ def channel_table(result: RunResult) -> Described:
         ),
     }
     rows = []
-    bad, repaired = result.fractions()
     for index, (channel, kind, verdict) in enumerate(
-        zip(info["chs"], info.get_channel_types(), result.verdicts(), strict=True)
+        zip(info["chs"], info.get_channel_types(), measures.verdicts, strict=True)
     ):
         name = channel["ch_name"]
         remarks = {
             "marked bad in the source dataset": verdict == "marked",
             "interpolated": verdict == "marked" and name not in info["bads"],
-            result.set_aside.get(name, ""): name in result.set_aside,
-            "the declared reference": name in result.run.references,
-            "corrected manually": any(c["channel"] == name for c in result.corrections),
+            roles.set_aside.get(name, ""): name in roles.set_aside,
+            "the declared reference": name in roles.references,
+            "corrected manually": any(c["channel"] == name for c in decisions.corrections),
         }
         rows.append(
             [
@@ -101,15 +101,15 @@ def channel_table(result: RunResult) -> Described:
                 "bad" if name in info["bads"] else "good",
                 "; ".join(text for text, holds in remarks.items() if holds),
                 verdict,
-                float(result.thresholds[index]),
-                float(bad[index]),
-                float(repaired[index]),
+                float(decisions.thresholds[index]),
+                float(measures.bad_fraction[index]),
+                float(measures.repaired_fraction[index]),
             ]
         )
     return columns, rows
 
 
-def _source_columns(result: RunResult, taken: set[str]) -> dict[str, str]:
+def _source_columns(result: Result, taken: set[str]) -> dict[str, str]:
     """The output name of each of the source's other columns."""
     plan = result.plan
     present = dict.fromkeys(name for trial in plan.trials for name in trial.event.columns)
@@ -127,7 +127,7 @@ def _source_columns(result: RunResult, taken: set[str]) -> dict[str, str]:
     return renamed
 
 
-def trial_table(result: RunResult, *, applied: bool) -> Described:
+def trial_table(result: Result, *, applied: bool) -> Described:
     """One row for every selected event, in order of onset."""
     columns: dict[str, dict[str, Any]] = {
         "onset": {},
@@ -156,17 +156,18 @@ def trial_table(result: RunResult, *, applied: bool) -> Described:
             if isinstance(text, str) and text
             else f"The column {name} of the source events.tsv"
         )
-    rows, statuses, row, index = [], result.statuses(), 0, 0
-    n_bad, n_repaired = result.bad.sum(axis=1), result.repaired.sum(axis=1)
+    decisions, statuses = result.decisions, result.measures.statuses
+    n_bad, n_repaired = decisions.bad.sum(axis=1), decisions.cells.repaired.sum(axis=1)
+    rows, row, index = [], 0, 0
     for trial in result.plan.trials:
         event, status, text, position = trial.event, "skipped", trial.skipped, None
         if not trial.skipped:
             status = statuses[row]
             remarks = [
-                result.remarks.get(row),
+                decisions.remarks.get(row),
                 status in ("repaired", "flagged")
                 and f"{n_repaired[row]} of {n_bad[row]} bad channels repaired",
-                result.manual[row].any() and "cells corrected manually",
+                decisions.cells.manual[row].any() and "cells corrected manually",
                 not applied and status != "good" and "not applied (--mark-only)",
             ]
             text = "; ".join(remark for remark in remarks if remark)
@@ -189,7 +190,7 @@ def trial_table(result: RunResult, *, applied: bool) -> Described:
     return columns, rows
 
 
-def artifact_table(result: RunResult, *, applied: bool) -> Described:
+def artifact_table(result: Result, *, applied: bool) -> Described:
     """One row for every bad cell."""
     columns: dict[str, dict[str, Any]] = {
         "onset": {},
@@ -214,30 +215,18 @@ def artifact_table(result: RunResult, *, applied: bool) -> Described:
         ),
         "peak_to_peak": _column("The value that the decision saw, in the channel's units"),
     }
-    cut, window = result.plan.cut, result.plan.window
+    cut, window, decisions = result.plan.cut, result.plan.window, result.decisions
+    cells, duration = decisions.cells, window.n_times / window.sfreq
+    actions = np.select(
+        [decisions.dropped[:, None], cells.repaired], ["rejected", "repaired"], "kept"
+    )
     rows = []
-    for row, column in np.argwhere(result.bad).tolist():
-        trial, reason = cut[row], Reason(result.reason[row, column])
-        action = (
-            "rejected"
-            if result.dropped[row]
-            else "repaired"
-            if result.repaired[row, column]
-            else "kept"
-        )
+    for row, column in np.argwhere(decisions.bad).tolist():
+        event, onset = cut[row].event, round(cut[row].start, 9)
+        name, reason = decisions.roles.names[column], Reason(cells.reason[row, column])
         size = (
-            None if reason in (Reason.NON_FINITE, Reason.MARKED) else float(result.ptp[row, column])
+            None if reason in (Reason.NON_FINITE, Reason.MARKED) else float(cells.ptp[row, column])
         )
-        span = round(trial.start, 9), window.n_times / window.sfreq
-        rows.append(
-            [
-                *span,
-                trial.event.condition,
-                result.names[column],
-                trial.event.number,
-                action,
-                reason.name.lower(),
-                size,
-            ]
-        )
+        cell = [event.condition, name, event.number]
+        rows.append([onset, duration, *cell, actions[row, column], reason.name.lower(), size])
     return columns, rows

@@ -73,7 +73,7 @@ def staging(home: Path, *, own: bool = False) -> Iterator[Stage]:
     folder is locked, against a second job on that participant, and cleared of earlier stages.
     """
     folder = home / f"{_STAGE}-{secrets.token_hex(8)}"
-    try:
+    with writing(home):
         home.mkdir(parents=True, exist_ok=True)
         with _turn(home) if own else nullcontext():
             folder.mkdir()
@@ -81,6 +81,13 @@ def staging(home: Path, *, own: bool = False) -> Iterator[Stage]:
                 yield Stage(folder)
             finally:
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def writing(home: Path) -> Iterator[None]:
+    """Turn a failure of the disk into an error that ends the command: every run would meet it."""
+    try:
+        yield
     except OSError as error:
         denied = isinstance(error, PermissionError | FileExistsError | NotADirectoryError)
         denied |= error.errno == errno.EROFS

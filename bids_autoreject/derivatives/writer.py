@@ -1,21 +1,23 @@
-"""Write one run's derivatives."""
+"""The stage write: one run's derivatives."""
 
 import glob
 import json
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
+from ..cleaning.decisions import Fit
+from ..cleaning.model import GROSS_FACTOR
+from ..core.consensus import kappa
 from ..dataset.layout import Recording
 from ..formats.archive import write_archive
 from ..formats.versions import FORMAT_VERSION, software_versions
+from ..notices import Notices
 from ..options.settings import Settings
-from ..quality.measures import RunResult
 from . import run_tables
 from .fif import save_epochs, stored_names
-from .staging import Stage, as_json, as_tsv
+from .result import Result
+from .staging import Stage, as_json, as_tsv, writing
 from .store import SIDECAR, Finished, Stems
 
 _REQUIRED = {
@@ -24,6 +26,17 @@ _REQUIRED = {
     "meg": ("DewarPosition", "DigitizedLandmarks", "DigitizedHeadPoints"),
 }
 _CARRIED = ("Manufacturer", "EEGReference", "EEGPlacementScheme", "EEGGround", "TaskDescription")
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where a run's files go, and what they replace."""
+
+    stage: Stage
+    stems: Stems
+    inputs: dict[str, str | None]
+    """The fingerprint of each run that it was pooled with, by which a later command resumes."""
+    replaces: list[Finished]
 
 
 def describe_source(recording: Recording) -> dict[str, Any]:
@@ -36,7 +49,7 @@ def describe_source(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _common(result: RunResult, description: str) -> dict[str, Any]:
+def _common(result: Result, description: str) -> dict[str, Any]:
     recording = result.plan.recording
     sources = [
         f"bids:raw:{quote(part.relative_to(recording.root).as_posix(), '/+')}"
@@ -49,10 +62,39 @@ def _common(result: RunResult, description: str) -> dict[str, Any]:
     }
 
 
+def _fit_record(fit: Fit, repair_error: object) -> dict[str, Any]:
+    model = fit.model
+    record: dict[str, Any] = {
+        "Runs": fit.runs,
+        "Trials": fit.n_trials,
+        "Repairable": fit.repairable,
+    }
+    if model.consensus is None:
+        record["Threshold"] = model.thresholds[0]
+    else:
+        record |= {
+            "Consensus": model.consensus,
+            "NInterpolate": model.n_interpolate,
+            "Kappa": kappa(model.consensus, fit.n_channels),
+            "ConsensusGrid": model.consensus_grid,
+            "NInterpolateGrid": model.n_interpolate_grid,
+            "Loss": model.loss.mean(axis=-1),
+            "Folds": model.loss.shape[-1],
+        }
+    optional = {
+        "GrossFactor": None if model.gross_limits is None else GROSS_FACTOR,
+        "Ridge": model.ridge,
+        "ResidualFactor": model.refinement and model.refinement.factor,
+        "PredictedRepairError": repair_error,
+    }
+    return record | {key: value for key, value in optional.items() if value}
+
+
 def _sidecar(
-    result: RunResult, settings: Settings, inputs: dict[str, str | None], files: dict[str, int]
+    result: Result, settings: Settings, inputs: dict[str, str | None], files: dict[str, int]
 ) -> dict[str, Any]:
-    plan, window = result.plan, result.plan.window
+    plan, window, decisions = result.plan, result.plan.window, result.decisions
+    errors = result.measures.repair_errors
     required = ("PowerLineFrequency", "SoftwareFilters", *_REQUIRED[plan.recording.datatype])
     done = (
         "Epochs with autoreject's decisions marked, not applied"
@@ -91,11 +133,13 @@ def _sidecar(
                 "positions": plan.positions.source,
             },
             "EventCodes": plan.codes,
-            "RenamedChannels": stored_names(result.names),
-            "Fits": result.fits,
-            "Corrections": result.corrections,
-            "Summary": result.summary(),
-            "Notices": [asdict(notice) for notice in plan.notices],
+            "RenamedChannels": stored_names(list(decisions.roles.names)),
+            "Fits": {
+                kind: _fit_record(fit, errors.get(kind)) for kind, fit in decisions.fits.items()
+            },
+            "Corrections": decisions.corrections,
+            "Summary": result.measures.summary,
+            "Notices": [asdict(notice) for notice in result.notices],
             "Versions": software_versions(),
             "Inputs": inputs,
             "Files": files,
@@ -103,7 +147,9 @@ def _sidecar(
     }
 
 
-def _stage_files(result: RunResult, settings: Settings, stems: Stems, stage: Stage) -> list[str]:
+def _stage_files(
+    result: Result, settings: Settings, stems: Stems, stage: Stage, notices: Notices
+) -> list[str]:
     applied = not settings.mark_only
     tables = {
         f"{stems.channels}_desc-autoreject_channels": (
@@ -136,42 +182,34 @@ def _stage_files(result: RunResult, settings: Settings, stems: Stems, stage: Sta
         stage.folder / f"{diagnostics}.npz",
         "diagnostics file",
         {},
-        result.diagnostics,
+        result.arrays,
         overwrite=True,
     )
-    names, epochs = [*texts, f"{diagnostics}.npz"], result.epochs
-    if applied and result.dropped.all():
+    names = [*texts, f"{diagnostics}.npz"]
+    if applied and result.decisions.dropped.all():
         return names
-    if applied:
-        gone = {
-            reason: epochs.selection[result.dropped & (result.manual_trials == manual)]
-            for reason, manual in (("USER", True), ("AUTOREJECT", False))
-        }
-        for reason, selection in gone.items():
-            if len(selection):
-                epochs.drop(np.isin(epochs.selection, selection), reason)
     target = stage.folder / f"{stems.data}_desc-autoreject_epo.fif"
-    saved = save_epochs(epochs, target, result.plan.notices)
+    saved = save_epochs(result.epochs, target, notices)
     return [*(path.name for path in saved), *names]
 
 
-def write_run(
-    result: RunResult,
-    settings: Settings,
-    stems: Stems,
-    inputs: dict[str, str | None],
-    stage: Stage,
-    old: list[Finished],
-) -> Finished:
-    """Stage every file, and only then replace the ``old`` result: a full disk loses nothing."""
-    recording = result.plan.recording
+def write(result: Result, settings: Settings, destination: Destination) -> Finished:
+    """Stage every file, and only then replace the old result: a full disk loses nothing."""
+    with writing(destination.stage.folder.parent):
+        return _write(result, settings, destination)
+
+
+def _write(result: Result, settings: Settings, destination: Destination) -> Finished:
+    recording, stage, stems = result.plan.recording, destination.stage, destination.stems
     folder = settings.output_dir / recording.path.parent.relative_to(recording.root)
-    names = _stage_files(result, settings, stems, stage)
+    notices = Notices(result.notices)
+    names = _stage_files(result, settings, stems, stage, notices)
+    result = replace(result, notices=tuple(notices))
     sizes = {name: (stage.folder / name).stat().st_size for name in names}
     sidecar = stems.data + SIDECAR
-    text = as_json(_sidecar(result, settings, inputs, sizes))
+    text = as_json(_sidecar(result, settings, destination.inputs, sizes))
     (stage.folder / sidecar).write_text(text)
-    for earlier in old:
+    for earlier in destination.replaces:
         earlier.remove()
     # A kill while an earlier result was being removed leaves files that no sidecar lists.
     for orphan in folder.glob(f"{glob.escape(stems.data)}_desc-autoreject_*epo.fif"):

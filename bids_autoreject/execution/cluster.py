@@ -11,8 +11,9 @@ from typing import Any
 from .. import __version__
 from ..errors import AppError, Exit, describe
 from ..options.settings import Settings
-from .job import Job, Outcome
-from .participant import Tell, process_participant, record_lost_worker
+from .failures import record_lost_worker
+from .job import Job, Outcome, Tell
+from .participant import process_participant
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 900

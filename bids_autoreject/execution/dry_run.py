@@ -5,13 +5,16 @@ from collections import Counter
 from ..cleaning.groups import find_groups
 from ..dataset.plan import RunPlan
 from ..errors import AppError, Exit, describe
-from ..notices import listing
-from .job import Survey, memory_needed
+from ..notices import Notices, listing
+from ..pipeline import load
+from .memory import memory_needed
+from .survey import Survey
 
 
 def _describe(plan: RunPlan) -> list[str]:
     info, window, todo = plan.info, plan.window, plan.processing
-    find_groups(info, plan.notices, info.ch_names)
+    notices = Notices(plan.notices)
+    find_groups(info, notices, info.ch_names)
     conditions = Counter(trial.event.condition for trial in plan.cut)
     by = {
         "events": f"at events, by {plan.event_column or 'no column'}",
@@ -30,10 +33,7 @@ def _describe(plan: RunPlan) -> list[str]:
         f"{listing(f'{n} {kind}' for kind, n in Counter(info.get_channel_types()).items())}; "
         f"marked bad: {listing(info['bads'])}",
         f"positions:  {plan.positions.source}",
-        *(
-            f"{'warning:' if n.level == 'warning' else 'notice:':12}{n.message}"
-            for n in plan.notices
-        ),
+        *(f"{'warning:' if n.level == 'warning' else 'notice:':12}{n.message}" for n in notices),
     ]
 
 
@@ -41,11 +41,11 @@ def dry_run(surveys: list[Survey]) -> Exit:
     """Print the plans; the exit code says whether any run has a problem."""
     code = Exit.OK
     for survey in surveys:
-        for family in survey.families():
+        for pool in survey.pools():
             plans = []
-            for recording in family:
+            for recording in pool.values():
                 try:
-                    plans.append(survey.plan(recording))
+                    plans.append(load.plan(recording, survey.request))
                     lines = _describe(plans[-1])
                 except Exception as error:  # every problem is listed, not just the first
                     if isinstance(error, AppError) and error.code == Exit.NOTHING_SELECTED:

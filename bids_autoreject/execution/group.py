@@ -16,7 +16,7 @@ from ..options.selection import Selection
 from ..options.settings import Settings
 from ..reports.group import group_page
 from ..reports.methods import citation
-from ..reports.participant import write_participant_report
+from ..reports.participant import report
 
 log = logging.getLogger("bids_autoreject")
 
@@ -47,7 +47,7 @@ def rebuild_participant_reports(settings: Settings) -> Exit:
     for label in selection.participants() or present:
         store = Store(settings.output_dir, label)
         with staging(store.logs, own=True) as stage:
-            write_participant_report(store, stage)
+            report(store, stage)
         log.info("Wrote %s", store.report)
     return Exit.OK
 

@@ -12,15 +12,17 @@ from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
 from ..formats.names import natural, same_label
 from ..notices import listing
-from ..options.resources import available_cpus, available_memory
+from ..options.resources import available_cpus
 from ..options.selection import Selection
 from ..options.settings import Settings
 from ..pipeline.corrections import read_corrections
 from . import cluster
 from .dry_run import dry_run
 from .group import rebuild_participant_reports
-from .job import Job, Outcome, Survey, too_large
+from .job import Job, Outcome
+from .memory import memory_budget, too_large
 from .progress import progress
+from .survey import Survey
 from .workers import run_locally
 
 log = logging.getLogger("bids_autoreject")
@@ -119,10 +121,7 @@ def _conclude(outcomes: Generator[Outcome, None, None], settings: Settings) -> O
         for outcome in outcomes:
             if outcome.fatal:
                 raise outcome.fatal
-            total.finished += outcome.finished
-            total.unchanged += outcome.unchanged
-            total.skipped += outcome.skipped
-            total.failed += outcome.failed
+            total += outcome
             if total.failed and settings.stop_on_first_crash:
                 break
     return total
@@ -143,17 +142,15 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         return dry_run(surveys)
     for survey in surveys:
         survey.refuse_conflicts()
-    jobs, n_runs = (
-        [survey.job for survey in surveys],
-        sum(len(survey.selected) for survey in surveys),
-    )
+    jobs = [survey.job for survey in surveys]
+    n_runs = sum(len(survey.selected) for survey in surveys)
     with ExitStack() as stack:
         if settings.dask_scheduler:
             client = stack.enter_context(cluster.connect(settings.dask_scheduler))
             start = partial(cluster.run_on_cluster, client, jobs)
         else:
             cpus = settings.nprocs or available_cpus()
-            budget = int(settings.mem_gb * 1e9) if settings.mem_gb else available_memory()
+            budget = memory_budget(settings)
             needs = _memory_needs(surveys, settings, cpus, budget)
             start = partial(run_locally, list(zip(jobs, needs, strict=True)), cpus, budget)
         prepare_output(settings.bids_dir, settings.output_dir)

@@ -5,7 +5,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .participant import DOING, STEP, Tell
+from ..derivatives.store import Finished, name_runs
+from ..notices import Notice
+from .job import DOING, STEP, Tell
 
 log = logging.getLogger("bids_autoreject")
 
@@ -13,6 +15,18 @@ log = logging.getLogger("bids_autoreject")
 def _printable(text: str) -> str:
     """Names from a dataset must not steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
+    """Each notice once, under the names of all the runs that it concerns."""
+    concerned: dict[Notice, list[Finished]] = {}
+    for run, notices in runs:
+        for notice in notices:
+            concerned.setdefault(notice, []).append(run)
+    for notice, members in concerned.items():
+        warning = notice.level == "warning"
+        line = f"{name_runs(members)}: {'warning' if warning else 'notice'}: {notice.message}"
+        tell(logging.WARNING if warning else logging.INFO, line)
 
 
 @contextmanager

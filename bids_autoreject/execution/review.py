@@ -3,11 +3,15 @@
 from fractions import Fraction
 
 from ..cleaning.groups import CLEANED_TYPES, find_groups
+from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..derivatives import outdated
 from ..derivatives.store import Finished
+from ..errors import AppError
 from ..formats.tables import read_table
 from ..notices import Notices
+from ..pipeline import load
+from ..pipeline.load import Request
 
 _JOINS = "a pause in the recording was filtered across"
 _BY_NOTICE = {
@@ -27,8 +31,12 @@ def _drifted(plan: RunPlan) -> bool:
     return abs(ratio_then * clock.sfreq - rate) * clock.duration > 0.5
 
 
-def review(old: Finished, plan: RunPlan) -> list[str]:
+def review(old: Finished, recording: Recording, request: Request) -> list[str]:
     """The faults that touched ``old``, of those that only its recording can show."""
+    try:
+        plan = load.plan(recording, request)
+    except AppError as error:
+        return [f"its recording is now refused: {error}".rstrip(".")]
     notices = Notices(plan.notices)
     find_groups(plan.info, notices, plan.info.ch_names)
     faults = [_BY_NOTICE[notice.code] for notice in notices if notice.code in _BY_NOTICE]

@@ -20,8 +20,9 @@ from typing import Any
 
 import psutil
 
-from .job import Job, Outcome
-from .participant import Tell, process_participant, record_lost_worker
+from .failures import record_lost_worker
+from .job import Job, Outcome, Tell
+from .participant import process_participant
 
 _SLOW_IMPORTS = ("scipy.signal", "pandas", "mne.epochs", "mne.bem", "mne.io.edf", "mne.io.fiff")
 

@@ -1,14 +1,10 @@
-"""Manual decisions: read from a table, checked against a run, and laid over autoreject's."""
+"""Manual decisions: read from a table, and checked against a run."""
 
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..cleaning.groups import Group
-from ..cleaning.model import Reason
 from ..dataset.layout import Participant
 from ..dataset.plan import RunPlan
 from ..errors import AppError, Exit
@@ -16,7 +12,6 @@ from ..formats.names import parse_name, same_label
 from ..formats.tables import MISSING, read_table, to_number
 from ..formats.versions import check_version
 from ..notices import Notices, listing
-from ..quality.measures import RunResult
 
 _OPTIONAL = ("trial", "channel", "format_version")
 _ON_TRIALS, _ON_CHANNELS = ("keep", "reject"), ("good", "bad")
@@ -40,6 +35,10 @@ class Correction:
     def refuse(self, message: str) -> AppError:
         """The error for a correction that does not fit the data."""
         return AppError(f"{self.place}: {message}", Exit.USAGE)
+
+
+Corrections = dict[str, list[Correction]]
+"""By the label of their recording."""
 
 
 def _recording(text: str, bids_dir: Path, participants: dict[str, Participant]) -> str:
@@ -82,8 +81,8 @@ def _parse(trial: str, channel: str, decision: str, place: str) -> Correction:
     )
 
 
-def read_corrections(path: Path | None, bids_dir: Path) -> dict[str, list[Correction]]:
-    """The corrections by recording label."""
+def read_corrections(path: Path | None, bids_dir: Path) -> Corrections:
+    """Read the table, if one is given."""
     if path is None:
         return {}
     found: dict[str, dict[tuple[int | None, str | None], Correction]] = {}
@@ -127,8 +126,8 @@ def read_corrections(path: Path | None, bids_dir: Path) -> dict[str, list[Correc
     }
 
 
-def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
-    """Refuse what the run does not have, and unmark the channels that are called good."""
+def check_corrections(plan: RunPlan, corrections: list[Correction]) -> None:
+    """Refuse what the run does not have."""
     trials = {trial.event.number: trial for trial in plan.trials}
     for correction in corrections:
         if correction.trial is not None:
@@ -153,67 +152,3 @@ def prepare_plan(plan: RunPlan, corrections: list[Correction]) -> None:
                 f"{plan.recording.label} has no channel {correction.channel!r}. It has "
                 f"{listing(plan.info.ch_names)}."
             )
-        if correction.trial is None and correction.decision == "good":
-            plan.info["bads"] = [name for name in plan.info["bads"] if name != correction.channel]
-
-
-def _rows(result: RunResult) -> dict[int | None, int]:
-    return {trial.event.number: row for row, trial in enumerate(result.plan.cut)}
-
-
-def correct_cells(result: RunResult, corrections: list[Correction], group: Group) -> None:
-    """Overrule one group's cells. No trial is dropped or kept because of this."""
-    row_of = _rows(result)
-    for correction in corrections:
-        if correction.channel not in group.names:
-            continue
-        column, whole = result.names.index(correction.channel), correction.trial is None
-        rows = (
-            np.flatnonzero(result.examined[:, column])
-            if whole
-            else np.array([row_of[correction.trial]])
-        )
-        non_finite = result.reason[rows, column] == Reason.NON_FINITE
-        if correction.decision == "good" and non_finite.all() and len(rows):
-            raise correction.refuse(
-                f"{correction.channel} is not finite there, so it cannot be good. Remove the line."
-            )
-        if correction.decision == "good":
-            rows = rows[~non_finite]
-            result.reason[rows, column], result.repaired[rows, column] = Reason.NONE, False
-            if whole:
-                result.set_aside.pop(correction.channel, None)
-        else:
-            result.reason[rows[~non_finite], column] = Reason.MANUAL
-            result.repaired[rows, column] = group.repairable
-        result.manual[rows, column] = True
-
-
-def correct_trials(result: RunResult, corrections: list[Correction]) -> None:
-    """Overrule whole trials, and mark the bad channels that no repair can reach."""
-    row_of, repairable = _rows(result), {n for g in result.groups if g.repairable for n in g.names}
-    for correction in corrections:
-        name = correction.channel
-        if name is not None and correction.trial is None:
-            if correction.decision == "bad" and name not in (*repairable, *result.marked):
-                result.set_aside[name] = "marked bad manually"
-            continue
-        row = row_of[correction.trial]
-        if name is not None:
-            if not result.examined[row, result.names.index(name)]:
-                raise correction.refuse(
-                    f"{name} is not examined, so it has no cell to mark. Mark the whole channel."
-                )
-            continue
-        keep = correction.decision == "keep"
-        if (
-            keep
-            and (result.bad & ~result.repaired & (result.reason == Reason.NON_FINITE))[row].any()
-        ):
-            raise correction.refuse(
-                f"trial {correction.trial} has non-finite samples beyond repair, so it cannot be "
-                "kept. Remove the line."
-            )
-        result.dropped[row], result.manual_trials[row] = not keep, True
-        result.remarks[row] = "kept manually" if keep else "rejected manually"
-    result.corrections = [correction.record() for correction in corrections]

@@ -7,14 +7,15 @@ before the decisions. Whatever is subtracted from every channel cancels in the f
 import numpy as np
 
 from .. import private_mne
+from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group, holds_several_caps
 from ..core.arrays import Floats
 from ..core.common_mode import common_mode
+from ..dataset.cutting import LoadedRun
 from ..dataset.plan import RunPlan
 from ..dataset.sensors.channels import match_names
 from ..errors import AppError
-from ..notices import listing
-from ..quality.measures import RunResult
+from ..notices import Notice, listing
 
 
 def _eeg_names(plan: RunPlan) -> list[str]:
@@ -29,7 +30,7 @@ def _not_good(wrong: list[str], eeg: list[str]) -> AppError:
     )
 
 
-def reference_electrodes(plan: RunPlan, asked: tuple[str, ...]) -> list[str]:
+def named_electrodes(plan: RunPlan, asked: tuple[str, ...]) -> list[str]:
     """The channels that the option names (none for the average); raises if it cannot apply."""
     eeg = _eeg_names(plan)
     if asked and eeg and holds_several_caps(plan.info, eeg):
@@ -45,22 +46,21 @@ def reference_electrodes(plan: RunPlan, asked: tuple[str, ...]) -> list[str]:
     return [eeg[rows[name]] for name in asked]
 
 
-def outside_electrodes(result: RunResult, asked: tuple[str, ...]) -> Group | None:
+def outside_electrodes(plan: RunPlan, roles: Roles, asked: tuple[str, ...]) -> Group | None:
     """The reference electrodes that no group examines, as for want of a position."""
-    examined = {name for group in result.groups for name in group.names} | set(result.marked)
-    names = sorted(set(reference_electrodes(result.plan, asked)) - examined)
+    examined = {name for group in roles.groups for name in group.names} | set(roles.marked)
+    names = sorted(set(named_electrodes(plan, asked)) - examined)
     return Group("eeg", tuple(names), repairable=False) if names else None
 
 
-def remove_common_mode(result: RunResult) -> Floats | None:
+def remove_common_mode(run: LoadedRun, roles: Roles) -> Floats | None:
     """Subtract it from every good EEG channel, in place; return it, (trials, times)."""
-    run, names = result.run, np.array(result.names)
-    cap = next((group for group in result.groups if group.kind == "eeg"), None)
+    cap = next((group for group in roles.groups if group.kind == "eeg"), None)
     if cap is None:
         return None
-    good = ~np.isin(names, result.marked)
-    usable = np.isin(names, cap.names) & good & ~run.flat & ~run.non_finite
-    shifted = np.isin(names, _eeg_names(result.plan)) & good
+    good = ~np.isin(roles.names, roles.marked)
+    usable = np.isin(roles.names, cap.names) & good & ~run.flat & ~run.non_finite
+    shifted = np.isin(roles.names, _eeg_names(run.plan)) & good
     for epochs in [run.detection] * (run.detection is not run.epochs) + [run.epochs]:
         samples = private_mne.samples(epochs)
         common = np.array([common_mode(*pair) for pair in zip(samples, usable, strict=True)])
@@ -69,20 +69,20 @@ def remove_common_mode(result: RunResult) -> Floats | None:
     return common
 
 
-def apply_reference(result: RunResult, asked: tuple[str, ...], common: Floats | None) -> None:
+def apply_reference(
+    run: LoadedRun, decisions: RunDecisions, asked: tuple[str, ...], common: Floats | None
+) -> tuple[Notice, ...]:
     """Re-reference the repaired epochs in place."""
-    epochs, eeg = result.epochs, _eeg_names(result.plan)
+    eeg, roles, bads = _eeg_names(run.plan), decisions.roles, decisions.bad_channels
     if not eeg:
-        message = "--eeg-reference was not applied: there is no EEG channel."
-        result.plan.notices.add("reference", message)
-        return
-    bads = epochs.info["bads"]
-    names = reference_electrodes(result.plan, asked)
+        return (Notice("reference", "--eeg-reference was not applied: there is no EEG channel."),)
+    names = named_electrodes(run.plan, asked)
     if wrong := [name for name in names if name in bads]:
         raise _not_good(wrong, eeg)
     if common is not None:
         # MNE leaves a bad channel on the recorded reference, so those found since go back to it.
-        for name in set(result.set_aside) & set(eeg) - set(result.marked):
-            private_mne.samples(epochs)[:, result.names.index(name)] += common
-    average = [name for name in eeg if name not in (*bads, *result.unplaced)]
-    epochs.set_eeg_reference(names or average, ch_type="eeg")
+        for name in set(roles.set_aside) & set(eeg) - set(roles.marked):
+            private_mne.samples(run.epochs)[:, roles.names.index(name)] += common
+    average = [name for name in eeg if name not in (*bads, *roles.unplaced)]
+    run.epochs.set_eeg_reference(names or average, ch_type="eeg")
+    return ()

@@ -6,24 +6,33 @@ Names are ``<channel type>/<array>``, amplitudes are SI, and channels are in the
 from collections.abc import Sequence
 from typing import Any
 
+import mne
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 
 from .. import private_mne
 from ..cleaning import geometry
+from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group
 from ..core.arrays import Bools, Floats, Ints, blocks
 from ..core.faults import unusable
 from ..core.thresholds import Threshold
-from .measures import RunResult
+from ..dataset.plan import RunPlan
 
 GOOD, BAD, REPAIRED, UNSEEN = range(4)
 _TRACE_POINTS, _CURVE_POINTS, _BINS, _EVOKED_POINTS, _FREQUENCIES = 160, 60, 30, 400, 300
 _SAMPLES_AT_ONCE = 1 << 18
 
 
-def _picks(result: RunResult, group: Group) -> Ints:
-    return np.sort(group.picks(result.epochs.info))
+Arrays = dict[str, Any]
+
+
+def _picks(roles: Roles, group: Group) -> Ints:
+    return np.sort(roles.columns(group.names))
+
+
+def _of_type(group: Group, arrays: Arrays) -> Arrays:
+    return {f"{group.kind}/{name}": array for name, array in arrays.items()}
 
 
 def _thinned(count: int, most: int) -> slice:
@@ -57,16 +66,15 @@ def traces_as_bytes(values: Floats) -> tuple[Any, Any]:
     return levels.astype(np.uint8), np.concatenate([lowest, step], axis=-1).astype(np.float32)
 
 
-def _averages(result: RunResult, group: Group, trials: Bools, stage: str) -> dict[str, Any]:
+def _averages(epochs: mne.BaseEpochs, picks: Ints, trials: Bools, stage: str) -> Arrays:
     """The evoked response and spectrum of ``trials``; before cleaning, also every trace."""
-    samples, picks = private_mne.samples(result.epochs), _picks(result, group)
-    n_times, sfreq = samples.shape[-1], result.epochs.info["sfreq"]
+    samples = private_mne.samples(epochs)
+    n_times, sfreq = samples.shape[-1], epochs.info["sfreq"]
     taper = np.hanning(n_times + 2)[1:-1]
     n_fft = next_fast_len(n_times, real=True)
     frequencies = rfftfreq(n_fft, 1 / sfreq)
-    shown = np.flatnonzero(frequencies <= max(1.5 * result.epochs.info["lowpass"], frequencies[1]))[
-        1:
-    ]
+    highest = max(1.5 * epochs.info["lowpass"], frequencies[1])
+    shown = np.flatnonzero((frequencies > 0) & (frequencies <= highest))
     total, power, traces = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown))), []
     rows = np.flatnonzero(trials)
     for part in blocks(len(rows), max(1, _SAMPLES_AT_ONCE // total.size)):
@@ -82,65 +90,72 @@ def _averages(result: RunResult, group: Group, trials: Bools, stage: str) -> dic
     widths = np.diff(bands, append=len(shown))
     power = np.add.reduceat(power, bands, axis=1) / widths
     count, thin = max(len(rows), 1), _thinned(n_times, _EVOKED_POINTS)
+    density = 2 * power / (count * sfreq * taper @ taper)
     arrays = {
-        "times": result.epochs.times[thin],
+        "times": epochs.times[thin],
         "frequencies": np.add.reduceat(frequencies[shown], bands) / widths,
         f"evoked_{stage}": (total[:, thin] / count).astype(np.float32),
-        f"amplitude_{stage}": np.sqrt(2 * power / (count * sfreq * taper @ taper)).astype(
-            np.float32
-        ),
+        f"amplitude_{stage}": np.sqrt(density).astype(np.float32),
     }
     if traces:
         arrays["traces"], arrays["traces_scale"] = map(np.concatenate, zip(*traces, strict=True))
     return arrays
 
 
-def _keep(result: RunResult, group: Group, arrays: dict[str, Any]) -> None:
-    result.diagnostics |= {f"{group.kind}/{name}": array for name, array in arrays.items()}
+def portrait_before(epochs: mne.BaseEpochs, roles: Roles) -> Arrays:
+    """The data as cut, before any repair."""
+    everything, arrays = np.ones(len(epochs), bool), Arrays()
+    for group in roles.groups:
+        arrays |= _of_type(group, _averages(epochs, _picks(roles, group), everything, "before"))
+    return arrays
 
 
-def note_before(result: RunResult) -> None:
-    """Record the data as cut, before any repair."""
-    for group in result.groups:
-        _keep(result, group, _averages(result, group, np.ones(len(result.dropped), bool), "before"))
+def portrait_after(epochs: mne.BaseEpochs, decisions: RunDecisions) -> Arrays:
+    """The repaired data, while ``epochs`` still holds every trial."""
+    kept, arrays = ~decisions.dropped, Arrays()
+    for group in decisions.roles.groups:
+        picks = _picks(decisions.roles, group)
+        own = _averages(epochs, picks, kept, "after")
+        rows, columns = np.nonzero(decisions.cells.repaired[:, picks] & kept[:, None])
+        repaired = np.nan_to_num(private_mne.samples(epochs)[rows, picks[columns]])
+        own["traces_repaired"], own["traces_repaired_scale"] = _traces(repaired)
+        arrays |= _of_type(group, own)
+    return arrays
 
 
-def note_after(result: RunResult) -> None:
-    """Record the decisions and the repaired data, while the epochs still hold every trial."""
-    info = result.epochs.info
-    for group in result.groups:
-        picks = _picks(result, group)
-        repaired = (result.repaired & ~result.dropped[:, None])[:, picks]
-        seen = result.examined[:, picks] & ~np.isin(
-            np.array(result.names)[picks], list(result.set_aside)
-        )
-        arrays = _averages(result, group, ~result.dropped, "after")
-        rows, columns = np.nonzero(repaired)
-        new = private_mne.samples(result.epochs)[rows, picks[columns]]
-        arrays["traces_repaired"], arrays["traces_repaired_scale"] = _traces(np.nan_to_num(new))
-        arrays |= {
-            "names": np.array(result.names)[picks],
-            "cells": np.select(
-                [repaired, result.bad[:, picks], seen], [REPAIRED, BAD, GOOD], UNSEEN
-            ).astype(np.uint8),
-            "ptp": result.ptp[:, picks].astype(np.float32),
-            "thresholds": result.thresholds[picks],
-            "bad_fraction": result.fractions()[0][picks],
+def decision_arrays(
+    plan: RunPlan, decisions: RunDecisions, bad_fraction: Floats, evidence: dict[str, Arrays]
+) -> Arrays:
+    """The decisions, where the sensors are, and each type's summarised ``evidence``."""
+    roles, cells = decisions.roles, decisions.cells
+    seen = cells.examined & ~np.isin(roles.names, list(roles.set_aside))
+    repaired = cells.repaired & ~decisions.dropped[:, None]
+    states = np.select([repaired, decisions.bad, seen], [REPAIRED, BAD, GOOD], UNSEEN)
+    arrays = {
+        "trial": np.array([trial.event.number for trial in plan.cut]),
+        "onset": np.array([trial.event.onset for trial in plan.cut]),
+        "condition": np.array([trial.event.condition for trial in plan.cut]),
+    }
+    for group in roles.groups:
+        picks = _picks(roles, group)
+        own = {
+            "names": np.array(roles.names)[picks],
+            "cells": states[:, picks].astype(np.uint8),
+            "ptp": cells.ptp[:, picks].astype(np.float32),
+            "thresholds": decisions.thresholds[picks],
+            "bad_fraction": bad_fraction[picks],
         }
         if group.repairable:
-            arrays["layout"] = geometry.flat_map(info, picks, group.kind)
-        elif contacts := result.plan.positions.contacts:
-            arrays["contacts"] = 1000 * np.array(
-                [contacts.get(n, np.full(3, np.nan)) for n in arrays["names"]]
-            )
-        _keep(result, group, arrays)
-    cut = result.plan.cut
-    result.diagnostics |= {
-        "trial": np.array([trial.event.number for trial in cut]),
-        "onset": np.array([trial.event.onset for trial in cut]),
-        "condition": np.array([trial.event.condition for trial in cut]),
-        "status": np.array(result.statuses()),
-    }
+            own["layout"] = geometry.flat_map(plan.info, picks, group.kind)
+        elif contacts := plan.positions.contacts:
+            places = [contacts.get(name, np.full(3, np.nan)) for name in own["names"]]
+            own["contacts"] = 1000 * np.array(places)
+        # The global method has one curve for all channels; the others have one each, by name.
+        order = np.argsort(roles.columns(group.names))
+        for name, rows in evidence[group.kind].items():
+            own[name] = rows[order] if len(rows) == len(order) else rows
+        arrays |= _of_type(group, own)
+    return arrays
 
 
 def summarise_evidence(evidence: Sequence[Threshold | None]) -> dict[str, Any]:
@@ -160,13 +175,3 @@ def summarise_evidence(evidence: Sequence[Threshold | None]) -> dict[str, Any]:
             np.histogram(p, edges)[0] for p in (fit.real_ptp, fit.interpolated_ptp)
         ]
     return {"curves": curves, "histograms": histograms}
-
-
-def note_evidence(result: RunResult, group: Group, summary: dict[str, Any]) -> None:
-    """Record a fit's curves, which are one for each channel, or one for all."""
-    order = np.argsort(group.picks(result.epochs.info))
-    _keep(
-        result,
-        group,
-        {name: rows[order] if len(rows) == len(order) else rows for name, rows in summary.items()},
-    )

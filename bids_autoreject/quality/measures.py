@@ -1,105 +1,149 @@
-"""A run's decisions over all its channels, and the statuses and counts that follow from them."""
+"""The stage measure: the statuses, verdicts, counts and warnings that follow from the decisions."""
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..cleaning.groups import Group
+from ..cleaning.decisions import Fit, RunDecisions
 from ..cleaning.model import Reason
-from ..core.arrays import Bools, Floats, Ints
-from ..dataset.cutting import LoadedRun
+from ..core.arrays import Floats
+from ..dataset.plan import RunPlan
+from ..notices import Notice
+from . import diagnostics, warnings
 
 STATUSES = ("good", "repaired", "flagged", "rejected", "skipped")
 
 
-class RunResult:
-    """Filled in group by group. Arrays are (cut trials, channels), or one of those."""
+@dataclass(frozen=True)
+class Measures:
+    """What the cleaning came to in one run."""
 
-    def __init__(self, run: LoadedRun) -> None:
-        self.run, self.plan, self.epochs = run, run.plan, run.epochs
-        self.names: list[str] = list(run.epochs.ch_names)
-        shape = len(run.epochs), len(self.names)
-        self.reason: Ints = np.zeros(shape, np.int64)
-        self.ptp: Floats = np.full(shape, np.nan)
-        self.thresholds: Floats = np.full(shape[1], np.nan)
-        self.repaired: Bools = np.zeros(shape, bool)
-        self.examined: Bools = np.zeros(shape, bool)
-        self.manual: Bools = np.zeros(shape, bool)
-        self.dropped: Bools = np.zeros(shape[0], bool)
-        self.manual_trials: Bools = np.zeros(shape[0], bool)
-        self.remarks: dict[int, str] = {}
-        """Why a trial is dropped, or that it was decided by hand."""
-        self.marked: list[str] = list(run.epochs.info["bads"])
-        self.unplaced: list[str] = []
-        self.set_aside: dict[str, str] = {}
-        """Channels newly marked bad because they cannot be repaired, with the reason."""
-        self.groups: list[Group] = []
-        self.fits: dict[str, dict[str, Any]] = {}
-        self.corrections: list[dict[str, Any]] = []
-        self.diagnostics: dict[str, Any] = {}
+    statuses: tuple[str, ...]
+    """Of each cut trial."""
+    verdicts: tuple[str, ...]
+    """What the recording of each channel was like."""
+    bad_fraction: Floats
+    """Each channel's share of the cut trials; NaN for one that was not examined."""
+    repaired_fraction: Floats
+    summary: Mapping[str, Any]
+    """The counts that the group level needs."""
+    repair_errors: Mapping[str, Mapping[str, Any]]
+    """By channel type, for those that had a repair."""
+    arrays: diagnostics.Arrays
+    notices: tuple[Notice, ...]
 
-    @property
-    def bad(self) -> Bools:
-        """The bad cells, without those of channels that are set aside whole."""
-        return np.asarray((self.reason != Reason.NONE) & ~np.isin(self.names, list(self.set_aside)))
 
-    def statuses(self) -> list[str]:
-        """The status of each cut trial."""
-        conditions = [
-            self.dropped,
-            (self.bad & ~self.repaired).any(axis=1),
-            self.repaired.any(axis=1),
-        ]
-        return list(np.select(conditions, ["rejected", "flagged", "repaired"], "good").tolist())
+@dataclass(frozen=True)
+class _OfFit:
+    """What is measured once for all the runs of a fit."""
 
-    def fractions(self) -> tuple[Floats, Floats]:
-        """Each channel's share of cut trials that are bad, and that are repaired; NaN if unseen."""
-        seen = np.where((self.examined | self.repaired).any(axis=0), 1, np.nan)
-        bad, repaired = self.reason != Reason.NONE, self.repaired & ~self.dropped[:, None]
-        return bad.mean(axis=0) * seen, repaired.mean(axis=0) * seen
+    evidence: diagnostics.Arrays
+    repair_error: Mapping[str, Any] | None
+    notices: tuple[Notice, ...]
 
-    def verdicts(self) -> list[str]:
-        """What the recording of each channel was like."""
-        broken = np.isin(self.reason, [Reason.FLAT, Reason.NON_FINITE]).mean(axis=0) > 0.5
-        tests = {
-            "marked": np.isin(self.names, self.marked),
-            "flat": broken,
-            "unplaced": np.isin(self.names, self.unplaced),
-            "noisy": self.fractions()[0] > 0.5,
-        }
-        return list(np.select(list(tests.values()), list(tests), "good").tolist())
 
-    def summary(self) -> dict[str, Any]:
-        """The counts that the group level needs."""
-        statuses = iter(self.statuses())
-        pairs = [
-            (t.event.condition, "skipped" if t.skipped else next(statuses))
-            for t in self.plan.trials
-        ]
-        counts, totals = Counter(pairs), Counter(status for _, status in pairs)
-        conditions = sorted(
-            {name for name, _ in pairs}, key=lambda name: self.plan.codes.get(name, 0)
+def _measure_fit(shares: list[Fit]) -> _OfFit:
+    repairs = [fit.repairs for fit in shares if fit.repairs]
+    evidence = diagnostics.summarise_evidence(shares[0].model.evidence)
+    if not any(own.cells.any() for own in repairs):
+        return _OfFit(evidence, None, ())
+    return _OfFit(evidence, *warnings.assess_repairs(repairs))
+
+
+def _statuses(decisions: RunDecisions) -> tuple[str, ...]:
+    repaired = decisions.cells.repaired
+    tests = {
+        "rejected": decisions.dropped,
+        "flagged": (decisions.bad & ~repaired).any(axis=1),
+        "repaired": repaired.any(axis=1),
+    }
+    return tuple(np.select(list(tests.values()), list(tests), "good").tolist())
+
+
+def _verdicts(decisions: RunDecisions, bad_fraction: Floats) -> tuple[str, ...]:
+    roles = decisions.roles
+    broken = np.isin(decisions.cells.reason, [Reason.FLAT, Reason.NON_FINITE])
+    tests = {
+        "marked": np.isin(roles.names, roles.marked),
+        "flat": broken.mean(axis=0) > 0.5,
+        "unplaced": np.isin(roles.names, roles.unplaced),
+        "noisy": bad_fraction > 0.5,
+    }
+    return tuple(np.select(list(tests.values()), list(tests), "good").tolist())
+
+
+def _trial_counts(plan: RunPlan, statuses: tuple[str, ...]) -> dict[str, Any]:
+    of_cut = iter(statuses)
+    pairs = [(t.event.condition, "skipped" if t.skipped else next(of_cut)) for t in plan.trials]
+    counts, totals = Counter(pairs), Counter(status for _, status in pairs)
+    conditions = sorted({name for name, _ in pairs}, key=lambda name: plan.codes.get(name, 0))
+    return {
+        "Trials": {status: totals[status] for status in STATUSES},
+        "Conditions": {
+            name: {status: counts[name, status] for status in STATUSES} for name in conditions
+        },
+    }
+
+
+def _by_type(plan: RunPlan, decisions: RunDecisions, verdicts: tuple[str, ...]) -> dict[str, Any]:
+    roles, found = decisions.roles, dict[str, dict[str, Any]]()
+    for name, kind, verdict in zip(
+        roles.names, plan.info.get_channel_types(), verdicts, strict=True
+    ):
+        if verdict != "good":
+            found.setdefault(kind, {}).setdefault("Verdicts", {})[name] = verdict
+    for group in roles.groups:
+        picks = roles.columns(group.names)
+        examined, thresholds = decisions.cells.examined[:, picks], decisions.thresholds[picks]
+        thresholds = thresholds[np.isfinite(thresholds)]
+        found.setdefault(group.kind, {}).update(
+            Examined=int(examined.any(axis=0).sum()),
+            MedianThreshold=float(np.median(thresholds)) if len(thresholds) else None,
+            BadCells=float((decisions.bad[:, picks] & examined).sum() / max(examined.sum(), 1)),
         )
-        verdicts, types = self.verdicts(), self.epochs.get_channel_types()
-        by_type: dict[str, dict[str, Any]] = {}
-        for name, kind, verdict in zip(self.names, types, verdicts, strict=True):
-            if verdict != "good":
-                by_type.setdefault(kind, {}).setdefault("Verdicts", {})[name] = verdict
-        for group in self.groups:
-            picks = group.picks(self.epochs.info)
-            examined, thresholds = self.examined[:, picks], self.thresholds[picks]
-            by_type.setdefault(group.kind, {}).update(
-                Examined=int(examined.any(axis=0).sum()),
-                MedianThreshold=float(np.nanmedian(thresholds))
-                if np.isfinite(thresholds).any()
-                else None,
-                BadCells=float((self.bad[:, picks] & examined).sum() / max(examined.sum(), 1)),
-            )
-        return {
-            "Trials": {status: totals[status] for status in STATUSES},
-            "Conditions": {
-                name: {status: counts[name, status] for status in STATUSES} for name in conditions
-            },
-            "ChannelTypes": by_type,
-        }
+    return found
+
+
+def _measure_run(
+    plan: RunPlan, decisions: RunDecisions, fits: dict[str, _OfFit], of_pool: list[Notice]
+) -> Measures:
+    cells, statuses = decisions.cells, _statuses(decisions)
+    seen = np.where((cells.examined | cells.repaired).any(axis=0), 1, np.nan)
+    bad_fraction = (cells.reason != Reason.NONE).mean(axis=0) * seen
+    verdicts = _verdicts(decisions, bad_fraction)
+    evidence = {kind: fit.evidence for kind, fit in fits.items()}
+    arrays = diagnostics.decision_arrays(plan, decisions, bad_fraction, evidence)
+    of_fits = [notice for fit in fits.values() for notice in fit.notices]
+    return Measures(
+        statuses=statuses,
+        verdicts=verdicts,
+        bad_fraction=bad_fraction,
+        repaired_fraction=(cells.repaired & ~decisions.dropped[:, None]).mean(axis=0) * seen,
+        summary=_trial_counts(plan, statuses)
+        | {"ChannelTypes": _by_type(plan, decisions, verdicts)},
+        repair_errors={kind: fit.repair_error for kind, fit in fits.items() if fit.repair_error},
+        arrays=arrays | {"status": np.array(statuses)},
+        notices=(*of_fits, *warnings.of_run(statuses), *of_pool),
+    )
+
+
+def measure(runs: Mapping[str, tuple[RunPlan, RunDecisions]]) -> dict[str, Measures]:
+    """Measure the runs of one pool, by label. Some warnings are of them all."""
+    shares: dict[tuple[str, tuple[str, ...]], list[Fit]] = {}
+    trials: list[tuple[str, str]] = []
+    for plan, decisions in runs.values():
+        for kind, fit in decisions.fits.items():
+            shares.setdefault((kind, fit.runs), []).append(fit)
+        trials += zip((t.event.condition for t in plan.cut), _statuses(decisions), strict=True)
+    fits, of_pool = (
+        {key: _measure_fit(own) for key, own in shares.items()},
+        warnings.of_pool(trials),
+    )
+    measures = {}
+    for label, (plan, decisions) in runs.items():
+        own = {kind: fits[kind, fit.runs] for kind, fit in decisions.fits.items()}
+        measures[label] = _measure_run(plan, decisions, own, of_pool)
+    return measures

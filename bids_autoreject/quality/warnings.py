@@ -6,72 +6,62 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from ..cleaning.groups import Pool
-from ..cleaning.model import Model
-from ..core.arrays import Bools
+from ..cleaning.repairs import Repairs
+from ..core.arrays import Floats
 from ..core.repair import error_growth
-from ..notices import Notices, listing
-from .measures import RunResult
+from ..notices import Notice, Notices, listing
 
 HEAVY_LOSS = 0.25
 _UNEVEN_LOSS, _UNEVEN_P = 0.1, 0.05
 _POOR_GROWTH, _POOR_SHARE = 1.2, 0.25
 
 
-def assess_repairs(model: Model, pool: Pool, cells: Bools, notices: Notices) -> dict[str, Any]:
+def _growth(repairs: Repairs) -> Floats:
+    """Each cell's predicted error, over what it would be if it were the trial's only repair."""
+    growth = np.ones(repairs.cells.shape)
+    for own, unknown in zip(growth, repairs.unknown, strict=True):
+        if unknown.any():
+            own[unknown] = error_growth(repairs.precision, np.flatnonzero(unknown))
+    return growth
+
+
+def assess_repairs(runs: list[Repairs]) -> tuple[dict[str, Any], tuple[Notice, ...]]:
     """How often a channel is repaired from afar, because its neighbours are bad too."""
-    trials = pool.trials
-    growth = np.ones(cells.shape)
-    for row in np.flatnonzero(cells.any(axis=1)):
-        precision = (
-            model.refinement.precision
-            if model.refinement
-            else trials.precisions[trials.geometry[row]]
-        )
-        unknown = np.flatnonzero(cells[row] | trials.absent[row])
-        growth[row, unknown] = error_growth(precision, unknown)
+    group, notices = runs[0].group, Notices()
+    cells = np.concatenate([run.cells for run in runs])
+    growth = np.concatenate([_growth(run) for run in runs])
     poor = cells & (growth > _POOR_GROWTH)
-    # By run, since a cluster that is bad in one run of many spoils that run.
-    starts = np.flatnonzero(np.diff(pool.run, prepend=-1))
-    shares = np.add.reduceat(poor, starts, dtype=float) / np.diff(starts, append=len(poor))[:, None]
     often = poor.mean(axis=0) > _POOR_SHARE
-    clustered = np.compress(
-        often | (shares > 2 * _POOR_SHARE).any(axis=0), model.group.names
-    ).tolist()
-    if clustered:
-        worst = max(
-            np.median(growth[poor[:, c], c]) for c in map(model.group.names.index, clustered)
-        )
+    # A cluster that is bad in one run of many still spoils that run.
+    for own in np.split(poor, np.cumsum([len(run.cells) for run in runs[:-1]], dtype=int)):
+        often |= own.mean(axis=0) > 2 * _POOR_SHARE
+    if clustered := np.compress(often, group.names).tolist():
+        worst = max(np.median(growth[poor[:, column], column]) for column in np.flatnonzero(often))
         notices.warn(
             "clustered-bad-sensors",
-            f"Clustered bad {model.group.kind} sensors: {listing(clustered)} often had bad "
-            "neighbours too. That raises the predicted interpolation error up "
-            f"to {worst:.1f} times "
-            "that of a lone sensor, so their repair is likely to be poor.",
+            f"Clustered bad {group.kind} sensors: {listing(clustered)} often had bad "
+            "neighbours too. That raises the predicted interpolation error up to "
+            f"{worst:.1f} times that of a lone sensor, so their repair is likely to be poor.",
         )
-    return {
+    figures = {
         "MedianGrowth": float(np.median(growth[cells])),
         "LargestGrowth": float(growth[cells].max()),
         "PoorlyRepairedTrials": int(poor.any(axis=1).sum()),
         "ClusteredChannels": clustered,
     }
+    return figures, tuple(notices)
 
 
 def _uneven_loss(cut: Counter[str], lost: Counter[str], notices: Notices) -> None:
     """A chi-squared test of equal loss, so that chance among few trials raises no alarm."""
-    overall = lost.total() / cut.total()
+    overall = lost.total() / max(cut.total(), 1)
     if len(cut) < 2 or not 0 < overall < 1:
         return
     shares = {name: lost[name] / count for name, count in cut.items()}
-    statistic = sum(cut[name] * (share - overall) ** 2 for name, share in shares.items()) / (
-        overall * (1 - overall)
-    )
+    spread = sum(cut[name] * (share - overall) ** 2 for name, share in shares.items())
+    p_value = chdtrc(len(cut) - 1, spread / (overall * (1 - overall)))
     least, most = min(shares, key=shares.__getitem__), max(shares, key=shares.__getitem__)
-    if (
-        shares[most] - shares[least] > _UNEVEN_LOSS
-        and chdtrc(len(cut) - 1, statistic) < _UNEVEN_P
-        and lost[most] > 2
-    ):
+    if shares[most] - shares[least] > _UNEVEN_LOSS and p_value < _UNEVEN_P and lost[most] > 2:
         notices.warn(
             "uneven-loss",
             f"Loss differs between conditions: {shares[most]:.0%} of {most} was rejected, but "
@@ -79,36 +69,26 @@ def _uneven_loss(cut: Counter[str], lost: Counter[str], notices: Notices) -> Non
         )
 
 
-def warn_of_losses(results: list[RunResult]) -> None:
-    """Warn of heavy loss in each run, and of uneven loss and unrepaired cells over all."""
-    cut, lost, flagged = Counter[str](), Counter[str](), 0
-    for result in results:
-        conditions, share = (
-            [trial.event.condition for trial in result.plan.cut],
-            result.dropped.mean(),
-        )
-        cut.update(conditions)
-        lost.update(name for name, gone in zip(conditions, result.dropped, strict=True) if gone)
-        flagged += result.statuses().count("flagged")
-        if share == 1:
-            result.plan.notices.warn(
-                "all-rejected", f"Every trial was rejected: all {len(conditions)}."
-            )
-        elif share > HEAVY_LOSS:
-            result.plan.notices.warn(
-                "heavy-loss",
-                f"Heavy loss: {share:.0%} of the {len(conditions)} trials were rejected.",
-            )
-    if not results:
-        return
-    shared = Notices()
-    _uneven_loss(cut, lost, shared)
-    if flagged:
-        kept = cut.total() - lost.total()
-        shared.warn(
+def of_run(statuses: tuple[str, ...]) -> list[Notice]:
+    """Warn of heavy loss."""
+    count, notices = len(statuses), Notices()
+    share = statuses.count("rejected") / count
+    if share == 1:
+        notices.warn("all-rejected", f"Every trial was rejected: all {count}.")
+    elif share > HEAVY_LOSS:
+        notices.warn("heavy-loss", f"Heavy loss: {share:.0%} of the {count} trials were rejected.")
+    return notices
+
+
+def of_pool(trials: list[tuple[str, str]]) -> list[Notice]:
+    """Warn of uneven loss and of unrepaired cells, from each trial's condition and status."""
+    cut, notices = Counter(condition for condition, _ in trials), Notices()
+    lost = Counter(condition for condition, status in trials if status == "rejected")
+    _uneven_loss(cut, lost, notices)
+    if flagged := sum(status == "flagged" for _, status in trials):
+        notices.warn(
             "unrepaired",
-            f"{flagged} of {kept} kept trials have a bad cell left unrepaired; their "
-            "status is flagged.",
+            f"{flagged} of {cut.total() - lost.total()} kept trials have a bad cell left "
+            "unrepaired; their status is flagged.",
         )
-    for result in results:
-        result.plan.notices.merge(shared)
+    return notices

@@ -1,4 +1,4 @@
-"""sub-<label>.html."""
+"""The stage report: sub-<label>.html."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -74,7 +74,7 @@ def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
     ]
 
 
-def write_participant_report(store: Store, stage: Stage) -> None:
+def report(store: Store, stage: Stage) -> None:
     """Build the page and the methods text from what the output folder holds."""
     runs, unfinished = store.results()
     paragraphs, references = methods(runs, fitted=True)

@@ -1,0 +1,57 @@
+"""Record why a run has no result, and tell the user."""
+
+import logging
+import traceback
+
+from ..dataset.layout import Recording
+from ..derivatives.folder import retract_group_files
+from ..derivatives.staging import staging
+from ..derivatives.store import Unfinished
+from ..derivatives.writer import describe_source
+from ..errors import AppError, Exit, describe
+from ..reports.participant import report
+from .job import Job, Outcome, Tell
+from .ledger import Ledger
+from .survey import Survey
+
+
+def record_failure(recording: Recording, error: Exception, ledger: Ledger, tell: Tell) -> Outcome:
+    """A run in which nothing is selected is skipped. An error that is not the run's is raised."""
+    settings, label = ledger.job.settings, recording.label
+    code = error.code if isinstance(error, AppError) else Exit.RECORDING_FAILED
+    if code not in (Exit.RECORDING_FAILED, Exit.NOTHING_SELECTED):
+        raise error
+    message = describe(error)
+    if not isinstance(error, AppError | MemoryError):
+        message = f"{recording.path} met an unforeseen fault ({message}); -v shows where."
+    if settings.verbose:
+        tell(logging.ERROR, "".join(traceback.format_exception(error)).rstrip())
+    if settings.overwrite:
+        ledger.remove(ledger.results_of(label))
+    elif ledger.results_of(label):
+        message += " The earlier result is left in place."
+    skipped = code == Exit.NOTHING_SELECTED
+    status = "skipped" if skipped else "failed"
+    tell(logging.INFO if skipped else logging.ERROR, f"{label} {status}: {message}")
+    ledger.record(recording, status, message)
+    return Outcome(skipped=(message,)) if skipped else Outcome(failed=1)
+
+
+def record_lost_worker(job: Job, cause: str, tell: Tell) -> Outcome:
+    """Record the runs that a dead worker left without a result."""
+    survey = Survey(job)
+    store = survey.store
+    message = (
+        f"{cause} If it ran out of memory, lower --nprocs or set --mem-gb. Run the command again "
+        "to retry."
+    )
+    with staging(store.logs, own=True) as stage:
+        settled = {run.label for run in store.finished()}
+        settled |= {run.label for run in store.unfinished() if run.status != "unfinished"}
+        lost = [recording for recording in survey.selected if recording.label not in settled]
+        retract_group_files(job.settings.output_dir)
+        for recording in lost:
+            store.record(stage, Unfinished(describe_source(recording), "failed", message))
+        report(store, stage)
+    tell(logging.ERROR, f"sub-{job.label} failed: {message}")
+    return Outcome(failed=max(len(lost), 1))

@@ -1,0 +1,53 @@
+"""A participant's part of the output folder, while a job changes it."""
+
+from ..dataset.layout import Recording
+from ..derivatives.folder import retract_group_files
+from ..derivatives.staging import Stage
+from ..derivatives.store import Finished, Store, Unfinished
+from ..derivatives.writer import describe_source
+from ..options.config import dump_config
+from .job import Job
+
+
+class Ledger:
+    """Every change goes through here, so that a command with nothing to do touches no file."""
+
+    def __init__(self, job: Job, stage: Stage) -> None:
+        self.job, self.stage = job, stage
+        self.store = Store(job.settings.output_dir, job.label)
+        self.earlier = self.store.finished()
+        self.records = {record.label: record for record in self.store.unfinished()}
+        self.changed = False
+
+    def results_of(self, label: str) -> list[Finished]:
+        """What a run had when the job began."""
+        return [old for old in self.earlier if old.label == label]
+
+    def about_to_change(self) -> None:
+        """Withdraw the pages first, so that a kill cannot leave one that describes old results."""
+        if not self.changed:
+            self.store.report.unlink(missing_ok=True)
+            retract_group_files(self.job.settings.output_dir)
+            self.stage.write(self.store.logs / "settings.toml", dump_config(self.job.settings))
+            self.stage.write(self.store.logs / "command.txt", self.job.command + "\n")
+            self.changed = True
+
+    def record(self, recording: Recording, status: str, message: str) -> None:
+        """Say why a run has no result."""
+        record = Unfinished(describe_source(recording), status, message)
+        if self.records.get(record.label) != record:
+            self.about_to_change()
+            self.store.record(self.stage, record)
+            self.records[record.label] = record
+
+    def forget(self, label: str) -> None:
+        """Remove a run's record, if it has one."""
+        if self.records.pop(label, None):
+            self.about_to_change()
+            self.store.forget(label)
+
+    def remove(self, results: list[Finished]) -> None:
+        """Delete earlier results."""
+        for old in results:
+            self.about_to_change()
+            old.remove()

@@ -1,0 +1,84 @@
+"""What to do about earlier results: pure functions of what is stored and what is asked."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..formats.names import natural
+from ..notices import listing
+from ..options.settings import Settings, flag
+
+Fingerprints = Mapping[str, Collection[str]]
+"""By label, those that a run's present files may be known by; none while it is not downloaded."""
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """A stored result."""
+
+    label: str
+    inputs: Mapping[str, str | None]
+    """The fingerprints of the runs that it was fitted with, its own among them."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    corrected: bool = False
+    intact: bool = True
+
+    def was_made_from(self, fingerprints: Collection[str]) -> bool:
+        """A result outlives ``datalad drop``, so files that are not there count as the same."""
+        return not fingerprints or self.inputs[self.label] in fingerprints
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The present command."""
+
+    settings: Settings
+    selected: Collection[str]
+    existing: Collection[str]
+    """The labels of all the participant's recordings."""
+    moved: Fingerprints = field(default_factory=dict)
+    """Empty, unless the dataset is in another place than it was last."""
+
+
+def _comparable(values: Mapping[str, Any]) -> dict[str, Any]:
+    """As a sidecar has them. An option that is newer than the result had its default."""
+    complete: dict[str, Any] = json.loads(
+        json.dumps({**Settings(Path(), Path()).result_values(), **values})
+    )
+    # A montage file counts as an input, by its content, wherever it is.
+    return complete | {"montage": complete["montage"] and Path(complete["montage"]).name}
+
+
+def conflict(old: Earlier, asked: Asked) -> str | None:
+    """What ``old`` was made with, if for that reason the user may not want it replaced."""
+    if asked.settings.overwrite:
+        return None
+    stored, wanted = _comparable(old.settings), _comparable(asked.settings.result_values())
+    if changed := [name for name in wanted if wanted[name] != stored[name]]:
+        return "other settings: " + listing(
+            f"{flag(n)} was {json.dumps(stored[n])}" for n in changed
+        )
+    if old.corrected and not asked.settings.corrections:
+        return "manual corrections, which this command does not give"
+    if left_out := [
+        run for run in old.inputs if run in asked.existing and run not in asked.selected
+    ]:
+        return f"a fit that also pooled {listing(sorted(left_out, key=natural), 3)}"
+    # Names do not tell datasets apart; other files in another place do.
+    if not old.was_made_from(asked.moved.get(old.label, ())):
+        return "other files, of a dataset in another place"
+    return None
+
+
+def complete_runs(earlier: Iterable[Earlier], pool: Fingerprints, *, overwrite: bool) -> set[str]:
+    """The runs of a pool whose results stand, unless one of the others can now join their fit."""
+    standing = [
+        old
+        for old in earlier
+        if old.label in pool and old.intact and old.was_made_from(pool[old.label])
+    ]
+    own = {old.label: old.inputs[old.label] for old in standing}
+    fitted_with_each_other_alone = all(old.inputs == own for old in standing)
+    return set(own) if fitted_with_each_other_alone and not overwrite else set()

@@ -1,0 +1,126 @@
+"""A job's recordings and earlier results, found without reading any signal."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from ..dataset.design.task import TaskEvents
+from ..dataset.layout import Participant, Recording
+from ..derivatives.folder import source_moved
+from ..derivatives.store import Finished, Stems, Store, is_selected, output_stems
+from ..errors import AppError, Exit
+from ..formats.text import is_downloaded
+from ..pipeline.load import Request, plan
+from .job import Job
+from .memory import BASE_MEMORY, memory_needed
+from .resume import Asked, Earlier, conflict
+
+_SIDECARS = (
+    ("channels", ".tsv"),
+    ("events", ".tsv"),
+    ("events", ".json"),
+    ("electrodes", ".tsv"),
+    ("coordsystem", ".json"),
+)
+
+
+def as_earlier(run: Finished) -> Earlier:
+    """What resuming needs to know of a result."""
+    info = run.info
+    return Earlier(
+        run.label, info["Inputs"], info["Settings"], bool(info["Corrections"]), run.is_intact()
+    )
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Survey:
+    """One participant, in the dataset and in the output folder."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.settings = job, job.settings
+        self.participant = Participant(job.settings.bids_dir, job.label)
+        self.events = TaskEvents(self.participant, job.settings)
+        self.request = Request(job.settings, self.participant, self.events, job.corrections)
+        self.store = Store(job.settings.output_dir, job.label)
+        everything = self.participant.recordings
+        self.existing = {recording.label: recording for recording in everything}
+        self.selected = [
+            r for r in everything if job.selection.includes(r.entities, r.datatype, r.path.name)
+        ]
+        self.stems: dict[str, Stems] = {}
+        for folder in {recording.path.parent for recording in everything}:
+            inside = [recording for recording in everything if recording.path.parent == folder]
+            stems = output_stems([(r.entities, r.name.suffix) for r in inside], folder.name)
+            self.stems |= {r.label: stem for r, stem in zip(inside, stems, strict=True)}
+
+    def pools(self) -> list[dict[str, Recording]]:
+        """The selected runs by label, in the sets that are fitted together."""
+        found: dict[object, dict[str, Recording]] = {}
+        for recording in self.selected:
+            key = recording.family if self.settings.fit_scope == "participant" else recording.label
+            found.setdefault(key, {})[recording.label] = recording
+        return list(found.values())
+
+    def fingerprints(self, recording: Recording, earlier: list[Finished]) -> list[str]:
+        """That of a run's inputs, then those that its ``earlier`` results would give them.
+
+        Signal files count by size and time, sidecars and corrections by content. A run that is not
+        downloaded has none.
+        """
+        participant, files = self.participant, self.participant.companions(recording)
+        if not all(map(is_downloaded, files)):
+            return []
+        kinds = [*_SIDECARS, (recording.datatype, ".json"), (recording.name.suffix, ".json")]
+        sidecars = [p for kind in kinds for p in participant.sidecars(recording, *kind, ("space",))]
+        if os.path.isabs(montage := self.settings.montage or ""):
+            sidecars.append(Path(montage))
+        stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
+        hashes = [_hash(path) for path in sidecars if path.is_file()]
+        corrections = [own.record() for own in self.job.corrections.get(recording.label, [])]
+        # The same tables gave release 0.1.0 other conditions. That is no change of input.
+        of_format_1 = [old for old in earlier if old.info["FormatVersion"] == 1]
+        readings = [self.events.conditions(recording.task)]
+        readings += [list(old.info["EventCodes"]) for old in of_format_1]
+        stems = vars(self.stems[recording.label])
+        texts = [json.dumps([stamps, hashes, names, corrections, stems]) for names in readings]
+        return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
+
+    def refuse_conflicts(self) -> None:
+        """Raise rather than replace a result that the user may still want."""
+        earlier = [old for old in self.store.finished() if is_selected(self.job.selection, old)]
+        selected, moved = {recording.label for recording in self.selected}, {}
+        if source_moved(self.settings.bids_dir, self.settings.output_dir):
+            present = [old for old in earlier if old.label in selected]
+            moved = {
+                old.label: self.fingerprints(self.existing[old.label], [old]) for old in present
+            }
+        asked = Asked(self.settings, selected, self.existing, moved)
+        for old in earlier:
+            if cause := conflict(as_earlier(old), asked):
+                raise AppError(
+                    f"{old.path} was made with {cause}. Pass --overwrite to replace it, or "
+                    "choose another OUTPUT_DIR.",
+                    Exit.CANNOT_CREATE,
+                )
+
+    def memory(self) -> int:
+        """Bytes for the largest pool, from the headers of the runs that open."""
+        needs = [BASE_MEMORY]
+        for pool in self.pools():
+            plans = []
+            for recording in pool.values():
+                with suppress(Exception):  # it is reported when its turn comes
+                    plans.append(plan(recording, self.request))
+            needs.append(memory_needed(plans, self.settings))
+        return max(needs)
+
+    def rough_memory(self) -> int:
+        """A generous guess from file sizes, which spares opening the headers of small datasets."""
+        files = (p for r in self.selected for p in self.participant.companions(r) if p.is_file())
+        return BASE_MEMORY + 40 * sum(path.stat().st_size for path in files)

@@ -1,0 +1,48 @@
+"""The stage apply: repair, re-reference and drop. It alone changes a loaded run's samples."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from ..cleaning.decisions import RunDecisions
+from ..notices import Notice
+from ..options.settings import Settings
+from ..quality import diagnostics
+from .load import Loaded
+from .reference import apply_reference
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """The epochs as they are to be saved. If every trial is rejected, they are all still here."""
+
+    epochs: mne.BaseEpochs
+    portraits: diagnostics.Arrays
+    """Of the signal before and after repair, which is gone once its buffer has been reused."""
+    notices: tuple[Notice, ...]
+
+
+def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
+    by_hand = epochs.selection[decisions.dropped & decisions.manual_trials]
+    by_method = epochs.selection[decisions.dropped & ~decisions.manual_trials]
+    for reason, gone in (("USER", by_hand), ("AUTOREJECT", by_method)):
+        if len(gone):
+            epochs.drop(np.isin(epochs.selection, gone), reason)
+
+
+def apply(run: Loaded, decisions: RunDecisions, settings: Settings) -> Cleaned:
+    """Carry out the decisions in ``run.epochs``, which is too large to copy and is used up."""
+    epochs = run.epochs
+    before = diagnostics.portrait_before(epochs, decisions.roles)
+    for fit in decisions.fits.values():
+        if fit.repairs and not settings.mark_only:
+            fit.repairs.write_into(epochs)
+    after = diagnostics.portrait_after(epochs, decisions)
+    epochs.info["bads"] = decisions.bad_channels
+    notices: tuple[Notice, ...] = ()
+    if settings.eeg_reference:
+        notices = apply_reference(run, decisions, settings.eeg_reference, run.common_mode)
+    if not (settings.mark_only or decisions.dropped.all()):
+        _drop(epochs, decisions)
+    return Cleaned(epochs, before | after, notices)

@@ -1,0 +1,90 @@
+"""The stages plan and load: from a recording's name to its epochs, and each channel's role."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..cleaning.decisions import Roles
+from ..cleaning.groups import by_type, find_groups
+from ..core.arrays import Floats
+from ..dataset.cutting import LoadedRun, load_run
+from ..dataset.design.task import TaskEvents
+from ..dataset.layout import Participant, Recording
+from ..dataset.plan import RunPlan, plan_run
+from ..errors import AppError
+from ..notices import Notices
+from ..options.settings import Settings
+from . import reference
+from .corrections import Corrections, check_corrections
+
+BEYOND_REPAIR = "flat or not finite, and beyond repair"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked for one participant."""
+
+    settings: Settings
+    participant: Participant
+    events: TaskEvents
+    corrections: Corrections
+
+
+@dataclass(frozen=True)
+class Loaded(LoadedRun):
+    """A run that is ready to be decided on."""
+
+    roles: Roles
+    common_mode: Floats | None
+    """(trials, times), what was subtracted from the EEG for the sake of ``--eeg-reference``."""
+
+
+def plan(recording: Recording, request: Request) -> RunPlan:
+    """Open a run, and refuse a correction or a reference that does not fit it."""
+    planned = plan_run(request.participant, recording, request.events, request.settings)
+    corrections = request.corrections.get(recording.label, [])
+    check_corrections(planned, corrections)
+    reference.named_electrodes(planned, request.settings.eeg_reference)
+    if called_good := {c.channel for c in corrections if c.trial is None and c.decision == "good"}:
+        info = planned.info.copy()
+        info["bads"] = [name for name in info["bads"] if name not in called_good]
+        return replace(planned, opened=replace(planned.opened, info=info))
+    return planned
+
+
+def _roles(run: LoadedRun, notices: Notices) -> Roles:
+    """A channel type that is mostly dead is set aside, not fitted."""
+    info = run.epochs.info
+    candidates = [name for name in info.ch_names if name not in run.references]
+    mostly_broken = (run.flat | run.non_finite).mean(axis=0) > 0.5
+    set_aside: list[str] = []
+    for group in by_type(info, set(candidates) - set(info["bads"])):
+        dead = np.compress(mostly_broken[group.picks(info)], group.names).tolist()
+        if len(dead) > len(group.names) / 2:
+            set_aside += dead
+    alive = [name for name in candidates if name not in set_aside]
+    groups, unplaced = find_groups(info, notices, alive)
+    if not groups:
+        raise AppError(
+            "Every M/EEG channel is marked bad, flat or not finite. Check the recording and its "
+            "channels.tsv."
+        )
+    return Roles(
+        names=tuple(info.ch_names),
+        groups=tuple(groups),
+        marked=tuple(info["bads"]),
+        unplaced=tuple(unplaced),
+        references=run.references,
+        set_aside=dict.fromkeys(set_aside, BEYOND_REPAIR),
+    )
+
+
+def load(planned: RunPlan, settings: Settings, n_jobs: int) -> Loaded:
+    """Read, filter and cut a run."""
+    run = load_run(planned, settings, n_jobs)
+    notices = Notices(run.notices)
+    roles = _roles(run, notices)
+    common_mode = reference.remove_common_mode(run, roles) if settings.eeg_reference else None
+    return Loaded(
+        **vars(replace(run, notices=tuple(notices))), roles=roles, common_mode=common_mode
+    )

@@ -1,0 +1,67 @@
+"""The order of the stages: plan, load, decide, apply, measure, write, and lastly report."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from ..dataset.layout import Recording
+from ..dataset.plan import RunPlan
+from ..derivatives.result import Result
+from ..derivatives.store import Finished
+from ..derivatives.writer import Destination, write
+from ..quality.measures import measure
+from .apply import apply
+from .attempts import each
+from .decide import decide
+from .load import Loaded, Request, load, plan
+
+
+class Host(Protocol):
+    """What the stages need from whoever runs them. Runs are known by their labels."""
+
+    n_jobs: int
+
+    def fail(self, label: str, error: Exception) -> None:
+        """Hear that a run has dropped out; raise to stop all work."""
+
+    def admit(self, plans: dict[str, RunPlan]) -> dict[str, RunPlan]:
+        """The runs that there is memory for."""
+
+    def loaded(self, run: Loaded) -> Loaded:
+        """Hear of progress, and pass the run on."""
+
+    def fitting(self, runs: dict[str, Loaded]) -> None:
+        """Hear of progress."""
+
+    def written(self, run: Finished) -> Finished:
+        """Hear of a finished run, and pass it on."""
+
+    def destination(self, label: str, pooled: list[str]) -> Destination:
+        """Where a run's result goes, and what it replaces."""
+
+
+def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> list[Finished]:
+    """Take runs that are fitted together through every stage up to their files.
+
+    The report follows once for all of a participant's pools: ``reports.participant.report``.
+    """
+    settings, n_jobs, fail = request.settings, host.n_jobs, host.fail
+    plans = host.admit(each(pool, lambda run: plan(pool[run], request), fail))
+    loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, n_jobs)), fail)
+    host.fitting(loaded)
+    decisions = decide(loaded, settings, request.corrections, n_jobs, fail)
+    cleaned = each(decisions, lambda run: apply(loaded[run], decisions[run], settings), fail)
+    measures = measure({run: (plans[run], decisions[run]) for run in cleaned})
+
+    def write_run(run: str) -> Finished:
+        values = plans[run], loaded[run], decisions[run], cleaned[run], measures[run]
+        result = Result(
+            plan=plans[run],
+            epochs=cleaned[run].epochs,
+            decisions=decisions[run],
+            measures=measures[run],
+            arrays=loaded[run].anatomy | cleaned[run].portraits | measures[run].arrays,
+            notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),
+        )
+        return host.written(write(result, settings, host.destination(run, list(loaded))))
+
+    return list(each(measures, write_run, fail).values())
