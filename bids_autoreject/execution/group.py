@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from ..dataset.layout import Participant, participant_labels
-from ..derivatives.cohort import Cohort, summary_tables
+from ..derivatives.cohort import Cohort
 from ..derivatives.folder import is_ours, is_source
+from ..derivatives.group_tables import summary_tables
 from ..derivatives.staging import staging
 from ..derivatives.store import Store, participants_in
 from ..derivatives.writer import describe_source

@@ -9,12 +9,13 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..derivatives.cohort import Cohort, by_condition, participant_of, run_figures, type_figures
+from ..derivatives.cohort import Cohort, participant_of
 from ..derivatives.store import Finished
 from ..formats.names import natural
 from ..notices import Notice, listing
 from ..options.settings import flag
 from ..quality.diagnostics import UNSEEN
+from ..quality.tallies import by_condition, run_figures, type_figures
 from .methods import methods
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
 

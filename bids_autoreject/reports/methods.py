@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..cleaning.model import GROSS_FACTOR
-from ..derivatives.cohort import run_figures
 from ..derivatives.store import Finished
 from ..formats.names import natural
+from ..quality.tallies import run_figures
 from .page import TYPE_NAMES, display_unit
 
 _AUTOREJECT = (

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..derivatives.cohort import by_condition, run_figures
 from ..derivatives.staging import Stage
 from ..derivatives.store import Finished, Store
 from ..formats.names import natural
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing
+from ..quality.tallies import by_condition, run_figures
 from .methods import citation, methods
 from .page import render, task_title
 from .views import build_views

@@ -1,0 +1,107 @@
+"""participants.tsv and runs.tsv."""
+
+from collections import Counter
+from typing import Any
+
+from ..formats.names import natural
+from ..quality.tallies import run_figures, type_figures
+from .cohort import Cohort, participant_of
+from .staging import as_json, as_tsv
+from .store import Finished, Unfinished
+
+SI_UNITS = {"mag": "T", "grad": "T/m"}
+_COUNTS = {
+    "n_trials": "Trials cut",
+    "n_kept": "Trials kept: good, repaired or flagged",
+    "n_good": "Trials kept as they were",
+    "n_repaired": "Trials kept with every bad cell repaired",
+    "n_flagged": "Trials kept with a bad cell unrepaired",
+    "n_rejected": "Trials dropped",
+    "n_skipped": "Selected events that were never cut",
+    "retention": "Trials kept, as a share of those cut",
+    "n_warnings": "Distinct warnings in the participant's report",
+}
+_BY_TYPE = {
+    "threshold": "Median threshold of the {kind} channels",
+    "bad_cells": "Share of the {kind} trial-channel cells that are bad",
+    "n_bad_channels": "Number of {kind} channels that are noisy, flat or marked bad in a run",
+    "bad_channels": "Names of those {kind} channels",
+}
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    risky = isinstance(value, str) and value.lstrip(' "\t\r\n').startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def _table(
+    name: str, head: dict[str, str], rows: list[tuple[list[Any], list[Finished]]]
+) -> dict[str, str]:
+    kinds = sorted({kind for _, runs in rows for run in runs for kind in run.info["Fits"]})
+    columns: dict[str, dict[str, str]] = {
+        key: {"Description": text} for key, text in (head | _COUNTS).items()
+    }
+    for kind in kinds:
+        columns |= {
+            f"{kind}_{key}": {"Description": text.format(kind=kind)}
+            for key, text in _BY_TYPE.items()
+        }
+        columns[f"{kind}_threshold"]["Units"] = SI_UNITS.get(kind, "V")
+    lines = []
+    for start, runs in rows:
+        figures = run_figures(runs) if runs else dict.fromkeys(_COUNTS)
+        by_type = (value for kind in kinds for value in type_figures(runs, kind).values())
+        lines.append(
+            [_inert(value) for value in (*start, *(figures[key] for key in _COUNTS), *by_type)]
+        )
+    return {
+        f"{name}.tsv": as_tsv(list(columns), lines),
+        f"{name}.json": as_json({"Description": f"Autoreject's figures for the {name}"} | columns),
+    }
+
+
+def summary_tables(everyone: Cohort, chosen: Cohort) -> dict[str, str]:
+    """participants.tsv, which BIDS wants complete, and runs.tsv of the ``chosen``."""
+    people: dict[str, list[Finished]] = {}
+    for run in everyone.finished:
+        people.setdefault(participant_of(run), []).append(run)
+    failures = Counter(
+        participant_of(r) for r in everyone.unfinished if r.status in ("failed", "unfinished")
+    )
+    names = sorted({*people, *map(participant_of, everyone.unfinished)}, key=natural)
+    head = {
+        "participant_id": "The participant",
+        "n_runs": "Finished runs",
+        "n_failed_runs": "Runs that failed or were stopped",
+    }
+    files = _table(
+        "participants",
+        head,
+        [([p, len(people.get(p, [])), failures[p]], people.get(p, [])) for p in names],
+    )
+
+    def start(run: Finished | Unfinished) -> list[Any]:
+        entities = run.source["Entities"]
+        state = (run.status, run.message) if isinstance(run, Unfinished) else ("finished", None)
+        return [
+            participant_of(run),
+            *(entities.get(k) for k in ("ses", "task", "acq", "run")),
+            run.source["Datatype"],
+            run.label,
+            *state,
+        ]
+
+    head = {
+        "participant_id": "The participant",
+        **{name: f"The {name} label" for name in ("session", "task", "acquisition", "run")},
+        "datatype": "eeg, meg or ieeg",
+        "recording": "The source recording",
+        "status": "finished, failed, skipped, unfinished or missing",
+        "message": "Why the run has no result",
+    }
+    runs: list[Finished | Unfinished] = [*chosen.finished, *chosen.unfinished]
+    runs.sort(key=lambda run: natural(run.label))
+    return files | _table(
+        "runs", head, [(start(run), [run] if isinstance(run, Finished) else []) for run in runs]
+    )
