@@ -39,13 +39,8 @@ def _sensors(datatype: str) -> mne.Info:
     to_head = np.eye(4)
     to_head[:3, 3] = 0, 0.005, 0.05
     info["dev_head_t"] = mne.Transform("meg", "head", to_head)
-    scalp = np.array(
-        list(
-            mne.channels.make_standard_montage("biosemi64", head_size=0.088)
-            .get_positions()["ch_pos"]
-            .values()
-        )
-    )
+    cap = mne.channels.make_standard_montage("biosemi64", head_size=0.088)
+    scalp = np.array(list(cap.get_positions()["ch_pos"].values()))
     landmarks = {"nasion": [0, 0.085, 0], "lpa": [-0.078, 0, 0], "rpa": [0.078, 0, 0]}
     return info.set_montage(
         mne.channels.make_dig_montage(hsp=scalp + _CENTRE, coord_frame="head", **landmarks)
@@ -59,9 +54,8 @@ def _gain(info: mne.Info, rng: np.random.Generator) -> Floats:
     places[:3] = [-0.05, 0, 0.015], [0.05, 0, 0.015], [0, 0.02, 0.04]
     moments[:3] = [0, 0.5, 1], [0, 0.5, 1], [0, -0.4, 1]
     space = mne.setup_volume_source_space(pos={"rr": places + _CENTRE, "nn": moments})
-    fields = mne.make_forward_solution(info, None, space, mne.make_sphere_model(_CENTRE, 0.09))[
-        "sol"
-    ]["data"]
+    head = mne.make_sphere_model(_CENTRE, 0.09)
+    fields = mne.make_forward_solution(info, None, space, head)["sol"]["data"]
     return np.asarray(np.einsum("qsk,sk->qs", fields.reshape(-1, _SOURCES, 3), moments))
 
 
@@ -96,10 +90,8 @@ def _plant(
 ) -> list[_Planted]:
     """Add artifacts in place; return (trial, channel, kind) of each."""
     names, times = info.ch_names, np.arange(data.shape[1]) / _SFREQ
-    size, places = (
-        data.std(axis=1, keepdims=True),
-        np.array([channel["loc"][:3] for channel in info["chs"]]),
-    )
+    size = data.std(axis=1, keepdims=True)
+    places = np.array([channel["loc"][:3] for channel in info["chs"]])
     data[noisy] += 8 * size[noisy] * rng.normal(size=(len(noisy), len(times)))
     planted: list[_Planted] = [(None, names[channel], "noisy throughout") for channel in noisy]
     for trial, onset in enumerate(onsets, 1):
@@ -107,12 +99,8 @@ def _plant(
         span = slice(round((onset - 0.25) * _SFREQ), round((onset + 0.6) * _SFREQ))
         after = times[span] - onset - rng.uniform(0.05, 0.3)
         if draw < movement:
-            data[:, span] += (
-                size
-                * rng.choice([-1, 1], size.shape)
-                * rng.uniform(15, 40, size.shape)
-                * _bump(after, 0, 0.08)
-            )
+            strength = size * rng.choice([-1, 1], size.shape) * rng.uniform(15, 40, size.shape)
+            data[:, span] += strength * _bump(after, 0, 0.08)
             planted.append((trial, None, "head movement"))
         elif draw < movement + 0.15:
             data[channel, span] += 40 * size[channel] * (after > 0) * np.exp(-np.abs(after) / 0.07)
@@ -140,9 +128,8 @@ def _simulate(root: Path) -> None:
         onsets = 2 + _INTERVAL * np.arange(_TRIALS)
         for run in range(1, n_runs + 1):
             deviant = rng.permutation(_TRIALS) < _TRIALS // 4
-            data = gain @ _brain(times, onsets, deviant.astype(float), rng) + floor * rng.normal(
-                size=(len(floor), len(times))
-            )
+            data = gain @ _brain(times, onsets, deviant.astype(float), rng)
+            data += floor * rng.normal(size=data.shape)
             path = mne_bids.BIDSPath(
                 label, task="oddball", run=run, datatype=datatype, suffix=datatype, root=root
             )

@@ -1,9 +1,7 @@
 """Everything that can be settled about a run without loading its signal."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any
 
 import mne
@@ -20,28 +18,14 @@ from .design.task import TaskEvents, is_rest
 from .design.trials import Trial, Window, place_trials
 from .header import read_header
 from .layout import Participant, Recording
+from .processing import Processing, plan_processing, plan_window
 from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
 from .signal.timeline import Clock, Mark, Timeline, is_artifact, is_mark
 
 MAX_EPOCHS_BYTES = 256 * 10**9
-_DEFAULT_WINDOW, _DEFAULT_LOW_PASS, _MIN_SAMPLES = 2.0, 40.0, 3
-_LOWEST_EDGE = 0.001
 # The file's own numbers and their conversion to double precision, beside the stretch in hand.
 _COPIES_IF_READ_WHOLE = 2
-# Samples by which a resampled epoch may be too long or too short.
-_MOST_DRIFT = 0.05
-
-
-@dataclass(frozen=True)
-class Processing:
-    """What is really done to this run; ``cut`` is events, windows or stored."""
-
-    cut: str
-    l_freq: float | None = None
-    h_freq: float | None = None
-    detect_l_freq: float | None = None
-    baseline: tuple[float | None, float | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -85,27 +69,6 @@ class RunPlan:
         return 8 * int(self.info["nchan"]) * self.window.n_times * len(self.cut)
 
 
-def _window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
-    rate = settings.resample or sfreq
-    if fixed:
-        first, n_times = 0, round((settings.fixed_length or _DEFAULT_WINDOW) * rate)
-    else:
-        first = round(settings.tmin * rate)
-        n_times = round(settings.tmax * rate) - first + 1
-    # A simple fraction makes a short filter; long epochs at an odd rate need a closer one.
-    reach = max(abs(first), abs(first + n_times))
-    fractions = [Fraction(rate / sfreq).limit_denominator(10**digits) for digits in (4, 5, 6)]
-    close = (f for f in fractions if abs(f * sfreq / rate - 1) * reach < _MOST_DRIFT)
-    ratio = next(close, fractions[-1])
-    if n_times < _MIN_SAMPLES or not 0 < ratio <= 100:
-        raise AppError(
-            f"An epoch would have {n_times} samples at {rate:g} Hz. It needs at least "
-            f"{_MIN_SAMPLES}, "
-            f"at no more than 100 times the recording's rate. Change the window or --resample."
-        )
-    return Window(rate, first, n_times, ratio)
-
-
 def _windows(
     recording: Recording, clock: Clock, window: Window, notices: Notices, *, asked: bool
 ) -> list[Event]:
@@ -120,59 +83,6 @@ def _windows(
         )
     onsets = [index * length for index in range(count) if not clock.is_paused(index * length)]
     return [Event(number, onset, length, WINDOW) for number, onset in enumerate(onsets, 1)]
-
-
-def _processing(
-    settings: Settings,
-    recording: Recording,
-    sfreq: float,
-    window: Window,
-    cut: str,
-    notices: Notices,
-) -> Processing:
-    low = None if settings.l_freq == "none" else settings.l_freq
-    high = None if settings.h_freq == "none" else settings.h_freq
-    if settings.h_freq is None and recording.datatype != "ieeg" and sfreq / 2 > _DEFAULT_LOW_PASS:
-        high = _DEFAULT_LOW_PASS
-    elif settings.h_freq is None and recording.datatype != "ieeg":
-        notices.add(
-            "filter",
-            f"At {sfreq:g} Hz there is nothing above {_DEFAULT_LOW_PASS:g} Hz, so no "
-            "low-pass is applied.",
-        )
-    limit = min(high or math.inf, sfreq / 2, window.sfreq / 2)
-    if (high or 0) >= sfreq / 2 or max(low or 0, settings.detect_l_freq or 0) >= limit:
-        raise AppError(
-            f"The filter edges do not fit: --h-freq must be below {sfreq / 2:g} Hz, half the "
-            f"sampling rate, and --l-freq and --detect-l-freq below {limit:g} Hz."
-        )
-    if low and low < _LOWEST_EDGE:
-        raise AppError(
-            f"--l-freq {low:g} needs a filter of over 50 minutes. Give at "
-            f"least {_LOWEST_EDGE}, or none."
-        )
-    baseline: tuple[float | None, float | None] | None = None
-    if settings.baseline:
-        start, stop = (None if edge == "none" else edge for edge in settings.baseline)
-        edges = [edge for edge in (start, stop) if edge is not None]
-        if any(
-            not window.tmin - 1 / window.sfreq <= edge <= window.tmax + 1.01 / window.sfreq
-            for edge in edges
-        ):
-            raise AppError(
-                f"--baseline lies outside the epoch, {window.tmin:g} to {window.tmax:g} s. Move it."
-            )
-        baseline = (
-            None if start is None or start < window.tmin else start,
-            None if stop is None or stop > window.tmax else stop,
-        )
-    elif not settings.no_baseline and window.tmin < 0:
-        baseline = None, (0 if window.tmax >= 0 else None)
-    elif not settings.no_baseline and cut == "events":
-        notices.add(
-            "baseline", "The epochs do not begin before their event, so no baseline is subtracted."
-        )
-    return Processing(cut, low, high, settings.detect_l_freq, baseline)
 
 
 def _select(
@@ -266,10 +176,8 @@ def plan_run(
         notices.merge(own.notices)
     if stored:
         events, window = stored_events(stored, table, clock, notices)
-        timeline, processing = (
-            replace(timeline, segments=[(0, clock.n_times)]),
-            Processing("stored"),
-        )
+        timeline = replace(timeline, segments=[(0, clock.n_times)])
+        processing = Processing("stored")
         known = known + sorted({event.condition for event in events} - {*known}, key=natural)
         notices.add(
             "already-epoched",
@@ -277,18 +185,16 @@ def plan_run(
             "or resampling is applied.",
         )
     elif task_events.uses_windows(recording, table):
-        window = _window(settings, sfreq, fixed=True)
+        window = plan_window(settings, sfreq, fixed=True)
         empty = participant.table(recording, "events") and not (table.events or table.marks)
         if empty and not (settings.fixed_length or is_rest(recording.task)):
             notices.warn("no-events", "events.tsv is empty. If the task has events, restore it.")
         events = _windows(recording, clock, window, notices, asked=bool(settings.fixed_length))
-        processing, known = (
-            _processing(settings, recording, sfreq, window, "windows", notices),
-            [WINDOW],
-        )
+        processing = plan_processing(settings, recording, sfreq, window, "windows", notices)
+        known = [WINDOW]
     else:
-        events, window = table.events, _window(settings, sfreq, fixed=False)
-        processing = _processing(settings, recording, sfreq, window, "events", notices)
+        events, window = table.events, plan_window(settings, sfreq, fixed=False)
+        processing = plan_processing(settings, recording, sfreq, window, "events", notices)
     if settings.conditions and events:
         events = _select(events, settings.conditions, known, notices)
     try:

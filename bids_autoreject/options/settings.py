@@ -79,6 +79,12 @@ def _option(default: Any, *declaration: Any, **details: Any) -> Any:
     return field(default=default, metadata={"option": Option(*declaration, **details)})
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(value)
+    return str(value) if isinstance(value, Path) else value
+
+
 def _labels(what: str, prefix: str, *aliases: str) -> Any:
     text = f"{what} to process, with or without {prefix}-, or a file of such labels. Default: all."
     return _option((), "Selection", text, NAME_OR_FILE, "LABEL", "+", aliases)
@@ -299,40 +305,40 @@ class Settings:
         high = math.inf if self.h_freq in (None, "none") else self.h_freq
         start, stop = (0, self.fixed_length) if self.fixed_length else (self.tmin, self.tmax)
         edges = [start, *(edge for edge in self.baseline if edge != "none"), stop]
-        conflicts = {
-            "--tmin must come before --tmax.": self.tmin >= self.tmax,
-            f"--baseline must run forwards within the epoch, {start:g} to {stop:g} s.": edges
-            != sorted(edges),
-            "Give --baseline or --no-baseline, not both.": self.baseline and self.no_baseline,
-            "--l-freq must be below --h-freq.": low >= high,
-            "--detect-l-freq must lie between --l-freq and --h-freq.": self.detect_l_freq
-            and not low < self.detect_l_freq < high,
-            (
+        detection_misfits = self.detect_l_freq and not low < self.detect_l_freq < high
+        picks_events = self.conditions or self.event_column
+        has_grid = self.n_interpolate or self.consensus
+        changes_samples = self.interpolate_marked or self.eeg_reference
+        if self.tmin >= self.tmax:
+            conflict = "--tmin must come before --tmax."
+        elif edges != sorted(edges):
+            conflict = f"--baseline must run forwards within the epoch, {start:g} to {stop:g} s."
+        elif self.baseline and self.no_baseline:
+            conflict = "Give --baseline or --no-baseline, not both."
+        elif low >= high:
+            conflict = "--l-freq must be below --h-freq."
+        elif detection_misfits:
+            conflict = "--detect-l-freq must lie between --l-freq and --h-freq."
+        elif self.fixed_length and picks_events:
+            conflict = (
                 "--fixed-length ignores the events; leave out --conditions and --event-column."
-            ): self.fixed_length and (self.conditions or self.event_column),
-            "--method global has no --n-interpolate or --consensus; leave them out.": self.method
-            == "global"
-            and (self.n_interpolate or self.consensus),
-            (
+            )
+        elif self.method == "global" and has_grid:
+            conflict = "--method global has no --n-interpolate or --consensus; leave them out."
+        elif self.mark_only and changes_samples:
+            conflict = (
                 "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference."
-            ): self.mark_only and (self.interpolate_marked or self.eeg_reference),
-            "Give --dry-run or --reports-only, not both.": self.dry_run and self.reports_only,
-        }
-        for message, found in conflicts.items():
-            if found:
-                raise AppError(message, Exit.USAGE)
+            )
+        elif self.dry_run and self.reports_only:
+            conflict = "Give --dry-run or --reports-only, not both."
+        else:
+            return
+        raise AppError(conflict, Exit.USAGE)
 
     def values(self, *groups: str) -> dict[str, Any]:
         """The options of some groups, as JSON and TOML can hold them."""
-        found = {name: getattr(self, name) for name, o in OPTIONS.items() if o.group in groups}
-        return {
-            name: list(value)
-            if isinstance(value, tuple)
-            else str(value)
-            if isinstance(value, Path)
-            else value
-            for name, value in found.items()
-        }
+        names = [name for name, option in OPTIONS.items() if option.group in groups]
+        return {name: _plain(getattr(self, name)) for name in names}
 
     def result_values(self) -> dict[str, Any]:
         """The options that shape a result. Corrections count as input, by their content."""

@@ -10,15 +10,12 @@ from ..formats.names import natural
 from ..quality.tallies import run_figures
 from .page import TYPE_NAMES, display_unit
 
-_AUTOREJECT = (
-    "Jas M, Engemann DA, Bekhti Y, Raimondo F, Gramfort A (2017). Autoreject: Automated artifact "
-    "rejection for MEG and EEG data. NeuroImage 159:417-429. doi:10.1016/j.neuroimage.2017.06.030"
-)
 _REFERENCES = {
-    "Jas et al. 2017": _AUTOREJECT,
-    "Gramfort et al. 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and "
-    "EEG data analysis "
-    "with MNE-Python. Frontiers in Neuroscience 7:267. doi:10.3389/fnins.2013.00267",
+    "Jas et al. 2017": "Jas M, Engemann DA, Bekhti Y, Raimondo F, Gramfort A (2017). Autoreject: "
+    "Automated artifact rejection for MEG and EEG data. NeuroImage 159:417-429. "
+    "doi:10.1016/j.neuroimage.2017.06.030",
+    "Gramfort et al. 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "
+    "analysis with MNE-Python. Frontiers in Neuroscience 7:267. doi:10.3389/fnins.2013.00267",
     "Perrin et al. 1989": "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). "
     "Spherical splines for "
     "scalp potential and current density mapping. Electroencephalography and Clinical "
@@ -31,18 +28,11 @@ _REFERENCES = {
 
 
 def _preparation(run: Finished) -> list[str]:
-    done, settings, codes = (
-        run.info["Processing"],
-        run.info["Settings"],
-        {n.code for n in run.notices if n.level == "info"},
-    )
+    done, settings = run.info["Processing"], run.info["Settings"]
+    codes = {notice.code for notice in run.notices if notice.level == "info"}
     if done["cut"] == "stored":
-        return [
-            (
-                f"The recordings were already epoched ({done['tmin']:.3g} to {done['tmax']:.3g} "
-                "s) and were cleaned as stored."
-            )
-        ]
+        span = f"{done['tmin']:.3g} to {done['tmax']:.3g} s"
+        return [f"The recordings were already epoched ({span}) and were cleaned as stored."]
     edges = [
         f"{name} at {done[key]:g} Hz"
         for name, key in (("high-pass", "l_freq"), ("low-pass", "h_freq"))
@@ -75,11 +65,8 @@ def _preparation(run: Finished) -> list[str]:
 
 def _cleaning(run: Finished) -> list[str]:
     settings, fits = run.info["Settings"], run.info["Fits"]
-    search = (
-        "at the exact minimum of"
-        if settings["threshold_search"] == "exact"
-        else "by Bayesian optimisation of"
-    )
+    exact = settings["threshold_search"] == "exact"
+    search = "at the exact minimum of" if exact else "by Bayesian optimisation of"
     scope = "each run" if settings["fit_scope"] == "run" else "each participant's pooled runs"
     if settings["method"] == "global":
         return [

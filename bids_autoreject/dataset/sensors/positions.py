@@ -141,6 +141,7 @@ def _scalp(
         {ch["ch_name"]: ch["loc"][:3].copy() for ch in info["chs"] if ch["ch_name"] in names}
     )
     in_metres = {"EEGCoordinateUnits": "m", "EEGCoordinateSystem": "head"}
+    listed, system = ({}, {}) if montage else _electrodes(participant, recording, names, notices)
     if montage:
         if not (places := templates.look_up(names, montage)):
             raise AppError(
@@ -148,20 +149,16 @@ def _scalp(
                 f"{names[0]}. Choose another."
             )
         source, places = f"--montage {montage}", _to_head(places, in_metres, notices, trusted=True)
-    elif (listed := _electrodes(participant, recording, names, notices))[0] and len(
-        listed[0]
-    ) >= min(len(in_file), len(names) / 2):
-        source, places = "electrodes.tsv", _to_head(*listed, notices)
+    elif listed and len(listed) >= min(len(in_file), len(names) / 2):
+        source, places = "electrodes.tsv", _to_head(listed, system, notices)
     elif in_file:
         source, places = "the recording", _to_head(in_file, in_metres, notices, trusted=True)
     else:
         source, places = "", {}
-    if (
-        not montage
-        and len(places) < len(names) / 2
-        and len((best := templates.best_template(names))[1]) > len(places)
-    ):
-        source, places = f"the template {best[0]}", best[1]
+    if not montage and len(places) < len(names) / 2:
+        template, by_name = templates.best_template(names)
+        if len(by_name) > len(places):
+            source, places = f"the template {template}", by_name
     # Positions that the file has already come with its landmarks and head points: keep those.
     if places.keys() != in_file.keys() or not all(
         np.allclose(xyz, in_file[n], atol=1e-6) for n, xyz in places.items()
@@ -186,10 +183,8 @@ def settle_positions(
     if names := [name for name, kind in types.items() if kind in _INTRACRANIAL]:
         places, system = _electrodes(participant, recording, names, notices)
         if scale := orientation.UNITS.get(str(system.get("iEEGCoordinateUnits"))):
-            contacts, image = (
-                {name: xyz * scale for name, xyz in places.items()},
-                _image(recording, system),
-            )
+            contacts = {name: xyz * scale for name, xyz in places.items()}
+            image = _image(recording, system)
             _place(info, names, contacts)
             space = system.get("iEEGCoordinateSystem", "n/a")
             notices.add(

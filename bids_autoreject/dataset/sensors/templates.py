@@ -83,9 +83,7 @@ def best_template(names: Sequence[str]) -> tuple[str, dict[str, Floats]]:
     if len(best[1]) < len(names) / 2 and len(names) > 60:
         for montage in _NUMBERED:
             found = look_up(names, montage)
-            whole = len(found) >= _WHOLE_NET * len(template(montage)) and len(found) >= 0.85 * len(
-                names
-            )
+            whole = len(found) >= max(_WHOLE_NET * len(template(montage)), 0.85 * len(names))
             if whole and len(found) > len(best[1]):
                 best = montage, found
     return best
