@@ -266,3 +266,40 @@ def test_two_caps_never_repair_each_other(ds, form, scatter, shift):
 def test_no_real_cap_is_taken_for_two(name):
     places = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
     assert not several_caps(list(places), np.array(list(places.values())))
+
+
+@pytest.mark.parametrize(("n_eeg", "expected"), [(0, 19), (9, 9)])
+def test_a_table_that_calls_every_channel_misc_says_nothing(ds, n_eeg, expected):
+    path = ds.add(with_extra(make_raw(), ["VEOG"]))
+    rows = [(name, "EEG" if n < n_eeg else "MISC") for n, name in enumerate([*NAMES, "VEOG"])]
+    ds.beside(path, "channels.tsv", tsv("name type", rows))
+    assert ds.clean().epochs.get_channel_types().count("eeg") == expected
+
+
+@pytest.mark.parametrize(
+    ("recorded", "listed", "placed"),
+    [
+        ("Amp A_G{:02}", "g{}", True),
+        ("EEG {:03}", "E{}", True),
+        ("K{}-M1", "k{}", True),
+        ("E{}", "E{}0", False),
+    ],
+)
+def test_electrodes_are_paired_by_what_their_names_share(ds, recorded, listed, placed):
+    path = ds.add(make_raw().rename_channels(lambda name: recorded.format(NAMES.index(name) + 1)))
+    rows = [(listed.format(number), *xyz) for number, xyz in enumerate(PLACES, 1)]
+    ds.beside(path, "electrodes.tsv", tsv("name x y z", rows[::-1]))
+    assert np.allclose(places_of(ds.clean()), PLACES, atol=1e-6) == placed
+
+
+@pytest.mark.parametrize(
+    ("description", "along_x"),
+    [("EEGLAB", True), ("X points to the nose", True), ("X to the right, Y to the nasion", False)],
+)
+def test_the_axes_of_an_unnamed_system_come_from_its_description(ds, description, along_x):
+    path = ds.add(make_raw(names=NAMES[:12]).rename_channels(lambda name: f"x{NAMES.index(name)}"))
+    stored = PLACES[:, [1, 0, 2]] * [1, -1, 1] if along_x else PLACES
+    ds.beside(path, "electrodes.tsv", tsv("name x y z", [(f"x{n}", *stored[n]) for n in range(12)]))
+    system = {"EEGCoordinateSystem": "Other", "EEGCoordinateSystemDescription": description}
+    ds.beside(path, "coordsystem.json", system)
+    np.testing.assert_allclose(places_of(ds.clean()), PLACES[:12], atol=1e-6)

@@ -53,6 +53,33 @@ def plain_name(name: str) -> str:
     return re.sub(r"[ .]", "", name)
 
 
+def _without_shared(pattern: str, names: list[str]) -> list[str]:
+    """Remove what ``pattern`` finds, where most names have the very same."""
+    parts = [found[0] if (found := re.search(pattern, name)) else "" for name in names]
+    shared = {part for part, count in Counter(parts).items() if count > len(names) / 2}
+    return [
+        re.sub(pattern, "", n, count=1) if p in shared else n
+        for n, p in zip(names, parts, strict=True)
+    ]
+
+
+def _without_decoration(names: Sequence[str]) -> list[str]:
+    """Names without a shared prefix, a shared reference, and the zeros that pad their numbers."""
+    bare = _without_shared(r"^.*[ _:-]", [name.lower() for name in names])
+    bare = _without_shared(r"[_-][^_-]*$", bare)
+    bare = _without_shared(r"^[a-z]+(?=\d+$)", bare)
+    return [re.sub(r"(?<!\d)0+(?=\d)", "", plain_name(name)) for name in bare]
+
+
+def match_loosely(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:
+    """As ``match_names``, for ``Amp_G01`` and ``g1``. It counts only if it pairs most of them."""
+    ours, theirs = _without_decoration(names), _without_decoration(listed)
+    counts = Counter([*ours, *theirs])
+    row_of = {bare: row for row, bare in enumerate(theirs) if counts[bare] == 2}
+    rows = {name: row_of[bare] for name, bare in zip(names, ours, strict=True) if bare in row_of}
+    return rows if len(rows) > min(len(names), len(listed)) / 2 else {}
+
+
 def match_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:
     """Each name's row in ``listed``: the same name, else the only one that is alike."""
     exact = {name: row for row, name in enumerate(listed)}
@@ -72,7 +99,8 @@ def rows_by_name(names: Sequence[str], table: Table) -> dict[str, int]:
             column[row] != column[earlier] for column in table.columns.values()
         ):
             raise table.error(row, f"{name} is listed twice, with other values. Keep one row.")
-    return match_names(names, listed)
+    rows = match_names(names, listed)
+    return match_loosely(names, listed) | rows if len(rows) < len(names) / 2 else rows
 
 
 def _listed_rows(info: mne.Info, table: Table, notices: Notices) -> dict[str, int]:
@@ -102,6 +130,21 @@ def _settle_types(
 ) -> None:
     changes, untyped, hinted = {}, [], []
     words = {name: re.sub(r"[ _-]", "", word.upper()) for name, word in declared.items()}
+    # A table that calls every channel of its own kind OTHER or MISC says nothing of them.
+    own_kind = {"meg": "MEG(?!REF|OTHER)|MAG(?!N)|GRAD", "eeg": "EEG"}.get(
+        datatype, "ECOG|[SI]?EEG|DBS"
+    )
+    if not any(
+        re.match(own_kind, word) or _TYPES.get(word) in _CLEANED[1:] for word in words.values()
+    ):
+        generic = [name for name, word in words.items() if word in ("OTHER", "MISC")]
+        if len(generic) > len(words) / 2:
+            words |= dict.fromkeys(generic, "N/A")
+            notices.add(
+                "channel-types",
+                f"channels.tsv has no {datatype.upper()} channel, and calls most OTHER or MISC. "
+                "Those are typed by the file and by their names.",
+            )
     # In a table that names the brain's channels, any other word means something else.
     names_the_cleaned = any(_TYPES.get(word) in _CLEANED for word in words.values())
     for name, read in zip(info.ch_names, info.get_channel_types(), strict=True):

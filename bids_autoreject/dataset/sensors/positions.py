@@ -1,5 +1,6 @@
 """Electrode positions: --montage, else electrodes.tsv, else the file's, else a template."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,12 @@ from ..layout import Participant, Recording
 from . import orientation, templates
 from .channels import rows_by_name
 
-_NOSE_ALONG_X = ("CTF", "EEGLAB", "EEGLAB-HJ", "4DBTI", "KITYOKOGAWA", "ALS")
+_NOSE_ALONG_X = ("CTF", "EEGLAB", "EEGLAB-HJ", "4DBTI", "KITYOKOGAWA", "ALS", "ARS")
+# EEGLAB's exporter long called its own axes ARS.
+_DESCRIBES_NOSE_ALONG_X = re.compile(
+    r"\b(EEGLAB|CTF|ALS|ARS)\b|\bx\b(?:(?!\by\b|left|right)[^,.;]){0,50}\b(nose|nasion|nas|anterior|front)",
+    re.IGNORECASE,
+)
 _INTRACRANIAL = ("ecog", "seeg", "dbs")
 
 _Places = dict[str, Floats]
@@ -80,6 +86,14 @@ def _image(recording: Recording, system: dict[str, Any]) -> Path | None:
     return None
 
 
+def _nose_is_along_x(system: dict[str, Any]) -> bool:
+    """By the system's name; or for one that BIDS has no name for, by its description."""
+    name = str(system.get("EEGCoordinateSystem", "Other")).upper()
+    description = str(system.get("EEGCoordinateSystemDescription", ""))
+    described = name in ("OTHER", "N/A") and _DESCRIBES_NOSE_ALONG_X.search(description)
+    return name in _NOSE_ALONG_X or bool(described)
+
+
 def _to_head(
     places: _Places, system: dict[str, Any], notices: Notices, *, trusted: bool = False
 ) -> _Places:
@@ -94,8 +108,8 @@ def _to_head(
             "head in metres.",
         )
     frame = str(system.get("EEGCoordinateSystem", "n/a"))
-    declared = orientation.QUARTER_TURN if frame.upper() in _NOSE_ALONG_X else np.eye(3)
-    sites = templates.standard_sites(list(places))
+    declared = orientation.QUARTER_TURN if _nose_is_along_x(system) else np.eye(3)
+    sites = templates.best_template(list(places))[1]
     turn = orientation.turn_by_names(
         np.array([places[n] for n in sites]), np.array(list(sites.values())), declared
     )
