@@ -147,7 +147,14 @@ class Participant:
 
     def table(self, recording: Recording, suffix: str) -> Path | None:
         """The nearest table, which wins whole."""
-        return next(reversed(self.sidecars(recording, suffix, ".tsv")), None)
+        exact = self.sidecars(recording, suffix, ".tsv")
+        if exact and exact[-1].parent == recording.path.parent:
+            return exact[-1]
+        # BIDS forbids names that differ only in letter case, so such a table is meant for this run.
+        wanted = f"{recording.path.name.rpartition('_')[0]}_{suffix}.tsv".lower()
+        names = sorted(os.listdir(recording.path.parent))
+        alike = [recording.path.with_name(name) for name in names if name.lower() == wanted]
+        return next(iter(alike + exact[::-1]), None)
 
     def metadata(
         self, recording: Recording, notices: Notices, suffix: str | None = None

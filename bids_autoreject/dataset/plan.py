@@ -6,17 +6,22 @@ from typing import Any
 
 import mne
 
-from ..errors import AppError, Exit
+from ..errors import AppError
 from ..formats.names import natural
-from ..formats.tables import MAX_ROWS
+from ..formats.tables import MISSING
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
-from .design.events import WINDOW, Event, EventTable, is_selected
+from .design.columns import usual_column
+from .design.cuts import cut_at, select, tell_left_out
+from .design.events import Event, EventTable
+from .design.infer import TABLE, Design, is_rest, verdict_on
+from .design.kinds import BLOCKS, CONTINUOUS, STORED
 from .design.onsets import with_exact_onsets
 from .design.stored import find_stored, stored_events
-from .design.task import TaskEvents, is_rest
+from .design.task import Designs
 from .design.trials import Trial, Window, place_trials
-from .header import read_header
+from .design.units import SECONDS, in_seconds
+from .header import Header, read_header
 from .layout import Participant, Recording
 from .processing import Processing, plan_processing, plan_window
 from .sensors.positions import Positions, settle_positions
@@ -40,6 +45,9 @@ class RunPlan:
     timeline: Timeline
     window: Window
     trials: tuple[Trial, ...]
+    design: Design
+    left_out: tuple[Event, ...]
+    """The events that are no trials, for the report's picture."""
     event_column: str | None
     column_descriptions: dict[str, Any]
     codes: dict[str, int]
@@ -69,41 +77,6 @@ class RunPlan:
         return 8 * int(self.info["nchan"]) * self.window.n_times * len(self.cut)
 
 
-def _windows(
-    recording: Recording, clock: Clock, window: Window, notices: Notices, *, asked: bool
-) -> list[Event]:
-    length = window.n_times / window.sfreq
-    if not asked:
-        why = "is rest" if is_rest(recording.task) else "has no events"
-        notices.add("fixed-length", f"The task {why}, so it is cut into windows of {length:g} s.")
-    count = int(clock.duration / length + 1e-9)
-    if count > MAX_ROWS:
-        raise AppError(
-            f"{count:,} windows are over the limit of {MAX_ROWS:,}. Raise --fixed-length."
-        )
-    onsets = [index * length for index in range(count) if not clock.is_paused(index * length)]
-    return [Event(number, onset, length, WINDOW) for number, onset in enumerate(onsets, 1)]
-
-
-def _select(
-    events: list[Event], patterns: tuple[str, ...], known: list[str], notices: Notices
-) -> list[Event]:
-    chosen = [event for event in events if is_selected(event.condition, patterns)]
-    if not chosen:
-        here = sorted({event.condition for event in events}, key=natural)
-        raise AppError(
-            f"--conditions {' '.join(patterns)} matches none of this run's conditions: "
-            f"{listing(here, 40)}.",
-            Exit.NOTHING_SELECTED,
-        )
-    if idle := [p for p in patterns if not any(is_selected(name, (p,)) for name in known)]:
-        notices.warn(
-            "conditions",
-            f"{listing(idle)} matches none of this task's conditions: {listing(known, 40)}.",
-        )
-    return chosen
-
-
 def _marks(opened: Opened, table: EventTable, notices: Notices) -> list[Mark]:
     """The marks in the file and in the table. What the table calls a condition is none."""
     in_file = [mark for mark in opened.annotations if is_mark(mark.name, in_file=True)]
@@ -121,9 +94,18 @@ def _check_trials(plan: RunPlan, notices: Notices) -> None:
     ):
         summary = listing(f"{reason} ({count})" for reason, count in reasons.most_common())
         if not plan.cut:
-            raise AppError(f"No epoch can be cut: {summary}. Check the onsets, --tmin and --tmax.")
+            raise AppError(
+                f"No epoch can be cut: {summary}. Check the onsets' unit and clock (--onset-unit), "
+                "--tmin and --tmax."
+            )
         level = "warning" if reasons.total() > max(len(plan.trials) / 5, 2) else "info"
-        notices.add("skipped", f"Events were skipped: {summary}.", level)
+        outside = sum(trial.log == "NO_DATA" for trial in plan.trials) > max(
+            len(plan.trials) / 5, 2
+        )
+        doubt = (
+            " The onsets may be in another unit or on another clock; see --onset-unit." * outside
+        )
+        notices.add("skipped", f"Events were skipped: {summary}.{doubt}", level)
     if not plan.cut:
         raise AppError(
             f"The recording, {plan.opened.clock.duration:g} s, is shorter than one window. Lower "
@@ -137,82 +119,152 @@ def _check_trials(plan: RunPlan, notices: Notices) -> None:
         )
 
 
-def plan_run(
-    participant: Participant, recording: Recording, task_events: TaskEvents, settings: Settings
-) -> RunPlan:
-    """Read the sidecars and the header, and decide what to cut."""
-    notices = Notices()
+def _check_header(recording: Recording, header: Header, notices: Notices) -> None:
     if recording.entities.items() - recording.name.entities.items():
         notices.warn(
             "misnamed",
             f"{recording.path.name} is misnamed for its folder, and is taken as {recording.label}.",
         )
-    header = read_header(participant, recording, settings, notices)
-    opened, sidecar = header.opened, header.sidecar
-    clock, sfreq = opened.clock, opened.clock.sfreq
-    with quiet_mne():
-        positions = settle_positions(participant, recording, opened.info, settings.montage, notices)
-    if (
-        isinstance(declared := sidecar.get("SamplingFrequency"), int | float)
-        and abs(declared / sfreq - 1) > 0.01
-    ):
+    declared, sfreq = header.sidecar.get("SamplingFrequency"), header.opened.clock.sfreq
+    if isinstance(declared, int | float) and abs(declared / sfreq - 1) > 0.01:
         notices.warn(
             "sampling-rate",
             f"The sidecar says {declared:g} Hz and the file {sfreq:g} Hz; the file's rate is used.",
         )
 
-    table = task_events.table(recording)
+
+def _timed_table(table: EventTable, design: Design, header: Header, notices: Notices) -> EventTable:
+    """events.tsv, with its onsets in exact seconds from the first sample."""
+    opened = header.opened
     notices.merge(table.notices)
-    table = with_exact_onsets(table, opened, declared, notices)
-    timeline = Timeline.of(_marks(opened, table, notices), clock)
-    known = task_events.conditions(recording.task)
-    stored = find_stored(opened, sidecar, timeline, recording.path)
-    if (
-        not stored
-        and task_events.may_use_file(recording)
-        and (own := task_events.in_file(recording, opened)).events
+    if design.onset_unit is None:
+        raise AppError(next(n.message for n in design.notices if n.code == "onset-unit"))
+    if design.onset_unit == SECONDS:
+        return with_exact_onsets(table, opened, header.sidecar.get("SamplingFrequency"), notices)
+    return in_seconds(table, design.onset_unit, opened.clock.sfreq, opened.first_samp)
+
+
+def _check_against_design(
+    recording: Recording,
+    design: Design,
+    table: EventTable,
+    clock: Clock,
+    settings: Settings,
+    notices: Notices,
+) -> None:
+    """The design comes from other runs, so see that this one is like them."""
+    if design.kind != CONTINUOUS and not table.events:
+        raise AppError(
+            f"{recording.path} has no events, though other runs of its task do. Add its "
+            "events.tsv, or cut all runs into windows with --fixed-length."
+        )
+    if design.is_inferred and table.events:
+        alone = (
+            design
+            if design.column and table.find_column(design.column)
+            else replace(design, column=usual_column([table]))
+        )
+        own = verdict_on(alone, table, clock, recording.task)
+        if own.kind != design.kind and own.kind != CONTINUOUS and not own.doubtful:
+            notices.warn(
+                "design-differs",
+                f"This run looks like {own.kind}, but is cut as its task is: {design.kind}. To "
+                "treat it otherwise, select it and give --event-column or --fixed-length.",
+            )
+    if settings.saved_by_first_release and not design.is_as_in_first_release:
+        notices.warn(
+            "design-changed",
+            "Release 0.1.0 saved these settings, and cut this task into other trials or "
+            "conditions. To repeat that, add --event-column or --fixed-length, and "
+            "--onset-unit s.",
+        )
+
+
+def _descriptions(
+    participant: Participant, recording: Recording, notices: Notices
+) -> dict[str, Any]:
+    try:
+        return participant.metadata(recording, notices, "events")
+    except AppError as error:
+        notices.add("file-format", f"Not used: {error}")
+        return {}
+
+
+def plan_run(
+    participant: Participant, recording: Recording, designs: Designs, settings: Settings
+) -> RunPlan:
+    """Read the sidecars and the header, and apply the task's design."""
+    notices = Notices()
+    header = read_header(participant, recording, settings, notices)
+    opened, clock = header.opened, header.opened.clock
+    _check_header(recording, header, notices)
+    with quiet_mne():
+        positions = settle_positions(participant, recording, opened.info, settings.montage, notices)
+
+    design = designs.of(participant, recording)
+    table = _timed_table(designs.table(participant, recording), design, header, notices)
+    stored = find_stored(opened, header.sidecar, table, notices)
+    source = table
+    if design.source != TABLE and not stored:
+        source = designs.events(participant, recording, opened)
+        if design.kind != CONTINUOUS:
+            notices.add(
+                "file-events",
+                f"For want of an events.tsv, events come from {source.name}.",
+            )
+    elif participant.table(recording, "events") and not (
+        table.events or table.marks or settings.fixed_length or is_rest(recording.task)
     ):
-        table, known = own, task_events.conditions_in_files(recording.task)
-        notices.merge(own.notices)
+        notices.warn("no-events", "events.tsv is empty. If the task has events, restore it.")
     if stored:
-        events, window = stored_events(stored, table, clock, notices)
+        design = replace(design, kind=STORED, sifted=False)
+    else:
+        _check_against_design(recording, design, source, clock, settings, notices)
+    if (path := participant.table(recording, "events")) and path not in participant.sidecars(
+        recording, "events", ".tsv"
+    ):
+        notices.add(
+            "misnamed", f"{path.name} was used, though its letter case differs from the run's."
+        )
+    notices.merge(n for n in design.notices if not stored or n.code == "event-column")
+    rows, gone = (
+        (replace(source, events=[]), {}) if design.kind == CONTINUOUS else design.rows(source)
+    )
+    tell_left_out(gone, notices)
+    timeline = Timeline.of(_marks(opened, replace(table, events=rows.events), notices), clock)
+
+    if stored:
+        events, window = stored_events(stored, rows, clock, notices)
         timeline = replace(timeline, segments=[(0, clock.n_times)])
         processing = Processing("stored")
-        known = known + sorted({event.condition for event in events} - {*known}, key=natural)
         notices.add(
             "already-epoched",
             "The data is already epoched and is cleaned as stored: no window, baseline, filter "
             "or resampling is applied.",
         )
-    elif task_events.uses_windows(recording, table):
-        window = plan_window(settings, sfreq, fixed=True)
-        empty = participant.table(recording, "events") and not (table.events or table.marks)
-        if empty and not (settings.fixed_length or is_rest(recording.task)):
-            notices.warn("no-events", "events.tsv is empty. If the task has events, restore it.")
-        events = _windows(recording, clock, window, notices, asked=bool(settings.fixed_length))
-        processing = plan_processing(settings, recording, sfreq, window, "windows", notices)
-        known = [WINDOW]
     else:
-        events, window = table.events, plan_window(settings, sfreq, fixed=False)
-        processing = plan_processing(settings, recording, sfreq, window, "events", notices)
+        cut = {CONTINUOUS: "windows", BLOCKS: "blocks"}.get(design.kind, "events")
+        window = plan_window(settings, clock.sfreq, fixed=cut != "events")
+        processing = plan_processing(settings, recording, clock.sfreq, window, cut, notices)
+        events = cut_at(design, rows.events, clock, window.n_times / window.sfreq)
+    known = [] if design.kind == CONTINUOUS else designs.conditions(participant, recording)
+    known = known + sorted({event.condition for event in events} - {*known, MISSING}, key=natural)
     if settings.conditions and events:
-        events = _select(events, settings.conditions, known, notices)
-    try:
-        descriptions = participant.metadata(recording, notices, "events")
-    except AppError as error:
-        descriptions = {}
-        notices.add("file-format", f"Not used: {error}")
+        events = select(events, settings.conditions, known, notices)
+    used = {event.number for event in events} if processing.cut == "events" else set()
     plan = RunPlan(
         recording=recording,
         opened=opened,
-        sidecar=sidecar,
+        sidecar=header.sidecar,
         scales=header.scales,
         positions=positions,
         timeline=timeline,
         window=window,
         trials=tuple(place_trials(events, timeline, window)),
-        event_column=None if processing.cut == "windows" else table.column,
-        column_descriptions=descriptions,
+        design=design,
+        left_out=() if stored else tuple(row for row in source.events if row.number not in used),
+        event_column=None if design.kind == CONTINUOUS else rows.column,
+        column_descriptions=_descriptions(participant, recording, notices),
         codes={name: code for code, name in enumerate(known, 1)},
         processing=processing,
         notices=(),

@@ -132,6 +132,13 @@ def _sidecar(
                 "event_column": plan.event_column,
                 "positions": plan.positions.source,
             },
+            "Design": {
+                "Kind": plan.design.kind,
+                "Why": plan.design.why,
+                "Source": None if plan.processing.cut == "windows" else plan.design.source,
+                "Column": plan.event_column,
+                "OnsetUnit": plan.design.onset_unit,
+            },
             "EventCodes": plan.codes,
             "RenamedChannels": stored_names(list(decisions.roles.names)),
             "Fits": {

@@ -19,6 +19,7 @@ def _describe(plan: RunPlan) -> list[str]:
     by = {
         "events": f"at events, by {plan.event_column or 'no column'}",
         "windows": "fixed-length windows",
+        "blocks": "windows within blocks",
         "stored": "as stored",
     }
     return [

@@ -5,7 +5,9 @@ from collections.abc import Generator
 from contextlib import ExitStack, closing
 from functools import partial
 
-from ..dataset.design.events import is_selected
+from ..dataset.design.events import WINDOW, is_selected
+from ..dataset.design.kinds import CONTINUOUS
+from ..dataset.design.task import Designs
 from ..dataset.layout import participant_labels
 from ..dataset.sensors.templates import template
 from ..derivatives.folder import check_output, prepare_output
@@ -54,10 +56,10 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
             Exit.NOTHING_SELECTED,
         )
     corrections = read_corrections(settings.corrections, root)
-    surveys = []
+    surveys, designs = [], Designs(settings)
     for label in labels or participant_labels(root):
         own = {name: rows for name, rows in corrections.items() if name.startswith(f"sub-{label}_")}
-        surveys.append(Survey(Job(settings, selection, label, command, own)))
+        surveys.append(Survey(Job(settings, selection, label, command, own), designs))
     recordings = [recording for survey in surveys for recording in survey.participant.recordings]
     if not recordings:
         raise AppError(
@@ -92,8 +94,11 @@ def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...]) -> None:
     """Refuse patterns that match nothing anywhere; this ends at the first table that matches."""
     seen: dict[str, None] = {}
     for survey in surveys:
-        for task in {recording.task for recording in survey.selected}:
-            names = survey.events.conditions(task)
+        for recording in {(r.task, r.datatype): r for r in survey.selected}.values():
+            windowed = survey.designs.of(survey.participant, recording).kind == CONTINUOUS
+            names = (
+                [WINDOW] if windowed else survey.designs.conditions(survey.participant, recording)
+            )
             if not names or any(is_selected(name, patterns) for name in names):
                 return
             seen |= dict.fromkeys(names)

@@ -47,8 +47,9 @@ def review(old: Finished, recording: Recording, request: Request) -> list[str]:
     trials = read_table(old.file("autoreject_events.tsv"), Notices(), ["trial", "status"])
     rows = zip(trials.numbers("trial"), trials.get("status"), strict=True)
     cut_then = {number for number, status in rows if status != "skipped"}
-    if not faults and cut_then != {trial.event.number for trial in plan.cut}:
-        faults.append("it has other trials than are cut now")
+    same_rows = cut_then == {trial.event.number for trial in plan.cut}
+    if not faults and not (same_rows and plan.design.is_as_in_first_release):
+        faults.append("it has other trials or conditions than its task is now cut into")
     channels = read_table(old.file("_channels.tsv"), Notices(), ["name", "type"])
     types = zip(channels.get("type"), plan.info.get_channel_types(), strict=False)
     if any(then in ("EEG", "SEEG") and now not in CLEANED_TYPES for then, now in types):

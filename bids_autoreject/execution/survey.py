@@ -6,11 +6,15 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from ..dataset.design.task import TaskEvents
+from ..dataset.design.columns import usual_column
+from ..dataset.design.infer import TABLE
+from ..dataset.design.kinds import CONTINUOUS
+from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
 from ..derivatives.folder import source_moved
 from ..derivatives.store import Finished, Stems, Store, is_selected, output_stems
 from ..errors import AppError, Exit
+from ..formats.names import natural
 from ..formats.text import is_downloaded
 from ..pipeline.load import Request, plan
 from .job import Job
@@ -42,11 +46,11 @@ def _hash(path: Path) -> str:
 class Survey:
     """One participant, in the dataset and in the output folder."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, designs: Designs | None = None) -> None:
         self.job, self.settings = job, job.settings
         self.participant = Participant(job.settings.bids_dir, job.label)
-        self.events = TaskEvents(self.participant, job.settings)
-        self.request = Request(job.settings, self.participant, self.events, job.corrections)
+        self.designs = designs or Designs(job.settings)
+        self.request = Request(job.settings, self.participant, self.designs, job.corrections)
         self.store = Store(job.settings.output_dir, job.label)
         everything = self.participant.recordings
         self.existing = {recording.label: recording for recording in everything}
@@ -67,6 +71,20 @@ class Survey:
             found.setdefault(key, {})[recording.label] = recording
         return list(found.values())
 
+    def _coded_conditions(self, recording: Recording) -> list[str]:
+        """A run's event codes depend on the tables of the task's other runs too."""
+        design = self.designs.of(self.participant, recording)
+        from_tables = design.source == TABLE and design.kind != CONTINUOUS
+        return self.designs.conditions(self.participant, recording) if from_tables else []
+
+    def _usual_conditions(self, recording: Recording) -> list[str]:
+        found: set[str] = set()
+        for other in (r for r in self.participant.recordings if r.task == recording.task):
+            with suppress(AppError):
+                table = self.designs.table(self.participant, other)
+                found |= table.labelled(usual_column([table])).conditions
+        return sorted(found, key=lambda name: (natural(name), name))
+
     def fingerprints(self, recording: Recording, earlier: list[Finished]) -> list[str]:
         """That of a run's inputs, then those that its ``earlier`` results would give them.
 
@@ -78,15 +96,17 @@ class Survey:
             return []
         kinds = [*_SIDECARS, (recording.datatype, ".json"), (recording.name.suffix, ".json")]
         sidecars = [p for kind in kinds for p in participant.sidecars(recording, *kind, ("space",))]
+        in_other_case = (participant.table(recording, name) for name in ("channels", "events"))
+        sidecars += [table for table in in_other_case if table and table not in sidecars]
         if os.path.isabs(montage := self.settings.montage or ""):
             sidecars.append(Path(montage))
         stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
         hashes = [_hash(path) for path in sidecars if path.is_file()]
         corrections = [own.record() for own in self.job.corrections.get(recording.label, [])]
+        readings = [self._coded_conditions(recording)]
         # The same tables gave release 0.1.0 other conditions. That is no change of input.
-        of_format_1 = [old for old in earlier if old.info["FormatVersion"] == 1]
-        readings = [self.events.conditions(recording.task)]
-        readings += [list(old.info["EventCodes"]) for old in of_format_1]
+        for old in (old for old in earlier if old.info["FormatVersion"] == 1):
+            readings += [list(old.info["EventCodes"]), self._usual_conditions(recording)]
         stems = vars(self.stems[recording.label])
         texts = [json.dumps([stamps, hashes, names, corrections, stems]) for names in readings]
         return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]

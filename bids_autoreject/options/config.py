@@ -28,8 +28,8 @@ def read_config(path: Path) -> dict[str, Any]:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise AppError(f"{path} is not valid TOML: {error}. Mend it.", Exit.USAGE) from error
-    check_version(document.pop("format_version", FORMAT_VERSION), path)
-    values = {}
+    check_version(version := document.pop("format_version", FORMAT_VERSION), path)
+    values: dict[str, Any] = {"saved_by_first_release": version == 1}
     for key, value in document.items():
         name = key.replace("-", "_")
         if name not in OPTIONS:

@@ -119,9 +119,15 @@ class Settings:
     event_column: str | None = _option(
         None,
         "Epochs",
-        "Column of events.tsv that names the condition. Default: trial_type, else value.",
+        "Column of events.tsv that names the condition. Default: the one that tells them apart.",
         TEXT,
         "NAME",
+    )
+    onset_unit: str | None = _option(
+        None,
+        "Epochs",
+        "What the onsets and durations in events.tsv count. Default: what fits the recording.",
+        _one_of("s", "ms", "samples"),
     )
     conditions: tuple[str, ...] = _option(
         (),
@@ -148,8 +154,8 @@ class Settings:
     fixed_length: float | None = _option(
         None,
         "Epochs",
-        "Cut consecutive windows of this length and ignore the events. Default: 2 for rest and "
-        "for tasks without events.",
+        "Cut consecutive windows of this length: over the whole run, or with --event-column or "
+        "--conditions within those rows. Default: 2 for tasks without trials.",
         Value(
             float, f"above 0 and at most {MAX_EPOCH_SECONDS}", lambda t: 0 < t <= MAX_EPOCH_SECONDS
         ),
@@ -289,7 +295,7 @@ class Settings:
         False, "Running", "Rebuild the pages from the derivatives, without fitting."
     )
     dry_run: bool = _option(
-        False, "Running", "Print what would be used for each recording; load and write nothing."
+        False, "Running", "Print how each task would be read, and what would fail; write nothing."
     )
     stop_on_first_crash: bool = _option(False, "Running", "Stop at the first recording that fails.")
     skip_bids_validation: bool = _option(
@@ -298,7 +304,12 @@ class Settings:
         "Accept a folder without dataset_description.json, the only check made.",
         aliases=("--skip-bids-validator",),
     )
-    verbose: bool = _option(False, "Running", "Show tracebacks.", aliases=("-v",))
+    verbose: bool = _option(
+        False, "Running", "Show tracebacks, and with --dry-run every recording.", aliases=("-v",)
+    )
+
+    saved_by_first_release: bool = False
+    """No option: whether --config gave a file of format 1."""
 
     def __post_init__(self) -> None:
         low = self.l_freq if self.l_freq != "none" else 0
@@ -306,7 +317,6 @@ class Settings:
         start, stop = (0, self.fixed_length) if self.fixed_length else (self.tmin, self.tmax)
         edges = [start, *(edge for edge in self.baseline if edge != "none"), stop]
         detection_misfits = self.detect_l_freq and not low < self.detect_l_freq < high
-        picks_events = self.conditions or self.event_column
         has_grid = self.n_interpolate or self.consensus
         changes_samples = self.interpolate_marked or self.eeg_reference
         if self.tmin >= self.tmax:
@@ -319,10 +329,6 @@ class Settings:
             conflict = "--l-freq must be below --h-freq."
         elif detection_misfits:
             conflict = "--detect-l-freq must lie between --l-freq and --h-freq."
-        elif self.fixed_length and picks_events:
-            conflict = (
-                "--fixed-length ignores the events; leave out --conditions and --event-column."
-            )
         elif self.method == "global" and has_grid:
             conflict = "--method global has no --n-interpolate or --consensus; leave them out."
         elif self.mark_only and changes_samples:

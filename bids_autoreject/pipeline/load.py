@@ -8,7 +8,7 @@ from ..cleaning.decisions import Roles
 from ..cleaning.groups import by_type, find_groups
 from ..core.arrays import Floats
 from ..dataset.cutting import LoadedRun, load_run
-from ..dataset.design.task import TaskEvents
+from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
 from ..dataset.plan import RunPlan, plan_run
 from ..errors import AppError
@@ -26,7 +26,7 @@ class Request:
 
     settings: Settings
     participant: Participant
-    events: TaskEvents
+    designs: Designs
     corrections: Corrections
 
 
@@ -41,7 +41,7 @@ class Loaded(LoadedRun):
 
 def plan(recording: Recording, request: Request) -> RunPlan:
     """Open a run, and refuse a correction or a reference that does not fit it."""
-    planned = plan_run(request.participant, recording, request.events, request.settings)
+    planned = plan_run(request.participant, recording, request.designs, request.settings)
     corrections = request.corrections.get(recording.label, [])
     check_corrections(planned, corrections)
     reference.named_electrodes(planned, request.settings.eeg_reference)

@@ -44,6 +44,7 @@ def _preparation(run: Finished) -> list[str]:
         f"{done['tmax'] if stop is None else stop:.3g} s"
     )
     length = done["tmax"] + 1 / done["sfreq"]
+    within = " within each block" if done["cut"] == "blocks" else ""
     sentences = [
         f"The continuous data were filtered ({', '.join(edges)}; zero-phase FIR)."
         if edges
@@ -52,7 +53,7 @@ def _preparation(run: Finished) -> list[str]:
         settings["resample"] and f"They were resampled to {done['sfreq']:g} Hz.",
         f"Epochs ran from {done['tmin']:.3g} to {done['tmax']:.3g} s around each event."
         if done["cut"] == "events"
-        else f"They were cut into consecutive windows of {length:.3g} s.",
+        else f"They were cut into consecutive windows of {length:.3g} s{within}.",
         f"The mean from {baseline} was subtracted."
         if done["baseline"]
         else "No baseline was subtracted.",

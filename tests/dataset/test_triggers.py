@@ -93,3 +93,10 @@ def test_notes_and_ticks_are_no_trials(ds, names):
     raw = with_lines({"STI": np.random.default_rng(0).normal(0, 9, 3600)})
     ds.add(raw.set_annotations(mne.Annotations(ONSETS[: len(names)], 0, names)), events=False)
     assert set(ds.clean().cut.trial_type) == {"window"}
+
+
+@pytest.mark.parametrize("extension", [".edf", ".bdf"])
+def test_a_trigger_channel_that_an_exporter_rescaled(ds, extension):
+    ds.add(with_lines({"Status": pulses(CODES - 2)}), extension=extension, events=False)
+    out = ds.clean()
+    assert (list(out.cut.onset), list(out.cut.trial_type)) == (list(ONSETS), list(CODES - 2))

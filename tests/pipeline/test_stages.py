@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from bids_autoreject.dataset.design.task import TaskEvents
+from bids_autoreject.dataset.design.task import Designs
 from bids_autoreject.dataset.layout import Participant
 from bids_autoreject.options.settings import Settings
 from bids_autoreject.pipeline.apply import apply
@@ -32,7 +32,7 @@ def settings(ds):
 @pytest.fixture
 def run(settings):
     participant = Participant(settings.bids_dir, "01")
-    request = Request(settings, participant, TaskEvents(participant, settings), {})
+    request = Request(settings, participant, Designs(settings), {})
     return load(plan(participant.recordings[0], request), settings, 1)
 
 

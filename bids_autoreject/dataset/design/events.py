@@ -7,14 +7,13 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from ...errors import AppError
-from ...formats.tables import MISSING, Table, read_table, to_number
+from ...formats.tables import MISSING, read_table, to_number
 from ...formats.text import composed
-from ...notices import Notices, listing
+from ...notices import Notice, Notices, listing
 from ..signal.timeline import Mark, is_artifact
 from .marks import find_marks
 
 UNNAMED, WINDOW = "event", "window"
-_DEFAULT_COLUMNS = ("trial_type", "value")
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,34 @@ class EventTable:
     marks: list[Event] = field(default_factory=list)
     """The rows that are marks; ``condition`` is the mark's name."""
     column: str | None = None
-    """The column that names the conditions."""
-    notices: Notices = field(default_factory=Notices)
+    """The column that names the conditions. Until one is chosen, all events are ``UNNAMED``."""
+    notices: tuple[Notice, ...] = ()
+    name: str = "the recording"
+    """Where the rows are from, for messages."""
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the source."""
+        return list(self.events[0].columns) if self.events else []
+
+    def find_column(self, wanted: str) -> str | None:
+        """The column of that name, else one that differs only in letter case."""
+        alike = [name for name in self.columns if name.lower() == composed(wanted).lower()]
+        return composed(wanted) if composed(wanted) in alike else next(iter(alike), None)
+
+    def labelled(self, wanted: str | None) -> "EventTable":
+        """A copy whose conditions come from a column."""
+        if wanted is None or not self.events:
+            return self
+        if (column := self.find_column(wanted)) is None:
+            others = listing(
+                [name for name in self.columns if name not in ("onset", "duration")], 30
+            )
+            raise AppError(
+                f"{self.name} has no column {wanted!r}. Give --event-column one of: {others}."
+            )
+        events = [replace(row, condition=as_condition(row.columns[column])) for row in self.events]
+        return replace(self, events=events, column=column)
 
     @property
     def spans(self) -> list[Mark]:
@@ -50,36 +75,7 @@ class EventTable:
         return {event.condition for event in self.events} - {MISSING}
 
 
-def _condition_column(
-    table: Table, rows: list[int], wanted: str | None, notices: Notices
-) -> str | None:
-    wanted = wanted and composed(wanted)
-    others = listing([name for name in table.columns if name not in ("onset", "duration")], 30)
-    if wanted:
-        alike = [name for name in table.columns if name.lower() == wanted.lower()]
-        if not alike:
-            raise AppError(
-                f"{table.path} has no column {wanted!r}. Give --event-column one of: {others}."
-            )
-        return wanted if wanted in alike else alike[0]
-    for name in _DEFAULT_COLUMNS:
-        values = table.get(name)
-        if any(values[row] != MISSING for row in rows):
-            if name != "trial_type":
-                notices.add(
-                    "event-column", f"events.tsv has no trial_type; conditions come from {name}."
-                )
-            return name
-    if rows:
-        notices.add(
-            "event-column",
-            f"events.tsv has neither trial_type nor value, so all events are one condition. "
-            f"Columns for --event-column: {others}.",
-        )
-    return None
-
-
-def _condition(text: str) -> str:
+def as_condition(text: str) -> str:
     """A code that a spreadsheet saved as 1.0 is the condition 1."""
     return text.partition(".")[0] if re.fullmatch(r"-?[0-9]+\.0", text) else text
 
@@ -128,19 +124,8 @@ def read_events(
         notices.add(
             "marks", f"In events.tsv, these are marks on the signal, not conditions: {kinds}."
         )
-    column = _condition_column(table, rows, wanted_column, notices)
-    names = table.get(column) if column else [UNNAMED] * len(table)
-    events = [
-        Event(
-            row + 1,
-            onsets[row],
-            durations[row],
-            _condition(names[row]),
-            cells[row],
-        )
-        for row in rows
-    ]
-    return EventTable(events, marks, column, notices)
+    events = [Event(row + 1, onsets[row], durations[row], UNNAMED, cells[row]) for row in rows]
+    return EventTable(events, marks, None, tuple(notices), str(path))
 
 
 def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:

@@ -11,6 +11,11 @@ _NAMING_COLUMNS = ("trial_type", "value", "type", "event_type")
 _LEAST_TRIALS, _LEAST_SHARE = 10, 0.1
 
 
+def is_naming(column: str) -> bool:
+    """Whether a column is one of those in which recorders and converters say what a row is."""
+    return re.sub("[ -]", "_", column.lower()) in _NAMING_COLUMNS
+
+
 def _is_a_category(table: Table, artifacts: list[int], others: list[int]) -> bool:
     """Man-made objects are called artifacts too: many rows, as long as the other trials are."""
     durations = table.get("duration")
@@ -31,8 +36,7 @@ def find_marks(
     naming = [
         cells
         for name, cells in table.columns.items()
-        if re.sub("[ -]", "_", name.lower()) in _NAMING_COLUMNS
-        or name.lower() == (column or "").lower()
+        if is_naming(name) or name.lower() == (column or "").lower()
     ]
     marks, artifacts = dict[int, str](), dict[int, str]()
     for row in range(len(table)):

@@ -1,16 +1,15 @@
 """Data that is already epoched, in a file of epochs or laid end to end in a continuous format."""
 
 import math
+from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...errors import AppError
 from ...notices import Notices
 from ..signal.opened import Opened, Stored
-from ..signal.timeline import Clock, Timeline
+from ..signal.timeline import Clock, Timeline, is_mark
 from .events import UNNAMED, Event, EventTable
 from .trials import Window
 
@@ -20,34 +19,48 @@ def _equal_segments(timeline: Timeline) -> int | None:
     return lengths.pop() if len(lengths) == 1 and len(timeline.segments) > 1 else None
 
 
+def _rows_fit(table: EventTable, clock: Clock, n_times: int) -> bool:
+    """Whether the events are those of epochs this long: one each, or at one place in most."""
+    n_epochs = clock.n_times // n_times
+    samples = [round(clock.sample(row.onset)) for row in table.events if abs(row.onset) < 1e9]
+    places = Counter(sample % n_times for sample in set(samples))
+    at_one_place = max((places[p - 1] + places[p] + places[p + 1] for p in list(places)), default=0)
+    return (
+        len(samples) < 5
+        or len(table.events) == n_epochs
+        or at_one_place > min(n_epochs, len(samples) * 1.6) / 2
+    )
+
+
 def find_stored(
-    opened: Opened, sidecar: dict[str, Any], timeline: Timeline, path: Path
+    opened: Opened, sidecar: dict[str, Any], table: EventTable, notices: Notices
 ) -> Stored | None:
     """The stored epochs, if that is what the run is."""
-    clock, sfreq = opened.clock, opened.clock.sfreq
     if opened.stored:
         return opened.stored
+    clock = opened.clock
+    joins = [mark for mark in opened.annotations if is_mark(mark.name, in_file=True)] + table.spans
+    timeline = Timeline.of(joins, clock)
+    between_joins = _equal_segments(timeline)
     zeros = [m.onset for m in opened.annotations if m.name.startswith("Time 0")]  # BrainVision's
-    segmented = _equal_segments(timeline) and len(zeros) == len(timeline.segments)
-    if str(sidecar.get("RecordingType")).lower() != "epoched" and not segmented:
+    if between_joins and len(zeros) == len(timeline.segments):
+        return Stored(between_joins, -zeros[0], [UNNAMED] * len(zeros))
+    if str(sidecar.get("RecordingType")).lower() != "epoched":
         return None
-    lengths = [_equal_segments(timeline)]
-    if (
-        isinstance(seconds := sidecar.get("EpochLength"), int | float)
-        and 0 < seconds <= clock.duration + 1
-    ):
+    lengths = []
+    seconds = sidecar.get("EpochLength")
+    if isinstance(seconds, int | float) and 0 < seconds <= clock.duration / 2:
         # Some writers count the last sample's period in the length, and some do not.
-        lengths += [round(seconds * sfreq), round(seconds * sfreq) + 1]
-    n_times = next((n for n in lengths if n and clock.n_times % n == 0), None)
-    if n_times is None:
-        raise AppError(
-            f"{path} is declared as epoched, but its {clock.n_times} samples are no whole number "
-            f"of epochs of EpochLength ({seconds}). Mend RecordingType or EpochLength in its "
-            "sidecar."
-        )
-    return Stored(
-        n_times, -zeros[0] if segmented else math.nan, [UNNAMED] * (clock.n_times // n_times)
+        lengths = [round(seconds * clock.sfreq), round(seconds * clock.sfreq) + 1]
+    fitting = (n for n in lengths if n and clock.n_times % n == 0 and _rows_fit(table, clock, n))
+    if n_times := between_joins or next(fitting, None):
+        return Stored(n_times, math.nan, [UNNAMED] * (clock.n_times // n_times))
+    notices.warn(
+        "not-epoched",
+        f"The sidecar says epoched, but the signal and its events do not fall into epochs of "
+        f"EpochLength ({seconds}). It is treated as continuous.",
     )
+    return None
 
 
 def stored_events(

@@ -1,9 +1,13 @@
-"""What a participant's task is cut at: its tables' events, the files' own, or windows."""
+"""One design for each task, from the same few runs whoever is being processed.
 
-import re
-from collections.abc import Callable
-from functools import partial
-from itertools import islice
+The first participants who have the task are consulted, so that jobs on different participants
+agree without a word between them, and a large dataset costs no more than a small one.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from ...errors import AppError
@@ -13,122 +17,131 @@ from ...options.settings import Settings
 from ..header import read_header
 from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
-from .events import EventTable, is_selected, read_events
-from .triggers import file_events
+from ..signal.timeline import Clock
+from .events import EventTable, read_events
+from .infer import IN_FILE, TABLE, Design, Witness, infer_design
+from .stored import find_stored
 
-_REST = re.compile(
-    r"(?i:(eyes?(open|closed)|e[oc]|pre|post)?rest(ing)?(state)?)($|[A-Z0-9]|e[oc]|eye|open|clos|pre|post|run|eeg|meg)"
-)
-_OTHERS_CONSULTED = 10
-
-
-def is_rest(task: str) -> bool:
-    """By the task's label: rest, restingstate or RestEyesOpen, but not forest or restore."""
-    return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
+_PARTICIPANTS, _RUNS_EACH = 3, 6
+_SEARCHED_FOR_TABLES = 10
+_SEARCHED_AFTER_THE_FIRST = 50
+_FILES_TRIED = 3
 
 
-class TaskEvents:
-    """The event tables of all of a participant's runs, whether or not those are selected."""
+class Designs:
+    """The designs of a dataset's tasks, and the events of their runs. Each is read once."""
 
-    def __init__(self, participant: Participant, settings: Settings) -> None:
-        self._participant, self._settings = participant, settings
-        self._tables: dict[Path, EventTable | AppError] = {}
-        self._in_files: dict[Path, EventTable] = {}
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._designs: dict[tuple[str, str], Design] = {}
+        self._tables: dict[tuple[Path, str], EventTable | AppError] = {}
+        self._conditions: dict[tuple[str, str, str], list[str]] = {}
 
-    def table(self, recording: Recording) -> EventTable:
-        """A run's table; an empty one if it has none."""
-        path = self._participant.table(recording, "events")
-        if path is None:
+    def table(self, participant: Participant, recording: Recording) -> EventTable:
+        """A run's events.tsv; an empty table if it has none."""
+        path = participant.table(recording, "events")
+        if path is None or (
+            path.is_file() and path.stat().st_size < 8 and not path.read_bytes().strip()
+        ):
             return EventTable()
-        if path not in self._tables:
+        key, settings = (path, TABLE), self._settings
+        if key not in self._tables:
+            eeglab = recording.name.extension == ".set"
             try:
-                self._tables[path] = self._read(path, recording)
+                self._tables[key] = read_events(
+                    path, settings.event_column, settings.conditions, eeglab=eeglab
+                )
             except AppError as error:
-                self._tables[path] = error
-        if isinstance(found := self._tables[path], AppError):
+                self._tables[key] = error
+        if isinstance(found := self._tables[key], AppError):
             raise found
         return found
 
-    def _read(self, path: Path, recording: Recording) -> EventTable:
-        if path.is_file() and path.stat().st_size < 8 and not path.read_bytes().strip():
-            return EventTable()
-        eeglab = recording.name.extension == ".set"
-        read = partial(read_events, path, asked=self._settings.conditions, eeglab=eeglab)
-        if is_rest(recording.task) and self._settings.event_column:
-            # The column is meant for the dataset's other tasks, unless this one has it too.
-            try:
-                return read(self._settings.event_column)
-            except AppError:
-                return read(None)
-        return read(self._settings.event_column)
-
-    def conditions(self, task: str) -> list[str]:
-        """The task's conditions, in the order of their codes."""
-        return self._conditions(task, self.table)
-
-    def _conditions(self, task: str, table_of: Callable[[Recording], EventTable]) -> list[str]:
-        found: set[str] = set()
-        for recording in self._participant.recordings:
-            if recording.task == task:
-                try:
-                    found |= table_of(recording).conditions
-                except AppError:
-                    continue  # that run fails with this error when its turn comes
-        return sorted(found, key=lambda name: (natural(name), name))
-
-    def may_use_file(self, recording: Recording) -> bool:
-        """Whether no table has events of the task, so that the recording's own are looked at."""
-        return not (
-            self._settings.fixed_length
-            or is_rest(recording.task)
-            or self.table(recording).events
-            or self.conditions(recording.task)
-        )
-
-    def in_file(self, recording: Recording, opened: Opened | None = None) -> EventTable:
-        """The recording's own events, if they look like trials."""
-        if recording.path not in self._in_files:
+    def events(
+        self, participant: Participant, recording: Recording, opened: Opened | None = None
+    ) -> EventTable:
+        """A run's rows, from where its task's design takes them."""
+        source = self.of(participant, recording).source
+        if source == TABLE:
+            return self.table(participant, recording)
+        if not isinstance(found := self._tables.get((recording.path, source)), EventTable):
+            opened = opened or read_header(participant, recording, self._settings, Notices()).opened
             with reading(recording.path):
-                if opened is None:
-                    opened = read_header(
-                        self._participant, recording, self._settings, Notices()
-                    ).opened
-                self._in_files[recording.path] = file_events(opened)
-        return self._in_files[recording.path]
+                found = self._tables[recording.path, source] = IN_FILE[source](opened)
+        return found
 
-    def conditions_in_files(self, task: str) -> list[str]:
-        """As ``conditions``, from the recordings' own events."""
-        return self._conditions(task, self.in_file)
+    def conditions(self, participant: Participant, recording: Recording) -> list[str]:
+        """Those of the task in all of a participant's runs, in the order of their codes."""
+        key = participant.label, recording.task, recording.datatype
+        if key not in self._conditions:
+            design, found = self.of(participant, recording), set[str]()
+            for other in participant.recordings:
+                if other.task == recording.task:
+                    with suppress(AppError):  # that run fails with this error when its turn comes
+                        found |= design.rows(self.events(participant, other))[0].conditions
+            self._conditions[key] = sorted(found, key=lambda name: (natural(name), name))
+        return self._conditions[key]
 
-    def uses_windows(self, recording: Recording, table: EventTable) -> bool:
-        """Whether the run is cut into fixed-length windows rather than at events."""
-        settings = self._settings
-        if settings.fixed_length:
-            return True
-        if is_rest(recording.task):
-            by_column = (
-                settings.event_column
-                and (table.column or "").lower() == settings.event_column.lower()
-            )
-            by_name = settings.conditions and any(
-                is_selected(c, settings.conditions) for c in table.conditions
-            )
-            return not (table.events and (by_column or by_name))
-        if not table.events and (
-            self.conditions(recording.task)
-            or self._others_have_events(recording.task)
-            or self.conditions_in_files(recording.task)
+    def of(self, participant: Participant, recording: Recording) -> Design:
+        """The design of a run's task."""
+        key = recording.task, recording.datatype
+        if key not in self._designs:
+            witnesses = self._witnesses(key, (participant, recording))
+            with reading(recording.root):
+                self._designs[key] = infer_design(recording.task, witnesses, self._settings)
+        return self._designs[key]
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return participant_labels(self._settings.bids_dir)
+
+    def _performers(self, key: tuple[str, str]) -> Iterator[tuple[Participant, list[Recording]]]:
+        """Those who have the task, in order, with their first runs of it."""
+        first = None
+        for position, label in enumerate(self._labels):
+            if first is not None and position > first + _SEARCHED_AFTER_THE_FIRST:
+                return
+            participant = Participant(self._settings.bids_dir, label)
+            with suppress(OSError):
+                if runs := [r for r in participant.recordings if (r.task, r.datatype) == key]:
+                    first = position if first is None else first
+                    yield participant, runs
+
+    def _by_sidecars(self, participant: Participant, recording: Recording) -> Witness:
+        table, descriptions, clock = EventTable(), {}, None
+        with suppress(AppError, OSError):  # a run's faults are reported when its turn comes
+            table = self.table(participant, recording)
+            sidecar = participant.metadata(recording, Notices())
+            rate, seconds = (sidecar.get(key) for key in ("SamplingFrequency", "RecordingDuration"))
+            if all(
+                isinstance(number, int | float) and 0 < number < 1e9 for number in (rate, seconds)
+            ):
+                clock = Clock(rate, max(round(rate * seconds), 1))  # type: ignore[arg-type,operator]
+            descriptions = participant.metadata(recording, Notices(), "events")
+        return Witness(table, descriptions, clock)
+
+    def _witnesses(self, key: tuple[str, str], own: tuple[Participant, Recording]) -> list[Witness]:
+        """The runs with events of the first participants who have any; one of them is opened."""
+        with_rows, without, n_with_rows = [], [], 0
+        for position, (participant, runs) in enumerate(self._performers(key), 1):
+            found = [(participant, r, self._by_sidecars(participant, r)) for r in runs[:_RUNS_EACH]]
+            with_rows += [run for run in found if run[2].table.events]
+            without += [run for run in found if not run[2].table.events]
+            n_with_rows += any(run[2].table.events for run in found)
+            if n_with_rows == _PARTICIPANTS or position == _SEARCHED_FOR_TABLES:
+                break
+        consulted = with_rows or without
+        witnesses = [witness for *_, witness in consulted]
+        # If none of these is downloaded, the run in hand is the only one that can be looked into.
+        for index, (participant, recording, witness) in enumerate(
+            [*consulted[:_FILES_TRIED], (*own, self._by_sidecars(*own))]
         ):
-            raise AppError(
-                f"{recording.path} has no events, though other runs of its task do. Add its "
-                "events.tsv, or cut all runs into windows with --fixed-length."
-            )
-        return not table.events
-
-    def _others_have_events(self, task: str) -> bool:
-        root = self._participant.root
-        others = (label for label in participant_labels(root) if label != self._participant.label)
-        return any(
-            TaskEvents(Participant(root, label), self._settings).conditions(task)
-            for label in islice(others, _OTHERS_CONSULTED)
-        )
+            with suppress(AppError, OSError):
+                header = read_header(participant, recording, self._settings, Notices())
+                opened = header.opened
+                stored = find_stored(opened, header.sidecar, witness.table, Notices()) is not None
+                witness = replace(witness, clock=opened.clock, opened=opened, stored=stored)
+                at = index if index < min(len(consulted), _FILES_TRIED) else len(witnesses)
+                witnesses[at : at + 1] = [witness]
+                break
+        return witnesses

@@ -1,23 +1,15 @@
 """Events that are only in the recording: its annotations or markers, else its trigger channels."""
 
-import re
-from collections import Counter
-
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...notices import Notices
 from ..signal.opened import Opened
 from ..signal.timeline import Mark, is_artifact, is_mark
 from .events import Event, EventTable
 
 # Where one of these is present, the other trigger channels are its single bits or the system's own.
 _SUMMED_LINES = ("STI101", "STI 014", "STI014", "STATUS", "UPPT001", "TRIGGER")
-_HOUSEKEEPING = re.compile(
-    r"(?i)sync|imped|^scanner/|^time 0|r128$|^(comment/)?(no usb|acticap|buffer over|data on)"
-)
 _MOST_LEVELS = 4096
-_LEAST_TRIALS = 10
 
 
 def _as_codes(line: Floats) -> Ints | None:
@@ -69,7 +61,7 @@ def _on_trigger_channels(opened: Opened) -> dict[str, list[Mark]]:
     for band in opened.bands() if len(rows) else []:
         own = np.flatnonzero(np.isin(band.rows, rows))
         for row, line in zip(
-            band.rows[own], band.raw.get_data(own) if len(own) else [], strict=True
+            band.rows[own], band.read(own, 0, band.n_times) if len(own) else [], strict=True
         ):
             if (codes := _as_codes(line)) is None:
                 continue
@@ -82,32 +74,26 @@ def _on_trigger_channels(opened: Opened) -> dict[str, list[Mark]]:
     return {name: marks for name, marks in found.items() if marks}
 
 
-def _look_like_trials(marks: list[Mark]) -> bool:
-    """Notes are worded differently each time, and starts and stops are few."""
-    counts = Counter(mark.name for mark in marks)
-    return sum(count for count in counts.values() if count > 2) >= _LEAST_TRIALS
-
-
-def _table(marks: list[Mark], source: str) -> EventTable:
+def _table(marks: list[Mark], name: str) -> EventTable:
     events = [
         Event(number, mark.onset, mark.duration, mark.name, {"trial_type": mark.name})
         for number, mark in enumerate(sorted(marks, key=lambda mark: mark.onset), 1)
     ]
-    notices = Notices()
-    notices.add("file-events", f"There is no events.tsv with events, so they come from {source}.")
-    return EventTable(events, [], "trial_type", notices)
+    return EventTable(events, column="trial_type", name=name)
 
 
-def file_events(opened: Opened) -> EventTable:
-    """The file's own events, if they look like trials."""
-    annotations = [
+def annotation_events(opened: Opened) -> EventTable:
+    """The file's annotations or markers, but for its marks on the signal."""
+    marks = [
         mark
         for mark in opened.annotations
         if not (is_mark(mark.name, in_file=True) or is_artifact(mark.name))
-        and not _HOUSEKEEPING.search(mark.name)
     ]
-    if _look_like_trials(annotations):
-        return _table(annotations, "the recording's annotations or markers")
+    return _table(marks, "the recording's annotations or markers")
+
+
+def trigger_events(opened: Opened) -> EventTable:
+    """The codes on the trigger channels. This reads through the file."""
     lines = _on_trigger_channels(opened)
     summed = [name for name in lines if name.upper() in _SUMMED_LINES]
     used = summed[:1] or list(lines)
@@ -116,6 +102,4 @@ def file_events(opened: Opened) -> EventTable:
         for name in used
         for mark in lines[name]
     ]
-    if _look_like_trials(triggers):
-        return _table(triggers, f"the trigger channel {', '.join(used)}")
-    return EventTable()
+    return _table(triggers, f"the trigger channel {', '.join(used)}")

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from ... import private_mne
-from ...core.arrays import Ints
+from ...core.arrays import Ints, equal_rows
 from ...errors import AppError
 from ...notices import Notices, listing
 from .opened import Band, Opened, as_marks, damaged, from_raw
@@ -36,7 +36,8 @@ class _Layout:
     record_seconds: float
     discontinuous: bool
     labels: list[str]
-    units: list[str]
+    rescaled: list[bool]
+    """Whether a signal's stored numbers are other than its values, as an exporter makes them."""
     counts: list[int]
 
     @property
@@ -73,18 +74,26 @@ def _read_layout(path: Path) -> _Layout:
         width, counts = 3 if header[0] == "\xff" else 2, list(map(int, field(216, 8)))
         present = (path.stat().st_size - 256 * (n_signals + 1)) // (width * sum(counts))
         seconds = float(header[244:252]) or 1.0
+        limits = [[float(n.replace(",", ".")) for n in field(at, 8)] for at in (104, 112, 120, 128)]
     except (ValueError, ZeroDivisionError):
         raise damaged(path, "its header is not that of an EDF or BDF file") from None
     if present < max(promised, 1):
         raise damaged(path, f"it is truncated, with {present} of its {promised} data records")
     discontinuous = header[195:197] == "+D"
-    return _Layout(path, width, present, seconds, discontinuous, field(0, 16), field(96, 8), counts)
+    # BioSemi's Status is bits, whatever range its header gives it.
+    rescaled = [
+        unit != "Boolean" and (low, high) != (stored_low, stored_high)
+        for unit, low, high, stored_low, stored_high in zip(field(96, 8), *limits, strict=True)
+    ]
+    return _Layout(path, width, present, seconds, discontinuous, field(0, 16), rescaled, counts)
 
 
-def _read(layout: _Layout, names: list[str] | None = None) -> mne.io.BaseRaw:
+def _read(
+    layout: _Layout, names: list[str] | None = None, *, as_bits: bool = True
+) -> mne.io.BaseRaw:
     """Some channels or all, by the ever more tolerant ways that a file may need."""
     read = mne.io.read_raw_bdf if layout.width == 3 else mne.io.read_raw_edf
-    options = {"include": names, "exclude_after_unique": True}
+    options = {"include": names, "exclude_after_unique": True, "stim_channel": as_bits and "auto"}
     for encoding in ("utf8", "latin1"):  # of the annotations
         with suppress(Exception):
             return read(layout.path, encoding=encoding, **options)
@@ -146,7 +155,7 @@ def _biosemi_pauses(layout: _Layout) -> list[Mark]:
     if layout.width != 3 or "Status" not in layout.labels:
         return []
     signal = layout.labels.index("Status")
-    if layout.units[signal].endswith("V"):  # an exporter has rescaled it, and its bits mean nothing
+    if layout.rescaled[signal]:
         return []
     octets = np.frombuffer(b"".join(layout.records_of(signal)), np.uint8)
     high = (octets[_NEW_EPOCH_BIT // 8 :: 3] & 1).astype(bool)
@@ -169,15 +178,20 @@ def open_edf(path: Path, notices: Notices) -> Opened:
     if renamed := {name: _as_utf8(name) for name in names if _as_utf8(name) != name}:
         opened.info.rename_channels(renamed)
 
-    def bands() -> list[Band]:
-        rows = {count: np.flatnonzero(counts == count) for count in np.unique(counts).tolist()}
-        return [
-            Band(own, _read(layout, [names[row] for row in own]), Fraction(per_record, count))
-            for count, own in rows.items()
-        ]
+    # MNE takes a trigger channel's stored numbers for its codes, or cuts off their fractions.
+    is_trigger = np.array(raw.get_channel_types()) == "stim"
+    by_value = is_trigger & np.compress(~np.isin(layout.labels, _ANNOTATIONS), layout.rescaled)
 
-    if (counts != per_record).any():
+    def bands() -> list[Band]:
+        found = []
+        for own in equal_rows(np.column_stack([counts, by_value])):
+            part = _read(layout, [names[row] for row in own], as_bits=not by_value[own[0]])
+            found.append(Band.of(part, own, Fraction(per_record, int(counts[own[0]]))))
+        return found
+
+    if by_value.any() or (counts != per_record).any():
         opened = replace(opened, bands=bands)
+    if (counts != per_record).any():
         others = listing(np.compress(counts != per_record, opened.info.ch_names))
         notices.add(
             "mixed-rates", f"Stored at another rate, and brought to {sfreq:g} Hz: {others}."

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from ... import private_mne
-from ...core.arrays import Ints
+from ...core.arrays import Floats, Ints
 from ...errors import AppError, describe
 from ...formats.text import composed
 from .timeline import Clock, Mark
@@ -20,13 +20,21 @@ from .timeline import Clock, Mark
 
 @dataclass(frozen=True)
 class Band:
-    """The channels that a file stores at one rate. Only EDF and BDF can have several."""
+    """The channels that a file stores at one rate. Few formats can have several."""
 
     rows: Ints
     """Their indices among all channels."""
-    raw: mne.io.BaseRaw
+    sfreq: float
+    n_times: int
+    read: Callable[[Ints | None, int, int], Floats]
+    """Takes some of these channels (None for all), a start and a stop; gives SI units."""
     step: Fraction = Fraction(1)
     """How many of the recording's samples one of theirs lasts."""
+
+    @classmethod
+    def of(cls, raw: mne.io.BaseRaw, rows: Ints, step: Fraction = Fraction(1)) -> "Band":
+        """The channels that MNE reads."""
+        return cls(rows, float(raw.info["sfreq"]), int(raw.n_times), raw.get_data, step)
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,7 @@ def as_marks(annotations: mne.Annotations, first_time: float = 0) -> list[Mark]:
 
 def one_band(raw: mne.io.BaseRaw) -> list[Band]:
     """A recording whose channels share a rate."""
-    return [Band(np.arange(len(raw.ch_names)), raw)]
+    return [Band.of(raw, np.arange(len(raw.ch_names)))]
 
 
 def _header(info: mne.Info) -> mne.Info:

@@ -12,7 +12,7 @@ from .opened import Band
 
 def _own_samples(band: Band, start: int, stop: int) -> tuple[int, int]:
     """The band's samples within a stretch, or the nearest one if it is too short to hold any."""
-    first = min(math.ceil(start / band.step), band.raw.n_times - 1)
+    first = min(math.ceil(start / band.step), band.n_times - 1)
     return first, max(math.ceil(stop / band.step), first + 1)
 
 
@@ -36,11 +36,11 @@ def read_segment(
     parts, faults = [], []
     for band in bands:
         first, last = _own_samples(band, start, stop)
-        own = band.raw.get_data(start=first, stop=last)
+        own = band.read(None, first, last)
         own_examined, own_triggers = (
             np.flatnonzero(np.isin(band.rows, rows)) for rows in (examined, triggers)
         )
-        for fault in bridge_faults(own, own_examined, band.raw.info["sfreq"], filtered=filtered):
+        for fault in bridge_faults(own, own_examined, band.sfreq, filtered=filtered):
             spans = np.ceil((fault.spans + first) * float(band.step)).astype(int) - start
             faults.append(replace(fault, channel=int(band.rows[fault.channel]), spans=spans))
         parts.append(own if band.step == 1 else _at_common_rate(band, own, own_triggers, *span))

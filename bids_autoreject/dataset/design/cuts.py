@@ -1,0 +1,109 @@
+"""Apply a task's design to one run: the events or windows at which it is cut."""
+
+from collections import Counter
+
+import numpy as np
+
+from ...errors import AppError, Exit
+from ...formats.names import natural
+from ...formats.tables import MAX_ROWS, MISSING
+from ...notices import Notices, listing
+from ..signal.timeline import Clock
+from .events import WINDOW, Event, is_selected
+from .infer import Design
+from .kinds import BLOCKS, CONTINUOUS, lasting_rows
+
+
+def windows(clock: Clock, length: float) -> list[Event]:
+    """Consecutive windows over the whole run."""
+    count = int(clock.duration / length + 1e-9)
+    if count > MAX_ROWS:
+        raise AppError(
+            f"{count:,} windows are over the limit of {MAX_ROWS:,}. Raise --fixed-length."
+        )
+    onsets = [index * length for index in range(count) if not clock.is_paused(index * length)]
+    return [Event(number, onset, length, WINDOW) for number, onset in enumerate(onsets, 1)]
+
+
+def block_windows(
+    blocks: list[Event], clock: Clock, length: float, *, fill_gaps: bool
+) -> list[Event]:
+    """Consecutive windows from the start of each block, with its label and its columns."""
+    whole_run = windows(clock, length)
+    taken = np.zeros(round(clock.duration * clock.sfreq) + 1, bool)
+    cut: list[tuple[float, str, dict[str, str]]] = []
+
+    def take(onset: float, label: str, columns: dict[str, str]) -> None:
+        span = slice(round(onset * clock.sfreq), round((onset + length) * clock.sfreq) - 1)
+        if (
+            onset >= 0
+            and span.stop < len(taken) - 1
+            and not taken[span].any()
+            and not clock.is_paused(onset)
+        ):
+            taken[span] = True
+            cut.append((onset, label, columns))
+
+    # Where blocks lie within others, the inner one says more.
+    for block in sorted(blocks, key=lambda row: row.duration):
+        count = min(int(block.duration / length + 0.01), len(whole_run))
+        for index in range(count):
+            take(block.onset + index * length, block.condition, block.columns)
+    for block in blocks if fill_gaps else []:
+        taken[
+            max(round(block.onset * clock.sfreq), 0) : max(
+                round((block.onset + block.duration) * clock.sfreq) - 1, 0
+            )
+        ] = True
+    for window in whole_run if fill_gaps else []:
+        take(window.onset, WINDOW, {})
+    cut.sort(key=lambda window: window[0])
+    return [
+        Event(n, onset, length, label, columns) for n, (onset, label, columns) in enumerate(cut, 1)
+    ]
+
+
+def cut_at(design: Design, rows: list[Event], clock: Clock, length: float) -> list[Event]:
+    """The events of a run, whose windows would be ``length`` seconds long."""
+    if design.kind == CONTINUOUS:
+        return windows(clock, length)
+    if design.kind != BLOCKS:
+        return rows
+    rows = [row for row in rows if np.isfinite(row.onset) and row.condition != MISSING]
+    asked = [row for row in rows if row.duration >= length]
+    blocks = lasting_rows(rows, clock.duration) if design.is_inferred else asked
+    if not (cut := block_windows(blocks, clock, length, fill_gaps=design.fills_gaps)):
+        raise AppError(
+            f"No row of this run lasts for a window of {length:g} s. Give --fixed-length alone for "
+            "plain windows, or --event-column alone for a trial at each row."
+        )
+    return cut
+
+
+def tell_left_out(gone: dict[int, str], notices: Notices) -> None:
+    """Say what the rows are that were sifted out. Counts would make each run's notice another."""
+    if gone:
+        kinds = listing(kind for kind, _ in Counter(gone.values()).most_common())
+        notices.add(
+            "not-trials", f"Some events are not cut, being {kinds}. --conditions can name them."
+        )
+
+
+def select(
+    events: list[Event], patterns: tuple[str, ...], known: list[str], notices: Notices
+) -> list[Event]:
+    """``--conditions``. ``known`` are those of the task in all runs."""
+    chosen = [event for event in events if is_selected(event.condition, patterns)]
+    if not chosen:
+        here = sorted({event.condition for event in events}, key=natural)
+        raise AppError(
+            f"--conditions {' '.join(patterns)} matches none of this run's conditions: "
+            f"{listing(here, 40)}.",
+            Exit.NOTHING_SELECTED,
+        )
+    if idle := [p for p in patterns if not any(is_selected(name, (p,)) for name in known)]:
+        notices.warn(
+            "conditions",
+            f"{listing(idle)} matches none of this task's conditions: {listing(known, 40)}.",
+        )
+    return chosen

@@ -1,0 +1,256 @@
+"""Work out a task's design from a few of its runs, and keep the evidence."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...formats.tables import MISSING
+from ...notices import Notice, Notices
+from ...options.settings import DEFAULTS, Settings
+from ..signal.opened import Opened
+from ..signal.timeline import Clock
+from . import units
+from .columns import USUAL_COLUMNS, Choice, choose_column, usual_column
+from .events import EventTable, is_selected
+from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, Verdict, judge, lasting_rows
+from .sifting import sift_by_name, sift_frames
+from .triggers import annotation_events, trigger_events
+
+TABLE, ANNOTATIONS, TRIGGERS = "events.tsv", "annotations", "triggers"
+IN_FILE: dict[str, Callable[[Opened], EventTable]] = {
+    ANNOTATIONS: annotation_events,
+    TRIGGERS: trigger_events,
+}
+_REST = re.compile(
+    r"(?i:(eyes?(open|closed)|e[oc]|pre|post)?rest(ing)?(state)?)"
+    r"($|[A-Z0-9]|e[oc]|eye|open|clos|pre|post|run|eeg|meg)"
+)
+_ASKED = "the options ask for it"
+_ASKED_BY_WINDOW = "--tmin or --tmax asks for an epoch at the start of each row"
+
+
+@dataclass(frozen=True)
+class Design:
+    """How every run of a task is cut."""
+
+    kind: str
+    why: str
+    source: str = TABLE
+    column: str | None = None
+    onset_unit: str | None = units.SECONDS
+    """None if it is open, and no run can be cut."""
+    sifted: bool = True
+    """Whether ticks, notes and the like are left out; not if the user has picked the rows."""
+    fills_gaps: bool = False
+    """Whether windows are also cut outside the blocks."""
+    is_as_in_first_release: bool = True
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def is_inferred(self) -> bool:
+        """False if the options say what the task is."""
+        return self.why not in (_ASKED, _ASKED_BY_WINDOW)
+
+    def rows(self, table: EventTable) -> tuple[EventTable, dict[int, str]]:
+        """A table's rows with their conditions, and what those that are left out are."""
+        if not self.sifted:
+            return table.labelled(self.column), {}
+        table, by_name = sift_by_name(table)
+        table, frames = sift_frames(table.labelled(self.column))
+        return table, by_name | frames
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A run that is consulted. Most are known by their sidecars alone, which is cheap."""
+
+    table: EventTable
+    descriptions: dict[str, Any]
+    clock: Clock | None
+    opened: Opened | None = None
+    stored: bool = False
+
+
+def is_rest(task: str) -> bool:
+    """By the task's label: rest, restingstate or RestEyesOpen, but not forest or restore."""
+    return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
+
+
+def _read_onsets(witnesses: Sequence[Witness], settings: Settings) -> units.Reading:
+    if settings.onset_unit:
+        return units.Reading(settings.onset_unit)
+    timed = [w for w in witnesses if w.clock and w.table.events]
+    witness = next((w for w in timed if w.opened), next(iter(timed), None))
+    if witness is None or witness.clock is None or witness.stored:
+        return units.Reading()
+    opened = witness.opened
+
+    def onsets_of(source: str) -> list[float]:
+        return [row.onset for row in IN_FILE[source](opened).events] if opened else []
+
+    return units.read_onsets(
+        witness.table,
+        witness.clock,
+        opened.first_samp if opened else 0,
+        witness.descriptions.get("onset"),
+        onsets_of(ANNOTATIONS),
+        lambda: onsets_of(TRIGGERS),
+    )
+
+
+def _asked_column(tables: list[EventTable], settings: Settings, *, rest: bool) -> Choice | None:
+    """The column that the options point at. One that a rest task lacks is meant for other tasks."""
+    if (wanted := settings.event_column) and not (
+        rest and not any(t.find_column(wanted) for t in tables)
+    ):
+        return Choice(wanted)
+    # --conditions has always picked from the usual column, so it wins wherever they match there.
+    usual = usual_column(tables)
+    labelled = [t.labelled(usual) for t in tables if usual is None or t.find_column(usual)]
+    names = {name for table in labelled for name in table.conditions}
+    if settings.conditions and any(is_selected(name, settings.conditions) for name in names):
+        return Choice(usual)
+    return None
+
+
+def verdict_on(design: Design, table: EventTable, clock: Clock | None, task: str) -> Verdict:
+    """What one run's rows, in seconds, look like by themselves."""
+    rows, gone = design.rows(table)
+    # With no column of conditions, words in the usual ones differ from row to row.
+    worded = any(
+        row.columns.get(n, MISSING) != MISSING for row in rows.events for n in USUAL_COLUMNS
+    )
+    verdict = judge(
+        rows.events,
+        clock.duration if clock else None,
+        rest=is_rest(task),
+        named=bool(design.column) or not worded,
+        in_file=design.source != TABLE,
+    )
+    if gone and not rows.events and not is_rest(task):
+        return replace(verdict, why=f"its events are {Counter(gone.values()).most_common(1)[0][0]}")
+    return verdict
+
+
+def _vote(verdicts: list[Verdict]) -> Verdict:
+    votes = Counter(verdict.kind for verdict in verdicts)
+    kind = max((TRIALS, BLOCKS, CONTINUOUS), key=votes.__getitem__)
+    return next(verdict for verdict in verdicts if verdict.kind == kind)
+
+
+def _coverage(design: Design, table: EventTable, clock: Clock | None) -> float:
+    blocks = lasting_rows(design.rows(table)[0].events, clock.duration if clock else None)
+    spans = {(row.onset, row.duration) for row in blocks}
+    end = clock.duration if clock else max((sum(span) for span in spans), default=1)
+    return sum(duration for _, duration in spans) / end
+
+
+def _from_source(
+    task: str, source: str, witnesses: Sequence[Witness], settings: Settings
+) -> tuple[Design, bool]:
+    """The design if the events are these, and whether the verdict is in doubt."""
+    notices, tables = Notices(), [witness.table for witness in witnesses]
+    reading = _read_onsets(witnesses, settings) if source == TABLE else units.Reading()
+    asked = _asked_column(tables, settings, rest=is_rest(task) or source != TABLE)
+    descriptions = {k: v for w in reversed(witnesses) for k, v in w.descriptions.items()}
+    choice = asked or choose_column([sift_by_name(table)[0] for table in tables], descriptions)
+    design = Design(TRIALS, _ASKED, source, choice.column, reading.unit, sifted=not asked)
+    runs = [
+        (
+            units.in_seconds(
+                w.table, reading.unit or "s", w.clock.sfreq, w.opened.first_samp if w.opened else 0
+            )
+            if w.clock
+            else w.table,
+            w.clock,
+        )
+        for w in witnesses
+        if choice.column is None or w.table.find_column(choice.column)
+    ]
+    names = {name for table, _ in runs for name in design.rows(table)[0].conditions}
+    picked = asked or (
+        settings.conditions and any(is_selected(n, settings.conditions) for n in names)
+    )
+    has_window = any(getattr(settings, name) != DEFAULTS[name] for name in ("tmin", "tmax"))
+    if any(witness.stored for witness in witnesses):
+        verdict, design = Verdict(STORED, "the file holds epochs"), replace(design, sifted=False)
+    elif picked:
+        verdict = Verdict(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
+    else:
+        verdict = _vote(
+            [verdict_on(design, *run, task) for run in runs] or [Verdict(TRIALS, _ASKED)]
+        )
+        if verdict.kind == BLOCKS and has_window and not is_rest(task) and source == TABLE:
+            verdict = Verdict(TRIALS, _ASKED_BY_WINDOW)
+    if reading.unit is None:  # nothing can be said of the rows, and every run is refused
+        verdict = Verdict(TRIALS, "its table has events")
+    if reading.why and reading.unit != units.SECONDS:
+        notices.add("onset-unit", units.explain(reading))
+    if reading.doubt:
+        notices.warn("onset-unit", reading.doubt)
+    if source == TABLE and verdict.kind != CONTINUOUS and (choice.doubt or choice.why):
+        notices.add(
+            "event-column", choice.doubt or choice.why, "warning" if choice.doubt else "info"
+        )
+    # Blocks of one kind mean something only beside the rest of the run, and rest is all of it.
+    enough = 0.9 if is_rest(task) or len(names) < 2 else 0.5
+    inferred_blocks = verdict.kind == BLOCKS and not picked
+    fills_gaps = inferred_blocks and max(_coverage(design, *run) for run in runs) < enough
+    design = replace(design, kind=verdict.kind, why=verdict.why, fills_gaps=fills_gaps)
+    return replace(design, notices=tuple(notices)), verdict.doubtful
+
+
+def _announcement(design: Design, *, doubtful: bool) -> Notice:
+    """Say what was made of the task, and which option would make something else of it."""
+    as_trials = f"--event-column {design.column}" if design.column else "--conditions '*'"
+    what, otherwise = {
+        TRIALS: ("trials at its events", "--fixed-length 2 gives consecutive windows"),
+        BLOCKS: (
+            "windows that carry their block's label",
+            f"{as_trials} gives a trial for each row",
+        ),
+        CONTINUOUS: ("consecutive windows", f"{as_trials} gives trials at its events"),
+    }[design.kind]
+    message = f"The task is cut into {what}, because {design.why}."
+    if doubtful or design.kind == BLOCKS:
+        message += f" If that is wrong, {otherwise}."
+    code = "fixed-length" if design.kind == CONTINUOUS else "design"
+    return Notice(code, message, "warning" if doubtful else "info")
+
+
+def _as_in_first_release(design: Design, task: str, tables: list[EventTable]) -> bool:
+    """Release 0.1.0 cut a table's rows by their usual column, and all else into windows."""
+    if design.why == _ASKED and design.source == TABLE and not design.sifted:
+        return design.onset_unit == units.SECONDS
+    if design.kind != STORED and (is_rest(task) or not tables):
+        return design.kind == CONTINUOUS
+    same_rows = design.onset_unit == units.SECONDS and design.source == TABLE
+    return design.kind in (TRIALS, STORED) and same_rows and design.column == usual_column(tables)
+
+
+def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) -> Design:
+    """Try the tables, then the first file's annotations, then its trigger channels."""
+    if settings.fixed_length and not (settings.conditions or settings.event_column):
+        timed = _read_onsets(witnesses, settings)
+        return Design(CONTINUOUS, _ASKED, onset_unit=timed.unit or units.SECONDS)
+    with_rows = [witness for witness in witnesses if witness.table.events]
+    first = next((witness for witness in witnesses if witness.opened), None)
+    if first and first.stored and not with_rows:
+        return Design(STORED, "the file holds epochs")
+    why = "the task is rest" if is_rest(task) else "the task has no events"
+    design, doubtful = Design(CONTINUOUS, why), False
+    if with_rows:
+        design, doubtful = _from_source(task, TABLE, with_rows, settings)
+    for source, read in IN_FILE.items():
+        if design.kind != CONTINUOUS or doubtful or first is None or first.opened is None:
+            break
+        if (table := read(first.opened)).events:
+            found, doubtful = _from_source(task, source, [replace(first, table=table)], settings)
+            design = found if found.kind != CONTINUOUS or doubtful or not with_rows else design
+    notices = design.notices
+    if design.kind != STORED and design.why != _ASKED and (doubtful or design.kind != TRIALS):
+        notices = (_announcement(design, doubtful=doubtful), *notices)
+    as_before = _as_in_first_release(design, task, [witness.table for witness in with_rows])
+    return replace(design, notices=notices, is_as_in_first_release=as_before)

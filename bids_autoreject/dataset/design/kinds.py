@@ -1,0 +1,135 @@
+"""Whether a run's rows are trials or blocks, or leave it continuous."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .events import Event
+from .rhythm import gaps, is_periodic, steadiness, switch_rate, usual_gap
+from .sifting import grouped
+
+TRIALS, BLOCKS, CONTINUOUS, STORED = "trials", "blocks", "continuous", "stored"
+
+_BLOCK_SECONDS, _STAGE_SECONDS = 10.0, 4.0
+_FEW, _LEAST_IN_REST = 10, 20
+_SPARSE_SECONDS, _RARE_SECONDS = 20.0, 30.0
+_MOST_PER_SECOND = 22
+_STEADY = 0.65
+_LEAST_TICKS = 60
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``why`` completes "... because"; a ``doubtful`` verdict is worth a warning."""
+
+    kind: str
+    why: str
+    doubtful: bool = False
+
+
+def lasting_rows(rows: list[Event], length: float | None) -> list[Event]:
+    """The rows that are stretches of the run rather than moments in it."""
+    ordered = sorted(rows, key=lambda row: row.onset)
+    persists = switch_rate([row.condition for row in ordered]) < 0.3
+    period = usual_gap(rows)
+    if persists and period >= _SPARSE_SECONDS and is_periodic(rows):  # stages without durations
+        ordered = [row if row.duration > 1 else replace(row, duration=period) for row in ordered]
+    ends = np.array([row.onset + row.duration for row in ordered])
+    durations = np.array([row.duration for row in ordered])
+    following = np.array([row.onset for row in ordered[1:]])
+    abut = np.abs(ends[:-1] - following) < 0.05 * durations[:-1]
+    # Scored stages may be shorter than blocks, but follow each other and keep their label.
+    staged = (
+        len(rows) >= _FEW and persists and (abut & (durations[:-1] >= _STAGE_SECONDS)).mean() > 0.8
+    )
+    lasting = [r for r in ordered if r.duration >= (_STAGE_SECONDS if staged else _BLOCK_SECONDS)]
+    # Durations in another unit than the onsets run over the next row, or past the end.
+    onsets = np.unique([row.onset for row in lasting])
+    room = dict(
+        zip(onsets, np.diff(onsets, append=np.inf if length is None else length), strict=True)
+    )
+    too_long = sum(row.duration > 1.5 * room[row.onset] + 1 for row in lasting)
+    return lasting if too_long <= len(lasting) / 2 else []
+
+
+def _is_steady(rows: list[Event]) -> bool:
+    """A trial may have several events, so it is enough that one of the commonest keeps a pace."""
+    commonest = sorted(grouped(rows).values(), key=len, reverse=True)[:3]
+    parts = [rows, *(own for own in commonest if len(own) >= _FEW)]
+    return max(map(steadiness, parts)) >= _STEADY
+
+
+def _spans_the_run(rows: list[Event], length: float | None) -> bool:
+    """A machine ticks from the first moment to the last; an experiment starts later, and pauses."""
+    onsets, period = [row.onset for row in rows], usual_gap(rows)
+    from_the_start = min(onsets) <= 1.5 * period
+    to_the_end = length is None or length - max(onsets) <= 2 * period
+    return from_the_start and to_the_end and is_periodic(rows, 1)
+
+
+def _in_rest(rows: list[Event]) -> Verdict:
+    """Only conditions that are mixed as an experiment mixes them outweigh the task's name."""
+    labels = [row.condition for row in sorted(rows, key=lambda row: row.onset)]
+    many = len(rows) >= _LEAST_IN_REST
+    mixed = switch_rate(labels) * len(labels) >= _FEW and not is_periodic(rows)
+    repeated = sum(len(own) >= 5 for own in grouped(rows).values()) >= 2
+    if many and mixed and repeated and _is_steady(rows) and usual_gap(rows) < _BLOCK_SECONDS:
+        return Verdict(
+            TRIALS, "its events mix conditions at a steady pace, though it is named rest", True
+        )
+    return Verdict(CONTINUOUS, "the task is rest", doubtful=many and not is_periodic(rows))
+
+
+def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: bool) -> Verdict:
+    n_onsets, gap = len(gaps(rows)) + 1, usual_gap(rows)
+    span = float(gaps(rows).sum())
+    sizes = [len(own) for own in grouped(rows).values()]
+    repeated = sum(size for size in sizes if size > 1) >= len(rows) / 2
+    if n_onsets < _FEW:
+        if n_onsets >= 3 and gap <= _SPARSE_SECONDS and repeated and named and not in_file:
+            return Verdict(TRIALS, "its few events repeat at short intervals")
+        return Verdict(
+            CONTINUOUS, "a run has only a few events", doubtful=n_onsets >= 5 and repeated
+        )
+    if n_onsets / span > _MOST_PER_SECOND:
+        return Verdict(CONTINUOUS, f"its events come {n_onsets / span:.0f} times a second", True)
+    steady = _is_steady(rows)
+    if not (repeated and named) and (in_file or not steady):
+        return Verdict(
+            CONTINUOUS,
+            "its events are notes, each worded differently",
+            doubtful=span / n_onsets < _BLOCK_SECONDS,
+        )
+    if not steady and span / n_onsets > _SPARSE_SECONDS:
+        return Verdict(CONTINUOUS, "its events are sparse and irregular, as notes are", True)
+    if not steady and len({row.duration for row in rows if row.duration > 0}) > _FEW:
+        return Verdict(CONTINUOUS, "its events come and last by chance, as a detector's do", True)
+    if len(sizes) == 1 and is_periodic(rows):
+        # A file also holds what no author chose to list, so there the pace alone is enough.
+        ticks = len(rows) >= _LEAST_TICKS and (in_file or _spans_the_run(rows, length))
+        why = f"one event recurs every {gap:.3g} s, " + (
+            "as a clock's tick does" if ticks else "as a stimulus may"
+        )
+        return Verdict(CONTINUOUS if ticks else TRIALS, why, True)
+    if span / n_onsets > _RARE_SECONDS:
+        return Verdict(TRIALS, f"events recur, though only every {span / n_onsets:.0f} s", True)
+    if not steady:
+        return Verdict(TRIALS, "events recur, though at irregular times", True)
+    return Verdict(TRIALS, f"events recur about every {gap:.2g} s")
+
+
+def judge(
+    rows: list[Event], length: float | None, *, rest: bool, named: bool, in_file: bool
+) -> Verdict:
+    """Judge one run of ``length`` seconds. Its rows are not ``named`` if each has its own words."""
+    rows = [row for own in grouped(rows).values() for row in own if np.isfinite(row.onset)]
+    lasting = lasting_rows(rows, length)
+    numbers = {row.number for row in lasting}
+    if brief := [row for row in rows if row.number not in numbers]:
+        verdict = _in_rest(brief) if rest else _moments(brief, length, named=named, in_file=in_file)
+    else:
+        verdict = Verdict(CONTINUOUS, "the task is rest" if rest else "the task has no events")
+    if not lasting or (verdict.kind == TRIALS and len(brief) > len(lasting)):
+        return verdict
+    typical = np.median([row.duration for row in lasting])
+    return Verdict(BLOCKS, f"its rows last about {typical:.3g} s")
