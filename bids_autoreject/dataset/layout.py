@@ -15,7 +15,10 @@ from ..formats.text import read_json
 from ..notices import Notices
 
 DATATYPES = ("eeg", "meg", "ieeg")
-READABLE = (".fif", ".fif.gz", ".ds", "", ".pdf", ".con", ".sqd", ".vhdr", ".edf", ".bdf", ".set")
+READABLE = (
+    *(".fif", ".fif.gz", ".ds", "", ".pdf", ".con", ".sqd"),
+    *(".vhdr", ".edf", ".bdf", ".set", ".mefd", ".nwb"),
+)
 """In order of preference where a run has several; no extension, or .pdf, is a 4D/BTi folder."""
 _NOT_SIGNALS = (".json", ".tsv", ".tsv.gz", ".txt", ".html", ".png", ".log", ".md", ".bak")
 _COMPANIONS = (".eeg", ".vmrk", ".fdt", ".dat", ".mrk")
@@ -176,7 +179,8 @@ class Participant:
             for path, name in self._listing(recording.path.parent)
             if name.extension in _COMPANIONS and path.name.partition(".")[0] == stem
         ]
-        inside = sorted(recording.path.glob("[!.]*")) if recording.path.is_dir() else []
+        pattern = "**/[!.]*" if recording.name.extension == ".mefd" else "[!.]*"
+        inside = sorted(recording.path.glob(pattern)) if recording.path.is_dir() else []
         return [
             path
             for path in dict.fromkeys([*recording.parts, *beside, *inside])

@@ -161,8 +161,8 @@ def test_what_is_not_a_recording_or_not_needed_is_ignored(ds):
 
 
 def test_other_formats_are_refused_by_name(ds):
-    ds.write("sub-01/ieeg/sub-01_task-x_ieeg.nwb", "x")
-    assert "the format .nwb is not supported" in ds.run(code=65)
+    ds.write("sub-01/ieeg/sub-01_task-x_ieeg.xdf", "x")
+    assert "the format .xdf is not supported" in ds.run(code=65)
 
 
 def test_derivatives_as_input_do_not_collide(ds):

@@ -1,6 +1,6 @@
 """Open a recording in any supported format, without keeping its signal."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,12 @@ from .brainvision import open_brainvision
 from .edf import open_edf
 from .eeglab import open_eeglab
 from .fif import open_fif
+from .mef import open_mef
+from .nwb import open_nwb
 from .opened import Opened, damaged, from_raw, reading
 
 
-def _bti(folder: Path, listed: Collection[str]) -> Opened:
+def _bti(folder: Path, listed: Sequence[str]) -> Opened:
     files = [
         file
         for pattern in ("c,rf*", "hc,rf*", "e,rf*", "0", "*pdf*")
@@ -60,7 +62,7 @@ def _kit(participant: Participant, recording: Recording, notices: Notices) -> Op
 def _open(
     participant: Participant,
     recording: Recording,
-    listed: Collection[str],
+    listed: Sequence[str],
     allow_maxshield: bool,
     notices: Notices,
 ) -> Opened:
@@ -74,6 +76,10 @@ def _open(
             return open_brainvision(path, notices)
         case ".set":
             return open_eeglab(path, notices)
+        case ".mefd":
+            return open_mef(path)
+        case ".nwb":
+            return open_nwb(path, listed, notices)
         case ".ds":
             return from_raw(mne.io.read_raw_ctf(path))
         case ".con" | ".sqd":
@@ -86,7 +92,7 @@ def open_recording(
     participant: Participant,
     recording: Recording,
     sidecar: dict[str, Any],
-    listed: Collection[str],
+    listed: Sequence[str],
     allow_maxshield: bool,
     notices: Notices,
 ) -> Opened:
@@ -99,7 +105,7 @@ def open_recording(
         )
     for file in participant.companions(recording):
         require_content(file)
-        if not file.stat().st_size and file.parent != path and file.suffix != ".vmrk":
+        if not file.stat().st_size and path not in file.parents and file.suffix != ".vmrk":
             raise damaged(file, "it is empty")
     with reading(path):
         opened = _open(participant, recording, listed, allow_maxshield, notices)

@@ -1,0 +1,80 @@
+"""MEF3: a folder with a folder for each channel, read by pymef."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...core.arrays import Floats, Ints, equal_rows
+from ...formats.names import natural
+from .opened import Band, Opened, damaged, unsupported
+from .timeline import Clock
+
+_MICROSECONDS = 1e6
+
+
+def _session(path: Path) -> Any:
+    from pymef.mef_session import MefSession
+
+    return MefSession(str(path), None)
+
+
+def _check_whole(path: Path, name: str, channel: dict[str, Any]) -> None:
+    """The C library reads past the end of a short file without a word."""
+    for segment, content in channel["segments"].items():
+        data, blocks = path / f"{name}.timd/{segment}.segd/{segment}.tdat", content["indices"]
+        if (
+            len(blocks)
+            and data.stat().st_size < (blocks["file_offset"] + blocks["block_bytes"]).max()
+        ):
+            raise damaged(data, "it is truncated")
+
+
+def _clock(session: Any, name: str, sfreq: float) -> Clock:
+    """Each block of samples has its time, and says whether it follows a pause."""
+    after_pause, sizes, _, times = session.get_channel_toc(name)
+    firsts, seconds = np.cumsum(sizes) - sizes, (times - times[0]) / _MICROSECONDS
+    starts = [(0, 0.0)]
+    for block in np.flatnonzero(after_pause):
+        expected = starts[-1][1] + (firsts[block] - starts[-1][0]) / sfreq
+        if seconds[block] - expected > 0.5 / sfreq:
+            starts.append((int(firsts[block]), float(seconds[block])))
+    return Clock(sfreq, int(sizes.sum()), tuple(starts))
+
+
+def open_mef(path: Path) -> Opened:
+    """Open a session at the rate of its fastest channel."""
+    session = _session(path)
+    channels = sorted(session.read_ts_channel_basic_info(), key=lambda own: natural(own["name"]))
+    names = [channel["name"] for channel in channels]
+    rates, counts, factors, starts = (
+        np.array([channel[key][0] for channel in channels])
+        for key in ("fsamp", "nsamp", "ufact", "start_time")
+    )
+    for name in names:
+        _check_whole(path, name, session.session_md["time_series_channels"][name])
+    sfreq, seconds = float(rates.max()), counts / rates
+    if max(np.ptp(starts) / _MICROSECONDS, np.ptp(seconds)) > 1 / rates.min():
+        raise unsupported(path, "MEF3 whose channels begin or end at different times")
+    clock = _clock(session, names[rates.argmax()], sfreq)
+    session.close()
+
+    def band(opened: Any, rows: Ints) -> Band:
+        def read(picks: Ints | None, start: int, stop: int) -> Floats:
+            own = rows if picks is None else rows[picks]
+            data = opened.read_ts_channels_sample([names[row] for row in own], [start, stop])
+            return np.asarray(np.array(data, float) * np.where(factors == 0, 1, factors)[own, None])
+
+        step = Fraction(sfreq / rates[rows[0]]).limit_denominator(10_000)
+        return Band(rows, float(rates[rows[0]]), int(counts[rows].min()), read, step)
+
+    def bands() -> list[Band]:
+        opened = _session(path)
+        return [band(opened, rows) for rows in equal_rows(rates[:, None])]
+
+    units = {own["name"]: bytes(own["unit"][0]).decode(errors="replace") for own in channels}
+    n_times = int(counts[rates == sfreq].min())
+    clock = Clock(sfreq, n_times, clock.starts)
+    return Opened(mne.create_info(names, sfreq, "eeg"), clock, bands, unscaled_units=units)

@@ -1,0 +1,111 @@
+"""NWB: an HDF5 file, in which pynwb finds the recording."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...errors import AppError
+from ...notices import Notices, listing
+from .opened import Band, Opened, damaged, unsupported
+from .timeline import Clock, Mark
+
+_NAME_COLUMNS = ("channel_name", "label", "name", "origChannel")
+
+
+def _main_series(path: Path, file: Any, notices: Notices) -> Any:
+    """The largest electrical series, of those as acquired if there is one."""
+    from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
+
+    found = [
+        series
+        for series in file.objects.values()
+        if isinstance(series, ElectricalSeries) and not isinstance(series, SpikeEventSeries)
+    ]
+    if not found:
+        raise unsupported(path, "NWB without an ElectricalSeries")
+    found.sort(
+        key=lambda own: (not own.data.name.startswith("/acquisition"), -own.data.size, own.name)
+    )
+    if len(found) > 1:
+        others = listing(series.name for series in found[1:])
+        notices.add("nwb-series", f"The series {found[0].name} was read, and not {others}.")
+    if found[0].data.ndim > 2:
+        raise unsupported(path, "NWB whose series has more than two dimensions")
+    return found[0]
+
+
+def _names(series: Any, listed: Sequence[str], notices: Notices) -> list[str]:
+    table, rows = series.electrodes.table, series.electrodes.data[:]
+    for column in (name for name in _NAME_COLUMNS if name in table.colnames):
+        names = [str(name) for name in np.asarray(table[column][:], object)[rows]]
+        if len(set(names)) == len(names):
+            return names
+    if len(set(listed)) == len(rows):
+        message = "The NWB file names no channel, so they were named in the order of channels.tsv."
+        notices.add("channel-list", message)
+        return list(listed)
+    return [str(number) for number in np.asarray(table.id[:])[rows]]
+
+
+def _clock(path: Path, series: Any) -> tuple[Clock, float]:
+    """The clock, and the session's time at the first sample."""
+    n_times = len(series.data)
+    if series.timestamps is None:
+        return Clock(float(series.rate), n_times), float(series.starting_time)
+    times = np.asarray(series.timestamps[:], float)
+    steps = np.diff(times)
+    paused = steps > 1.5 * np.median(steps)
+    if not (steps > 0.5 * np.median(steps)).all():
+        raise AppError(f"{path} has unevenly spaced time stamps. Resample it to a regular rate.")
+    starts = [(int(n), float(times[n] - times[0])) for n in (0, *(np.flatnonzero(paused) + 1))]
+    sfreq = round(float(1 / steps[~paused].mean()), 6)
+    return Clock(sfreq, n_times, tuple(starts)), float(times[0])
+
+
+def _intervals(table: Any, name: str, first_time: float) -> list[Mark]:
+    spans = [] if table is None else zip(table["start_time"][:], table["stop_time"][:], strict=True)
+    return [Mark(float(start - first_time), float(stop - start), name) for start, stop in spans]
+
+
+def open_nwb(path: Path, listed: Sequence[str], notices: Notices) -> Opened:
+    """Open the recording, whose channels.tsv has the ``listed`` names."""
+    import h5py
+    from pynwb import NWBHDF5IO
+
+    try:
+        # Without locking: the dataset may be on a file system that refuses it, or read-only.
+        handle = h5py.File(path, locking=False)
+    except PermissionError:
+        raise
+    except OSError:
+        raise damaged(path, "it is not a whole HDF5 file") from None
+    with handle, NWBHDF5IO(file=handle, mode="r") as reader:
+        file = reader.read()
+        series = _main_series(path, file, notices)
+        names, (clock, first_time) = _names(series, listed, notices), _clock(path, series)
+        place, offset = series.data.name, float(series.offset)
+        own_gains = 1 if series.channel_conversion is None else series.channel_conversion[:]
+        gains = np.broadcast_to(series.conversion * np.asarray(own_gains, float), len(names))
+        marks = _intervals(file.invalid_times, "BAD_invalid_time", first_time)
+        marks += _intervals(file.trials, "trial", first_time)
+
+    def read(picks: Ints | None, start: int, stop: int) -> Floats:
+        with h5py.File(path, locking=False) as handle:
+            stored = handle[place][start:stop].reshape(stop - start, -1).T
+        own = slice(None) if picks is None else picks
+        volts = np.array(stored[own], float, order="C")
+        volts *= gains[own, None]
+        volts += offset
+        return volts
+
+    bands = [Band(np.arange(len(names)), clock.sfreq, clock.n_times, read)]
+    first_samp = round(first_time * clock.sfreq)
+    # FIF counts samples in 32 bits, which a session's clock can outrun.
+    first_samp *= 0 < first_samp < 2**30
+    return Opened(
+        mne.create_info(names, clock.sfreq, "eeg"), clock, lambda: bands, marks, first_samp
+    )
