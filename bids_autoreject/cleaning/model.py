@@ -89,7 +89,8 @@ def _search(recipe: Recipe) -> tuple[Search, int]:
     return exact_search, recipe.n_jobs
 
 
-def _require_trials(count: int, kind: str) -> None:
+def require_trials(count: int, kind: str) -> None:
+    """Raise if there are too few to cross-validate."""
     if count < MIN_TRIALS:
         raise AppError(
             f"Only {count} trials have usable {kind} signal, and cross-validation needs at least "
@@ -97,11 +98,20 @@ def _require_trials(count: int, kind: str) -> None:
         )
 
 
+def require_donors(n_interpolate: Sequence[int], n_channels: int, kind: str) -> None:
+    """Raise if even the least of these values of ρ leaves too few channels to repair from."""
+    if min(n_interpolate) > (most := n_channels - MIN_DONORS):
+        raise AppError(
+            f"n_interpolate is {listing(n_interpolate)}, but at most {most} of {n_channels} {kind} "
+            f"channels can be repaired from the rest. Give a smaller value."
+        )
+
+
 def fit_thresholds(pool: Pool, group: Group, recipe: Recipe) -> Model:
     """A model that holds the thresholds alone, which is all of the global method."""
     trials, (search, n_jobs) = pool.trials, _search(recipe)
     alive = ~trials.absent.all(axis=1)
-    _require_trials(int((alive & ~trials.hopeless).sum()), group.kind)
+    require_trials(int((alive & ~trials.hopeless).sum()), group.kind)
     if recipe.method == "global":
         assert isinstance(recipe.cv, int)
         evidence = [
@@ -124,12 +134,7 @@ def _grids(trials: Trials, group: Group, recipe: Recipe, notices: Notices) -> tu
     if recipe.n_interpolate is None:
         return consensus.astype(float), np.unique([1, 4, min(32, n_channels // 2)])
     asked = np.unique(recipe.n_interpolate)
-    most = n_channels - MIN_DONORS
-    if asked[0] > most:
-        raise AppError(
-            f"n_interpolate is {listing(asked)}, but at most {most} of {n_channels} {group.kind} "
-            f"channels can be repaired from the rest. Give a smaller value."
-        )
+    require_donors(asked.tolist(), n_channels, group.kind)
     if asked[0] >= (largest := kappa(consensus[-1], n_channels)):
         notices.add(
             "n-interpolate",

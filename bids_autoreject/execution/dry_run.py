@@ -1,62 +1,172 @@
-"""Say what would be done with each recording, without loading a signal or writing a file."""
+"""Say how each task would be read, and what would fail, without loading a signal or writing."""
 
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-from ..cleaning.groups import find_groups
+from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..errors import AppError, Exit, describe
-from ..notices import Notices, listing
+from ..formats.names import natural
+from ..notices import Notice, listing
 from ..pipeline import load
-from .memory import memory_needed
+from ..pipeline.attempts import each
+from ..pipeline.forecast import forecast
+from .memory import memory_budget, memory_needed, too_large
+from .progress import printable
 from .survey import Survey
 
+_SAID_IN_FACTS = ("positions", "fixed-length", "already-epoched")
+_MOST_VARIANTS, _MOST_NOTICES, _MOST_PROBLEMS = 2, 6, 4
+_OPTIONS = {
+    "events": "--conditions, --event-column, --tmin, --tmax, --onset-unit, --fixed-length",
+    "blocks": "--fixed-length with --event-column or --conditions; --event-column alone for trials",
+    "windows": "--fixed-length; --event-column or --conditions for trials",
+    "stored": "--conditions, --event-column",
+}
 
-def _describe(plan: RunPlan) -> list[str]:
-    info, window, todo = plan.info, plan.window, plan.processing
-    notices = Notices(plan.notices)
-    find_groups(info, notices, info.ch_names)
-    conditions = Counter(trial.event.condition for trial in plan.cut)
-    by = {
-        "events": f"at events, by {plan.event_column or 'no column'}",
-        "windows": "fixed-length windows",
-        "blocks": "windows within blocks",
-        "stored": "as stored",
+
+def _facts(plan: RunPlan) -> dict[str, str]:
+    """What is said of a run, by heading. Runs that are alike give the same words."""
+    info, window, todo, design = plan.info, plan.window, plan.processing, plan.design
+    span, length = f"{window.tmin:.4g} to {window.tmax:.4g} s", window.n_times / window.sfreq
+    by = f"by {plan.event_column}" if plan.event_column else "in one condition"
+    cuts = {
+        "events": f"trials from {span} at the events of {design.source}, {by}",
+        "blocks": f"windows of {length:g} s within the blocks of {design.source}, {by}",
+        "windows": f"consecutive windows of {length:g} s",
+        "stored": f"epochs as stored, {span}, {by}",
     }
-    return [
-        (
-            f"signal:     {plan.opened.clock.duration:g} s at {info['sfreq']:g} Hz; high-pass "
-            f"{todo.l_freq or 'none'}, low-pass {todo.h_freq or 'none'}"
-        ),
-        f"events:     {len(plan.trials)} selected, {len(plan.cut)} cut ({by[todo.cut]}), "
-        f"{window.tmin:.4g} to {window.tmax:.4g} s",
-        f"conditions: {listing((f'{name} ({count})' for name, count in conditions.items()), 40)}",
-        "channels:   "
-        f"{listing(f'{n} {kind}' for kind, n in Counter(info.get_channel_types()).items())}; "
-        f"marked bad: {listing(info['bads'])}",
-        f"positions:  {plan.positions.source}",
-        *(f"{'warning:' if n.level == 'warning' else 'notice:':12}{n.message}" for n in notices),
-    ]
+    edges = f"high-pass {todo.l_freq or 'none'}, low-pass {todo.h_freq or 'none'}"
+    return {
+        "design": cuts[todo.cut],
+        "why": design.why,
+        "signal": f"{info['sfreq']:g} Hz; {edges}",
+        "channels": listing(f"{n} {kind}" for kind, n in Counter(info.get_channel_types()).items()),
+        "positions": plan.positions.source,
+        "to change": _OPTIONS[todo.cut],
+    }
+
+
+@dataclass
+class _Summary:
+    """Counts over some runs. It keeps no plan, so a large dataset takes little memory."""
+
+    runs: set[str] = field(default_factory=set)
+    facts: dict[str, Counter[str]] = field(default_factory=dict)
+    conditions: Counter[str] = field(default_factory=Counter)
+    selected: int = 0
+    marked: Counter[str] = field(default_factory=Counter)
+    notices: Counter[Notice] = field(default_factory=Counter)
+    skipped: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    memory: int = 0
+
+    def add(self, plan: RunPlan, notices: Iterable[Notice]) -> None:
+        for heading, text in _facts(plan).items():
+            self.facts.setdefault(heading, Counter())[text] += 1
+        self.conditions.update(trial.event.condition for trial in plan.cut)
+        self.selected += len(plan.trials)
+        self.marked.update(plan.info["bads"])
+        self.notices.update([*plan.notices, *notices])
+
+    def _variants(self, heading: str) -> list[tuple[str, str]]:
+        counts = self.facts[heading]
+        texts = [
+            f"{text} ({n} runs)" if len(counts) > 1 else text for text, n in counts.most_common()
+        ]
+        more = f"; and {len(texts) - _MOST_VARIANTS} more" * (len(texts) > _MOST_VARIANTS)
+        return [(heading, "; ".join(texts[:_MOST_VARIANTS]) + more)]
+
+    def _notice_lines(self, *, everything: bool) -> list[tuple[str, str]]:
+        """Warnings first. In brief, the commonest notice of each code stands for the others."""
+        by_kind: dict[object, list[Notice]] = {}
+        for notice, _ in self.notices.most_common():
+            if everything or notice.level == "warning" or notice.code not in _SAID_IN_FACTS:
+                by_kind.setdefault(
+                    notice if everything else (notice.code, notice.level), []
+                ).append(notice)
+        lines = []
+        for alike in sorted(by_kind.values(), key=lambda own: own[0].level != "warning"):
+            first, count = alike[0], self.notices[alike[0]]
+            where = f" ({count} of {len(self.runs)} runs)" * (count < len(self.runs))
+            lines.append(
+                ("warning" if first.level == "warning" else "notice", first.message + where)
+            )
+        return lines
+
+    def lines(self, *, everything: bool) -> list[str]:
+        rows = [row for name in ("design", "why") if self.facts for row in self._variants(name)]
+        if self.facts:
+            names = sorted(self.conditions, key=natural)
+            rows += [
+                ("events", f"{self.selected} selected, {self.conditions.total()} cut"),
+                (
+                    "conditions",
+                    listing(
+                        (f"{n} ({self.conditions[n]})" for n in names), 40 if everything else 10
+                    ),
+                ),
+                *(
+                    row
+                    for name in ("signal", "channels", "positions")
+                    for row in self._variants(name)
+                ),
+                *[("marked bad", listing(name for name, _ in self.marked.most_common()))]
+                * bool(self.marked),
+                *[("memory", f"each fit in about {self.memory / 1e9:.1f} GB of memory")]
+                * bool(self.memory),
+                *self._variants("to change"),
+            ]
+        lists = [
+            (self._notice_lines(everything=everything), _MOST_NOTICES),
+            ([("skipped", text) for text in self.skipped], 1),
+            ([("problem", text) for text in self.problems], _MOST_PROBLEMS),
+        ]
+        for own, most in lists:
+            rows += own if everything else own[:most]
+            if len(own) > most and not everything:
+                rows.append((own[most][0], f"and {len(own) - most} more, which -v shows"))
+        return [printable(f"  {heading + ':':12}{text}") for heading, text in rows]
+
+
+def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> None:
+    """Add a pool of runs to its task's summary; with -v, print each of them too."""
+    settings, own = survey.settings, {label: _Summary({label}) for label in pool}
+    task.runs |= set(pool)
+
+    def fail(label: str, error: Exception) -> None:
+        idle = isinstance(error, AppError) and error.code == Exit.NOTHING_SELECTED
+        for summary in (task, own[label]):
+            (summary.skipped if idle else summary.problems).append(f"{label}: {describe(error)}")
+
+    plans = each(pool, lambda label: load.plan(pool[label], survey.request), fail)
+    needed, budget = memory_needed(list(plans.values()), settings), memory_budget(settings)
+    task.memory = max(task.memory, needed)
+    if plans and needed > budget:
+        fail(next(iter(plans)), too_large(survey.job.label, needed, budget, Exit.RECORDING_FAILED))
+    notices = forecast(plans, settings, fail)
+    for label, plan in plans.items():
+        for summary in (task, own[label]):
+            summary.add(plan, notices.get(label, ()))
+    for label in pool if settings.verbose else ():
+        print(printable(label), *own[label].lines(everything=True), sep="\n")
 
 
 def dry_run(surveys: list[Survey]) -> Exit:
-    """Print the plans; the exit code says whether any run has a problem."""
-    code = Exit.OK
+    """Print a summary of each task; the exit code says whether any run would fail."""
+    tasks: dict[str, _Summary] = {}
     for survey in surveys:
         for pool in survey.pools():
-            plans = []
-            for recording in pool.values():
-                try:
-                    plans.append(load.plan(recording, survey.request))
-                    lines = _describe(plans[-1])
-                except Exception as error:  # every problem is listed, not just the first
-                    if isinstance(error, AppError) and error.code == Exit.NOTHING_SELECTED:
-                        lines = [f"skipped:    {error}"]
-                    else:
-                        code, lines = Exit.RECORDING_FAILED, [f"problem:    {describe(error)}"]
-                print(recording.path.relative_to(recording.root), *lines, sep="\n  ")
-            if plans:
-                print(
-                    f"-> one fit on {len(plans)} run(s), in about "
-                    f"{memory_needed(plans, survey.settings) / 1e9:.1f} GB of memory\n"
-                )
-    return code
+            first = next(iter(pool.values()))
+            _rehearse(
+                survey, pool, tasks.setdefault(f"task-{first.task} ({first.datatype})", _Summary())
+            )
+    for title in sorted(tasks, key=natural):
+        task = tasks[title]
+        people = {label.partition("_")[0] for label in task.runs}
+        heading = f"{title}: {len(task.runs)} run(s) of {len(people)} participant(s)"
+        print(printable(heading), *task.lines(everything=False), "", sep="\n")
+    if any(task.problems for task in tasks.values()):
+        return Exit.RECORDING_FAILED
+    return Exit.OK if any(task.facts for task in tasks.values()) else Exit.NOTHING_SELECTED

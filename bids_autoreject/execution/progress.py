@@ -12,7 +12,7 @@ from .job import DOING, STEP, Tell
 log = logging.getLogger("bids_autoreject")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names from a dataset must not steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
@@ -33,7 +33,7 @@ def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
 def progress(n_runs: int) -> Iterator[Tell]:
     """Show the work on ``n_runs``, each of which is cut and then written."""
     if not sys.stderr.isatty():
-        yield lambda level, text: log.log(max(level, logging.INFO), "%s", _printable(text))
+        yield lambda level, text: log.log(max(level, logging.INFO), "%s", printable(text))
         return
     from tqdm import tqdm
 
@@ -49,9 +49,9 @@ def progress(n_runs: int) -> Iterator[Tell]:
 
         def tell(level: int, text: str) -> None:
             if level in (DOING, STEP):
-                bar.set_description_str(_printable(text))
+                bar.set_description_str(printable(text))
                 bar.update(level == STEP)
             else:
-                bar.write(_printable(text), file=sys.stderr)
+                bar.write(printable(text), file=sys.stderr)
 
         yield tell

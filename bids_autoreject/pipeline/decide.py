@@ -141,10 +141,8 @@ def _cohorts(
     """Each group, with the runs that have just those channels and the same times."""
     found: dict[tuple[Group, float, int, int], list[str]] = {}
     for label, run in runs.items():
-        window = run.plan.window
         for group in filter(None, groups_of(run)):
-            key = group, round(window.sfreq, 2), window.first, window.n_times
-            found.setdefault(key, []).append(label)
+            found.setdefault((group, *run.plan.window.shape), []).append(label)
     return [(group, labels) for (group, *_), labels in found.items()]
 
 

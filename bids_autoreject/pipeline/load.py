@@ -18,6 +18,10 @@ from . import reference
 from .corrections import Corrections, check_corrections
 
 BEYOND_REPAIR = "flat or not finite, and beyond repair"
+NO_CHANNELS = (
+    "Every M/EEG channel is marked bad, flat or not finite. Check the recording and its "
+    "channels.tsv."
+)
 
 
 @dataclass(frozen=True)
@@ -44,11 +48,11 @@ def plan(recording: Recording, request: Request) -> RunPlan:
     planned = plan_run(request.participant, recording, request.designs, request.settings)
     corrections = request.corrections.get(recording.label, [])
     check_corrections(planned, corrections)
-    reference.named_electrodes(planned, request.settings.eeg_reference)
     if called_good := {c.channel for c in corrections if c.trial is None and c.decision == "good"}:
         info = planned.info.copy()
         info["bads"] = [name for name in info["bads"] if name not in called_good]
-        return replace(planned, opened=replace(planned.opened, info=info))
+        planned = replace(planned, opened=replace(planned.opened, info=info))
+    reference.check_reference(planned, request.settings)
     return planned
 
 
@@ -65,10 +69,7 @@ def _roles(run: LoadedRun, notices: Notices) -> Roles:
     alive = [name for name in candidates if name not in set_aside]
     groups, unplaced = find_groups(info, notices, alive)
     if not groups:
-        raise AppError(
-            "Every M/EEG channel is marked bad, flat or not finite. Check the recording and its "
-            "channels.tsv."
-        )
+        raise AppError(NO_CHANNELS)
     return Roles(
         names=tuple(info.ch_names),
         groups=tuple(groups),

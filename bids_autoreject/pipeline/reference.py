@@ -16,6 +16,7 @@ from ..dataset.plan import RunPlan
 from ..dataset.sensors.channels import match_names
 from ..errors import AppError
 from ..notices import Notice, listing
+from ..options.settings import Settings
 
 
 def _eeg_names(plan: RunPlan) -> list[str]:
@@ -44,6 +45,15 @@ def named_electrodes(plan: RunPlan, asked: tuple[str, ...]) -> list[str]:
     if wrong := [name for name in asked if name not in rows]:
         raise _not_good(wrong, eeg)
     return [eeg[rows[name]] for name in asked]
+
+
+def check_reference(plan: RunPlan, settings: Settings) -> None:
+    """Raise if the header shows that the reference cannot be applied."""
+    marked = [
+        name for name in named_electrodes(plan, settings.eeg_reference) if name in plan.info["bads"]
+    ]
+    if marked and not settings.interpolate_marked:
+        raise _not_good(marked, _eeg_names(plan))
 
 
 def outside_electrodes(plan: RunPlan, roles: Roles, asked: tuple[str, ...]) -> Group | None:

@@ -61,6 +61,7 @@ def test_bad_options_get_one_message_and_write_nothing(ds, options, code, words)
 )
 def test_options_that_do_not_fit_a_run_fail_it(ds, options, words):
     ds.add()
+    assert words in ds.run(*options.split(), "--dry-run", code=65)
     assert words in ds.run(*options.split(), code=65)
 
 

@@ -25,6 +25,11 @@ class Window:
     """
 
     @property
+    def shape(self) -> tuple[float, int, int]:
+        """What the epochs of two runs must share to be pooled."""
+        return round(self.sfreq, 2), self.first, self.n_times
+
+    @property
     def tmin(self) -> float:
         """Seconds from the event to the first sample."""
         return self.first / self.sfreq
