@@ -9,9 +9,10 @@ from typing import Any
 
 from ..errors import AppError
 from ..formats.names import natural, parse_name
+from ..formats.tables import read_table
 from ..formats.text import read_json
 from ..formats.versions import FORMAT_VERSION, check_version
-from ..notices import Notice, listing
+from ..notices import Notice, Notices, listing
 from ..options.selection import Selection
 from .outdated import outdated_notices
 from .staging import Stage, as_json
@@ -96,6 +97,11 @@ class Finished:
         return self.path.with_name(
             next(name for name in self.info["Files"] if name.endswith(ending))
         )
+
+    def onsets(self) -> dict[int, float]:
+        """Where each trial is, by its number."""
+        table = read_table(self.file("autoreject_events.tsv"), Notices(), ["onset", "trial"])
+        return dict(zip(map(int, table.numbers("trial")), table.numbers("onset"), strict=True))
 
     def is_intact(self) -> bool:
         """Whether every file is there at the size it was written with."""

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import math
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..dataset.design.columns import usual_column
@@ -16,6 +18,7 @@ from ..derivatives.store import Finished, Stems, Store, is_selected, output_stem
 from ..errors import AppError, Exit
 from ..formats.names import natural
 from ..formats.text import is_downloaded
+from ..pipeline.corrections import Corrections
 from ..pipeline.load import Request, plan
 from .job import Job
 from .memory import BASE_MEMORY, memory_needed
@@ -50,8 +53,8 @@ class Survey:
         self.job, self.settings = job, job.settings
         self.participant = Participant(job.settings.bids_dir, job.label)
         self.designs = designs or Designs(job.settings)
-        self.request = Request(job.settings, self.participant, self.designs, job.corrections)
         self.store = Store(job.settings.output_dir, job.label)
+        self.request = Request(job.settings, self.participant, self.designs, self._corrections())
         everything = self.participant.recordings
         self.existing = {recording.label: recording for recording in everything}
         self.selected = [
@@ -62,6 +65,20 @@ class Survey:
             inside = [recording for recording in everything if recording.path.parent == folder]
             stems = output_stems([(r.entities, r.name.suffix) for r in inside], folder.name)
             self.stems |= {r.label: stem for r, stem in zip(inside, stems, strict=True)}
+
+    def _corrections(self) -> Corrections:
+        """A line that does not say where its trial was is about the trial in the present result."""
+        corrections = dict(self.job.corrections)
+        for old in self.store.finished() if corrections else []:
+            if old.label in corrections and old.is_intact():
+                onsets = old.onsets()
+                corrections[old.label] = [
+                    replace(line, onset=onsets[line.trial])
+                    if math.isnan(line.onset) and line.trial in onsets
+                    else line
+                    for line in corrections[old.label]
+                ]
+        return corrections
 
     def pools(self) -> list[dict[str, Recording]]:
         """The selected runs by label, in the sets that are fitted together."""

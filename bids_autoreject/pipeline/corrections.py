@@ -1,5 +1,6 @@
 """Manual decisions: read from a table, and checked against a run."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +14,9 @@ from ..formats.tables import MISSING, read_table, to_number
 from ..formats.versions import check_version
 from ..notices import Notices, listing
 
-_OPTIONAL = ("trial", "channel", "format_version")
+_OPTIONAL = ("trial", "channel", "onset", "format_version")
+# An onset may move by its rounding and still be the same trial.
+_SAME_ONSET_SECONDS = 0.25
 _ON_TRIALS, _ON_CHANNELS = ("keep", "reject"), ("good", "bad")
 
 
@@ -27,6 +30,8 @@ class Correction:
     place: str
     """The file and line, for errors."""
     format_version: str = MISSING
+    onset: float = math.nan
+    """Where the trial was when this was decided, if that is known."""
 
     def record(self) -> dict[str, Any]:
         """What the sidecar keeps."""
@@ -92,7 +97,7 @@ def read_corrections(path: Path | None, bids_dir: Path) -> Corrections:
             path,
             Notices(),
             ["recording", "decision"],
-            ["trial"],
+            ["trial", "onset"],
             _OPTIONAL,
         )
         # A misspelt column would turn a decision on a cell into one on a whole channel.
@@ -102,14 +107,16 @@ def read_corrections(path: Path | None, bids_dir: Path) -> Corrections:
                 f"{path}, line 1: there is no column {listing(absent)}. Name the columns "
                 "recording, trial, channel and decision."
             )
-        versions = table.get("format_version")
+        versions, onsets = table.get("format_version"), table.numbers("onset")
         for version in set(versions) - {MISSING}:
             check_version(version.removesuffix(".0"), path)
         columns = (table.get(name) for name in ("recording", "trial", "channel", "decision"))
         for row, (recording, trial, channel, decision) in enumerate(zip(*columns, strict=True)):
             try:
                 new = _parse(trial, channel, decision, f"{path}, line {table.lines[row]}")
-                new = replace(new, format_version=versions[row].removesuffix(".0"))
+                new = replace(
+                    new, format_version=versions[row].removesuffix(".0"), onset=onsets[row]
+                )
                 own = found.setdefault(_recording(recording, bids_dir, participants), {})
             except ValueError as error:
                 raise table.error(row, str(error)) from error
@@ -131,12 +138,11 @@ def check_corrections(plan: RunPlan, corrections: list[Correction]) -> None:
     trials = {trial.event.number: trial for trial in plan.trials}
     for correction in corrections:
         if correction.trial is not None:
-            if correction.format_version == "1" and any(
-                n.code == "file-events" for n in plan.notices
-            ):
+            if correction.format_version == "1" and not plan.design.numbers_as_in_first_release:
                 raise correction.refuse(
-                    f"release 0.1.0 cut {plan.recording.label} into windows, and it is now cut at "
-                    "its own events. Give --fixed-length 2, or decide anew in the report."
+                    f"release 0.1.0 cut {plan.recording.label} into other trials than it is cut "
+                    "into now. Give the options that restore those (--fixed-length 2, or "
+                    "--event-column and --onset-unit s), or decide anew in the report."
                 )
             if correction.trial not in trials:
                 raise correction.refuse(
@@ -146,6 +152,15 @@ def check_corrections(plan: RunPlan, corrections: list[Correction]) -> None:
             if why := trials[correction.trial].skipped:
                 raise correction.refuse(
                     f"trial {correction.trial} is not cut ({why}). Remove the line."
+                )
+            if (
+                abs((onset := trials[correction.trial].event.onset) - correction.onset)
+                > _SAME_ONSET_SECONDS
+            ):
+                raise correction.refuse(
+                    f"trial {correction.trial} was at {correction.onset:g} s when this was "
+                    f"decided, and is now at {onset:g} s. Give the options of that time, or run "
+                    "without --corrections and decide anew in the report."
                 )
         if correction.channel is not None and correction.channel not in plan.info.ch_names:
             raise correction.refuse(

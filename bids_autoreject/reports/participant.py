@@ -79,7 +79,10 @@ def report(store: Store, stage: Stage) -> None:
     runs, unfinished = store.results()
     paragraphs, references = methods(runs, fitted=True)
     corrections = [
-        {"recording": run.label, **row} for run in runs for row in run.info["Corrections"]
+        {"recording": run.label, **row, "onset": onsets.get(row["trial"])}
+        for run in runs
+        for onsets in [run.onsets() if run.info["Corrections"] else {}]
+        for row in run.info["Corrections"]
     ]
     page = render(
         "participant.html",

@@ -67,3 +67,12 @@ def test_corrections_of_windows_are_not_applied_to_the_files_events(ds):
     path = ds.write("fixes.tsv", tsv(header, [("sub-01_task-x", 3, "reject", 1)]))
     assert "--fixed-length 2" in ds.run("--corrections", path, code=64)
     assert ds.clean("--corrections", path, "--fixed-length", 2).status(3) == "rejected"
+
+
+@pytest.mark.parametrize(("version", "warned"), [(1, True), (2, False)])
+def test_settings_of_the_first_release_warn_where_the_task_is_now_cut_otherwise(
+    ds, version, warned
+):
+    ds.add(events=tsv("onset duration trial_type", [(0, 18, "awake"), (18, 18, "asleep")]))
+    path = ds.write("settings.toml", f"format_version = {version}\ntmax = 0.5\n")
+    assert ("design-changed" in ds.clean("--config", path).notices) == warned

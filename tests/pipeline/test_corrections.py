@@ -95,3 +95,16 @@ def test_a_line_that_does_not_match_the_data_is_refused(ds, raw, row, words):
     assert "corrections.tsv, line 3: " in text
     assert words in text
     assert results(ds.out) == before
+
+
+@pytest.mark.parametrize("onset", [3, "n/a"])
+def test_a_correction_is_never_applied_to_another_trial(ds, onset):
+    """The line's own onset says which trial it is of; without one, the earlier result does."""
+    ds.add()
+    rows = [("sub-01_task-x", 3, "reject", onset)]
+    path = ds.write("fixes.tsv", tsv("recording trial decision onset", rows))
+    if onset == "n/a":
+        ds.run()
+    text = ds.run("--corrections", path, "--fixed-length", 2, "--overwrite", code=64)
+    assert "trial 3 was at 3 s when this was decided, and is now at 4 s" in text
+    assert ds.clean("--corrections", path, "--tmax", 0.3).status(3) == "rejected"

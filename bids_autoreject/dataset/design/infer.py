@@ -45,7 +45,10 @@ class Design:
     """Whether ticks, notes and the like are left out; not if the user has picked the rows."""
     fills_gaps: bool = False
     """Whether windows are also cut outside the blocks."""
+    numbers_as_in_first_release: bool = True
+    """Whether a trial's number means what it meant to release 0.1.0."""
     is_as_in_first_release: bool = True
+    """Whether the conditions do too."""
     notices: tuple[Notice, ...] = ()
 
     @property
@@ -220,14 +223,16 @@ def _announcement(design: Design, *, doubtful: bool) -> Notice:
     return Notice(code, message, "warning" if doubtful else "info")
 
 
-def _as_in_first_release(design: Design, task: str, tables: list[EventTable]) -> bool:
+def _compared_with_first_release(design: Design, task: str, tables: list[EventTable]) -> Design:
     """Release 0.1.0 cut a table's rows by their usual column, and all else into windows."""
-    if design.why == _ASKED and design.source == TABLE and not design.sifted:
-        return design.onset_unit == units.SECONDS
-    if design.kind != STORED and (is_rest(task) or not tables):
-        return design.kind == CONTINUOUS
-    same_rows = design.onset_unit == units.SECONDS and design.source == TABLE
-    return design.kind in (TRIALS, STORED) and same_rows and design.column == usual_column(tables)
+    picked_then = design.source == TABLE and not design.sifted and design.kind == TRIALS
+    if design.kind != STORED and not picked_then and (is_rest(task) or not tables):
+        numbers = conditions = design.kind == CONTINUOUS
+    else:
+        same_rows = design.onset_unit == units.SECONDS and design.source == TABLE
+        numbers = same_rows and design.kind in (TRIALS, STORED)
+        conditions = numbers and (picked_then or design.column == usual_column(tables))
+    return replace(design, numbers_as_in_first_release=numbers, is_as_in_first_release=conditions)
 
 
 def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) -> Design:
@@ -252,5 +257,5 @@ def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) ->
     notices = design.notices
     if design.kind != STORED and design.why != _ASKED and (doubtful or design.kind != TRIALS):
         notices = (_announcement(design, doubtful=doubtful), *notices)
-    as_before = _as_in_first_release(design, task, [witness.table for witness in with_rows])
-    return replace(design, notices=notices, is_as_in_first_release=as_before)
+    tables = [witness.table for witness in with_rows]
+    return _compared_with_first_release(replace(design, notices=notices), task, tables)

@@ -4,9 +4,9 @@ const correctionKey = (recording, trial, channel) => JSON.stringify([recording, 
 const correctionOf = (...place) => corrections.get(correctionKey(...place))?.decision;
 
 // A decision of null withdraws the correction.
-function setCorrection({ recording, trial, channel, decision }) {
+function setCorrection({ recording, trial, channel, decision, onset }) {
   const key = correctionKey(recording, trial, channel);
-  if (decision) corrections.set(key, { recording, trial, channel, decision });
+  if (decision) corrections.set(key, { recording, trial, channel, decision, onset });
   else corrections.delete(key);
 }
 
@@ -36,9 +36,9 @@ function downloadCorrections() {
       .replace(/^(?=[=+@-])/, "'")
       .replace(/^".*/, (text) => `"${text.replaceAll('"', '""')}"`);
   const rows = [...corrections.values()].map((c) =>
-    [c.recording, c.trial, c.channel, c.decision, DATA.formatVersion].map(cell),
+    [c.recording, c.trial, c.channel, c.decision, c.onset, DATA.formatVersion].map(cell),
   );
-  const text = [["recording", "trial", "channel", "decision", "format_version"], ...rows]
+  const text = [["recording", "trial", "channel", "decision", "onset", "format_version"], ...rows]
     .map((cells) => `${cells.join("\t")}\n`)
     .join("");
   const link = document.createElement("a");

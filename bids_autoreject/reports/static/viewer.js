@@ -152,8 +152,10 @@ function showCorrections() {
         trial === null && $("every-run").checked
           ? viewer.view.runs.map((run) => run.label)
           : [recording];
-      for (const label of recordings)
-        setCorrection({ recording: label, trial, channel, decision: withdraw ? null : decision });
+      // The onset lets a later command see that the number still means this trial.
+      const onset = trial === null ? null : viewer.view.trials.onset[viewer.trial];
+      const choice = { trial, channel, onset, decision: withdraw ? null : decision };
+      for (const label of recordings) setCorrection({ recording: label, ...choice });
       showCorrections();
     };
   }
