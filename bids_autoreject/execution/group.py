@@ -15,9 +15,11 @@ from ..errors import AppError, Exit
 from ..notices import listing
 from ..options.selection import Selection
 from ..options.settings import Settings
+from ..reports.design import mixed_designs
 from ..reports.group import group_page
 from ..reports.methods import citation
 from ..reports.participant import report
+from .progress import printable
 
 log = logging.getLogger("bids_autoreject")
 
@@ -82,6 +84,8 @@ def run_group_level(settings: Settings) -> Exit:
     if settings.dry_run:
         print(f"Would summarise {counts} in {output / 'group.html'}")
         return Exit.OK
+    for line in mixed_designs(chosen.finished):
+        log.warning("warning: %s", printable(line))
     files = {
         "group.html": group_page(chosen, output),
         "logs/CITATION.md": citation(everyone.finished, fitted=False),

@@ -123,6 +123,18 @@ def portrait_after(epochs: mne.BaseEpochs, decisions: RunDecisions) -> Arrays:
     return arrays
 
 
+def timeline_arrays(plan: RunPlan) -> Arrays:
+    """What lies along the run beside the cut trials, in seconds."""
+    clock, timeline = plan.opened.clock, plan.timeline
+    uncut = [*plan.left_out, *(trial.event for trial in plan.trials if trial.skipped)]
+    return {
+        "timeline/duration": np.array(clock.duration),
+        "timeline/uncut": np.array([event.onset for event in uncut], np.float32),
+        "timeline/joins": np.array([clock.seconds(start) for start, _ in timeline.segments[1:]]),
+        "timeline/bad": np.array([(mark.onset, mark.duration) for mark in timeline.bad]),
+    }
+
+
 def decision_arrays(
     plan: RunPlan, decisions: RunDecisions, bad_fraction: Floats, evidence: dict[str, Arrays]
 ) -> Arrays:

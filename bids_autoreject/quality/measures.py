@@ -125,7 +125,7 @@ def _measure_run(
         summary=_trial_counts(plan, statuses)
         | {"ChannelTypes": _by_type(plan, decisions, verdicts)},
         repair_errors={kind: fit.repair_error for kind, fit in fits.items() if fit.repair_error},
-        arrays=arrays | {"status": np.array(statuses)},
+        arrays=arrays | diagnostics.timeline_arrays(plan) | {"status": np.array(statuses)},
         notices=(*of_fits, *warnings.of_run(statuses), *of_pool),
     )
 

@@ -16,6 +16,7 @@ from ..notices import Notice, listing
 from ..options.settings import flag
 from ..quality.diagnostics import UNSEEN
 from ..quality.tallies import by_condition, run_figures, type_figures
+from .design import mixed_designs
 from .methods import methods
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
 
@@ -209,6 +210,7 @@ def group_page(cohort: Cohort, output: Path) -> str:
         total=run_figures(cohort.finished),
         unfinished=unfinished,
         outdated=_outdated(cohort.finished),
+        mixed_designs=mixed_designs(cohort.finished),
         mixed=_mixed_settings(cohort.finished),
         mark_only=any(run.info["Settings"]["mark_only"] for run in cohort.finished),
         paragraphs=paragraphs,

@@ -9,6 +9,7 @@ from ..formats.names import natural
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing
 from ..quality.tallies import by_condition, run_figures
+from .design import design_view
 from .methods import citation, methods
 from .page import render, task_title
 from .views import build_views
@@ -69,6 +70,7 @@ def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
             "title": title,
             "runs": {run.source["Entities"].get("run", "–"): run_figures([run]) for run in members},
             "conditions": by_condition(members),
+            "design": design_view(members),
         }
         for title, members in families.items()
     ]

@@ -177,7 +177,8 @@ def test_ds000117(data, ds):
         (read_tsv(tables[0]).onset < 69.5).sum(),
         0,
     )
-    assert "stim_type, trigger" in out.notices["event-column"]["message"]
+    assert set(out.cut.trial_type) == {"Famous", "Unfamiliar", "Scrambled"}
+    assert "for --event-column: trigger" in out.notices["event-column"]["message"]
     assert list(out.channels.type[["EEG061", "EEG063", "EEG064", "MEG0113", "MEG0111"]]) == [
         "EOG",
         "ECG",

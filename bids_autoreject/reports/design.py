@@ -1,0 +1,108 @@
+"""How a task was read, in words and as a picture of its events and epochs along each run."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..derivatives.cohort import participant_of
+from ..derivatives.store import Finished
+from ..formats.names import natural
+from ..notices import listing
+from .page import read_diagnostics, task_title
+
+WIDTH = 1000
+"""Of the picture, in its own units. Marks closer than one of them are drawn as one."""
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_OTHER_COLOUR = "#8c6d46"
+_KINDS = {
+    "trials": "trials at the events",
+    "blocks": "windows within the blocks",
+    "continuous": "consecutive windows",
+    "stored": "epochs as stored",
+}
+_SOURCES = {"annotations": "the file's annotations", "triggers": "the trigger channel"}
+
+
+def in_words(design: dict[str, Any]) -> str:
+    """What must be the same for every participant of a task."""
+    source = _SOURCES.get(design["Source"], design["Source"])
+    parts = [
+        _KINDS[design["Kind"]] + (f" of {source}" if source and design["Kind"] != "stored" else ""),
+        f"conditions from {design['Column']}" * bool(design["Column"] and source == "events.tsv"),
+        f"onsets read as {design['OnsetUnit']}" * (design["OnsetUnit"] != "s"),
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def mixed_designs(runs: Iterable[Finished]) -> list[str]:
+    """A sentence for each task whose runs were not all read alike."""
+    seen: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
+    for run in runs:
+        if design := run.info.get("Design"):
+            seen[task_title(run, "ses")][in_words(design)][participant_of(run)] = None
+    return [
+        f"{task} was read as "
+        + "; and as ".join(f"{words} for {listing(people, 5)}" for words, people in designs.items())
+        + ". Run them again with the same --event-column or --fixed-length, and --overwrite."
+        for task, designs in seen.items()
+        if len(designs) > 1
+    ]
+
+
+def _bars(starts: Any, lengths: Any, seconds: float, top: int, height: int) -> str:
+    """An SVG path of upright bars, each at least one unit wide."""
+    starts, lengths = np.broadcast_arrays(np.asarray(starts, float), lengths)
+    shown = (starts + lengths >= 0) & (starts <= seconds)
+    lefts = np.round(starts[shown] / seconds * WIDTH, 0)
+    widths = np.maximum(np.round(lengths[shown] / seconds * WIDTH, 1), 1)
+    bars = sorted(set(zip(lefts.tolist(), widths.tolist(), strict=True)))
+    return "".join(f"M{left:g} {top}h{width:g}v{height}h-{width:g}z" for left, width in bars)
+
+
+def _lane(
+    run: Finished, arrays: dict[str, Any], colours: dict[str, str], seconds: float
+) -> dict[str, Any]:
+    done, onsets = run.info["Processing"], arrays["onset"]
+    length = done["tmax"] - done["tmin"] + 1 / done["sfreq"]
+    is_window = done["cut"] in ("windows", "blocks")
+    colour_of = np.array([colours.get(name, _OTHER_COLOUR) for name in arrays["condition"]])
+    kept = arrays["status"] != "rejected"
+    bad = arrays["timeline/bad"].reshape(-1, 2)
+    return {
+        "name": run.source["Entities"].get("run", ""),
+        "end": float(arrays["timeline/duration"]) / seconds * WIDTH,
+        "uncut": _bars(arrays["timeline/uncut"], 0, seconds, 0, 5),
+        "events": {
+            colour: _bars(onsets[colour_of == colour], length * is_window, seconds, 5, 10)
+            for colour in [_OTHER_COLOUR, *colours.values()]
+        },
+        "kept": _bars(onsets[kept] + done["tmin"], length, seconds, 17, 9),
+        "rejected": _bars(onsets[~kept] + done["tmin"], length, seconds, 17, 9),
+        "marks": _bars(bad[:, 0], bad[:, 1], seconds, 0, 26)
+        + _bars(arrays["timeline/joins"], 0, seconds, 0, 26),
+    }
+
+
+def design_view(runs: list[Finished]) -> dict[str, Any] | None:
+    """For the runs of one task; None if an earlier release made them, which stored no design."""
+    runs = [run for run in runs if "Design" in run.info]
+    if not runs:
+        return None
+    arrays = [read_diagnostics(run, skip="traces") for run in runs]
+    counts = Counter(name for own in arrays for name in own["condition"].tolist())
+    # The commonest are drawn first, so that the rare ones show on top of them.
+    colours = dict(zip((name for name, _ in counts.most_common()), _COLOURS, strict=False))
+    legend = {name: colours[name] for name in sorted(colours, key=natural)}
+    if len(counts) > len(colours):
+        legend[f"{len(counts) - len(colours)} other conditions"] = _OTHER_COLOUR
+    seconds, design = max(float(own["timeline/duration"]) for own in arrays), runs[0].info["Design"]
+    return {
+        "words": in_words(design),
+        "why": design["Why"],
+        "seconds": seconds,
+        "width": WIDTH,
+        "legend": legend,
+        "lanes": [_lane(*pair, colours, seconds) for pair in zip(runs, arrays, strict=True)],
+    }
