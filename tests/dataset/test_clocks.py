@@ -147,6 +147,14 @@ def test_an_exact_sample_column_refines_rounded_onsets(ds, written, origin):
     assert ("rounded-onsets" in out.notices) == ("100" not in written)
 
 
+@pytest.mark.parametrize("column", ["event_sample", "onset_sample"])
+def test_the_sample_column_is_known_by_its_older_names(ds, column):
+    samples = 500 * ONSETS + np.random.default_rng(0).integers(250, size=30)
+    events = tsv(f"onset {column}", zip(ONSETS, samples, strict=True))
+    ds.add(with_pulses(make_raw(sfreq=500), samples / 500), events=events)
+    assert samples_off(ds.clean("--mark-only", *UNFILTERED).epochs).max() < 0.1
+
+
 @pytest.mark.parametrize(("factor", "offset"), [(5, 0), (0.5, 0), (1, 1), (1, 30)])
 def test_a_sample_column_on_another_clock_does_not_count(ds, factor, offset):
     rows = [(onset, 100 * onset * factor + offset) for onset in ONSETS]

@@ -99,6 +99,14 @@ KINDS = {
         {"onset": by_chance(99, 2), "duration": paced(99, 0.001, 0), "value": "x"},
         "continuous?",
     ),
+    "rare probes, each with two answers": (
+        {
+            "onset": np.add.outer(paced(9, 60), [0, 4, 7]).ravel(),
+            "trial_type": ["stimulus", "response", "response"] * 9,
+            "value": [128, 2, 4] * 9,
+        },
+        "trials",
+    ),
     "presses at will": ({"onset": by_chance(99, 2), "value": "x"}, "trials?"),
 }
 

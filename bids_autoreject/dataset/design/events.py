@@ -14,6 +14,7 @@ from ..signal.timeline import Mark, is_artifact
 from .marks import find_marks
 
 UNNAMED, WINDOW = "event", "window"
+_SAMPLE_COLUMNS = ("sample", "event_sample", "onset_sample")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Event:
     duration: float
     condition: str
     columns: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def sample(self) -> float:
+        """What the table gives as its sample, under BIDS's name or an older one; else NaN."""
+        texts = (self.columns[name] for name in _SAMPLE_COLUMNS if name in self.columns)
+        return to_number(next(texts, MISSING))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from decimal import Decimal
 import numpy as np
 
 from ...core.arrays import Floats
-from ...formats.tables import MISSING, to_number
 from ...notices import Notices
 from ..signal.opened import Opened
 from .events import Event, EventTable
@@ -36,7 +35,7 @@ def _origins(samples: Floats, opened: Opened) -> list[int]:
 def _exact_onsets(rows: list[Event], opened: Opened, declared: object) -> Floats | None:
     """The rows' onsets, from their samples where those can be trusted; None if they cannot."""
     sfreq, onsets = opened.clock.sfreq, np.array([row.onset for row in rows])
-    samples = np.array([to_number(row.columns["sample"]) for row in rows])
+    samples = np.array([row.sample for row in rows])
     # A constant difference is another origin, or a delay that the onsets make up for.
     if np.ptp(samples - onsets * sfreq) <= 1:
         return onsets
@@ -60,9 +59,7 @@ def with_exact_onsets(
 ) -> EventTable:
     """Move rows to their ``sample``, if that is within the rounding of ``onset``."""
     rows = [
-        row
-        for row in (*table.events, *table.marks)
-        if np.isfinite([row.onset, to_number(row.columns.get("sample", MISSING))]).all()
+        row for row in (*table.events, *table.marks) if np.isfinite([row.onset, row.sample]).all()
     ]
     if not rows:
         return table

@@ -6,15 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Floats
-from ...formats.tables import MISSING, to_number
 from ..signal.timeline import Clock
 from .events import Event, EventTable
 
-SECONDS, FROM_ACQUISITION, SAMPLE_COLUMN = (
-    "s",
-    "seconds from the start of acquisition",
-    "the sample column",
-)
+SECONDS = "s"
+FROM_ACQUISITION = "seconds from the start of acquisition"
+SAMPLE_COLUMN = "the sample column"
 _THOUSANDS, _KILOSECONDS = "thousands of samples", "thousands of seconds"
 _NAMES = {"ms": "milliseconds"}
 _NEARLY_ALL = 0.9
@@ -32,14 +29,14 @@ class Reading:
 
 
 def _scale(unit: str, sfreq: float) -> float:
-    return {"ms": 1e-3, "samples": 1 / sfreq, _THOUSANDS: 1000 / sfreq, _KILOSECONDS: 1000}.get(
-        unit, 1
-    )
+    """The seconds in one ``unit``."""
+    scales = {"ms": 1e-3, "samples": 1 / sfreq, _THOUSANDS: 1000 / sfreq, _KILOSECONDS: 1000}
+    return scales.get(unit, 1)
 
 
 def _seconds(row: Event, unit: str, sfreq: float, first_samp: int) -> float:
     if unit == SAMPLE_COLUMN:
-        return to_number(row.columns.get("sample", MISSING)) / sfreq
+        return row.sample / sfreq
     return row.onset * _scale(unit, sfreq) - first_samp / sfreq * (unit == FROM_ACQUISITION)
 
 
