@@ -59,6 +59,7 @@ KINDS = {
         "trials",
     ),
     "stages without durations": ({"onset": 30 * np.arange(20), "value": STAGES}, "blocks"),
+    "one slow event": ({"onset": 30 * np.arange(20), "value": "x"}, "trials?"),
     "a slow blocked task": ({"onset": 15 * np.arange(20), "value": STAGES}, "trials"),
     "scanner volumes": ({"onset": 9 + 2 * np.arange(50), "value": "R128"}, "continuous"),
     "a condition called sync": (

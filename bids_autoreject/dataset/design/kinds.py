@@ -123,7 +123,9 @@ def judge(
 ) -> Verdict:
     """Judge one run of ``length`` seconds. Its rows are not ``named`` if each has its own words."""
     rows = [row for own in grouped(rows).values() for row in own if np.isfinite(row.onset)]
-    lasting = lasting_rows(rows, length)
+    # One name at a slow pace, with no durations, is no sign of stages.
+    may_last = len(grouped(rows)) > 1 or any(row.duration > 1 for row in rows)
+    lasting = lasting_rows(rows, length) if may_last else []
     numbers = {row.number for row in lasting}
     if brief := [row for row in rows if row.number not in numbers]:
         verdict = _in_rest(brief) if rest else _moments(brief, length, named=named, in_file=in_file)
