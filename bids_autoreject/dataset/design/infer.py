@@ -27,6 +27,7 @@ _REST = re.compile(
     r"(?i:(eyes?(open|closed)|e[oc]|pre|post)?rest(ing)?(state)?)"
     r"($|[A-Z0-9]|e[oc]|eye|open|clos|pre|post|run|eeg|meg)"
 )
+_Run = tuple[EventTable, Clock | None]
 _ASKED = "the options ask for it"
 _ASKED_BY_WINDOW = "--tmin or --tmax asks for an epoch at the start of each row"
 
@@ -150,59 +151,73 @@ def _coverage(design: Design, table: EventTable, clock: Clock | None) -> float:
     return sum(duration for _, duration in spans) / end
 
 
+def _in_seconds(witness: Witness, unit: str | None) -> EventTable:
+    if witness.clock is None or unit is None:
+        return witness.table
+    first_samp = witness.opened.first_samp if witness.opened else 0
+    return units.in_seconds(witness.table, unit, witness.clock.sfreq, first_samp)
+
+
+def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> Verdict:
+    """What most of the runs look like."""
+    if not runs:  # none has the column that was asked for, and each is refused for that
+        return Verdict(TRIALS, _ASKED)
+    verdict = _vote([verdict_on(design, table, clock, task) for table, clock in runs])
+    has_window = any(getattr(settings, name) != DEFAULTS[name] for name in ("tmin", "tmax"))
+    if verdict.kind == BLOCKS and has_window and not is_rest(task) and design.source == TABLE:
+        return Verdict(TRIALS, _ASKED_BY_WINDOW)
+    return verdict
+
+
+def _evidence(reading: units.Reading, choice: Choice | None) -> tuple[Notice, ...]:
+    """What the user should know of the onsets' unit and of the choice of a column."""
+    notices = Notices()
+    if reading.why and reading.unit != units.SECONDS:
+        notices.add("onset-unit", units.explain(reading))
+    if reading.doubt:
+        notices.warn("onset-unit", reading.doubt)
+    if choice and choice.doubt:
+        notices.warn("event-column", choice.doubt)
+    elif choice and choice.why:
+        notices.add("event-column", choice.why)
+    return tuple(notices)
+
+
 def _from_source(
     task: str, source: str, witnesses: Sequence[Witness], settings: Settings
 ) -> tuple[Design, bool]:
     """The design if the events are these, and whether the verdict is in doubt."""
-    notices, tables = Notices(), [witness.table for witness in witnesses]
+    tables = [witness.table for witness in witnesses]
     reading = _read_onsets(witnesses, settings) if source == TABLE else units.Reading()
     asked = _asked_column(tables, settings, rest=is_rest(task) or source != TABLE)
     descriptions = {k: v for w in reversed(witnesses) for k, v in w.descriptions.items()}
     choice = asked or choose_column([sift_by_name(table)[0] for table in tables], descriptions)
     design = Design(TRIALS, _ASKED, source, choice.column, reading.unit, sifted=not asked)
     runs = [
-        (
-            units.in_seconds(
-                w.table, reading.unit or "s", w.clock.sfreq, w.opened.first_samp if w.opened else 0
-            )
-            if w.clock
-            else w.table,
-            w.clock,
-        )
-        for w in witnesses
-        if choice.column is None or w.table.find_column(choice.column)
+        (_in_seconds(witness, reading.unit), witness.clock)
+        for witness in witnesses
+        if choice.column is None or witness.table.find_column(choice.column)
     ]
     names = {name for table, _ in runs for name in design.rows(table)[0].conditions}
-    picked = asked or (
-        settings.conditions and any(is_selected(n, settings.conditions) for n in names)
-    )
-    has_window = any(getattr(settings, name) != DEFAULTS[name] for name in ("tmin", "tmax"))
-    if any(witness.stored for witness in witnesses):
-        verdict, design = Verdict(STORED, "the file holds epochs"), replace(design, sifted=False)
-    elif picked:
-        verdict = Verdict(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
-    else:
-        verdict = _vote(
-            [verdict_on(design, *run, task) for run in runs] or [Verdict(TRIALS, _ASKED)]
-        )
-        if verdict.kind == BLOCKS and has_window and not is_rest(task) and source == TABLE:
-            verdict = Verdict(TRIALS, _ASKED_BY_WINDOW)
+    named = settings.conditions and any(is_selected(name, settings.conditions) for name in names)
+
     if reading.unit is None:  # nothing can be said of the rows, and every run is refused
         verdict = Verdict(TRIALS, "its table has events")
-    if reading.why and reading.unit != units.SECONDS:
-        notices.add("onset-unit", units.explain(reading))
-    if reading.doubt:
-        notices.warn("onset-unit", reading.doubt)
-    if source == TABLE and verdict.kind != CONTINUOUS and (choice.doubt or choice.why):
-        notices.add(
-            "event-column", choice.doubt or choice.why, "warning" if choice.doubt else "info"
-        )
-    # Blocks of one kind mean something only beside the rest of the run, and rest is all of it.
-    enough = 0.9 if is_rest(task) or len(names) < 2 else 0.5
-    inferred_blocks = verdict.kind == BLOCKS and not picked
-    fills_gaps = inferred_blocks and max(_coverage(design, *run) for run in runs) < enough
-    design = replace(design, kind=verdict.kind, why=verdict.why, fills_gaps=fills_gaps)
-    return replace(design, notices=tuple(notices)), verdict.doubtful
+    elif any(witness.stored for witness in witnesses):
+        verdict, design = Verdict(STORED, "the file holds epochs"), replace(design, sifted=False)
+    elif asked or named:
+        verdict = Verdict(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
+    else:
+        verdict = _inferred(design, runs, task, settings)
+        if verdict.kind == BLOCKS:
+            # Blocks of one kind mean something only beside the rest of the run, and rest is all
+            # of it.
+            enough = 0.9 if is_rest(task) or len(names) < 2 else 0.5
+            covered = max(_coverage(design, table, clock) for table, clock in runs)
+            design = replace(design, fills_gaps=covered < enough)
+    column_matters = source == TABLE and verdict.kind != CONTINUOUS
+    notices = _evidence(reading, choice if column_matters else None)
+    return replace(design, kind=verdict.kind, why=verdict.why, notices=notices), verdict.doubtful
 
 
 def _announcement(design: Design, *, doubtful: bool) -> Notice:
