@@ -7,6 +7,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 
@@ -116,3 +117,23 @@ def simulated_meg(n_trials: int = 300, seed: int = 0) -> mne.BaseEpochs:
     noise = np.where(np.array(info.get_channel_types()) == "mag", 2e-14, 4e-13)[:, None]
     data = gain @ sources + noise * rng.normal(size=(n_trials, len(noise), 211))
     return mne.EpochsArray(data, info, tmin=-0.2, baseline=(None, 0))
+
+
+def _erp_run(header: Path, tmax: float) -> mne.BaseEpochs:
+    stem = str(header).removesuffix("eeg.vhdr")
+    raw = mne.io.read_raw_brainvision(header, preload=True).set_annotations(None)
+    channels = pd.read_csv(f"{stem}channels.tsv", sep="\t")
+    good = (channels["type"] == "EEG") & (channels.get("status", "good") != "bad")
+    raw.pick(list(channels["name"][good])).filter(0.1, 40)
+    rows = pd.read_csv(f"{stem}events.tsv", sep="\t").drop_duplicates("onset")
+    samples = (rows["onset"] * raw.info["sfreq"]).round().astype(int)
+    codes = 1 + rows["trial_type"].isin(["target", "face"])
+    return mne.Epochs(raw, np.column_stack([samples, 0 * codes, codes]), tmax=tmax, preload=True)
+
+
+@cache
+def erp(folder: str, tmax: float = 0.8) -> mne.BaseEpochs:
+    """The pooled BrainVision runs in a folder. Targets and faces have the code 2, the rest 1."""
+    headers = sorted((data_folder() / folder).glob("eeg/*_eeg.vhdr"))
+    epochs = mne.concatenate_epochs([_erp_run(header, tmax) for header in headers])
+    return epochs.set_montage("colin27_1005")
