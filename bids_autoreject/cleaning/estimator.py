@@ -201,7 +201,9 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
                 and not geometry.placed(epochs.info, group.picks(epochs.info)).all()
             ):
                 raise ValueError("epochs must have sensor positions, as in fit. Set the montage.")
-            if model.refinement and not np.array_equal(epochs.times, self._times):
+            if (model.refinement or model.pruning) and not np.array_equal(
+                epochs.times, self._times
+            ):
                 raise ValueError("With refine=True, epochs must have the same times as in fit.")
             pool = pool_trials([Source(epochs)], group, notices, ridge=model.ridge, n_jobs=n_jobs)
             fitted.append((model, pool))

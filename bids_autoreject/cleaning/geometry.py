@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
-from ..core.kernels import multipole_fields
+from ..core.kernels import dipole_gram, multipole_fields
+from ..core.sources import Brain, eeg_dipoles
 from ..core.sphere import fit_sphere
 from ..notices import Notices
 
@@ -76,12 +77,8 @@ def head_centre(info: mne.Info, picks: Ints, kind: str, notices: Notices) -> Flo
     return np.asarray(centre)
 
 
-def field_gram(info: mne.Info, picks: Ints, centre: Floats) -> Floats:
-    """The MEG kernel (Q, Q): brain fields, plus interference of unknown strength.
-
-    The interference is a uniform field and the directions of the projectors. Applied or not, a
-    projector leaves nothing known about the brain's field along its direction.
-    """
+def _meg_fields(info: mne.Info, picks: Ints, centre: Floats) -> tuple[Floats, Floats]:
+    """The Gram matrix (Q, Q) of the brain's fields, of mean 1, and three uniform fields (Q, 3)."""
     mixing = private_mne.compensation(info)
     references = mne.pick_types(info, meg=False, ref_meg=True, exclude=[])
     coils = picks if mixing is None else np.concatenate([picks, references])
@@ -93,7 +90,25 @@ def field_gram(info: mne.Info, picks: Ints, centre: Floats) -> Floats:
     if mixing is not None:
         brain, uniform = (mixing[np.ix_(picks, coils)] @ field for field in (brain, uniform))
     gram = brain @ brain.T
-    gram *= len(gram) / np.trace(gram)
+    return gram * (len(gram) / np.trace(gram)), uniform
+
+
+def brain_fields(info: mne.Info, picks: Ints, kind: str) -> Brain:
+    """What sources in the brain look like at these sensors."""
+    centre = head_centre(info, picks, kind, Notices())
+    if kind in MEG_TYPES:
+        return Brain(_meg_fields(info, picks, centre)[0])
+    positions = locations(info, picks) - centre
+    return Brain(dipole_gram(positions), eeg_dipoles(positions))
+
+
+def field_gram(info: mne.Info, picks: Ints, centre: Floats) -> Floats:
+    """The MEG kernel (Q, Q): brain fields, plus interference of unknown strength.
+
+    The interference is a uniform field and the directions of the projectors. Applied or not, a
+    projector leaves nothing known about the brain's field along its direction.
+    """
+    gram, uniform = _meg_fields(info, picks, centre)
     gram += _UNIFORM_VARIANCE * uniform @ uniform.T
     names = [info.ch_names[pick] for pick in picks]
     for projector in info["projs"]:

@@ -60,6 +60,8 @@ class Pool:
     run: Ints
     """Each trial's run."""
     ridge: float | None
+    info: mne.Info
+    """Of the first run."""
 
 
 def by_type(
@@ -186,7 +188,14 @@ def pool_trials(
             ridge = ridge or choose_ridge(trials, kernels)
             kernels = [field_precision(gram, ridge) for gram in kernels]
         trials = replace(trials, precisions=kernels)
-    return Pool(trials, non_finite, dead, np.repeat(np.arange(len(sizes)), sizes), ridge)
+    return Pool(
+        trials,
+        non_finite,
+        dead,
+        np.repeat(np.arange(len(sizes)), sizes),
+        ridge,
+        sources[0].epochs.info,
+    )
 
 
 def without(epochs: mne.BaseEpochs, dropped: Bools) -> mne.BaseEpochs:

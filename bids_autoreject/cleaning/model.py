@@ -9,18 +9,31 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.bayes import bayes_search
+from ..core.comparison import refinement_helps
 from ..core.consensus import cells_to_repair, dropped_trials, kappa
 from ..core.folds import MIN_TRIALS, consecutive_folds
 from ..core.grid import evaluate_grid
-from ..core.refine import Refinement, fit_refinement
+from ..core.pruning import (
+    BREAK_EVEN,
+    MEDIAN_PRICE,
+    Pruning,
+    cell_powers,
+    median_trial,
+    power_limit,
+    trial_powers,
+)
+from ..core.refine import FirstStage, Refinement, fit_refinement, widespread
 from ..core.thresholds import Search, Threshold, exact_search, global_threshold, local_thresholds
 from ..core.trials import MIN_DONORS, Trials
 from ..errors import AppError
 from ..notices import Notices, listing
+from . import geometry
 from .groups import Group, Pool
 
 DEFAULT_CONSENSUS = tuple(step / 10 for step in range(11))
 GROSS_FACTOR = 4
+LOUD_FACTOR = 1.5
+"""How much larger than its interpolation a channel must be to count as noisy."""
 _BEYOND_ALL_CHANNELS = 2.0
 
 
@@ -48,6 +61,8 @@ class Recipe:
     search: str = "exact"
     seed: int = 0
     n_jobs: int = 1
+    averaged: bool = True
+    """False for windows: they are not averaged, and their power is what is studied."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +82,7 @@ class Model:
     gross_limits: Floats | None = None
     """(Q,). Where nothing can be repaired, a bad cell over its limit drops its trial."""
     refinement: Refinement | None = None
+    pruning: Pruning | None = None
     evidence: Sequence[Threshold | None] = ()
     """The curves behind the thresholds; for reports, and not saved with the model."""
 
@@ -78,6 +94,8 @@ class Decisions:
     reason: Ints
     repaired: Bools
     dropped: Bools
+    pruned: Bools
+    """The dropped trials that go for their power, and not for their bad cells."""
     examined: Bools
     ptp: Floats
 
@@ -173,19 +191,56 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
         n_interpolate_grid=n_interpolate,
         loss=grid.loss,
     )
-    if recipe.method != "refined":
-        return model
-    local = decide(model, pool)
-    if not group.repairable or (~local.dropped).sum() < MIN_TRIALS:
+    return _refined(model, pool, recipe, notices) if recipe.method == "refined" else model
+
+
+def _loud(model: Model, bad: Bools) -> Bools:
+    excess = [
+        np.median(fit.real_ptp) / np.median(fit.interpolated_ptp) if fit else 0
+        for fit in model.evidence
+    ]
+    return np.asarray((bad.mean(axis=0) > 0.5) & (np.array(excess) > LOUD_FACTOR))
+
+
+def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Model:
+    """Add to a local model each further step that helps this recording."""
+    trials, group = pool.trials, model.group
+    if group.repairable:
+        local, bad = decide(model, pool), _over_threshold(model, trials)
+        first = FirstStage(bad, local.repaired, local.dropped, _loud(model, bad))
+        brain = geometry.brain_fields(pool.info, group.picks(pool.info), group.kind)
+        brain = brain.within(trials.data)
+        if refinement_helps(trials, first, brain, prune=recipe.averaged):
+            model = replace(model, refinement=fit_refinement(trials, first, brain))
+        else:
+            notices.add(
+                "not-refined",
+                f"The {group.kind} channels have the local method's repairs: cross-validation "
+                "did not show that refined ones help this recording.",
+            )
+    if recipe.averaged:
+        centre, so_far = median_trial(trials), decide(model, pool)
+        alone = not group.repairable and recipe.consensus is None
+        dropped = trials.hopeless | _gross(model, trials) if alone else so_far.dropped
+        powers = _powers(model, trials, centre, so_far.repaired, dropped)
+        limit = power_limit(powers[~dropped], MEDIAN_PRICE if group.repairable else BREAK_EVEN)
+        if np.isfinite(limit):
+            model = replace(model, pruning=Pruning(centre, limit, alone))
+    if not (group.repairable or model.pruning):
         notices.add(
             "not-refined",
-            f"The {group.kind} channels are cleaned by the local method: "
-            "refinement needs repaired trials to learn from.",
+            f"The {group.kind} channels have the local method's result: they cannot be repaired, "
+            "and no further trial is worth dropping.",
         )
-        return model
-    suspect = _suspect(bad, local.dropped)
-    refinement = fit_refinement(trials, bad, local.repaired, local.dropped, suspect)
-    return replace(model, refinement=refinement)
+    return model
+
+
+def _powers(model: Model, trials: Trials, centre: Floats, repaired: Bools, skip: Bools) -> Floats:
+    """Each trial's power once it is repaired, unless it is one to ``skip``."""
+    unknown = (repaired | trials.absent) & (repaired.any(axis=1) & ~skip)[:, None]
+    refined = model.refinement
+    batches = refined.repairs(trials, unknown) if refined else trials.repairs(unknown)
+    return trial_powers(cell_powers(trials, centre, batches), repairable=model.group.repairable)
 
 
 def fit_watch(pool: Pool, group: Group, recipe: Recipe) -> Model:
@@ -213,11 +268,6 @@ def _gross(model: Model, trials: Trials) -> Bools:
     return np.asarray((trials.ptp > np.maximum(model.gross_limits, model.thresholds)).any(axis=1))
 
 
-def _suspect(bad: Bools, dropped: Bools) -> Bools:
-    """Trials with an artifact so widespread that the channels may predict each other's share."""
-    return np.asarray(dropped | (bad.mean(axis=1) > 0.5))
-
-
 def decide(model: Model, pool: Pool) -> Decisions:
     """Flag cells, choose those to repair, and drop trials."""
     trials, cause = pool.trials, Reason.PEAK_TO_PEAK
@@ -227,15 +277,22 @@ def decide(model: Model, pool: Pool) -> Decisions:
         if model.consensus is None
         else dropped_trials(trials, bad, model.consensus)
     )
+    if model.pruning and model.pruning.alone:
+        dropped = trials.hopeless.copy()
     dropped |= _gross(model, trials)
     repaired = cells_to_repair(trials, bad, model.n_interpolate)
     if model.refinement:
         cause = Reason.RESIDUAL
-        bad, dropped = model.refinement.flag(trials, _suspect(bad, dropped))
+        bad, dropped, _ = model.refinement.flag(trials, widespread(bad, dropped))
         repaired = bad & ((trials.examined & ~bad).sum(axis=1) >= MIN_DONORS)[:, None]
+    weak = np.zeros_like(dropped)
+    if pruning := model.pruning:
+        weak = ~dropped & (
+            _powers(model, trials, pruning.centre, repaired, dropped) > pruning.limit
+        )
     broken = trials.broken | pool.dead
     reason = np.select(
         [broken & pool.non_finite, broken, bad], [Reason.NON_FINITE, Reason.FLAT, cause]
     )
     examined = trials.examined & (np.isfinite(model.thresholds) | bad) | pool.dead
-    return Decisions(reason, repaired, dropped, examined, trials.ptp)
+    return Decisions(reason, repaired, dropped | weak, weak, examined, trials.ptp)

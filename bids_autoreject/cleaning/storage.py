@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.pruning import Pruning
 from ..core.refine import Refinement, without_conditions
 from .groups import Group
 from .model import Model
@@ -15,10 +16,11 @@ def pack(models: list[Model]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     entries, arrays = [], dict[str, Any]()
     for model in models:
         values = {f.name: getattr(model, f.name) for f in fields(model)}
-        del values["evidence"], values["refinement"]
+        del values["evidence"]
         values["group"] = asdict(model.group)
-        if model.refinement:
-            values |= {f"refinement.{k}": v for k, v in vars(model.refinement).items()}
+        for name in ("refinement", "pruning"):
+            if step := values.pop(name):
+                values |= {f"{name}.{key}": value for key, value in vars(step).items()}
         stored = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
         arrays |= {f"{model.group.kind}/{key}": value for key, value in stored.items()}
         entries.append({key: value for key, value in values.items() if key not in stored})
@@ -32,7 +34,9 @@ def unpack(entries: list[dict[str, Any]], arrays: dict[str, Any]) -> list[Model]
         group = Group(**{**entry["group"], "names": tuple(entry["group"]["names"])})
         values = entry | _below(arrays, f"{group.kind}/")
         refinement = without_conditions(_below(values, "refinement."))
+        pruning = _below(values, "pruning.")
         values = {key: value for key, value in values.items() if "." not in key}
+        values["pruning"] = Pruning(**pruning) if pruning else None
         values.pop("conditions", None)  # of format 1
         values["group"] = group
         models.append(Model(**values, refinement=Refinement(**refinement) if refinement else None))

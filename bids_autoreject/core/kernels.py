@@ -7,6 +7,7 @@ from .arrays import Floats, Ints
 _STIFFNESS = 4
 _LEGENDRE_TERMS = 50
 _SPLINE_RIDGE = 1e-5
+_SOURCE_DEPTH = 0.6
 _MULTIPOLE_ORDER = 18
 _STEP = 1e-5
 
@@ -21,6 +22,17 @@ def spline_precision(positions: Floats) -> Floats:
     bordered[:-1, :-1] = np.polynomial.legendre.legval(unit @ unit.T, np.append(0, terms))
     bordered[:-1, :-1] += _SPLINE_RIDGE * np.eye(len(unit))
     return np.ascontiguousarray(np.linalg.inv(bordered)[:-1, :-1])
+
+
+def dipole_gram(positions: Floats) -> Floats:
+    """The EEG covariance (Q, Q) of random dipoles in the brain, with ones on its diagonal.
+
+    A source at the share r of the radius gives harmonics that fall as rⁿ. The skull blurs them,
+    which the smaller ``_SOURCE_DEPTH`` stands for.
+    """
+    unit = positions / np.linalg.norm(positions, axis=1, keepdims=True)
+    terms = np.append(0, _SOURCE_DEPTH ** (2 * np.arange(_LEGENDRE_TERMS)))
+    return np.asarray(np.polynomial.legendre.legval(unit @ unit.T, terms / terms.sum()))
 
 
 def multipole_fields(

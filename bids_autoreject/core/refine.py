@@ -7,18 +7,23 @@ It must never be that of a condition: repaired trials would then resemble their 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .arrays import Bools, Floats, Ints, Scratch
 from .medians import median_of_rows
 from .repair import repair_weights
+from .sources import Brain, best_dipole
 from .stand_in import own_response, stand_in
 from .trials import MIN_DONORS, Trials
 
 _PASSES = 2
 _SHRINKAGE = 0.01
+# A source that is rarely active is not in the data's covariance, but must not look like a fault.
+_BRAIN, _UNKNOWN = 0.05, 100
+# How much better than one sensor's fault a dipole must explain a trial.
+_DIPOLE_MARGIN = 1.1
 _SIGMAS = 4
 _ONE_SIGMA_BELOW = 0.1587
 # A repair errs by one typical residual, so it pays only where the residual is over √2 of that.
@@ -28,6 +33,35 @@ _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY = 2.5, 4
 _LEAST_POWER_FACTOR = 5
 # Subtracting a residual this far over its limit would leave rounding error in the others.
 _CANCELS = 1e12
+
+_Outcome = Literal["settled", "dipole", "unsettled"]
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """What the local method found, which the second stage starts from."""
+
+    bad: Bools
+    """(N, Q)."""
+    repaired: Bools
+    dropped: Bools
+    """(N,)."""
+    loud: Bools
+    """(Q,), channels that are mostly bad, and far larger than their neighbours predict."""
+
+    @property
+    def suspect(self) -> Bools:
+        """Trials with an artifact so widespread that the channels may predict each other's."""
+        return widespread(self.bad, self.dropped)
+
+    def subset(self, rows: Ints) -> "FirstStage":
+        """For some trials."""
+        return FirstStage(self.bad[rows], self.repaired[rows], self.dropped[rows], self.loud)
+
+
+def widespread(bad: Bools, dropped: Bools) -> Bools:
+    """The trials that the local method drops, or finds bad on most channels."""
+    return np.asarray(dropped | (bad.mean(axis=1) > 0.5))
 
 
 @dataclass(frozen=True)
@@ -46,38 +80,41 @@ class Refinement:
     """How many times its typical residual makes a cell bad."""
     power_limit: float
     """The mean square past which a repaired trial is still an outlier."""
+    dipoles: Floats | None = None
+    """(places, 3, Q). What one of these explains better than a fault does is left alone."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(without_conditions(state))
 
-    def flag(self, trials: Trials, suspect: Bools) -> tuple[Bools, Bools]:
-        """Bad cells (N, Q), and the trials (N,) to drop.
+    def flag(self, trials: Trials, suspect: Bools) -> tuple[Bools, Bools, Bools]:
+        """Bad cells (N, Q), the trials (N,) to drop, and those that hold a rare brain response.
 
         A trial goes if a third of its channels do not explain its residuals, or if its power is
         still an outlier after repair and it is either ``suspect`` or bad on many channels.
         """
         n_channels = len(self.precision)
         bad = trials.absent | self.noisy
-        dropped = trials.hopeless.copy()
+        dropped, cerebral = trials.hopeless.copy(), np.zeros(len(bad), bool)
         for trial in np.flatnonzero(~dropped):
             n_known = bad[trial].sum()
             if n_channels - n_known < MIN_DONORS:
                 dropped[trial] = True
                 continue
             rest = trials.data[:, trial] - self.response
-            settled = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
+            outcome = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
+            settled, cerebral[trial] = outcome != "unsettled", outcome == "dipole"
             many = bad[trial].sum() - n_known >= n_channels / 8
             if settled and (many or suspect[trial]):
                 settled = float(np.mean(self._repair(rest, bad[trial]) ** 2)) <= self.power_limit
             dropped[trial] = not settled
-        return bad & trials.examined, dropped
+        return bad & trials.examined, dropped, cerebral
 
     def _repair(self, rest: Floats, bad: Bools) -> Floats:
         rest[bad] = repair_weights(self.precision, np.flatnonzero(bad)) @ rest
         return rest
 
-    def _flag_trial(self, rest: Floats, bad: Bools, budget: int) -> bool:
-        """Add the worst channel to ``bad`` and condition on it; true once none stands out.
+    def _flag_trial(self, rest: Floats, bad: Bools, budget: int) -> _Outcome:
+        """Add the worst channel to ``bad`` and condition on it, until none stands out.
 
         Conditioning takes one more column of the Cholesky factor of P out of the residuals.
         """
@@ -92,9 +129,17 @@ class Refinement:
         for row in range(n_known, len(factor) + 1):
             diagonal[bad] = np.inf
             excess = np.vecdot(residual, residual) / (diagonal * limits)
-            worst = excess.argmax()
+            worst = int(excess.argmax())
             if excess[worst] <= 1 or row == len(factor):
                 break
+            if self.dipoles is not None:
+                by_fault = residual[worst] @ residual[worst] / diagonal[worst]
+                by_dipole, left = best_dipole(
+                    self.dipoles, worst, precision, factor[:row], residual
+                )
+                explains_all = (np.vecdot(left, left) <= diagonal * limits).all()
+                if by_dipole > _DIPOLE_MARGIN * by_fault and explains_all:
+                    return "dipole"
             bad[worst], size = True, np.sqrt(diagonal[worst])
             factor[row] = (precision[worst] - factor[:row, worst] @ factor[:row]) / size
             diagonal -= factor[row] ** 2
@@ -102,7 +147,7 @@ class Refinement:
                 residual = precision @ self._repair(rest, bad)
             else:
                 residual -= factor[row, :, None] * (residual[worst] / size)
-        return bool(excess[worst] <= 1)
+        return "settled" if excess[worst] <= 1 else "unsettled"
 
     def repairs(self, trials: Trials, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Interpolate ``cells``, in the form that ``Trials.repairs`` yields."""
@@ -127,26 +172,47 @@ def _outlier_factor(ratios: Floats, least: float) -> float:
     return float(max(max(low, 0.1) ** -_SIGMAS, least))
 
 
-def _learn(
-    trials: Trials, clean: Floats, response: Floats, kept: Bools, often: Bools
-) -> Refinement:
-    n_channels, n_trials, n_times = clean.shape
+def _precision(clean: Floats, response: Floats, kept: Bools, brain: Brain) -> tuple[Floats, Floats]:
+    """The inverse of the covariance about ``response``, and the power of each kept trial."""
     rows = np.flatnonzero(kept)
     power = np.array([np.mean((clean[:, i] - response) ** 2) for i in rows])
     usual_power = np.median(power)
-    covariance = np.zeros((n_channels, n_channels))
+    covariance = np.zeros(brain.gram.shape)
     for trial, own_power in zip(rows, power, strict=True):
         rest = clean[:, trial] - response
         covariance += rest @ rest.T * (usual_power / max(own_power, usual_power))
-    covariance /= len(rows) * n_times
-    covariance += _SHRINKAGE * np.median(np.diag(covariance)) * np.eye(n_channels)
-    precision = np.asarray(np.linalg.inv(covariance))
-    diagonal = np.diag(precision)
+    covariance /= len(rows) * clean.shape[-1]
+    prior = _SHRINKAGE * np.eye(len(clean)) + _BRAIN * brain.gram
+    # After an average reference the others sum to minus a channel, and would predict its fault.
+    prior += _UNKNOWN * brain.unknown
+    covariance += np.median(np.diag(covariance)) * prior
+    return np.asarray(np.linalg.inv(covariance)), power
+
+
+def _learn(
+    trials: Trials,
+    clean: Floats,
+    response: Floats,
+    kept: Bools,
+    first: FirstStage,
+    rebuilt: Bools,
+    brain: Brain,
+) -> Refinement:
+    """Learn from ``clean``, in which the channels ``rebuilt`` are interpolated throughout."""
+    n_channels, n_trials, n_times = clean.shape
+    precision, power = _precision(clean, response, kept, brain)
+    # A rebuilt channel is made of the others, and would give away what it is asked to predict.
+    predictor = precision.copy()
+    if rebuilt.any():
+        weights = repair_weights(precision, np.flatnonzero(rebuilt))
+        predictor[~rebuilt] += precision[np.ix_(~rebuilt, rebuilt)] @ weights
+        predictor[np.ix_(~rebuilt, rebuilt)] = 0
+    diagonal = np.diag(predictor)
 
     # The residual of each cell as recorded, given the other channels as cleaned.
     sizes = np.full((n_trials, n_channels), np.nan)
-    for trial in rows:
-        residual = precision @ (clean[:, trial] - response)
+    for trial in np.flatnonzero(kept):
+        residual = predictor @ (clean[:, trial] - response)
         residual += diagonal[:, None] * (trials.data[:, trial] - clean[:, trial])
         sizes[trial] = np.sqrt(np.vecdot(residual, residual) / n_times / diagonal)
     sizes[trials.absent] = np.nan
@@ -154,14 +220,17 @@ def _learn(
     typical = np.ones(n_channels)
     typical[seen] = np.maximum(np.nanmedian(sizes[:, seen], axis=0), 1e-6)
     error = typical / np.sqrt(diagonal)
+    often = first.bad.mean(axis=0) > 0.5
     limit = np.where(often, _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY) * np.median(error[seen])
-    noisy = seen & (error > limit)
+    # Channels that share their noise predict each other, so only geometry shows them up.
+    noisy = seen & ((error > limit) | first.loud)
     if noisy.any():
         response[noisy] = repair_weights(precision, np.flatnonzero(noisy)) @ response
         response[noisy] += own_response(trials, clean, noisy, kept, precision)
     factor = _outlier_factor((sizes / typical)[:, seen & ~noisy], _LEAST_FACTOR)
-    power_limit = usual_power * _outlier_factor(power / usual_power, _LEAST_POWER_FACTOR)
-    return Refinement(precision, response, typical, noisy, factor, float(power_limit))
+    usual_power = np.median(power)
+    power_limit = float(usual_power * _outlier_factor(power / usual_power, _LEAST_POWER_FACTOR))
+    return Refinement(precision, response, typical, noisy, factor, power_limit, brain.dipoles)
 
 
 def _with_repairs(
@@ -175,24 +244,24 @@ def _with_repairs(
     return clean
 
 
-def fit_refinement(
-    trials: Trials, bad: Bools, repaired: Bools, dropped: Bools, suspect: Bools
-) -> Refinement:
+def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinement:
     """Learn from the local method's decisions, then once more from the refined ones.
 
     Channels that are often flagged enter the first covariance as recorded, which shows whether
     they are really noisy.
     """
-    often = bad.mean(axis=0) > 0.5
-    kept, absent = ~dropped, trials.absent & ~trials.hopeless[:, None]
+    as_recorded = (first.bad.mean(axis=0) > 0.5) & ~first.loud
+    kept, absent = ~first.dropped, trials.absent & ~trials.hopeless[:, None]
     # The local repairs may have flattened a real focal response, so start from recorded medians.
     recorded = _with_repairs(trials.data, trials.repairs(absent), ~absent)
     response = np.array([median_of_rows(channel[kept], Scratch()) for channel in recorded])
     del recorded
-    clean = _with_repairs(trials.data, trials.repairs(repaired | absent), often & ~absent)
-    model = _learn(trials, clean, response, kept, often)
+    clean = _with_repairs(
+        trials.data, trials.repairs(first.repaired | absent), as_recorded & ~absent
+    )
+    model = _learn(trials, clean, response, kept, first, first.loud, brain)
     for _ in range(_PASSES - 1):
-        cells, dropped = model.flag(trials, suspect)
+        cells, dropped, _ = model.flag(trials, first.suspect)
         if dropped.all():
             break
         del clean
@@ -201,5 +270,5 @@ def fit_refinement(
         if model.noisy.any():
             stand_in(trials, clean, model.noisy, ~dropped, model.precision)
         kept = ~dropped
-        model = _learn(trials, clean, kept / kept.sum() @ clean, kept, often)
+        model = _learn(trials, clean, kept / kept.sum() @ clean, kept, first, model.noisy, brain)
     return model

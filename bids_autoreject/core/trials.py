@@ -44,6 +44,11 @@ class Trials:
         n_alive = (~self.absent).sum(axis=1)
         return np.asarray((n_broken > n_alive) | (n_alive < MIN_DONORS))
 
+    def subset(self, rows: Ints) -> "Trials":
+        """A copy of some trials."""
+        cells = self.ptp[rows], self.examined[rows], self.broken[rows]
+        return Trials(self.data[:, rows], *cells, self.geometry[rows], self.precisions)
+
     def interpolate(self, rows: slice, out: Floats, n_jobs: int = 1) -> None:
         """Fill ``out`` with channels ``rows``, each predicted from the others: the augmented half.
 

@@ -85,6 +85,7 @@ def _fit_record(fit: Fit, repair_error: object) -> dict[str, Any]:
         "GrossFactor": None if model.gross_limits is None else GROSS_FACTOR,
         "Ridge": model.ridge,
         "ResidualFactor": model.refinement and model.refinement.factor,
+        "PowerLimit": model.pruning and model.pruning.limit,
         "PredictedRepairError": repair_error,
     }
     return record | {key: value for key, value in optional.items() if value}

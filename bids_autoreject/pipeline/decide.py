@@ -63,6 +63,8 @@ def _with_share(
     remarks = dict(earlier.remarks)
     for row in np.flatnonzero(pooled.dropped[rows]).tolist():
         why = f"{n_bad[row]} bad {what} channel(s)"
+        if pooled.pruned[rows[row]]:
+            why = f"its {what} signal is too noisy to improve the average"
         remarks[row] = f"{remarks[row]}; {why}" if row in remarks else why
     decisions = replace(
         earlier,
@@ -172,6 +174,7 @@ def decide(
         settings.threshold_search,
         settings.random_seed,
         n_jobs,
+        averaged=all(run.plan.processing.cut in ("events", "stored") for run in runs.values()),
     )
     so_far = {label: _undecided(run) for label, run in runs.items()}
 

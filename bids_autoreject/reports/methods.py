@@ -104,6 +104,9 @@ def _cleaning(run: Finished) -> list[str]:
         and "A second stage, which departs from the paper, then made the final decisions: it "
         "flagged the channels "
         "that the others did not predict, and repaired them from the data's own covariance.",
+        any("PowerLimit" in fit for fit in fits.values())
+        and "Departing from the paper, trials were also rejected if their power was so high that "
+        "they made the average less precise.",
     ]
     return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]
 

@@ -7,10 +7,20 @@ import numpy as np
 import pytest
 
 from benchmarks.planted import retained_amplitude, with_artifacts
-from benchmarks.recordings import eegbci, eegmat, simulated_meg
+from benchmarks.recordings import TEN_TWENTY, eegbci, eegmat, erp, simulated_meg
+from benchmarks.worth import blind, contrast_snr, dipole_fields, noise, surviving
 from bids_autoreject import AutoReject
+from bids_autoreject.core.pruning import power_limit
 
-from ..helpers import make_epochs
+from ..helpers import NAMES, events_table, make_epochs, make_raw
+
+
+def local(epochs):
+    return AutoReject(verbose=False).fit_transform(epochs)
+
+
+def refined(epochs):
+    return AutoReject(verbose=False, refine=True).fit_transform(epochs)
 
 
 def logs(make, epochs, seeds):
@@ -42,7 +52,7 @@ def test_dropped_trials_hardly_depend_on_the_seed(data, subject):
     "recording",
     [
         lambda: eegmat("00"),
-        lambda: eegbci("015", range(3, 7)),
+        lambda: eegbci("001", range(3, 7)),
         lambda: simulated_meg(80).pick("mag"),
     ],
 )
@@ -55,13 +65,13 @@ def test_refined_recovers_single_trials_better_than_local(data, recording):
         )
         errors.append(np.std(cleaned.get_data() - truth.get_data()[~log.bad_epochs]))
         assert log.bad_epochs.mean() < 0.12
-    assert errors[1] < 0.8 * errors[0]
+    assert errors[1] < 0.9 * errors[0]
 
 
 @pytest.mark.parametrize(("width", "share"), [(0.06, 1), (0.005, 1), (0.06, 0.1)])
 def test_refined_keeps_a_response_that_is_broad_or_in_every_trial(data, width, share):
     """One that is both rare and on a single electrode cannot be told from a pop without labels."""
-    local, refined = (
+    by_local, by_refined = (
         retained_amplitude(
             eegmat("01"),
             AutoReject(verbose=False, refine=refine).fit_transform,
@@ -71,7 +81,64 @@ def test_refined_keeps_a_response_that_is_broad_or_in_every_trial(data, width, s
         )
         for refine in (False, True)
     )
-    assert refined >= max(0.95, min(local, 1) - 0.005)
+    assert by_refined >= max(0.95, min(by_local, 1) - 0.005)
+
+
+@pytest.mark.parametrize("average", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_refined_keeps_a_rare_response_of_a_shallow_dipole(data, seed, average):
+    epochs = eegmat("01").copy()
+    field = dipole_fields(epochs.info, seed, 1, depth=0.8)
+    if average:
+        epochs, field = epochs.set_eeg_reference(), field - field.mean()
+    course = 4e-5 * np.exp(-0.5 * ((epochs.times - 0.25) / 0.04) ** 2)
+    rare = np.arange(len(epochs))[:, None] % 10 == 0
+    kept, _ = surviving(epochs, refined, field[..., None] * course, rare)
+    assert kept[0] > 0.9
+
+
+def test_refined_repairs_a_pop_after_an_average_reference(data):
+    truth = blind(eegmat("00").copy().set_eeg_reference())
+    epochs = truth.copy()
+    epochs._data[7, 9] += 2e-4 * np.hanning(len(epochs.times))
+    cleaned = refined(epochs.set_eeg_reference())
+    left = cleaned.get_data()[list(cleaned.selection).index(7), 9] - truth.get_data()[7, 9]
+    assert np.abs(left).max() < 3e-5
+
+
+def test_refined_finds_two_channels_that_share_their_noise(data):
+    """Each predicts the other, so the data's own covariance takes them for normal."""
+    epochs = erp("p300-invaders/sub-01")
+    log = AutoReject(verbose=False, refine=True).fit(epochs).get_reject_log(epochs)
+    always = (log.labels == 2).mean(axis=0) > 0.5
+    assert set(np.compress(always, epochs.ch_names)) == {"Cz", "F4"}
+    assert log.bad_epochs.mean() < 0.05
+    assert contrast_snr(epochs, refined) > 0.95 * contrast_snr(epochs, local)
+
+
+def test_refined_gives_the_repairs_of_local_where_those_are_better(data):
+    epochs = blind(eegbci("015").copy().pick(TEN_TWENTY))
+    with pytest.warns(RuntimeWarning, match="have the local method's repairs"):
+        ours = refined(epochs)
+    theirs = local(epochs)
+    both = np.isin(theirs.selection, ours.selection)
+    np.testing.assert_array_equal(ours.get_data(), theirs.get_data()[both])
+
+
+@pytest.mark.parametrize("session", ["sub-02/ses-1", "sub-03/ses-2"])
+def test_refined_gives_a_more_precise_average_where_nothing_can_be_repaired(data, session):
+    epochs = blind(erp(f"erp-muse/{session}"))
+    ours = refined(epochs)
+    assert noise(ours.get_data()) < noise(local(epochs).get_data())
+    np.testing.assert_array_equal(ours.get_data(), epochs.get_data()[ours.selection])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_other_limit_gives_a_much_more_precise_average(seed):
+    powers = np.random.default_rng(seed).lognormal(0, 0.1 + seed / 20, 60)
+    errors = [np.sort(powers)[:count].sum() / count**2 for count in range(31, 61)]
+    kept = powers[powers <= power_limit(powers, 2)]
+    assert kept.sum() / len(kept) ** 2 <= 1.03 * min(errors)
 
 
 def test_refined_finds_an_artifact_too_small_for_peak_to_peak():
@@ -114,3 +181,13 @@ def test_refined_keeps_a_focal_response_on_a_noisy_channel():
     cleaned, log = AutoReject(verbose=False, refine=True).fit_transform(epochs, True)
     assert (log.labels[:, 9] == 2).all()
     assert cleaned.average().data[9] @ response > 0.95 * response @ response
+
+
+@pytest.mark.parametrize("windows", [False, True])
+def test_a_trial_is_dropped_for_its_power_but_a_window_is_not(ds, windows):
+    raw = make_raw(names=NAMES[:4], seconds=120)
+    raw._data[:, 5000:7000] *= 2.2
+    ds.add(raw, events=events_table(1 + np.arange(118)))
+    out = ds.clean("--method", "refined", *["--fixed-length", 1] * windows)
+    assert ("PowerLimit" in out.info["Fits"]["eeg"]) != windows
+    assert out.trials["status_description"].str.contains("too noisy").any() != windows

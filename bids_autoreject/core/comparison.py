@@ -1,0 +1,71 @@
+"""Whether the refined repairs help a recording, judged on trials that they were not learned on."""
+
+import numpy as np
+
+from .arrays import Bools, Floats
+from .folds import MIN_TRIALS
+from .pruning import (
+    MEDIAN_PRICE,
+    average_noise,
+    cell_powers,
+    median_trial,
+    power_limit,
+    trial_powers,
+)
+from .refine import FirstStage, fit_refinement
+from .repair import repair_weights
+from .sources import Brain
+from .trials import Trials
+
+_MOST_TEACHERS = 150
+# The refined repairs touch far fewer good cells, which is worth this much noise.
+_ALLOWANCE = 0.95
+
+
+def _signal_kept(
+    trials: Trials, cells: Bools, dropped: Bools, precisions: list[Floats], brain: Brain
+) -> Floats:
+    """Each trial's share (N,) of a signal from the brain that the repair of ``cells`` leaves."""
+    lost, gram = np.zeros(len(cells)), brain.gram
+    for trial in np.flatnonzero(~dropped & cells.any(axis=1)):
+        unknown = np.flatnonzero(cells[trial] | trials.absent[trial])
+        weights = repair_weights(precisions[trials.geometry[trial]], unknown)
+        missed = gram[unknown, unknown] - np.vecdot(weights, gram[unknown])
+        lost[trial] = missed[cells[trial, unknown]].sum()
+    return np.asarray(1 - lost / np.trace(gram))
+
+
+def _signal_over_noise(gains: Floats, powers: Floats, kept: Bools) -> float:
+    if not kept.any():
+        return 0
+    return float(gains[kept].mean() ** 2 / average_noise(np.nanmean(powers[kept], axis=1)))
+
+
+def refinement_helps(trials: Trials, first: FirstStage, brain: Brain, *, prune: bool) -> bool:
+    """Clean the odd trials as the even ones teach, and the reverse; compare that with local."""
+    halves = [np.arange(start, len(first.dropped), 2) for start in (0, 1)]
+    teachers = [half[~first.dropped[half]] for half in halves]
+    if min(map(len, teachers)) < MIN_TRIALS:
+        return False
+    centre = median_trial(trials)
+    unknown = (first.repaired | trials.absent) & ~first.dropped[:, None]
+    powers = cell_powers(trials, centre, trials.repairs(unknown))
+    gains = _signal_kept(trials, first.repaired, first.dropped, trials.precisions, brain)
+    local = gains.copy(), powers.copy()
+
+    dropped, cerebral = np.zeros((2, len(gains)), bool)
+    for rows, others in zip(halves, teachers[::-1], strict=True):
+        others = others[:: 1 + len(others) // _MOST_TEACHERS]
+        model = fit_refinement(trials.subset(others), first.subset(others), brain)
+        own = trials.subset(rows)
+        cells, dropped[rows], cerebral[rows] = model.flag(own, first.suspect[rows])
+        unknown = (cells | own.absent) & ~dropped[rows, None]
+        powers[rows] = cell_powers(own, centre, model.repairs(own, unknown))
+        precisions = [model.precision] * len(own.precisions)
+        gains[rows] = _signal_kept(own, cells, dropped[rows], precisions, brain)
+    kept, sizes = ~dropped, trial_powers(powers, repairable=True)
+    if prune:
+        kept &= sizes <= power_limit(sizes[kept], MEDIAN_PRICE)
+    # Without labels a rare response counts as noise, and local would score by removing it.
+    ours = _signal_over_noise(gains, powers, kept & ~cerebral)
+    return ours >= _ALLOWANCE * _signal_over_noise(*local, ~first.dropped & ~cerebral)

@@ -1,0 +1,85 @@
+"""Drop the trials that add more noise to the average than they take out.
+
+The squared standard error of the average of n trials is the sum of their powers over n². One more
+trial lowers it only if its power is under twice the mean of the others'.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, Ints, Scratch
+from .folds import MIN_TRIALS
+from .medians import median_of_rows
+from .trials import Trials
+
+BREAK_EVEN = 2
+# The median channel tells only part of a trial's noise, so it must be further out.
+MEDIAN_PRICE = 3
+_LEAST_GAIN = 1.03
+
+Batches = Iterator[tuple[Ints, Ints, Floats]]
+"""Repaired cells, as ``Trials.repairs`` yields them."""
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """A trial goes if its mean square about ``centre`` (Q, T), after repair, is over ``limit``."""
+
+    centre: Floats
+    limit: float
+    alone: bool = False
+    """Whether this takes the place of the count of bad channels, κ."""
+
+
+def median_trial(trials: Trials) -> Floats:
+    """Each channel's median (Q, T) over the trials in which it has a signal."""
+    centre, scratch = np.zeros(trials.data.shape[::2]), Scratch()
+    for channel in np.flatnonzero(~trials.absent.all(axis=0)):
+        present = ~trials.absent[:, channel]
+        centre[channel] = median_of_rows(trials.data[channel, present], scratch)
+    return centre
+
+
+def cell_powers(trials: Trials, centre: Floats, repairs: Batches) -> Floats:
+    """Each cell's mean square (N, Q) about ``centre``; NaN where the channel is marked bad."""
+    cells = np.empty(trials.ptp.shape)
+    for channel, (rows, own_centre) in enumerate(zip(trials.data, centre, strict=True)):
+        rest = rows - own_centre
+        cells[:, channel] = np.vecdot(rest, rest)
+    for trial, channels, values in repairs:
+        rest = values - centre[channels]
+        cells[trial, channels] = np.vecdot(rest, rest)
+    return np.where(trials.examined, cells / centre.shape[1], np.nan)
+
+
+def trial_powers(cells: Floats, *, repairable: bool) -> Floats:
+    """What a trial is judged by, (N,).
+
+    Where cells can be repaired, that is its median channel: what is local is for repair, and blinks
+    are for eye correction, since dropping them would select trials by the participant's behaviour.
+    """
+    return np.asarray((np.nanmedian if repairable else np.nanmean)(cells, axis=1))
+
+
+def average_noise(powers: Floats) -> float:
+    """The squared standard error of the average of trials with these powers."""
+    return float(powers.sum() / len(powers) ** 2) if len(powers) else np.inf
+
+
+def power_limit(powers: Floats, price: float) -> float:
+    """The limit that gives the most precise average; infinite if that is hardly worth a trial.
+
+    It is at least ``price`` times the mean of what stays. At least half of the trials stay,
+    as a quiet minority may be a dead amplifier.
+    """
+    if len(powers) <= MIN_TRIALS:
+        return np.inf
+    ordered, counts = np.sort(powers), np.arange(1, len(powers) + 1)
+    noise = np.cumsum(ordered) / counts**2
+    fewest = max(len(powers) // 2, MIN_TRIALS)
+    best = fewest + int(noise[fewest:].argmin())
+    if noise[-1] <= _LEAST_GAIN * noise[best]:
+        return np.inf
+    return float(max(price * ordered[: best + 1].mean(), ordered[best]))
