@@ -52,6 +52,35 @@ def with_artifacts(epochs: mne.BaseEpochs, seed: int) -> mne.BaseEpochs:
     return mne.EpochsArray(data, epochs.info, epochs.events, times[0], baseline=(None, 0))
 
 
+def blink_field(info: mne.Info) -> np.ndarray:
+    """The field of a vertical current dipole in each eye, with a peak of 1 in each channel type."""
+    types = np.array(info.get_channel_types())
+    eyes, up = np.array([[-0.03, 0.075, -0.035], [0.03, 0.075, -0.035]]), np.eye(3)[[2, 2]]
+    if "eeg" in types:  # the eyes lie outside MNE's sphere, so this is the field in open space
+        centre = mne.bem.fit_sphere_to_headshape(info, units="m")[1]
+        away = np.array([ch["loc"][:3] for ch in info["chs"]])[:, None] - centre - eyes
+        field = (away[..., 2] / np.linalg.norm(away, axis=2) ** 3).sum(axis=1)
+    else:
+        centre = np.array([0, 0, 0.04])
+        sources = mne.setup_volume_source_space(pos={"rr": centre + eyes, "nn": up})
+        gain = mne.make_forward_solution(info, None, sources, mne.make_sphere_model(centre, None))
+        field = gain["sol"]["data"] @ up.ravel()
+    return field / [np.abs(field[types == kind]).max() for kind in types]
+
+
+def with_blinks(epochs: mne.BaseEpochs, seed: int) -> tuple[mne.BaseEpochs, np.ndarray]:
+    """Add a blink to a quarter of the trials; return which."""
+    rng, data, times = np.random.default_rng(seed), epochs.get_data(), epochs.times
+    types = np.array(epochs.get_channel_types())
+    field = blink_field(epochs.info) * [np.median(data[:, types == kind].std(-1)) for kind in types]
+    chosen = rng.permutation(len(data)) < len(data) // 4
+    for trial in np.flatnonzero(chosen):
+        course = np.exp(-0.5 * ((times - rng.uniform(0.1, times[-1] - 0.1)) / 0.05) ** 2)
+        data[trial] += rng.uniform(15, 30) * np.outer(field, course)
+    blinking = mne.EpochsArray(data, epochs.info, epochs.events, times[0], baseline=epochs.baseline)
+    return blinking, chosen
+
+
 def with_response(
     epochs: mne.BaseEpochs, seed: int, *, width: float, share: float, size: float = 3
 ) -> tuple[mne.BaseEpochs, np.ndarray]:

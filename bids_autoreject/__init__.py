@@ -9,6 +9,8 @@ __version__ = "0.2.0"
 _HOMES = {
     "AutoReject": ".cleaning.estimator",
     "read_auto_reject": ".cleaning.estimator",
+    "find_blinks": ".cleaning.eye_api",
+    "remove_eye_artifacts": ".cleaning.eye_api",
     "RejectLog": ".cleaning.reject_log",
     "read_reject_log": ".cleaning.reject_log",
     "compute_thresholds": ".cleaning.thresholds",
@@ -19,14 +21,17 @@ __all__ = [
     "AutoReject",
     "RejectLog",
     "compute_thresholds",
+    "find_blinks",
     "get_rejection_threshold",
     "read_artifact_annotations",
     "read_auto_reject",
     "read_reject_log",
+    "remove_eye_artifacts",
 ]
 
 if TYPE_CHECKING:
     from .cleaning.estimator import AutoReject, read_auto_reject
+    from .cleaning.eye_api import find_blinks, remove_eye_artifacts
     from .cleaning.reject_log import RejectLog, read_reject_log
     from .cleaning.thresholds import compute_thresholds, get_rejection_threshold
     from .derivatives.annotations import read_artifact_annotations

@@ -22,8 +22,15 @@ class Brain:
     dipoles: Floats | None = None
     """(places, 3, Q), single dipoles; for EEG, where one may be seen by few electrodes."""
 
-    unknown: Floats | float = 0
-    """(Q, Q), the projector on a few directions that were taken out of the data."""
+    lost: Floats | None = None
+    """(Q, some), the directions that were taken out of the data."""
+
+    @property
+    def unknown(self) -> Floats | float:
+        """The projector on the lost directions, if they are so few that the rest can do without."""
+        if self.lost is None or self.lost.shape[1] > max(len(self.lost) // 8, 1):
+            return 0
+        return self.lost @ self.lost.T
 
     def within(self, trials: Floats) -> "Brain":
         """As seen in trials (Q, N, T), which lose rank to an average reference, SSS or ICA."""
@@ -35,8 +42,7 @@ class Brain:
         lost = axes[:, variances < _NO_VARIANCE * usual]
         projector = np.eye(len(axes)) - lost @ lost.T
         dipoles = None if self.dipoles is None else self.dipoles @ projector
-        few = lost.shape[1] <= max(len(axes) // 8, 1)
-        return Brain(projector @ self.gram @ projector, dipoles, few * lost @ lost.T)
+        return Brain(projector @ self.gram @ projector, dipoles, lost)
 
 
 def eeg_dipoles(positions: Floats) -> Floats:

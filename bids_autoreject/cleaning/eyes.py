@@ -1,0 +1,202 @@
+"""Blinks and eye movements in epochs: find them over the pooled runs, and subtract them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from .. import private_mne
+from ..core import faults
+from ..core.arrays import Bools, Floats, Ints
+from ..core.blinks import LEAST_BINS, Sites, bin_width, find_eye_events, in_bins, in_pieces
+from ..core.eye_filter import EyeFilter, fit_eye_filter
+from ..core.repair import repaired_cells
+from ..core.sources import Brain
+from ..notices import Notices
+from . import geometry
+from .groups import MIN_CHANNELS_TO_REPAIR, Source, holds_several_caps
+
+EYE_TYPES = ("eeg", *geometry.MEG_TYPES)
+_NOISY = 4
+_MOST_ABSENT_EOG = 0.1
+_AVERAGE_BINS = 7
+
+
+class Undecidable(Exception):
+    """The channels cannot tell the eyes from the brain. The message completes "... because"."""
+
+
+@dataclass(frozen=True)
+class Eyes:
+    """What one channel type shows of the eyes. Its channels are ``names``, and then ``eog``."""
+
+    names: tuple[str, ...]
+    eog: tuple[str, ...]
+    scales: Floats
+    """What brings each EOG channel to the sensors' size; 1 for those."""
+    blinks: list[Bools]
+    """For each run, the trials that have one."""
+    peaks: Ints
+    """(blinks, 2), each one's trial among those of all runs, and its bin."""
+    topography: Floats | None
+    """Of the typical blink, at ``names``."""
+    correction: EyeFilter | None
+
+
+def _picks(source: Source, names: Sequence[str]) -> Ints:
+    return np.array([source.epochs.ch_names.index(name) for name in names], int)
+
+
+def _binned(source: Source, names: Sequence[str]) -> tuple[Floats, Bools]:
+    """A run's trials in bins, and the cells that have no usable signal, which are zero."""
+    info, picks = source.epochs.info, _picks(source, names)
+    with np.errstate(invalid="ignore", over="ignore"):
+        binned = in_bins(private_mne.samples(source.epochs), info["sfreq"])[:, picks]
+        absent = faults.unusable(binned).any(axis=2) | (np.ptp(binned, axis=2) == 0)
+    absent |= np.isin(names, info["bads"])
+    for known in (source.flat, source.non_finite):
+        if known is not None:
+            absent |= known[:, picks]
+    binned[absent] = 0
+    return binned, absent
+
+
+def _positions(info: mne.Info, picks: Ints, kind: str) -> Floats:
+    """About the head's centre; NaN where unknown."""
+    known, positions = geometry.placed(info, picks), np.full((len(picks), 3), np.nan)
+    if known.sum() >= MIN_CHANNELS_TO_REPAIR:
+        centre = geometry.head_centre(info, picks[known], kind, Notices())
+        positions[known] = geometry.locations(info, picks[known]) - centre
+    return positions
+
+
+def _brain(info: mne.Info, picks: Ints, kind: str, positions: Floats) -> Floats:
+    """The covariance of the brain's sources; zero for the EOG, and for sensors without a place."""
+    known = np.flatnonzero(np.isfinite(positions[:, 0]))
+    gram = np.zeros((len(positions), len(positions)))
+    if len(known):
+        gram[np.ix_(known, known)] = geometry.brain_fields(info, picks[known], kind).gram
+    return gram
+
+
+def _fill(binned: Floats, absent: Bools, positions: Floats) -> None:
+    """Interpolate absent cells roughly, so that they do not pass for a field of the eyes."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    kernel = np.nan_to_num(np.exp(-distances / 0.1)) + 0.01 * np.eye(len(positions))
+    cells = absent & ~absent.all(axis=1, keepdims=True)
+    for trials, rows, values in repaired_cells(binned.swapaxes(0, 1), np.linalg.inv(kernel), cells):
+        binned[trials, rows] = values
+
+
+def study_eyes(
+    sources: Sequence[Source], names: Sequence[str], kind: str, *, correct: bool
+) -> Eyes:
+    """Look for the eyes in these channels of one type, and in the EOG that all runs have."""
+    info = sources[0].epochs.info
+    if kind == "eeg" and holds_several_caps(info, names):
+        raise Undecidable("they are those of several caps")
+    if len(sources[0].epochs.times) < LEAST_BINS * bin_width(info["sfreq"]):
+        raise Undecidable("the epochs are shorter than a blink")
+    of_type = [
+        n for n, k in zip(info.ch_names, info.get_channel_types(), strict=True) if k == "eog"
+    ]
+    eog = sorted(n for n in of_type if all(n in source.epochs.ch_names for source in sources))
+    every = np.array([*sorted(names), *eog])
+    binned, absent = map(
+        np.concatenate, zip(*(_binned(s, every.tolist()) for s in sources), strict=True)
+    )
+    is_eog = np.arange(len(every)) >= len(names)
+    usable = absent.mean(axis=0) <= np.where(is_eog, _MOST_ABSENT_EOG, 0.95)
+    every, is_eog, binned, absent = (
+        every[usable],
+        is_eog[usable],
+        binned[:, usable],
+        absent[:, usable],
+    )
+
+    picks = _picks(sources[0], every[~is_eog].tolist())
+    positions = np.vstack([_positions(info, picks, kind), np.full((is_eog.sum(), 3), np.nan)])
+    sites = Sites.of(positions, is_eog, referenced=kind == "eeg")
+    if not sites.suffice:
+        raise Undecidable(
+            f"that needs an EOG channel, or {MIN_CHANNELS_TO_REPAIR} channels with positions, two "
+            "of them near the eyes"
+        )
+    _fill(binned, absent, positions)
+    pieces = in_pieces(binned)
+    sizes = np.median(np.abs(pieces[:: 1 + len(pieces) // 200]), axis=(0, 2))
+    usual = np.median(sizes[~is_eog])
+    sites = replace(sites, near=sites.near & (sizes < _NOISY * usual))
+    if not (sites.suffice and usual > 0 and sizes[is_eog].all()):
+        raise Undecidable("the channels near the eyes are noisy or flat")
+    scales = np.ones(len(every))
+    scales[is_eog] = usual / sizes[is_eog]
+    pieces *= scales[:, None]
+
+    events, correction = find_eye_events(pieces, sites), None
+    if correct:
+        brain = Brain(_brain(info, picks, kind, positions))
+        whole = ~absent.any(axis=1)
+        if whole.any():
+            brain = brain.within((binned[whole] * scales[:, None]).swapaxes(0, 1))
+        if brain.lost is not None:  # medians are not linear, and bring those directions back
+            pieces -= brain.lost @ (brain.lost.T @ pieces)
+        correction = fit_eye_filter(pieces, events, sites, brain.gram)
+    per_trial = len(pieces) // len(binned)
+    trial, piece = np.divmod(np.flatnonzero(events.blink), per_trial)
+    starts = np.linspace(0, binned.shape[2] - pieces.shape[2], per_trial).round().astype(int)
+    has_blink = np.isin(np.arange(len(binned)), trial)
+    return Eyes(
+        names=tuple(every[~is_eog].tolist()),
+        eog=tuple(every[is_eog].tolist()),
+        scales=scales,
+        blinks=np.split(has_blink, np.cumsum([len(source.epochs) for source in sources[:-1]])),
+        peaks=np.column_stack([trial, starts[piece] + events.peak[events.blink]]),
+        topography=None if events.topography is None else events.topography[~is_eog],
+        correction=correction,
+    )
+
+
+def _baseline(epochs: mne.BaseEpochs, picks: Ints) -> Bools:
+    """The times whose mean was subtracted. Epochs that were stored may no longer say so."""
+    times = epochs.times
+    if epochs.baseline:
+        return np.asarray((times >= epochs.baseline[0]) & (times <= epochs.baseline[1]))
+    some = np.nan_to_num(private_mne.samples(epochs)[:20, picks])
+    for span in (times <= 0, times < 0):
+        if span.any():
+            offsets = np.abs(some[..., span].mean(axis=2))
+            if np.median(offsets) < 0.01 * np.median(some.std(axis=2)):
+                return np.asarray(span)
+    return np.zeros(len(times), bool)
+
+
+def subtract_eyes(eyes: Eyes, source: Source) -> None:
+    """Correct a run in place. The EOG, bad channels and broken cells stay as they are."""
+    if eyes.correction is None:
+        return
+    epochs, names = source.epochs, [*eyes.names, *eyes.eog]
+    samples, picks, sfreq = private_mne.samples(epochs), _picks(source, names), epochs.info["sfreq"]
+    baseline = _baseline(epochs, picks[: len(eyes.names)])
+    for trial, absent in zip(samples, _binned(source, names)[1], strict=True):
+        signal = np.where(absent[:, None], 0, trial[picks]) * eyes.scales[:, None]
+        artifact = eyes.correction.artifact(signal, absent, sfreq)
+        if baseline.any():
+            artifact -= artifact[:, baseline].mean(axis=1, keepdims=True)
+        changed = ~absent & ~eyes.correction.eog
+        trial[picks[changed]] -= artifact[changed]
+
+
+def average_blink(eyes: Eyes, sources: Sequence[Source]) -> tuple[Floats, Floats]:
+    """Times, and the average (names, times) of the blinks about their peak, as the runs now are."""
+    binned = np.concatenate([_binned(source, eyes.names)[0] for source in sources])
+    offsets = np.arange(-_AVERAGE_BINS, _AVERAGE_BINS + 1)
+    total, counts = np.zeros((len(eyes.names), len(offsets))), np.zeros(len(offsets))
+    for trial, peak in eyes.peaks:
+        inside = (peak + offsets >= 0) & (peak + offsets < binned.shape[2])
+        around = binned[trial][:, (peak + offsets)[inside]]
+        total[:, inside] += around - np.median(around, axis=1, keepdims=True)
+        counts += inside
+    sfreq, seen = sources[0].epochs.info["sfreq"], counts > 0
+    return offsets[seen] * bin_width(sfreq) / sfreq, total[:, seen] / counts[seen]
