@@ -159,6 +159,9 @@ class _Cutter:
         info, window, todo = plan.info, plan.window, plan.processing
         span = plan.timeline.segments[segment]
         picks, triggers = _of_types(info, *_SIGNALS), _of_types(info, "stim")
+        # The eyes are read from the EOG too, where a blink must have the same shape.
+        eog = ["eog"] * (self.settings.eye_artifacts == "remove")
+        passed = _of_types(info, *_SIGNALS, *eog)
         with reading(plan.recording.path):
             filtered = bool(todo.l_freq or todo.h_freq)
             data, faults = read_segment(self.bands, span, picks, triggers, filtered=filtered)
@@ -166,7 +169,9 @@ class _Cutter:
             data[info.ch_names.index(name)] *= scale
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
-        if not filters.band_pass(data, picks, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs):
+        if not filters.band_pass(
+            data, passed, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs
+        ):
             self.notices.add(
                 "filter",
                 "A stretch of signal is shorter than the filter, so some distortion is likely.",
@@ -178,7 +183,7 @@ class _Cutter:
         for row, first in firsts.items():
             self.data[row] = data[:, first : first + window.n_times]
         if self.detection is not None:
-            filters.band_pass(data, picks, window.sfreq, todo.detect_l_freq, None, self.n_jobs)
+            filters.band_pass(data, passed, window.sfreq, todo.detect_l_freq, None, self.n_jobs)
             for row, first in firsts.items():
                 self.detection[row] = data[:, first : first + window.n_times]
 

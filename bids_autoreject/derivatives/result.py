@@ -7,6 +7,7 @@ import mne
 from ..cleaning.decisions import RunDecisions
 from ..dataset.plan import RunPlan
 from ..notices import Notice
+from ..quality.blinks import RunEyes
 from ..quality.diagnostics import Arrays
 from ..quality.measures import Measures
 
@@ -17,6 +18,7 @@ class Result:
 
     plan: RunPlan
     epochs: mne.BaseEpochs
+    eyes: RunEyes
     decisions: RunDecisions
     measures: Measures
     arrays: Arrays

@@ -147,7 +147,7 @@ def trial_table(result: Result, *, applied: bool) -> Described:
         "status_description": _column("The reason for the status"),
         "epoch_index": _column("The trial's index in the epochs file, counted from 0"),
     }
-    renamed = _source_columns(result, set(columns))
+    renamed = _source_columns(result, {*columns, "has_blink"})
     for name, new in renamed.items():
         theirs = result.plan.column_descriptions.get(name)
         text = theirs.get("Description") if isinstance(theirs, dict) else None
@@ -156,13 +156,21 @@ def trial_table(result: Result, *, applied: bool) -> Described:
             if isinstance(text, str) and text
             else f"The column {name} of the source events.tsv"
         )
+    columns["has_blink"] = _column(
+        "Whether the trial had a blink as recorded; n/a if the channels cannot show it",
+        true="A blink, or a vertical eye movement as large",
+        false="None was found",
+    )
+    blinks = result.eyes.blinks
     decisions, statuses = result.decisions, result.measures.statuses
     n_bad, n_repaired = decisions.bad.sum(axis=1), decisions.cells.repaired.sum(axis=1)
     rows, row, index = [], 0, 0
     for trial in result.plan.trials:
         event, status, text, position = trial.event, "skipped", trial.skipped, None
+        has_blink = None
         if not trial.skipped:
             status = statuses[row]
+            has_blink = None if blinks is None else str(blinks[row]).lower()
             remarks = [
                 decisions.remarks.get(row),
                 status in ("repaired", "flagged")
@@ -185,6 +193,7 @@ def trial_table(result: Result, *, applied: bool) -> Described:
                 text,
                 position,
                 *others,
+                has_blink,
             ]
         )
     return columns, rows

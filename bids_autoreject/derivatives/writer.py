@@ -142,6 +142,7 @@ def _sidecar(
             },
             "EventCodes": plan.codes,
             "RenamedChannels": stored_names(list(decisions.roles.names)),
+            "Eyes": result.eyes.records,
             "Fits": {
                 kind: _fit_record(fit, errors.get(kind)) for kind, fit in decisions.fits.items()
             },

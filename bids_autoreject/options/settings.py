@@ -212,6 +212,13 @@ class Settings:
         "stage that departs from the paper.",
         _one_of("local", "global", "refined"),
     )
+    eye_artifacts: str = _option(
+        "keep",
+        "Cleaning",
+        "remove subtracts blinks and eye movements before the thresholds are fitted; keep only "
+        "counts the blinks.",
+        _one_of("keep", "remove"),
+    )
     fit_scope: str = _option(
         "participant",
         "Cleaning",

@@ -1,4 +1,4 @@
-"""The stage apply: repair, re-reference and drop. It alone changes a loaded run's samples."""
+"""The stage apply: repair, re-reference and drop."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The order of the stages: plan, load, decide, apply, measure, write, and lastly report."""
+"""The stages in order: plan, load, correct, decide, apply, measure, write, and lastly report."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -11,6 +11,7 @@ from ..derivatives.writer import Destination, write
 from ..quality.measures import measure
 from .apply import apply
 from .attempts import each
+from .correct import correct
 from .decide import decide
 from .load import Loaded, Request, load, plan
 
@@ -48,18 +49,25 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     plans = host.admit(each(pool, lambda run: plan(pool[run], request), fail))
     loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, n_jobs)), fail)
     host.fitting(loaded)
-    decisions = decide(loaded, settings, request.corrections, n_jobs, fail)
+    eyes = correct(loaded, settings, fail)
+    decisions = decide(
+        {run: loaded[run] for run in eyes}, settings, request.corrections, n_jobs, fail
+    )
     cleaned = each(decisions, lambda run: apply(loaded[run], decisions[run], settings), fail)
     measures = measure({run: (plans[run], decisions[run]) for run in cleaned})
 
     def write_run(run: str) -> Finished:
-        values = plans[run], loaded[run], decisions[run], cleaned[run], measures[run]
+        values = plans[run], loaded[run], eyes[run], decisions[run], cleaned[run], measures[run]
         result = Result(
             plan=plans[run],
             epochs=cleaned[run].epochs,
+            eyes=eyes[run],
             decisions=decisions[run],
             measures=measures[run],
-            arrays=loaded[run].anatomy | cleaned[run].portraits | measures[run].arrays,
+            arrays=loaded[run].anatomy
+            | eyes[run].arrays
+            | cleaned[run].portraits
+            | measures[run].arrays,
             notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),
         )
         return host.written(write(result, settings, host.destination(run, list(loaded))))

@@ -52,21 +52,21 @@ def assess_repairs(runs: list[Repairs]) -> tuple[dict[str, Any], tuple[Notice, .
     return figures, tuple(notices)
 
 
-def _uneven_loss(cut: Counter[str], lost: Counter[str], notices: Notices) -> None:
-    """A chi-squared test of equal loss, so that chance among few trials raises no alarm."""
-    overall = lost.total() / max(cut.total(), 1)
+def uneven_shares(cut: Counter[str], hit: Counter[str]) -> list[tuple[str, float]]:
+    """The conditions with the highest and lowest share of trials ``hit``, if those really differ.
+
+    A chi-squared test of equal shares keeps chance among few trials from raising an alarm.
+    """
+    overall = hit.total() / max(cut.total(), 1)
     if len(cut) < 2 or not 0 < overall < 1:
-        return
-    shares = {name: lost[name] / count for name, count in cut.items()}
+        return []
+    shares = {name: hit[name] / count for name, count in cut.items()}
     spread = sum(cut[name] * (share - overall) ** 2 for name, share in shares.items())
     p_value = chdtrc(len(cut) - 1, spread / (overall * (1 - overall)))
     least, most = min(shares, key=shares.__getitem__), max(shares, key=shares.__getitem__)
-    if shares[most] - shares[least] > _UNEVEN_LOSS and p_value < _UNEVEN_P and lost[most] > 2:
-        notices.warn(
-            "uneven-loss",
-            f"Loss differs between conditions: {shares[most]:.0%} of {most} was rejected, but "
-            f"{shares[least]:.0%} of {least}. A contrast between them may be biased.",
-        )
+    if shares[most] - shares[least] > _UNEVEN_LOSS and p_value < _UNEVEN_P and hit[most] > 2:
+        return [(most, shares[most]), (least, shares[least])]
+    return []
 
 
 def of_run(statuses: tuple[str, ...]) -> list[Notice]:
@@ -84,7 +84,13 @@ def of_pool(trials: list[tuple[str, str]]) -> list[Notice]:
     """Warn of uneven loss and of unrepaired cells, from each trial's condition and status."""
     cut, notices = Counter(condition for condition, _ in trials), Notices()
     lost = Counter(condition for condition, status in trials if status == "rejected")
-    _uneven_loss(cut, lost, notices)
+    if uneven := uneven_shares(cut, lost):
+        (most, high), (least, low) = uneven
+        notices.warn(
+            "uneven-loss",
+            f"Loss differs between conditions: {high:.0%} of {most} was rejected, but "
+            f"{low:.0%} of {least}. A contrast between them may be biased.",
+        )
     if flagged := sum(status == "flagged" for _, status in trials):
         notices.warn(
             "unrepaired",

@@ -64,6 +64,17 @@ def _preparation(run: Finished) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
+def _eyes(run: Finished) -> list[str]:
+    records = run.info.get("Eyes", {})
+    if not any(record["RemovedComponents"] for record in records.values()):
+        return []
+    return [
+        "Blinks and eye movements were subtracted with spatial filters, which were learned from "
+        "the participant's own eye events by generalised eigendecomposition and were weighted in "
+        "time by the eyes' activity."
+    ]
+
+
 def _cleaning(run: Finished) -> list[str]:
     settings, fits = run.info["Settings"], run.info["Fits"]
     exact = settings["threshold_search"] == "exact"
@@ -157,7 +168,9 @@ def methods(runs: Sequence[Finished], *, fitted: bool) -> tuple[list[str], list[
     """A paragraph for each way in which runs were processed, and the references that they cite."""
     alike: dict[tuple[str, ...], list[Finished]] = {}
     for run in runs:
-        alike.setdefault((*_preparation(run), *_cleaning(run), *_afterwards(run)), []).append(run)
+        alike.setdefault(
+            (*_preparation(run), *_eyes(run), *_cleaning(run), *_afterwards(run)), []
+        ).append(run)
     paragraphs = []
     for sentences, members in alike.items():
         tasks = ", ".join(

@@ -73,6 +73,24 @@ def _anatomy(arrays: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
+def _blink(fit: _Fit, scale: float) -> dict[str, Any] | None:
+    """The pooled runs' average blink, at the view's channels."""
+    if fit.first("blink_names") is None:
+        return None
+    known = fit.first("blink_names").tolist()
+    names = [name for name in fit.names if name in known]
+    rows = [known.index(name) for name in names]
+    return {
+        "names": names,
+        "times": fit.first("blink_times").round(3),
+        "count": sum(run.info["Eyes"][fit.kind]["BlinkTrials"] for run in fit.runs),
+    } | {
+        stage: packed(average[rows] * scale)
+        for stage in ("before", "after")
+        if (average := fit.first(f"blink_{stage}")) is not None
+    }
+
+
 def _figures(fit: _Fit) -> dict[str, Any]:
     (unit, scale), run = display_unit(fit.kind), fit.runs[0]
     cut = [len(arrays["status"]) for arrays in fit.arrays]
@@ -140,6 +158,7 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         "times": fit.first("times").round(5),
         "frequencies": fit.first("frequencies").round(3),
         "stages": stages,
+        "blink": _blink(fit, scale),
         "curves": packed(fit.first("curves") * scale),
         "histograms": packed(histograms),
         "fit": run.info["Fits"][fit.kind],

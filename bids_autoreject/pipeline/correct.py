@@ -1,0 +1,125 @@
+"""The stage correct: count the blinks of the pooled runs, and subtract the eyes if asked to."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..cleaning.eyes import EYE_TYPES, Eyes, Undecidable, average_blink, study_eyes, subtract_eyes
+from ..cleaning.groups import Source
+from ..notices import Notice, listing
+from ..options.settings import Settings
+from ..quality.blinks import RunEyes, blink_notices
+from ..quality.diagnostics import Arrays
+from .attempts import Fail
+from .load import Loaded
+
+
+def _cohorts(runs: Mapping[str, Loaded]) -> list[tuple[str, tuple[str, ...], list[str]]]:
+    """Each channel type's names, with the runs that have just those and the same times.
+
+    Channels without a position are corrected too: one of them may become the reference.
+    """
+    found: dict[tuple[str, tuple[str, ...], object], list[str]] = {}
+    for label, run in runs.items():
+        roles, types = run.roles, run.epochs.get_channel_types()
+        for group in roles.groups:
+            unplaced = [n for n in roles.unplaced if types[roles.names.index(n)] == group.kind]
+            key = group.kind, (*group.names, *unplaced), run.plan.window.shape
+            found.setdefault(key, []).append(label)
+    return [(kind, names, labels) for (kind, names, _), labels in found.items()]
+
+
+def _record(eyes: Eyes, index: int) -> dict[str, Any]:
+    patterns = list(eyes.correction.patterns[: len(eyes.names)].T) if eyes.correction else []
+    peaks = [pattern[np.abs(pattern).argmax()] for pattern in patterns]
+    return {
+        "BlinkTrials": int(eyes.blinks[index].sum()),
+        "EOGChannels": eyes.eog,
+        "RemovedComponents": [
+            dict(zip(eyes.names, (pattern / peak).round(3).tolist(), strict=True))
+            for pattern, peak in zip(patterns, peaks, strict=True)
+        ],
+        "RankLost": 0,  # no component is taken out entirely; see core/eye_filter.py
+    }
+
+
+def _what_was_done(eyes: Eyes, kind: str) -> Notice:
+    if eyes.correction is None:
+        return Notice("eyes", f"The {kind} channels show no eye artifacts, and were not corrected.")
+    helpers = f", with the help of {listing(eyes.eog)}" if eyes.eog else ""
+    count = eyes.correction.patterns.shape[1]
+    return Notice(
+        "eyes", f"{count} eye component(s) were subtracted from the {kind} channels{helpers}."
+    )
+
+
+def _portrait(eyes: Eyes, sources: list[Source], stage: str) -> Arrays:
+    if eyes.topography is None or not len(eyes.peaks):
+        return {}
+    times, average = average_blink(eyes, sources)
+    return {
+        "blink_names": np.array(eyes.names),
+        "blink_times": times,
+        f"blink_{stage}": average.astype(np.float32),
+    }
+
+
+def _correct_cohort(
+    so_far: dict[str, tuple[Loaded, RunEyes]], names: tuple[str, ...], kind: str, *, remove: bool
+) -> dict[str, RunEyes]:
+    runs = [run for run, _ in so_far.values()]
+    sources = [Source(run.epochs, run.flat, run.non_finite) for run in runs]
+    try:
+        if kind not in EYE_TYPES:
+            raise Undecidable("they are intracranial")
+        eyes = study_eyes(sources, names, kind, correct=remove)
+    except Undecidable as why:
+        notice = Notice(
+            "eyes", f"The {kind} channels were not corrected for the eyes, because {why}."
+        )
+        return {
+            label: replace(own, notices=own.notices + (notice,) * remove)
+            for label, (_, own) in so_far.items()
+        }
+    arrays = _portrait(eyes, sources, "before")
+    if eyes.correction:
+        for run, source in zip(runs, sources, strict=True):
+            subtract_eyes(eyes, source)
+            if run.detection is not run.epochs:
+                subtract_eyes(eyes, replace(source, epochs=run.detection))
+        arrays |= _portrait(eyes, sources, "after")
+    return {
+        label: RunEyes(
+            eyes.blinks[index] if own.blinks is None else eyes.blinks[index] | own.blinks,
+            {**own.records, kind: _record(eyes, index)},
+            own.arrays | {f"{kind}/{name}": array for name, array in arrays.items()},
+            own.notices + (_what_was_done(eyes, kind),) * remove,
+        )
+        for index, (label, (_, own)) in enumerate(so_far.items())
+    }
+
+
+def correct(runs: Mapping[str, Loaded], settings: Settings, fail: Fail) -> dict[str, RunEyes]:
+    """What the eyes did in each run that does not ``fail``. Correction is in place."""
+    remove, found = settings.eye_artifacts == "remove", {label: RunEyes() for label in runs}
+    for kind, names, labels in _cohorts(runs):
+        cohort = {label: (runs[label], found.pop(label)) for label in labels if label in found}
+        try:
+            found |= _correct_cohort(cohort, names, kind, remove=remove) if cohort else {}
+        except Exception as error:  # some samples may have changed, so there is no second try
+            for label in cohort:
+                fail(label, error)
+    trials = [
+        (trial.event.condition, bool(has_blink))
+        for label, own in found.items()
+        if own.blinks is not None
+        for trial, has_blink in zip(runs[label].plan.cut, own.blinks, strict=True)
+    ]
+    shared = tuple(blink_notices(trials, removed=remove))
+    return {
+        label: replace(found[label], notices=found[label].notices + shared)
+        for label in runs
+        if label in found
+    }
