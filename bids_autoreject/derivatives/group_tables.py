@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from ..formats.names import natural
-from ..quality.tallies import run_figures, type_figures
+from ..quality.tallies import run_figures, type_figures, type_worth
 from .cohort import Cohort, participant_of
 from .staging import as_json, as_tsv
 from .store import Finished, Unfinished
@@ -29,6 +29,14 @@ _BY_TYPE = {
 }
 
 
+_WORTH = {
+    "worth": "How many times as many uncleaned trials would give as precise a {kind} average",
+    "equivalent_trials": "How many uncleaned trials would give as precise a {kind} average",
+    "sme_before": "Standardised measurement error of the {kind} average of all trials, uncleaned",
+    "sme_after": "Standardised measurement error of the {kind} average of all kept trials",
+}
+
+
 def _inert(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     risky = isinstance(value, str) and value.lstrip(' "\t\r\n').startswith(("=", "+", "-", "@"))
@@ -48,13 +56,17 @@ def _table(
             for key, text in _BY_TYPE.items()
         }
         columns[f"{kind}_threshold"]["Units"] = SI_UNITS.get(kind, "V")
+    for kind in kinds:  # after the others, which scripts may know by their place
+        for key, text in _WORTH.items():
+            units = {"Units": SI_UNITS.get(kind, "V")} if key.startswith("sme") else {}
+            columns[f"{kind}_{key}"] = {"Description": text.format(kind=kind), **units}
     lines = []
     for start, runs in rows:
         figures = run_figures(runs) if runs else dict.fromkeys(_COUNTS)
         by_type = (value for kind in kinds for value in type_figures(runs, kind).values())
-        lines.append(
-            [_inert(value) for value in (*start, *(figures[key] for key in _COUNTS), *by_type)]
-        )
+        worth = (value for kind in kinds for value in type_worth(runs, kind).values())
+        values = *start, *(figures[key] for key in _COUNTS), *by_type, *worth
+        lines.append([_inert(value) for value in values])
     return {
         f"{name}.tsv": as_tsv(list(columns), lines),
         f"{name}.json": as_json({"Description": f"Autoreject's figures for the {name}"} | columns),

@@ -9,6 +9,7 @@ from ..cleaning.decisions import RunDecisions
 from ..notices import Notice
 from ..options.settings import Settings
 from ..quality import diagnostics
+from ..quality.precision import Spread, spread
 from .load import Loaded
 from .reference import apply_reference
 
@@ -20,6 +21,8 @@ class Cleaned:
     epochs: mne.BaseEpochs
     portraits: diagnostics.Arrays
     """Of the signal before and after repair, which is gone once its buffer has been reused."""
+    spread: Spread | None
+    """Of the kept trials, before any new reference; None if the decisions were not applied."""
     notices: tuple[Notice, ...]
 
 
@@ -39,10 +42,11 @@ def apply(run: Loaded, decisions: RunDecisions, settings: Settings) -> Cleaned:
         if fit.repairs and not settings.mark_only:
             fit.repairs.write_into(epochs)
     after = diagnostics.portrait_after(epochs, decisions)
+    kept = None if settings.mark_only else spread(run, decisions.dropped)
     epochs.info["bads"] = decisions.bad_channels
     notices: tuple[Notice, ...] = ()
     if settings.eeg_reference:
         notices = apply_reference(run, decisions, settings.eeg_reference, run.common_mode)
     if not (settings.mark_only or decisions.dropped.all()):
         _drop(epochs, decisions)
-    return Cleaned(epochs, before | after, notices)
+    return Cleaned(epochs, before | after, kept, notices)

@@ -174,7 +174,7 @@ def decide(
         settings.threshold_search,
         settings.random_seed,
         n_jobs,
-        averaged=all(run.plan.processing.cut in ("events", "stored") for run in runs.values()),
+        averaged=all(run.plan.processing.is_averaged for run in runs.values()),
     )
     so_far = {label: _undecided(run) for label, run in runs.items()}
 

@@ -14,6 +14,7 @@ from ..dataset.plan import RunPlan, plan_run
 from ..errors import AppError
 from ..notices import Notices
 from ..options.settings import Settings
+from ..quality.precision import Spread, spread
 from . import reference
 from .corrections import Corrections, check_corrections
 
@@ -41,6 +42,8 @@ class Loaded(LoadedRun):
     roles: Roles
     common_mode: Floats | None
     """(trials, times), what was subtracted from the EEG for the sake of ``--eeg-reference``."""
+    spread: Spread
+    """Before any cleaning."""
 
 
 def plan(recording: Recording, request: Request) -> RunPlan:
@@ -87,5 +90,8 @@ def load(planned: RunPlan, settings: Settings, n_jobs: int) -> Loaded:
     roles = _roles(run, notices)
     common_mode = reference.remove_common_mode(run, roles) if settings.eeg_reference else None
     return Loaded(
-        **vars(replace(run, notices=tuple(notices))), roles=roles, common_mode=common_mode
+        **vars(replace(run, notices=tuple(notices))),
+        roles=roles,
+        common_mode=common_mode,
+        spread=spread(run),
     )

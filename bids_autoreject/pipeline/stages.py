@@ -54,7 +54,8 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
         {run: loaded[run] for run in eyes}, settings, request.corrections, n_jobs, fail
     )
     cleaned = each(decisions, lambda run: apply(loaded[run], decisions[run], settings), fail)
-    measures = measure({run: (plans[run], decisions[run]) for run in cleaned})
+    spreads = {run: (loaded[run].spread, cleaned[run].spread) for run in cleaned}
+    measures = measure({run: (plans[run], decisions[run]) for run in cleaned}, spreads)
 
     def write_run(run: str) -> Finished:
         values = plans[run], loaded[run], eyes[run], decisions[run], cleaned[run], measures[run]

@@ -13,6 +13,7 @@ from ..core.arrays import Floats
 from ..dataset.plan import RunPlan
 from ..notices import Notice
 from . import diagnostics, warnings
+from .precision import Precision, Spread, precision, precision_warnings
 
 STATUSES = ("good", "repaired", "flagged", "rejected", "skipped")
 
@@ -108,7 +109,11 @@ def _by_type(plan: RunPlan, decisions: RunDecisions, verdicts: tuple[str, ...]) 
 
 
 def _measure_run(
-    plan: RunPlan, decisions: RunDecisions, fits: dict[str, _OfFit], of_pool: list[Notice]
+    plan: RunPlan,
+    decisions: RunDecisions,
+    fits: dict[str, _OfFit],
+    errors: dict[str, Precision],
+    of_pool: list[Notice],
 ) -> Measures:
     cells, statuses = decisions.cells, _statuses(decisions)
     seen = np.where((cells.examined | cells.repaired).any(axis=0), 1, np.nan)
@@ -117,21 +122,28 @@ def _measure_run(
     evidence = {kind: fit.evidence for kind, fit in fits.items()}
     arrays = diagnostics.decision_arrays(plan, decisions, bad_fraction, evidence)
     of_fits = [notice for fit in fits.values() for notice in fit.notices]
+    worse = precision_warnings(errors) if plan.processing.is_averaged else []
     return Measures(
         statuses=statuses,
         verdicts=verdicts,
         bad_fraction=bad_fraction,
         repaired_fraction=(cells.repaired & ~decisions.dropped[:, None]).mean(axis=0) * seen,
         summary=_trial_counts(plan, statuses)
-        | {"ChannelTypes": _by_type(plan, decisions, verdicts)},
+        | {"ChannelTypes": _by_type(plan, decisions, verdicts), "Precision": errors},
         repair_errors={kind: fit.repair_error for kind, fit in fits.items() if fit.repair_error},
         arrays=arrays | diagnostics.timeline_arrays(plan) | {"status": np.array(statuses)},
-        notices=(*of_fits, *warnings.of_run(statuses), *of_pool),
+        notices=(*of_fits, *warnings.of_run(statuses), *worse, *of_pool),
     )
 
 
-def measure(runs: Mapping[str, tuple[RunPlan, RunDecisions]]) -> dict[str, Measures]:
-    """Measure the runs of one pool, by label. Some warnings are of them all."""
+def measure(
+    runs: Mapping[str, tuple[RunPlan, RunDecisions]],
+    spreads: Mapping[str, tuple[Spread, Spread | None]],
+) -> dict[str, Measures]:
+    """Measure the runs of one pool, by label. Some warnings are of them all.
+
+    ``spreads`` are those before and after cleaning.
+    """
     shares: dict[tuple[str, tuple[str, ...]], list[Fit]] = {}
     trials: list[tuple[str, str]] = []
     for plan, decisions in runs.values():
@@ -145,5 +157,7 @@ def measure(runs: Mapping[str, tuple[RunPlan, RunDecisions]]) -> dict[str, Measu
     measures = {}
     for label, (plan, decisions) in runs.items():
         own = {kind: fits[kind, fit.runs] for kind, fit in decisions.fits.items()}
-        measures[label] = _measure_run(plan, decisions, own, of_pool)
+        before, after = spreads[label]
+        errors = precision(before, after, decisions) if after else {}
+        measures[label] = _measure_run(plan, decisions, own, errors, of_pool)
     return measures

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from ..formats.names import natural
 from ..notices import Notice
+from .precision import worth_figures
 
 
 class Counted(Protocol):
@@ -70,3 +71,17 @@ def type_figures(runs: Sequence[Counted], kind: str) -> dict[str, Any]:
         "n_bad_channels": len(bad),
         "bad_channels": ", ".join(sorted(bad, key=natural)),
     }
+
+
+def precision_parts(runs: Iterable[Counted], kind: str) -> dict[str, list[dict[str, Any]]]:
+    """By condition, each run's errors. Results of format 1 and of --mark-only have none."""
+    parts: dict[str, list[dict[str, Any]]] = {}
+    for run in runs:
+        for name, part in run.info["Summary"].get("Precision", {}).get(kind, {}).items():
+            parts.setdefault(name, []).append(part)
+    return {name: parts[name] for name in sorted(parts, key=natural)}
+
+
+def type_worth(runs: Iterable[Counted], kind: str) -> dict[str, Any]:
+    """What the cleaning of one channel type was worth, over all conditions."""
+    return worth_figures(part for own in precision_parts(runs, kind).values() for part in own)

@@ -15,7 +15,8 @@ from ..formats.names import natural
 from ..notices import Notice, listing
 from ..options.settings import flag
 from ..quality.diagnostics import UNSEEN
-from ..quality.tallies import by_condition, run_figures, type_figures
+from ..quality.precision import WORSE
+from ..quality.tallies import by_condition, run_figures, type_figures, type_worth
 from .design import mixed_designs
 from .methods import methods
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
@@ -48,6 +49,8 @@ def _mark_outliers(rows: list[dict[str, Any]]) -> None:
     for row in rows:
         if row["retention"] < _LOW_RETENTION and "retention" not in row["outliers"]:
             row["outliers"].append("retention")
+        if row["worth"] and row["worth"] < WORSE:
+            row["outliers"].append("worth")
 
 
 @dataclass
@@ -121,7 +124,7 @@ def _panel(title: str, kind: str, people: dict[tuple[str, str], list[Finished]])
     (unit, scale), sensors = display_unit(kind), _Sensors()
     rows, conditions = [], defaultdict[str, list[tuple[int, float]]](list)
     for index, ((person, session), runs) in enumerate(people.items()):
-        row = run_figures(runs) | type_figures(runs, kind)
+        row = run_figures(runs) | type_figures(runs, kind) | type_worth(runs, kind)
         row |= {
             "name": f"{person} ses-{session}" if session else person,
             "link": quote(f"{person}.html"),

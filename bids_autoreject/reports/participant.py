@@ -8,10 +8,11 @@ from ..derivatives.store import Finished, Store
 from ..formats.names import natural
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing
-from ..quality.tallies import by_condition, run_figures
+from ..quality.precision import worth_figures
+from ..quality.tallies import by_condition, precision_parts, run_figures, type_worth
 from .design import design_view
 from .methods import citation, methods
-from .page import render, task_title
+from .page import TYPE_NAMES, display_unit, render, task_title
 from .views import build_views
 
 
@@ -61,6 +62,27 @@ def _channels(runs: list[Finished]) -> list[dict[str, str]]:
     ]
 
 
+def _worth(runs: list[Finished]) -> list[dict[str, Any]]:
+    """For each channel type, the figures of all trials, of each condition and of each run."""
+    tables = []
+    for kind in dict.fromkeys(kind for run in runs for kind in run.info["Fits"]):
+        if (total := type_worth(runs, kind))["worth"]:
+            unit, scale = display_unit(kind)
+            parts = precision_parts(runs, kind)
+            numbers = [run.source["Entities"].get("run", "–") for run in runs]
+            tables.append(
+                {
+                    "name": TYPE_NAMES[kind],
+                    "unit": unit,
+                    "scale": scale,
+                    "total": total,
+                    "conditions": {name: worth_figures(own) for name, own in parts.items()},
+                    "runs": {n: type_worth([r], kind) for n, r in zip(numbers, runs, strict=True)},
+                }
+            )
+    return tables
+
+
 def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
     families: dict[str, list[Finished]] = {}
     for run in runs:
@@ -70,6 +92,7 @@ def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
             "title": title,
             "runs": {run.source["Entities"].get("run", "–"): run_figures([run]) for run in members},
             "conditions": by_condition(members),
+            "worth": _worth(members),
             "design": design_view(members),
         }
         for title, members in families.items()

@@ -60,6 +60,7 @@ const openReport = (point) => point.customdata && location.assign(point.customda
 
 function drawDistributions({ rows, unit }) {
   const figures = [
+    ["worth", "Worth", "× trials", 1],
     ["retention", "Trials kept", "%", 100],
     ["threshold", "Median threshold", unit, 1],
     ["bad_cells", "Bad cells", "%", 100],
@@ -69,6 +70,10 @@ function drawDistributions({ rows, unit }) {
     const members = rows
       .map((person, index) => ({ person, x: jitter(index), y: factor * person[key] }))
       .filter(({ person }) => person[key] !== null);
+    if (!members.length) {
+      drawNothing(`plot-${key}`, `${title} is not known for these results.`);
+      continue;
+    }
     const part = (outliers) =>
       dots(
         members.filter(({ person }) => person.outliers.includes(key) === outliers),

@@ -1,0 +1,104 @@
+"""How precise each condition's average is, and from that what the cleaning was worth.
+
+The standardised measurement error (SME; Luck et al. 2021) of one sample of an average is the
+standard deviation over trials, over the root of their number. Channels and samples are combined as
+a root mean square.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import private_mne
+from ..cleaning.decisions import RunDecisions
+from ..core.arrays import Bools, Floats
+from ..dataset.cutting import LoadedRun
+from ..notices import Notice
+
+WORSE = 0.9
+
+Spread = Mapping[str, tuple[int, Floats]]
+"""By condition: the number of trials, and each channel's variance over them, or NaN."""
+
+Precision = Mapping[str, Mapping[str, Any]]
+"""By condition: ``TrialsBefore``, ``SMEBefore``, ``TrialsAfter`` and ``SMEAfter``."""
+
+
+def _variances(samples: Floats, rows: Iterable[int], broken: Bools) -> Floats:
+    """Without broken cells, as a dead channel would pass for a precise one."""
+    total, (squares, counts) = np.zeros(samples.shape[1:]), np.zeros((2, samples.shape[1]))
+    with np.errstate(all="ignore"):
+        for row in rows:
+            own = np.vecdot(samples[row], samples[row])
+            usable = np.isfinite(own) & ~broken[row]
+            total += samples[row] if usable.all() else np.where(usable[:, None], samples[row], 0)
+            squares += np.where(usable, own, 0)
+            counts += usable
+        deviations = np.maximum(squares - np.vecdot(total, total) / counts, 0)
+        return np.where(counts > 1, deviations / (counts - 1) / samples.shape[2], np.nan)
+
+
+def spread(run: LoadedRun, dropped: Bools | None = None) -> Spread:
+    """Of the run's samples as they now are, while they still hold every cut trial."""
+    samples, broken = private_mne.samples(run.epochs), run.flat | run.non_finite
+    rows: dict[str, list[int]] = {}
+    for row, trial in enumerate(run.plan.cut):
+        own = rows.setdefault(trial.event.condition, [])
+        if dropped is None or not dropped[row]:
+            own.append(row)
+    return {name: (len(own), _variances(samples, own, broken)) for name, own in rows.items()}
+
+
+def precision(before: Spread, after: Spread, decisions: RunDecisions) -> dict[str, Precision]:
+    """By channel type, over the channels that were good to begin with and still are."""
+    roles, found = decisions.roles, dict[str, Precision]()
+    for group in roles.groups:
+        good = [name for name in group.names if name not in (*roles.marked, *roles.set_aside)]
+        figures: dict[str, dict[str, Any]] = {name: {} for name in before}
+        for stage, own in (("Before", before), ("After", after)):
+            for name, (count, variances) in own.items():
+                known = variances[roles.columns(good)]
+                known = known[np.isfinite(known)]
+                error = math.sqrt(known.mean() / count) if len(known) else None
+                figures[name] |= {f"Trials{stage}": count, f"SME{stage}": error}
+        found[group.kind] = figures
+    return found
+
+
+def _pooled_error(parts: list[Mapping[str, Any]], stage: str) -> float | None:
+    """The SME of the average of all the parts' trials, from the variance within each part."""
+    known = [(p[f"Trials{stage}"], p[f"SME{stage}"]) for p in parts if p[f"SME{stage}"] is not None]
+    if not known:
+        return None
+    squares = sum((count - 1) * count * error**2 for count, error in known)
+    variance = squares / sum(count - 1 for count, _ in known)
+    return math.sqrt(variance / sum(part[f"Trials{stage}"] for part in parts))
+
+
+def worth_figures(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """Over some conditions and runs: ``worth`` times the uncleaned trials would be as precise."""
+    parts = list(parts)
+    before, after = (_pooled_error(parts, stage) for stage in ("Before", "After"))
+    worth = (before / after) ** 2 if before and after else None
+    return {
+        "worth": worth,
+        "equivalent_trials": worth and round(worth * sum(p["TrialsBefore"] for p in parts)),
+        "sme_before": before,
+        "sme_after": after,
+    }
+
+
+def precision_warnings(by_type: Mapping[str, Precision]) -> list[Notice]:
+    """Warn where the cleaning made a run's averages less precise."""
+    return [
+        Notice(
+            "less-precise",
+            f"Cleaning made the {kind} averages less precise, as if {1 - worth:.0%} of the trials "
+            "were lost. Look at what was rejected and repaired.",
+            "warning",
+        )
+        for kind, conditions in by_type.items()
+        if (worth := worth_figures(conditions.values())["worth"]) and worth < WORSE
+    ]
