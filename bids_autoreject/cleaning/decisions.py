@@ -58,12 +58,14 @@ class Cells:
     examined: Bools
     manual: Bools
     ptp: Floats
+    oversized: Bools
+    """Far larger than the other channels suggest."""
 
     @classmethod
     def unexamined(cls, shape: tuple[int, ...]) -> "Cells":
         """Before any decision."""
         no = filled(shape, False)
-        return cls(filled(shape, Reason.NONE.value), no, no, no, filled(shape, np.nan))
+        return cls(filled(shape, Reason.NONE.value), no, no, no, filled(shape, np.nan), no)
 
     def having(self, where: Any, **values: Any) -> "Cells":
         """A copy in which the named arrays have these values at ``where``."""

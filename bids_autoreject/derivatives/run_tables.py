@@ -69,7 +69,7 @@ def channel_table(result: Result) -> Described:
             good="Good in most trials, or of a type that is not examined",
             marked="Marked bad in the source dataset",
             flat="Flat or not finite in most trials",
-            noisy="Bad in most trials",
+            noisy="Bad, and unlike the other channels, in most trials",
             unplaced="Without a position, so carried along and not examined",
         ),
         "threshold": _column(

@@ -11,7 +11,7 @@ from ..cleaning.decisions import Cells, Fit, RunDecisions, changed, filled
 from ..cleaning.groups import Group, Pool, Source, pool_trials
 from ..cleaning.model import Decisions, Model, Reason, Recipe
 from ..cleaning.repairs import Repairs
-from ..core.arrays import Ints
+from ..core.arrays import Bools, Ints
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from . import overrule, reference
@@ -47,7 +47,13 @@ def _undecided(run: Loaded) -> RunDecisions:
 
 
 def _with_share(
-    earlier: RunDecisions, rows: Ints, model: Model, pool: Pool, pooled: Decisions, what: str
+    earlier: RunDecisions,
+    rows: Ints,
+    model: Model,
+    pool: Pool,
+    pooled: Decisions,
+    oversized: Bools,
+    what: str,
 ) -> RunDecisions:
     """Add a run's ``rows`` of the decisions on one group."""
     columns = earlier.roles.columns(model.group.names)
@@ -57,6 +63,7 @@ def _with_share(
         repaired=pooled.repaired[rows],
         examined=pooled.examined[rows],
         ptp=pooled.ptp[rows],
+        oversized=oversized[rows],
     )
     in_this_run = pool.trials.examined[rows].any(axis=0)
     n_bad = ((pooled.reason[rows] != Reason.NONE) & ~pool.dead[rows]).sum(axis=1)
@@ -89,7 +96,7 @@ def _decide_group(
     fitted = replace(group, repairable=False) if recipe.method == "global" else group
     pool = pool_trials(list(map(_source, runs)), fitted, notices, n_jobs=recipe.n_jobs)
     model = method.fit_model(pool, fitted, recipe, notices)
-    pooled = method.decide(model, pool)
+    pooled, oversized = method.decide(model, pool), method.oversized(model, pool.trials)
     labels = tuple(run.plan.recording.label for run in runs)
     n_channels = int(pool.trials.examined.sum(axis=1).max())
     fit = Fit(model, group.repairable, labels, len(pool.run), n_channels, repairs=None)
@@ -97,7 +104,7 @@ def _decide_group(
     shares = []
     for index, (run, earlier) in enumerate(cohort):
         rows, own = np.flatnonzero(pool.run == index), corrections.get(labels[index], [])
-        decisions = _with_share(earlier, rows, model, pool, pooled, group.kind)
+        decisions = _with_share(earlier, rows, model, pool, pooled, oversized, group.kind)
         if settings.interpolate_marked:
             decisions = overrule.interpolate_marked(decisions, group)
         decisions = overrule.correct_cells(decisions, run.plan, own, group)
@@ -132,7 +139,7 @@ def _watch_reference(
     )
     for index, (run, earlier) in enumerate(cohort):
         rows, own = np.flatnonzero(pool.run == index), corrections.get(run.plan.recording.label, [])
-        decisions = _with_share(earlier, rows, model, pool, pooled, "reference")
+        decisions = _with_share(earlier, rows, model, pool, pooled, pooled.examined, "reference")
         decisions = overrule.correct_cells(decisions, run.plan, own, group)
         yield decisions.noting(Notice("reference", message))
 

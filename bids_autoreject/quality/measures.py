@@ -64,14 +64,16 @@ def _statuses(decisions: RunDecisions) -> tuple[str, ...]:
     return tuple(np.select(list(tests.values()), list(tests), "good").tolist())
 
 
-def _verdicts(decisions: RunDecisions, bad_fraction: Floats) -> tuple[str, ...]:
-    roles = decisions.roles
-    broken = np.isin(decisions.cells.reason, [Reason.FLAT, Reason.NON_FINITE])
+def _verdicts(decisions: RunDecisions) -> tuple[str, ...]:
+    roles, cells = decisions.roles, decisions.cells
+    broken = np.isin(cells.reason, [Reason.FLAT, Reason.NON_FINITE])
+    merely_strict = (cells.reason == Reason.PEAK_TO_PEAK) & ~cells.oversized
+    faulty = (cells.reason != Reason.NONE) & ~merely_strict
     tests = {
         "marked": np.isin(roles.names, roles.marked),
         "flat": broken.mean(axis=0) > 0.5,
         "unplaced": np.isin(roles.names, roles.unplaced),
-        "noisy": bad_fraction > 0.5,
+        "noisy": faulty.mean(axis=0) > 0.5,
     }
     return tuple(np.select(list(tests.values()), list(tests), "good").tolist())
 
@@ -118,7 +120,7 @@ def _measure_run(
     cells, statuses = decisions.cells, _statuses(decisions)
     seen = np.where((cells.examined | cells.repaired).any(axis=0), 1, np.nan)
     bad_fraction = (cells.reason != Reason.NONE).mean(axis=0) * seen
-    verdicts = _verdicts(decisions, bad_fraction)
+    verdicts = _verdicts(decisions)
     evidence = {kind: fit.evidence for kind, fit in fits.items()}
     arrays = diagnostics.decision_arrays(plan, decisions, bad_fraction, evidence)
     of_fits = [notice for fit in fits.values() for notice in fit.notices]
