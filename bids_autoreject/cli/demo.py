@@ -16,9 +16,10 @@ from ..formats.text import read_json
 NAME = "bids_autoreject demo (simulated)"
 _SFREQ, _TRIALS, _INTERVAL, _SOURCES = 200.0, 60, 1.0, 150
 _CENTRE = np.array([0, 0, 0.04])
+_EYES = np.array([[-0.03, 0.075, 0], [0.03, 0.075, 0]])
 # Datatype, runs, channels noisy throughout, and the share of trials with head movement.
 _PARTICIPANTS = {
-    "01": ("eeg", 2, 1, 0.05),
+    "01": ("eeg", 2, 0, 0.05),
     "02": ("eeg", 2, 2, 0.03),
     "03": ("eeg", 2, 1, 0.3),
     "04": ("meg", 2, 2, 0.05),
@@ -117,6 +118,20 @@ def _plant(
     return planted
 
 
+def _blink(
+    data: Floats, info: mne.Info, onsets: Floats, rng: np.random.Generator
+) -> list[_Planted]:
+    """Add a blink to a quarter of the EEG trials, in place."""
+    places = np.array([channel["loc"][:3] for channel in info["chs"]])
+    field = sum(np.linalg.norm(places - eye, axis=1) ** -3 for eye in _EYES)
+    times = np.arange(data.shape[1]) / _SFREQ
+    trials = np.sort(rng.choice(len(onsets), len(onsets) // 4, replace=False))
+    for onset in onsets[trials]:
+        course = rng.uniform(1e-4, 2e-4) * _bump(times, onset + rng.uniform(0.1, 0.4), 0.05)
+        data += np.outer(field / np.max(field), course)
+    return [(trial + 1, None, "blink") for trial in trials.tolist()]
+
+
 def _simulate(root: Path) -> None:
     truth = []
     for label, (datatype, n_runs, n_noisy, movement) in _PARTICIPANTS.items():
@@ -133,9 +148,10 @@ def _simulate(root: Path) -> None:
             path = mne_bids.BIDSPath(
                 label, task="oddball", run=run, datatype=datatype, suffix=datatype, root=root
             )
-            truth += [
-                (path.basename, *row) for row in _plant(data, info, onsets, noisy, movement, rng)
-            ]
+            planted = _plant(data, info, onsets, noisy, movement, rng)
+            if datatype == "eeg":
+                planted += _blink(data, info, onsets, rng)
+            truth += [(path.basename, *row) for row in planted]
             raw = mne.io.RawArray(data, info).set_annotations(
                 mne.Annotations(onsets, 0, np.where(deviant, "deviant", "standard"))
             )

@@ -75,19 +75,24 @@ def test_the_demo_finds_what_it_planted(demo):
         for row in rows.itertuples():
             if row.kind == "noisy throughout":
                 assert out.channels.verdict[row.channel] == "noisy"
+            elif row.kind == "blink":
+                found.append(
+                    out.trials.has_blink[row.trial - 1] or out.status(row.trial) == "rejected"
+                )
             else:
                 found.append(
                     out.status(row.trial) == "rejected"
                     or out.cell(row.trial, row.channel) is not None
                 )
     assert np.mean(found) > 0.95
+    assert (Output(demo / "derivatives", "sub-01*run-1").trials.status == "good").mean() > 0.2
     assert not validator_errors(demo / "derivatives")
     assert (demo / "derivatives/sub-04.html").stat().st_size <= 25e6
     assert "8 already complete" in cli("--demo", demo)[1]
 
 
 @pytest.mark.parametrize(
-    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 10), ("group.html", 3, 9)]
+    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 10), ("group.html", 3, 10)]
 )
 def test_every_figure_of_every_view_is_drawn_with_units(browser, demo, name, n_views, n_figures):
     with opened(browser, demo / "derivatives" / name) as page:
