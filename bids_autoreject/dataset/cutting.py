@@ -18,7 +18,7 @@ from .design.trials import Trial
 from .plan import RunPlan
 from .sensors.anatomy import slices_through
 from .sensors.channels import named_references
-from .signal import filters
+from .signal import filters, line_noise
 from .signal.opened import quiet_mne, reading
 from .signal.segments import read_segment
 
@@ -153,6 +153,7 @@ class _Cutter:
         self.detection = np.empty(shape) if plan.processing.detect_l_freq else None
         self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
         self.holes: list[tuple[int, int, Bools]] = []
+        self.lines: list[float] | None = None
 
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
         plan = self.plan
@@ -163,12 +164,14 @@ class _Cutter:
         eog = ["eog"] * (self.settings.eye_artifacts == "remove")
         passed = _of_types(info, *_SIGNALS, *eog)
         with reading(plan.recording.path):
-            filtered = bool(todo.l_freq or todo.h_freq)
+            filtered = bool(todo.l_freq or todo.h_freq) or self.settings.line_noise == "remove"
             data, faults = read_segment(self.bands, span, picks, triggers, filtered=filtered)
         for name, scale in plan.scales.items():
             data[info.ch_names.index(name)] *= scale
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
+        if self.settings.line_noise == "remove":
+            self._remove_line_noise(data, passed)
         if not filters.band_pass(
             data, passed, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs
         ):
@@ -186,6 +189,22 @@ class _Cutter:
             filters.band_pass(data, passed, window.sfreq, todo.detect_l_freq, None, self.n_jobs)
             for row, first in firsts.items():
                 self.detection[row] = data[:, first : first + window.n_times]
+
+    def _remove_line_noise(self, data: Floats, picks: Ints) -> None:
+        plan, sfreq = self.plan, self.plan.info["sfreq"]
+        if plan.processing.cut == "stored" or not line_noise.is_long_enough(data.shape[1], sfreq):
+            self.notices.warn(
+                "line-noise-left",
+                "Line noise stays in stored epochs, and in stretches of signal under 2 s.",
+            )
+            return
+        if self.lines is None:
+            declared, h_freq = plan.sidecar.get("PowerLineFrequency"), plan.processing.h_freq
+            self.lines = line_noise.line_frequencies(
+                data, picks, sfreq, declared, h_freq, self.notices
+            )
+        if self.lines:
+            line_noise.remove_lines(data, picks, sfreq, self.lines, self.n_jobs)
 
     def _note(self, faults: list[filters.Fault], firsts: dict[int, int]) -> None:
         step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times

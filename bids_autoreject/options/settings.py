@@ -198,6 +198,12 @@ class Settings:
         "NAME",
         "+",
     )
+    line_noise: str = _option(
+        "keep",
+        "Signal",
+        "remove filters out mains hum and its harmonics, for iEEG and for work above 40 Hz.",
+        _one_of("keep", "remove"),
+    )
     regress_reference: bool = _option(
         False, "Signal", "Regress the MEG reference sensors (4D, KIT) out of the MEG channels."
     )
