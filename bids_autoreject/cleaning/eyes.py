@@ -38,7 +38,7 @@ class Eyes:
     blinks: list[Bools]
     """For each run, the trials that have one."""
     peaks: Ints
-    """(blinks, 2), each one's trial among those of all runs, and its bin."""
+    """(blinks, 2), each upright one's trial among those of all runs, and its bin."""
     topography: Floats | None
     """Of the typical blink, at ``names``."""
     correction: EyeFilter | None
@@ -144,15 +144,15 @@ def study_eyes(
             pieces -= brain.lost @ (brain.lost.T @ pieces)
         correction = fit_eye_filter(pieces, events, sites, brain.gram)
     per_trial = len(pieces) // len(binned)
-    trial, piece = np.divmod(np.flatnonzero(events.blink), per_trial)
+    trial, piece = np.divmod(np.flatnonzero(events.upright), per_trial)
     starts = np.linspace(0, binned.shape[2] - pieces.shape[2], per_trial).round().astype(int)
-    has_blink = np.isin(np.arange(len(binned)), trial)
+    has_blink = events.blink.reshape(-1, per_trial).any(axis=1)
     return Eyes(
         names=tuple(every[~is_eog].tolist()),
         eog=tuple(every[is_eog].tolist()),
         scales=scales,
         blinks=np.split(has_blink, np.cumsum([len(source.epochs) for source in sources[:-1]])),
-        peaks=np.column_stack([trial, starts[piece] + events.peak[events.blink]]),
+        peaks=np.column_stack([trial, starts[piece] + events.peak[events.upright]]),
         topography=None if events.topography is None else events.topography[~is_eog],
         correction=correction,
     )

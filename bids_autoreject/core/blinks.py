@@ -106,6 +106,8 @@ class EyeEvents:
     still: Bools
     """The quieter half of the rest."""
     blink: Bools
+    upright: Bools
+    """The blinks that point the usual way, and are not the slope of one or a look down."""
     peak: Ints
     """The bin at which a blink is largest."""
     topography: Floats | None
@@ -142,11 +144,14 @@ def find_eye_events(pieces: Floats, sites: Sites) -> EyeEvents:
     moving = large & sites.are_ocular(fields)
     still = ~moving & (size <= np.median(size[~moving] if not moving.all() else size))
     if (topography := _blink_topography(fields[moving], sites)) is None:
-        return EyeEvents(moving, still, np.zeros(len(pieces), bool), peak, None)
+        none = np.zeros(len(pieces), bool)
+        return EyeEvents(moving, still, none, none, peak, None)
 
     direction = (sites.contrast @ topography)[watching]
-    course = np.abs(seen @ direction / np.linalg.norm(direction))
+    signed = seen @ direction / np.linalg.norm(direction)
+    course = np.abs(signed)
     peak = course.argmax(axis=1)
     large = course.max(axis=1) > _BLINK_SIGMAS * _SIGMA_PER_MEDIAN * np.median(course)
     alike = course[rows, peak] > _ALIKE * np.linalg.norm(seen[rows, peak], axis=1)
-    return EyeEvents(moving, still, large & alike, peak, topography)
+    blink = large & alike
+    return EyeEvents(moving, still, blink, blink & (signed[rows, peak] > 0), peak, topography)

@@ -50,7 +50,7 @@ def _preparation(run: Finished) -> list[str]:
         if edges
         else "The data were not filtered.",
         "line-noise" in codes
-        and "Line noise was removed at the mains frequency and its harmonics (zero-phase FIR notch).",
+        and "Line noise and its harmonics were removed (zero-phase FIR notch filter).",
         "regress-reference" in codes and "The MEG reference sensors were regressed out.",
         settings["resample"] and f"They were resampled to {done['sfreq']:g} Hz.",
         f"Epochs ran from {done['tmin']:.3g} to {done['tmax']:.3g} s around each event."
