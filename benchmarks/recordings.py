@@ -137,3 +137,16 @@ def erp(folder: str, tmax: float = 0.8) -> mne.BaseEpochs:
     headers = sorted((data_folder() / folder).glob("eeg/*_eeg.vhdr"))
     epochs = mne.concatenate_epochs([_erp_run(header, tmax) for header in headers])
     return epochs.set_montage("colin27_1005")
+
+
+def visual_uci() -> list[mne.BaseEpochs]:
+    """Each participant's stored trials of 1 s, without the EOG, and each about its own mean."""
+    found = []
+    for header in sorted(data_folder().glob("visual-uci/sub-*/eeg/*_eeg.vhdr")):
+        raw = mne.io.read_raw_brainvision(header, preload=True)
+        channels = pd.read_csv(str(header).replace("eeg.vhdr", "channels.tsv"), sep="\t")
+        raw.pick(list(channels["name"][channels["type"] == "EEG"]))
+        raw.set_montage("colin27_1005", match_case=False)
+        trials = raw.get_data().reshape(len(raw.ch_names), -1, 256).swapaxes(0, 1)
+        found.append(mne.EpochsArray(trials - trials.mean(axis=2, keepdims=True), raw.info))
+    return found

@@ -1,4 +1,4 @@
-"""``make validate``: the paper's comparison. Tables and figures go to the folder given."""
+"""``make validate``: real artifacts, then the paper's comparison, into the folder given."""
 
 import sys
 import time
@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 
 from .competitors import METHODS, PEER
 from .planted import retained_amplitude, with_artifacts
+from .real import real_sections
 from .recordings import eeg_recordings, eegbci, eegmat, simulated_meg
 from .tools import machine, table
+from .worth import dipole_fields, surviving
 
 # The methods were developed on artifact seeds below 10,000.
 FIRST_SEED = 20_000
@@ -123,6 +125,15 @@ def _scatter(results: list[Scores], n_channels: list[int], path: Path) -> None:
     figure.savefig(path, dpi=85)
 
 
+def _rare_dipole(epochs: mne.BaseEpochs, method: str, seed: int) -> float:
+    """What is kept of the most focal response that a brain can give, in a tenth of the trials."""
+    size = 3 * np.median(epochs.get_data().std(axis=-1))
+    course = size * np.exp(-0.5 * ((epochs.times - 0.25) / 0.04) ** 2)
+    probe = dipole_fields(epochs.info, seed, 1, depth=0.8)[..., None] * course
+    rare = np.random.default_rng(seed).permutation(len(epochs))[:, None] < len(epochs) // 10
+    return float(surviving(epochs, METHODS[method], probe, rare)[0][0])
+
+
 def _harm() -> str:
     clean = [eegmat("00"), eegmat("01"), eegbci("001"), simulated_meg(200, FIRST_SEED).pick("mag")]
     rows = []
@@ -140,6 +151,16 @@ def _harm() -> str:
             ]
         )
         rows.append([name, *(f"{column.mean():.1%} ({column.min():.1%})" for column in kept.T)])
+    kept = np.array(
+        [
+            [_rare_dipole(epochs, method, FIRST_SEED + seed) for method in ("local", "refined")]
+            for epochs in clean[:3]
+            for seed in range(5)
+        ]
+    )
+    rows.append(
+        ["dipole, rare", *(f"{column.mean():.1%} ({column.min():.1%})" for column in kept.T)]
+    )
     return table(["Response", "local: mean (least)", "refined: mean (least)"], rows)
 
 
@@ -171,6 +192,7 @@ def main(folder: Path) -> None:
         for (name, _, seed), scores in zip(eeg, artifacts, strict=True)
     ]
     sections = {
+        **real_sections(),
         "Real EEG with planted artifacts": _summary(artifacts),
         "Simulated MEG with planted artifacts": _summary(meg),
         "Untouched real EEG, 80/20": _summary(real, single_trial=False),
