@@ -201,10 +201,11 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
                 and not geometry.placed(epochs.info, group.picks(epochs.info)).all()
             ):
                 raise ValueError("epochs must have sensor positions, as in fit. Set the montage.")
-            if (model.refinement or model.pruning) and not np.array_equal(
-                epochs.times, self._times
-            ):
+            if model.refinement and not np.array_equal(epochs.times, self._times):
                 raise ValueError("With refine=True, epochs must have the same times as in fit.")
+            if model.pruning and not np.array_equal(epochs.times, self._times):
+                model = replace(model, pruning=None)
+                notices.add("not-refined", "With other times than in fit, the result is local's.")
             pool = pool_trials([Source(epochs)], group, notices, ridge=model.ridge, n_jobs=n_jobs)
             fitted.append((model, pool))
         return fitted

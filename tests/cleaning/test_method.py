@@ -9,7 +9,7 @@ import pytest
 from benchmarks.planted import retained_amplitude, with_artifacts
 from benchmarks.recordings import TEN_TWENTY, eegbci, eegmat, erp, simulated_meg
 from benchmarks.worth import blind, contrast_snr, dipole_fields, noise, surviving
-from bids_autoreject import AutoReject
+from bids_autoreject import AutoReject, read_auto_reject
 from bids_autoreject.core.pruning import power_limit
 
 from ..helpers import NAMES, events_table, make_epochs, make_raw
@@ -191,3 +191,14 @@ def test_a_trial_is_dropped_for_its_power_but_a_window_is_not(ds, windows):
     out = ds.clean("--method", "refined", *["--fixed-length", 1] * windows)
     assert ("PowerLimit" in out.info["Fits"]["eeg"]) != windows
     assert out.trials["status_description"].str.contains("too noisy").any() != windows
+
+
+def test_a_model_that_drops_by_power_is_saved_whole_and_takes_other_times(data, tmp_path):
+    epochs = erp("erp-muse/sub-02/ses-2")
+    model = AutoReject(verbose=False, refine=True).fit(epochs)
+    model.save(tmp_path / "model.npz")
+    again = read_auto_reject(tmp_path / "model.npz").transform(epochs)
+    assert list(again.selection) == list(model.transform(epochs).selection)
+    assert list(again.selection) != list(local(epochs).selection)
+    with pytest.warns(RuntimeWarning, match="the result is local's"):
+        assert len(model.transform(epochs.copy().crop(0, 0.5)))

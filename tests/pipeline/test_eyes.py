@@ -83,3 +83,11 @@ def test_too_few_channels_are_said_to_be(ds):
     out = ds.clean("--eye-artifacts", "remove")
     assert "needs an EOG channel" in out.notices["eyes"]["message"]
     assert out.trials.has_blink.isna().all()
+
+
+def test_the_conditions_change_nothing(data, ds):
+    found = []
+    for conditions in ("a", "abcd"):
+        add(ds, conditions=conditions)
+        found.append(ds.clean("--eye-artifacts", "remove", "--method", "refined").epochs.get_data())
+    np.testing.assert_array_equal(*found)
