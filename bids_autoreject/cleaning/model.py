@@ -13,6 +13,7 @@ from ..core.comparison import refinement_helps
 from ..core.consensus import cells_to_repair, dropped_trials, kappa
 from ..core.folds import MIN_TRIALS, consecutive_folds
 from ..core.grid import evaluate_grid
+from ..core.oversize import loud_channels
 from ..core.pruning import (
     BREAK_EVEN,
     MEDIAN_PRICE,
@@ -32,9 +33,6 @@ from .groups import Group, Pool
 
 DEFAULT_CONSENSUS = tuple(step / 10 for step in range(11))
 GROSS_FACTOR = 4
-LOUD_FACTOR = 1.4
-"""How much larger than its interpolation a channel must be to count as noisy."""
-_OVER_THE_MEDIAN = 2
 _BEYOND_ALL_CHANNELS = 2.0
 
 
@@ -195,41 +193,12 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
     return _refined(model, pool, recipe, notices) if recipe.method == "refined" else model
 
 
-def _loud(model: Model, bad: Bools) -> Bools:
-    excess = [
-        np.median(fit.real_ptp) / np.median(fit.interpolated_ptp) if fit else 0
-        for fit in model.evidence
-    ]
-    return np.asarray((bad.mean(axis=0) > 0.5) & (np.array(excess) > LOUD_FACTOR))
-
-
-def oversized(model: Model, trials: Trials) -> Bools:
-    """Cells (N, Q) of the fitted trials that are far larger than the other channels suggest.
-
-    A cell over its threshold need not be: the threshold may be strict, or the whole trial large.
-    """
-    present = np.where(trials.absent, np.nan, trials.ptp)
-    present[trials.absent.all(axis=1)] = np.inf
-    usual = np.nanmedian(present, axis=1, keepdims=True)
-    if model.consensus is None or not trials.precisions:
-        return np.asarray(trials.ptp > _OVER_THE_MEDIAN * usual)
-    # A cluster of noisy channels predicts its members as large, so size alone counts too.
-    limits = np.repeat(LOUD_FACTOR * _OVER_THE_MEDIAN * usual, len(model.evidence), axis=1)
-    for channel, fit in enumerate(model.evidence):
-        if fit:
-            rows = ~trials.absent[:, channel] & ~trials.hopeless
-            limits[rows, channel] = np.minimum(
-                limits[rows, channel], LOUD_FACTOR * fit.interpolated_ptp
-            )
-    return np.asarray(trials.ptp > limits)
-
-
 def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Model:
     """Add to a local model each further step that helps this recording."""
     trials, group = pool.trials, model.group
     if group.repairable:
         local, bad = decide(model, pool), _over_threshold(model, trials)
-        first = FirstStage(bad, local.repaired, local.dropped, _loud(model, bad))
+        first = FirstStage(bad, local.repaired, local.dropped, loud_channels(model.evidence, bad))
         brain = geometry.brain_fields(pool.info, group.picks(pool.info), group.kind)
         brain = brain.within(trials.data)
         if refinement_helps(trials, first, brain, prune=recipe.averaged):

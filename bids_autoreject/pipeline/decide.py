@@ -12,6 +12,7 @@ from ..cleaning.groups import Group, Pool, Source, pool_trials
 from ..cleaning.model import Decisions, Model, Reason, Recipe
 from ..cleaning.repairs import Repairs
 from ..core.arrays import Bools, Ints
+from ..core.oversize import oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from . import overrule, reference
@@ -96,7 +97,7 @@ def _decide_group(
     fitted = replace(group, repairable=False) if recipe.method == "global" else group
     pool = pool_trials(list(map(_source, runs)), fitted, notices, n_jobs=recipe.n_jobs)
     model = method.fit_model(pool, fitted, recipe, notices)
-    pooled, oversized = method.decide(model, pool), method.oversized(model, pool.trials)
+    pooled, oversized = method.decide(model, pool), oversized_cells(model.evidence, pool.trials)
     labels = tuple(run.plan.recording.label for run in runs)
     n_channels = int(pool.trials.examined.sum(axis=1).max())
     fit = Fit(model, group.repairable, labels, len(pool.run), n_channels, repairs=None)

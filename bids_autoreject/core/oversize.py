@@ -1,0 +1,36 @@
+"""Channels and cells that are far larger than the other channels suggest.
+
+One that is over its threshold need not be: the threshold may be strict, or the whole trial large.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Bools
+from .thresholds import Threshold
+from .trials import Trials
+
+_OVER_INTERPOLATION, _OVER_THE_MEDIAN = 1.4, 2
+
+
+def loud_channels(fits: Sequence[Threshold | None], bad: Bools) -> Bools:
+    """The channels (Q,) that are mostly ``bad``, and usually larger than their interpolation."""
+    excess = [np.median(f.real_ptp) / np.median(f.interpolated_ptp) if f else 0 for f in fits]
+    return np.asarray((bad.mean(axis=0) > 0.5) & (np.array(excess) > _OVER_INTERPOLATION))
+
+
+def oversized_cells(fits: Sequence[Threshold | None], trials: Trials) -> Bools:
+    """Cells (N, Q) of the trials that the thresholds were fitted on."""
+    present = np.where(trials.absent, np.nan, trials.ptp)
+    present[trials.absent.all(axis=1)] = np.inf
+    by_size = _OVER_THE_MEDIAN * np.nanmedian(present, axis=1, keepdims=True)
+    if not trials.precisions:
+        return np.asarray(trials.ptp > by_size)
+    # A cluster of noisy channels predicts its members as large, so size alone counts too.
+    expected = np.repeat(by_size, len(fits), axis=1)
+    for channel, fit in enumerate(fits):
+        if fit:
+            rows = ~trials.absent[:, channel] & ~trials.hopeless
+            expected[rows, channel] = np.minimum(expected[rows, channel], fit.interpolated_ptp)
+    return np.asarray(trials.ptp > _OVER_INTERPOLATION * expected)
