@@ -97,8 +97,9 @@ def test_refined_keeps_a_rare_response_of_a_shallow_dipole(data, seed, average):
     assert kept[0] > 0.9
 
 
+@pytest.mark.filterwarnings("error:.*the local method's repairs")
 def test_refined_repairs_a_pop_after_an_average_reference(data):
-    truth = blind(eegmat("00").copy().set_eeg_reference())
+    truth = blind(eegmat("01").copy().set_eeg_reference())
     epochs = truth.copy()
     epochs._data[7, 9] += 2e-4 * np.hanning(len(epochs.times))
     cleaned = refined(epochs.set_eeg_reference())

@@ -36,10 +36,10 @@ def run(settings):
     return load(plan(participant.recordings[0], request), settings, 1)
 
 
-def test_only_apply_changes_the_signal_and_it_makes_no_copy(run, settings):
+def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
     as_loaded, buffer = run.epochs.get_data(), run.epochs._data
     decisions = decide({RUN: run}, settings, {}, 1, never)[RUN]
-    measures = measure({RUN: (run.plan, decisions)})[RUN]
+    measures = measure({RUN: (run.plan, decisions)}, {RUN: (run.spread, None)})[RUN]
     assert (measures.statuses[4], measures.statuses[8]) == ("repaired", "rejected")
     np.testing.assert_array_equal(buffer, as_loaded)
     assert len(apply(run, decisions, settings).epochs) == 29
