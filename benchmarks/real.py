@@ -46,7 +46,7 @@ def _icalabel(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
 
 
 def _asr(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """At the cutoff of 20 that Chang et al. (2020) advise, on trials without their offsets."""
+    """At a cutoff of 20, on trials without their offsets."""
     data = epochs.get_data() * 1e6
     offsets = data.mean(axis=2, keepdims=True)
     asr = meegkit.asr.ASR(sfreq=epochs.info["sfreq"], cutoff=20)
