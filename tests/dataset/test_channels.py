@@ -303,3 +303,9 @@ def test_the_axes_of_an_unnamed_system_come_from_its_description(ds, description
     system = {"EEGCoordinateSystem": "Other", "EEGCoordinateSystemDescription": description}
     ds.beside(path, "coordsystem.json", system)
     np.testing.assert_allclose(places_of(ds.clean()), PLACES[:12], atol=1e-6)
+
+
+def test_a_mistyped_type_is_not_passed_over_in_silence(ds):
+    rows = [(name, "EGG" if name == "Cz" else "EEG") for name in NAMES]
+    ds.beside(ds.add(), "channels.tsv", tsv("name type", rows))
+    assert "Cz (EGG)" in ds.clean().notices["unknown-types"]["message"]

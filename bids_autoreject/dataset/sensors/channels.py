@@ -128,7 +128,7 @@ def _hinted_type(name: str) -> str | None:
 def _settle_types(
     info: mne.Info, declared: dict[str, str], datatype: str, notices: Notices
 ) -> None:
-    changes, untyped, hinted = {}, [], []
+    changes, untyped, hinted, strange = {}, [], [], []
     words = {name: re.sub(r"[ _-]", "", word.upper()) for name, word in declared.items()}
     # A table that calls every channel of its own kind OTHER or MISC says nothing of them.
     own_kind = {"meg": "MEG(?!REF|OTHER)|MAG(?!N)|GRAD", "eeg": "EEG"}.get(
@@ -154,6 +154,7 @@ def _settle_types(
         unknown = kind is None and word not in ("N/A", "NA", "UNKNOWN") and names_the_cleaned
         if read == "eeg" and (other_sensor or (unknown and not _hinted_type(name))):
             kind = "misc"
+            strange += [] if other_sensor else [f"{name} ({declared[name]})"]
         # The file knows a coil, and the kinds of auxiliary channel, better than the table does.
         elif other_sensor or (kind == "misc" and read not in _CLEANED):
             continue
@@ -172,6 +173,12 @@ def _settle_types(
         notices.add(
             "channel-types",
             f"{len(untyped)} channels have no known type and are taken as {usual}{but}.",
+        )
+    if strange:
+        notices.add(
+            "unknown-types",
+            f"BIDS does not know the type that channels.tsv gives to {listing(strange)}: carried "
+            "along, not examined. If that is a slip, correct the table.",
         )
     private_mne.set_channel_types(info, changes)
 
