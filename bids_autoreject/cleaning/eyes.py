@@ -9,7 +9,15 @@ import numpy as np
 from .. import private_mne
 from ..core import faults
 from ..core.arrays import Bools, Floats, Ints
-from ..core.blinks import LEAST_BINS, Sites, bin_width, find_eye_events, in_bins, in_pieces
+from ..core.blinks import (
+    LEAST_BINS,
+    Sites,
+    bin_width,
+    find_eye_events,
+    in_bins,
+    in_pieces,
+    piece_spans,
+)
 from ..core.eye_filter import EyeFilter, fit_eye_filter
 from ..core.repair import repaired_cells
 from ..core.sources import Brain
@@ -39,8 +47,6 @@ class Eyes:
     """For each run, the trials that have one."""
     peaks: Ints
     """(blinks, 2), each upright one's trial among those of all runs, and its bin."""
-    topography: Floats | None
-    """Of the typical blink, at ``names``."""
     correction: EyeFilter | None
 
 
@@ -143,17 +149,15 @@ def study_eyes(
         if brain.lost is not None:  # medians are not linear, and bring those directions back
             pieces -= brain.lost @ (brain.lost.T @ pieces)
         correction = fit_eye_filter(pieces, events, sites, brain.gram)
-    per_trial = len(pieces) // len(binned)
-    trial, piece = np.divmod(np.flatnonzero(events.upright), per_trial)
-    starts = np.linspace(0, binned.shape[2] - pieces.shape[2], per_trial).round().astype(int)
-    has_blink = events.blink.reshape(-1, per_trial).any(axis=1)
+    starts, _ = piece_spans(binned.shape[2])
+    trial, piece = np.divmod(np.flatnonzero(events.upright), len(starts))
+    has_blink = events.blink.reshape(-1, len(starts)).any(axis=1)
     return Eyes(
         names=tuple(every[~is_eog].tolist()),
         eog=tuple(every[is_eog].tolist()),
         scales=scales,
         blinks=np.split(has_blink, np.cumsum([len(source.epochs) for source in sources[:-1]])),
         peaks=np.column_stack([trial, starts[piece] + events.peak[events.upright]]),
-        topography=None if events.topography is None else events.topography[~is_eog],
         correction=correction,
     )
 

@@ -83,15 +83,19 @@ def in_bins(signal: Floats, sfreq: float) -> Floats:
     return np.asarray(np.add.reduceat(signal, edges, axis=-1) / widths)
 
 
+def piece_spans(n_bins: int) -> tuple[Ints, int]:
+    """The first bin of each of a trial's pieces, and their length."""
+    count = max(round(n_bins / _PIECE_BINS), 1)
+    length = -(-n_bins // count)
+    return np.linspace(0, n_bins - length, count).round().astype(int), length
+
+
 def in_pieces(binned: Floats) -> Floats:
     """Trials (N, Q, B) as pieces (N × some, Q, about 0.8 s), each about its own median.
 
     A long trial would hardly ever be free of blinks.
     """
-    n_bins = binned.shape[-1]
-    count = max(round(n_bins / _PIECE_BINS), 1)
-    length = -(-n_bins // count)
-    starts = np.linspace(0, n_bins - length, count).round().astype(int)
+    starts, length = piece_spans(binned.shape[-1])
     pieces = np.stack([binned[..., start : start + length] for start in starts], axis=1)
     pieces -= np.median(pieces, axis=-1, keepdims=True)
     return pieces.reshape(-1, binned.shape[1], length)
@@ -110,8 +114,6 @@ class EyeEvents:
     """The blinks that point the usual way, and are not the slope of one or a look down."""
     peak: Ints
     """The bin at which a blink is largest."""
-    topography: Floats | None
-    """(Q,), of the typical blink; None if there are too few to tell."""
 
 
 def _blink_topography(fields: Floats, sites: Sites) -> Floats | None:
@@ -145,7 +147,7 @@ def find_eye_events(pieces: Floats, sites: Sites) -> EyeEvents:
     still = ~moving & (size <= np.median(size[~moving] if not moving.all() else size))
     if (topography := _blink_topography(fields[moving], sites)) is None:
         none = np.zeros(len(pieces), bool)
-        return EyeEvents(moving, still, none, none, peak, None)
+        return EyeEvents(moving, still, none, none, peak)
 
     direction = (sites.contrast @ topography)[watching]
     signed = seen @ direction / np.linalg.norm(direction)
@@ -154,4 +156,4 @@ def find_eye_events(pieces: Floats, sites: Sites) -> EyeEvents:
     large = course.max(axis=1) > _BLINK_SIGMAS * _SIGMA_PER_MEDIAN * np.median(course)
     alike = course[rows, peak] > _ALIKE * np.linalg.norm(seen[rows, peak], axis=1)
     blink = large & alike
-    return EyeEvents(moving, still, blink, blink & (signed[rows, peak] > 0), peak, topography)
+    return EyeEvents(moving, still, blink, blink & (signed[rows, peak] > 0), peak)

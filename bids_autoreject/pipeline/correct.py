@@ -56,7 +56,7 @@ def _what_was_done(eyes: Eyes, kind: str) -> Notice:
 
 
 def _portrait(eyes: Eyes, sources: list[Source], stage: str) -> Arrays:
-    if eyes.topography is None or not len(eyes.peaks):
+    if not len(eyes.peaks):
         return {}
     times, average = average_blink(eyes, sources)
     return {
