@@ -195,13 +195,13 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
 
 def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Model:
     """Add to a local model each further step that helps this recording."""
-    trials, group = pool.trials, model.group
+    trials, group, centre = pool.trials, model.group, median_trial(pool.trials)
     if group.repairable:
         local, bad = decide(model, pool), _over_threshold(model, trials)
         first = FirstStage(bad, local.repaired, local.dropped, loud_channels(model.evidence, bad))
         brain = geometry.brain_fields(pool.info, group.picks(pool.info), group.kind)
         brain = brain.within(trials.data)
-        if refinement_helps(trials, first, brain, prune=recipe.averaged):
+        if refinement_helps(trials, first, brain, centre, prune=recipe.averaged):
             model = replace(model, refinement=fit_refinement(trials, first, brain))
         else:
             notices.add(
@@ -210,7 +210,7 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
                 "did not show that refined ones help this recording.",
             )
     if recipe.averaged:
-        centre, so_far = median_trial(trials), decide(model, pool)
+        so_far = decide(model, pool)
         alone = not group.repairable and recipe.consensus is None
         dropped = trials.hopeless | _gross(model, trials) if alone else so_far.dropped
         powers = _powers(model, trials, centre, so_far.repaired, dropped)

@@ -8,7 +8,6 @@ from .pruning import (
     MEDIAN_PRICE,
     average_noise,
     cell_powers,
-    median_trial,
     power_limit,
     trial_powers,
 )
@@ -41,13 +40,17 @@ def _signal_over_noise(gains: Floats, powers: Floats, kept: Bools) -> float:
     return float(gains[kept].mean() ** 2 / average_noise(np.nanmean(powers[kept], axis=1)))
 
 
-def refinement_helps(trials: Trials, first: FirstStage, brain: Brain, *, prune: bool) -> bool:
-    """Clean the odd trials as the even ones teach, and the reverse; compare that with local."""
+def refinement_helps(
+    trials: Trials, first: FirstStage, brain: Brain, centre: Floats, *, prune: bool
+) -> bool:
+    """Clean the odd trials as the even ones teach, and the reverse; compare that with local.
+
+    Noise is measured about ``centre`` (Q, T), the median trial.
+    """
     halves = [np.arange(start, len(first.dropped), 2) for start in (0, 1)]
     teachers = [half[~first.dropped[half]] for half in halves]
     if min(map(len, teachers)) < MIN_TRIALS:
         return False
-    centre = median_trial(trials)
     unknown = (first.repaired | trials.absent) & ~first.dropped[:, None]
     powers = cell_powers(trials, centre, trials.repairs(unknown))
     gains = _signal_kept(trials, first.repaired, first.dropped, trials.precisions, brain)
