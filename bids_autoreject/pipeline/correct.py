@@ -7,28 +7,21 @@ from typing import Any
 import numpy as np
 
 from ..cleaning.eyes import EYE_TYPES, Eyes, Undecidable, average_blink, study_eyes, subtract_eyes
-from ..cleaning.groups import Source
+from ..cleaning.groups import Group, Source
 from ..notices import Notice, listing
 from ..options.settings import Settings
 from ..quality.blinks import RunEyes, blink_notices
 from ..quality.diagnostics import Arrays
 from .attempts import Fail
+from .cohorts import cohorts
 from .load import Loaded
 
 
-def _cohorts(runs: Mapping[str, Loaded]) -> list[tuple[str, tuple[str, ...], list[str]]]:
-    """Each channel type's names, with the runs that have just those and the same times.
-
-    Channels without a position are corrected too: one of them may become the reference.
-    """
-    found: dict[tuple[str, tuple[str, ...], object], list[str]] = {}
-    for label, run in runs.items():
-        roles, types = run.roles, run.epochs.get_channel_types()
-        for group in roles.groups:
-            unplaced = [n for n in roles.unplaced if types[roles.names.index(n)] == group.kind]
-            key = group.kind, (*group.names, *unplaced), run.plan.window.shape
-            found.setdefault(key, []).append(label)
-    return [(kind, names, labels) for (kind, names, _), labels in found.items()]
+def _with_unplaced(run: Loaded, group: Group) -> Group:
+    """Channels without a position are corrected too: one of them may become the reference."""
+    roles, types = run.roles, run.epochs.get_channel_types()
+    unplaced = [name for name in roles.unplaced if types[roles.names.index(name)] == group.kind]
+    return Group(group.kind, (*group.names, *unplaced), repairable=False)
 
 
 def _record(eyes: Eyes, index: int) -> dict[str, Any]:
@@ -104,10 +97,17 @@ def _correct_cohort(
 def correct(runs: Mapping[str, Loaded], settings: Settings, fail: Fail) -> dict[str, RunEyes]:
     """What the eyes did in each run that does not ``fail``. Correction is in place."""
     remove, found = settings.eye_artifacts == "remove", {label: RunEyes() for label in runs}
-    for kind, names, labels in _cohorts(runs):
+    members = [
+        (label, run.plan, _with_unplaced(run, group))
+        for label, run in runs.items()
+        for group in run.roles.groups
+    ]
+    for group, labels in cohorts(members):
         cohort = {label: (runs[label], found.pop(label)) for label in labels if label in found}
         try:
-            found |= _correct_cohort(cohort, names, kind, remove=remove) if cohort else {}
+            found |= (
+                _correct_cohort(cohort, group.names, group.kind, remove=remove) if cohort else {}
+            )
         except Exception as error:  # some samples may have changed, so there is no second try
             for label in cohort:
                 fail(label, error)

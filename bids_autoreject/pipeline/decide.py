@@ -1,6 +1,6 @@
 """The stage decide: fit the runs that can be pooled, and judge every cell. No sample changes."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +17,7 @@ from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from . import overrule, reference
 from .attempts import Fail, each, together
+from .cohorts import cohorts
 from .corrections import Corrections
 from .load import BEYOND_REPAIR, Loaded
 
@@ -145,17 +146,6 @@ def _watch_reference(
         yield decisions.noting(Notice("reference", message))
 
 
-def _cohorts(
-    runs: Mapping[str, Loaded], groups_of: Callable[[Loaded], Iterable[Group | None]]
-) -> list[tuple[Group, list[str]]]:
-    """Each group, with the runs that have just those channels and the same times."""
-    found: dict[tuple[Group, float, int, int], list[str]] = {}
-    for label, run in runs.items():
-        for group in filter(None, groups_of(run)):
-            found.setdefault((group, *run.plan.window.shape), []).append(label)
-    return [(group, labels) for (group, *_), labels in found.items()]
-
-
 def _fitted_apart(runs: Mapping[str, Loaded], group: Group, labels: list[str]) -> list[Notice]:
     of_this_type = sum(g.kind == group.kind for run in runs.values() for g in run.roles.groups)
     numbers = listing(runs[label].plan.recording.entities.get("run", "n/a") for label in labels)
@@ -201,14 +191,17 @@ def decide(
         so_far.update(together(list(cohort), on, pool_alone, fail))
 
     fit_group = partial(_decide_group, recipe=recipe, settings=settings, corrections=corrections)
-    for group, labels in _cohorts(runs, lambda run: run.roles.groups):
+    examined = [(label, run.plan, g) for label, run in runs.items() for g in run.roles.groups]
+    for group, labels in cohorts(examined):
         apart = _fitted_apart(runs, group, labels)
         so_far |= {label: so_far[label].noting(*apart) for label in labels if label in so_far}
         advance(group, labels, fit_group)
     asked = settings.eeg_reference
-    for group, labels in _cohorts(
-        runs, lambda r: [reference.outside_electrodes(r.plan, r.roles, asked)]
-    ):
+    outside = [
+        (label, run.plan, reference.outside_electrodes(run.plan, run.roles, asked))
+        for label, run in runs.items()
+    ]
+    for group, labels in cohorts(outside):
         advance(group, labels, partial(_watch_reference, recipe=recipe, corrections=corrections))
 
     def corrected(label: str) -> RunDecisions:
