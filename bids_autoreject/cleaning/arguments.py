@@ -13,7 +13,6 @@ from threadpoolctl import ThreadpoolController
 
 from ..notices import Notices, listing
 from ..options.resources import available_cpus
-from .groups import CLEANED_TYPES, Group, by_type, find_groups
 
 _SEARCHES = {
     "exact": "exact",
@@ -46,23 +45,6 @@ def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     if not len(epochs):
         raise ValueError("epochs holds no trial; see its drop_log for why.")
     return epochs
-
-
-def picked_names(info: mne.Info, picks: Any) -> list[str]:
-    """The channels that MNE selects for ``picks``: indices, names, types or a slice."""
-    holder = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
-    return list(holder.pick(picks, verbose="error").ch_names)
-
-
-def picked_groups(
-    info: mne.Info, picks: Any, notices: Notices, *, repair: bool = True
-) -> list[Group]:
-    """The groups among ``picks``; without ``repair``, positions do not matter."""
-    names = info.ch_names if picks is None else picked_names(info, picks)
-    groups = find_groups(info, notices, names)[0] if repair else by_type(info, names)
-    if not groups:
-        raise ValueError(f"picks must include a good channel of type {listing(CLEANED_TYPES)}.")
-    return groups
 
 
 def seed_of(random_state: Any) -> int:

@@ -1,7 +1,7 @@
 """The scikit-learn style estimator."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +15,10 @@ from sklearn.exceptions import NotFittedError
 from ..core.arrays import Bools
 from ..formats.archive import read_archive, write_archive
 from ..notices import Notices, listing
-from . import arguments, geometry, storage
+from . import arguments, geometry, picking, storage
 from .groups import Pool, Source, pool_trials, without
 from .model import Model, Reason, Recipe, decide, fit_model
-from .reject_log import BAD, REPAIRED, RejectLog
+from .reject_log import BAD, GOOD, REPAIRED, RejectLog
 from .repairs import Repairs
 from .thresholds import by_channel
 
@@ -38,8 +38,8 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
     cv
         Folds in the search for those two, or a scikit-learn splitter, which sees no labels.
     picks
-        Channels to examine. Default: all M/EEG and intracranial channels. Those in
-        ``info["bads"]`` are never examined and never used for repair.
+        Channels to examine. Default: all M/EEG, intracranial and fNIRS channels. Those in
+        ``info["bads"]`` are neither examined nor used for repair, unless picked by index.
     n_jobs
         Threads; -1 is one per CPU. The result does not depend on it.
     random_state
@@ -62,6 +62,9 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
     picks_
         Indices of the channels that have a threshold.
     """
+
+    # Models that were pickled by release 0.1.0 lack this.
+    _included: Sequence[str] = ()
 
     def __init__(
         self,
@@ -94,14 +97,15 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         return self
 
     def get_reject_log(self, epochs: mne.BaseEpochs, picks: Any = None) -> RejectLog:
-        """The decisions on ``epochs``; with ``picks``, the labels of other channels are NaN."""
+        """The decisions on ``epochs``; with ``picks``, the labels of other channels are NaN.
+
+        ``bad_epochs`` is always what ``transform`` drops, whichever channels are the cause.
+        """
         epochs = arguments.loaded(epochs)
         with arguments.api_call() as notices:
-            log = _reject_log(epochs, self._pools(epochs, notices), notices)
+            log = self._reject_log(epochs, self._pools(epochs, notices), notices)
         if picks is not None:
-            log.labels[:, ~np.isin(log.ch_names, arguments.picked_names(epochs.info, picks))] = (
-                np.nan
-            )
+            log.labels[:, ~np.isin(log.ch_names, picking.picked_names(epochs.info, picks))] = np.nan
         return log
 
     def transform(
@@ -114,7 +118,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         epochs = arguments.loaded(epochs)
         with arguments.api_call() as notices:
             fitted = self._pools(epochs, notices)
-            log = reject_log or _reject_log(epochs, fitted, notices)
+            log = reject_log or self._reject_log(epochs, fitted, notices)
             cleaned = self._apply(epochs, fitted, log)
         return (cleaned, log) if return_log else cleaned
 
@@ -123,7 +127,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         epochs = arguments.loaded(epochs)
         with arguments.api_call() as notices:
             fitted = list(self._fit(epochs, notices))
-            log = _reject_log(epochs, fitted, notices)
+            log = self._reject_log(epochs, fitted, notices)
             cleaned = self._apply(epochs, fitted, log)
         return (cleaned, log) if return_log else cleaned
 
@@ -137,7 +141,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         entries, arrays = storage.pack(self._current_models() if hasattr(self, "_models") else [])
         header = {"params": params, "models": entries}
         if entries:
-            header["threshes"] = self.threshes_
+            header |= {"threshes": self.threshes_, "included": self._included}
             arrays |= {"picks": self.picks_, "times": self._times}
         write_archive(Path(fname), "model", header, arrays, overwrite=overwrite)
 
@@ -152,9 +156,10 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
             seed=arguments.seed_of(self.random_state),
             n_jobs=arguments.threads_of(self.n_jobs),
         )
-        models = []
-        for group in arguments.picked_groups(epochs.info, self.picks, notices):
-            pool = pool_trials([Source(epochs)], group, notices, n_jobs=recipe.n_jobs)
+        models, picked = [], picking.pick(epochs, self.picks, notices)
+        source = Source(picking.unmarked(epochs, picked.included))
+        for group in picked.groups:
+            pool = pool_trials([source], group, notices, n_jobs=recipe.n_jobs)
             models.append(model := fit_model(pool, group, recipe, notices))
             if self.verbose:
                 print(
@@ -162,9 +167,10 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
                     f"{model.n_interpolate}"
                 )
             yield model, pool
-        thresholds = by_channel(models, epochs.info)
+        thresholds = by_channel(models, picked.references, epochs.info)
         picks = np.flatnonzero(np.isin(epochs.ch_names, list(thresholds)))
         self._adopt(models, thresholds, picks, epochs.times)
+        self._included = picked.included
 
     def _adopt(
         self, models: list[Model], thresholds: dict[str, float], picks: Any, times: Any
@@ -190,6 +196,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
 
     def _pools(self, epochs: mne.BaseEpochs, notices: Notices) -> _Fitted:
         fitted, n_jobs = [], arguments.threads_of(self.n_jobs)
+        source = Source(picking.unmarked(epochs, self._included))
         for model in self._current_models():
             group = model.group
             if missing := sorted(set(group.names) - set(epochs.ch_names)):
@@ -206,9 +213,24 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
             if model.pruning and not np.array_equal(epochs.times, self._times):
                 model = replace(model, pruning=None)
                 notices.add("not-refined", "With other times than in fit, the result is local's.")
-            pool = pool_trials([Source(epochs)], group, notices, ridge=model.ridge, n_jobs=n_jobs)
+            pool = pool_trials([source], group, notices, ridge=model.ridge, n_jobs=n_jobs)
             fitted.append((model, pool))
         return fitted
+
+    def _reject_log(self, epochs: mne.BaseEpochs, fitted: _Fitted, notices: Notices) -> RejectLog:
+        labels = np.full((len(epochs), len(epochs.ch_names)), np.nan)
+        labels[:, np.isin(epochs.ch_names, list(self.threshes_))] = GOOD  # a reference stays so
+        dropped = np.zeros(len(epochs), bool)
+        for model, pool in fitted:
+            decisions = decide(model, pool)
+            own = np.where(decisions.repaired, REPAIRED, BAD * (decisions.reason != Reason.NONE))
+            labels[:, model.group.picks(epochs.info)] = np.where(decisions.examined, own, np.nan)
+            dropped |= decisions.dropped
+            if dead := _dead(model, pool):
+                notices.add(
+                    "flat", f"{listing(dead)}: flat or not finite and beyond repair, so marked bad."
+                )
+        return RejectLog(dropped, labels, epochs.ch_names)
 
     def _apply(self, epochs: mne.BaseEpochs, fitted: _Fitted, log: RejectLog) -> mne.BaseEpochs:
         log.check_matches(epochs)
@@ -221,7 +243,7 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
                 if len(kept := np.flatnonzero(~dropped)):
                     Repairs.of(model, pool, pending[np.ix_(kept, picks)], kept).write_into(cleaned)
                 pending[:, picks] = False
-            cleaned.info["bads"] += _dead(model, pool)
+            cleaned.info["bads"] += [n for n in _dead(model, pool) if n not in epochs.info["bads"]]
         if pending.any():
             names = listing(np.compress(pending.any(axis=0), epochs.ch_names))
             raise ValueError(f"reject_log asks to repair {names}, which this model cannot repair.")
@@ -242,21 +264,6 @@ def _dead(model: Model, pool: Pool) -> list[str]:
     return [str(name) for name in np.compress(pool.dead.any(axis=0), model.group.names)]
 
 
-def _reject_log(epochs: mne.BaseEpochs, fitted: _Fitted, notices: Notices) -> RejectLog:
-    labels = np.full((len(epochs), len(epochs.ch_names)), np.nan)
-    dropped = np.zeros(len(epochs), bool)
-    for model, pool in fitted:
-        decisions = decide(model, pool)
-        own = np.where(decisions.repaired, REPAIRED, BAD * (decisions.reason != Reason.NONE))
-        labels[:, model.group.picks(epochs.info)] = np.where(decisions.examined, own, np.nan)
-        dropped |= decisions.dropped
-        if dead := _dead(model, pool):
-            notices.add(
-                "flat", f"{listing(dead)}: flat or not finite and beyond repair, so marked bad."
-            )
-    return RejectLog(dropped, labels, epochs.ch_names)
-
-
 def read_auto_reject(fname: str | Path) -> AutoReject:
     """Open what ``AutoReject.save`` wrote."""
     header, arrays = read_archive(Path(fname), "model")
@@ -271,4 +278,5 @@ def read_auto_reject(fname: str | Path) -> AutoReject:
     estimator = AutoReject(**header["params"])
     if models := storage.unpack(header["models"], arrays):
         estimator._adopt(models, header["threshes"], arrays["picks"], arrays["times"])
+        estimator._included = header.get("included", ())
     return estimator

@@ -17,6 +17,8 @@ from . import geometry
 from .caps import several_caps
 
 CLEANED_TYPES = ("eeg", "mag", "grad", "ecog", "seeg", "dbs")
+FNIRS_TYPES = ("hbo", "hbr")
+"""Cleaned through the Python API alone."""
 MIN_CHANNELS_TO_REPAIR = 8
 
 
@@ -80,16 +82,16 @@ def holds_several_caps(info: mne.Info, names: Sequence[str]) -> bool:
 
 
 def find_groups(
-    info: mne.Info, notices: Notices, among: Collection[str]
+    info: mne.Info, notices: Notices, among: Collection[str], kinds: Sequence[str] = CLEANED_TYPES
 ) -> tuple[list[Group], list[str]]:
     """The groups, repairable where they can be, and the channels left out as unplaced."""
     groups, unplaced = [], []
-    for group in by_type(info, among):
+    for group in by_type(info, among, kinds):
         kind, names = group.kind, group.names
         known = dict(zip(names, geometry.placed(info, group.picks(info)), strict=True))
         donors = [known[name] for name in names if name not in info["bads"]]
         if kind not in ("eeg", *geometry.MEG_TYPES):
-            cause = "are intracranial"
+            cause = "are optical" if kind in FNIRS_TYPES else "are intracranial"
         elif sum(donors) < len(donors) / 2:
             cause = "have no positions" if not any(donors) else "mostly have no position"
         elif sum(donors) < MIN_CHANNELS_TO_REPAIR:

@@ -6,16 +6,17 @@ import mne
 import numpy as np
 
 from ..notices import listing
-from . import arguments
-from .groups import CLEANED_TYPES, Source, by_type, pool_trials
+from . import arguments, picking
+from .groups import Source, by_type, pool_trials
 from .model import Model, Recipe, fit_thresholds
 
-_REJECTABLE_TYPES = (*CLEANED_TYPES, "eog", "hbo", "hbr")
+_REJECTABLE_TYPES = (*picking.API_TYPES, "eog")
 
 
-def by_channel(models: list[Model], info: mne.Info) -> dict[str, float]:
-    """The fitted thresholds by name, in the order of ``info``."""
+def by_channel(models: list[Model], references: list[str], info: mne.Info) -> dict[str, float]:
+    """The fitted thresholds by name, in the order of ``info``. A reference never exceeds 0."""
     found = {n: t for m in models for n, t in zip(m.group.names, m.thresholds, strict=True)}
+    found |= dict.fromkeys(references, 0)
     return {
         name: float(found[name]) for name in info.ch_names if np.isfinite(found.get(name, np.nan))
     }
@@ -80,10 +81,12 @@ def compute_thresholds(
     )
     models = []
     with arguments.api_call() as notices:
-        for group in arguments.picked_groups(epochs.info, picks, notices, repair=augment):
-            pool = pool_trials([Source(epochs)], group, notices, n_jobs=recipe.n_jobs)
+        picked = picking.pick(epochs, picks, notices, repair=augment)
+        source = Source(picking.unmarked(epochs, picked.included))
+        for group in picked.groups:
+            pool = pool_trials([source], group, notices, n_jobs=recipe.n_jobs)
             models.append(fit_thresholds(pool, group, recipe))
-    thresholds = by_channel(models, epochs.info)
+    thresholds = by_channel(models, picked.references, epochs.info)
     if verbose:
         print(f"Computed thresholds for {len(thresholds)} channels.")
     return thresholds

@@ -1,0 +1,77 @@
+"""The same uses, run against this package and against the `autoreject` package."""
+
+import importlib
+
+import matplotlib
+import mne
+import numpy as np
+import pytest
+
+from ..helpers import NAMES, make_epochs
+
+matplotlib.use("agg")
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+POP, GROSS = (4, NAMES.index("F3")), 9
+
+
+@pytest.fixture(params=["bids_autoreject", "autoreject"])
+def package(request):
+    return importlib.import_module(request.param)
+
+
+@pytest.fixture
+def epochs():
+    epochs = make_epochs(40)
+    epochs._data[POP][20:30] += 5e-4
+    epochs._data[GROSS] *= 30
+    return epochs
+
+
+def estimator(package, *grids, **options):
+    quick = {"cv": 3, "thresh_method": "random_search", "random_state": 0, "verbose": False}
+    return package.AutoReject(*grids, **quick | options)
+
+
+def test_repair_and_rejection(package, epochs):
+    cleaned, log = estimator(package).fit_transform(epochs, return_log=True)
+    assert (log.labels[POP], log.bad_epochs[GROSS]) == (2, True)
+    assert cleaned.drop_log[GROSS] == ("AUTOREJECT",)
+    assert np.abs(cleaned.get_data()).max() < 1e-4
+
+
+def test_a_log_for_picked_channels(package, epochs):
+    model = estimator(package).fit(epochs)
+    whole, part = model.get_reject_log(epochs), model.get_reject_log(epochs, picks=["F3", "Cz"])
+    np.testing.assert_array_equal(part.labels[:, [3, 9]], whole.labels[:, [3, 9]])
+    np.testing.assert_array_equal(part.bad_epochs, whole.bad_epochs)
+
+
+def test_a_bad_channel_is_examined_if_picked_by_index(package, epochs, tmp_path):
+    epochs.info["bads"] = ["F3"]
+    assert "F3" not in estimator(package, picks="eeg").fit(epochs).threshes_
+    picks = mne.pick_types(epochs.info, eeg=True, exclude=[])
+    estimator(package, picks=picks).fit(epochs).save(tmp_path / "model.h5")
+    model = package.read_auto_reject(tmp_path / "model.h5")
+    cleaned, log = model.transform(epochs, return_log=True)
+    assert (list(model.picks_), log.labels[POP]) == (list(picks), 2)
+    assert np.abs(cleaned.get_data(["F3"])).max() < 1e-4
+    assert cleaned.info["bads"] == epochs.info["bads"] == ["F3"]
+    assert "F3" in package.compute_thresholds(epochs, "random_search", picks=picks, verbose=False)
+
+
+def test_a_zero_reference_is_left_alone(package, epochs):
+    epochs.set_eeg_reference(["Cz"])
+    model = estimator(package).fit(epochs)
+    cleaned, log = model.transform(epochs, return_log=True)
+    assert not cleaned.get_data(["Cz"]).any()
+    assert not log.labels[:, NAMES.index("Cz")].any()
+    assert (list(model.threshes_), cleaned.info["bads"]) == (NAMES, [])
+
+
+@pytest.mark.parametrize("kind", ["hbo", "hbr", "seeg"])
+def test_other_channel_types(package, epochs, kind):
+    epochs.set_channel_types(dict.fromkeys(NAMES, kind), on_unit_change="ignore")
+    model = estimator(package).fit(epochs)
+    assert list(model.consensus_) == [kind]
+    assert GROSS not in model.transform(epochs).selection
+    assert list(package.get_rejection_threshold(epochs, verbose=False)) == [kind]
