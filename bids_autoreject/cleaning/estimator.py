@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import mne
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ..core.arrays import Bools
@@ -18,6 +17,7 @@ from ..notices import Notices, listing
 from . import arguments, geometry, picking, storage
 from .groups import Pool, Source, pool_trials, without
 from .model import Model, Reason, Recipe, decide, fit_model
+from .parameters import Estimator, ReadsAsUsed, loss_on, used_grids
 from .reject_log import BAD, GOOD, REPAIRED, RejectLog
 from .repairs import Repairs
 from .thresholds import by_channel
@@ -25,7 +25,7 @@ from .thresholds import by_channel
 _Fitted = list[tuple[Model, Pool]]
 
 
-class AutoReject(BaseEstimator):  # type: ignore[misc]
+class AutoReject(Estimator):
     """Autoreject (local): repair or drop trials, by thresholds that are learned per channel.
 
     Parameters
@@ -58,11 +58,13 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
     consensus_, n_interpolate_
         The chosen values, by channel type.
     loss_
-        By channel type, the error (consensus, n_interpolate, folds), both grids ascending.
+        By channel type, the error (consensus, n_interpolate, folds). After ``fit``, those two
+        parameters read as the grids along its axes.
     picks_
         Indices of the channels that have a threshold.
     """
 
+    n_interpolate, consensus = ReadsAsUsed(), ReadsAsUsed()
     # Models that were pickled by release 0.1.0 lack this.
     _included: Sequence[str] = ()
 
@@ -147,10 +149,11 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
 
     def _fit(self, epochs: mne.BaseEpochs, notices: Notices) -> Iterator[tuple[Model, Pool]]:
         splits = hasattr(self.cv, "split") and not isinstance(self.cv, str)
+        given = self.get_params()
         recipe = Recipe(
             method="refined" if self.refine else "local",
-            n_interpolate=arguments.grid_of(self.n_interpolate, "n_interpolate", whole=True),
-            consensus=arguments.grid_of(self.consensus, "consensus", whole=False),
+            n_interpolate=arguments.grid_of(given["n_interpolate"], "n_interpolate", whole=True),
+            consensus=arguments.grid_of(given["consensus"], "consensus", whole=False),
             cv=partial(_masks, self.cv) if splits else arguments.folds_of(self.cv),
             search=arguments.search_of(self.thresh_method, "thresh_method"),
             seed=arguments.seed_of(self.random_state),
@@ -178,7 +181,9 @@ class AutoReject(BaseEstimator):  # type: ignore[misc]
         self._models, self.threshes_, self.picks_, self._times = models, thresholds, picks, times
         self.consensus_ = {model.group.kind: model.consensus for model in models}
         self.n_interpolate_ = {model.group.kind: model.n_interpolate for model in models}
-        self.loss_ = {model.group.kind: model.loss for model in models}
+        given = self.get_params()
+        self._used = used_grids(models, given["consensus"], given["n_interpolate"])
+        self.loss_ = {model.group.kind: loss_on(model, **self._used) for model in models}
 
     def _current_models(self) -> list[Model]:
         """The models with the public attributes' values, which scripts edit to overrule a fit."""

@@ -199,3 +199,23 @@ def test_without_repair_one_huge_cell_drops_its_trial_unless_the_consensus_is_gi
     epochs._data[4, 3, 20:30] += 2e-4
     assert list(np.flatnonzero(clean(epochs)[1].bad_epochs)) == [4]
     assert not clean(epochs, consensus=[0.5])[1].bad_epochs.any()
+
+
+def test_grids_that_were_used_do_not_reach_a_clone_or_the_next_fit(epochs, tmp_path):
+    model = AutoReject(verbose=False).fit(epochs)
+    model.save(tmp_path / "model.npz")
+    for fitted in (model, read_auto_reject(tmp_path / "model.npz")):
+        assert list(fitted.n_interpolate) == [1, 4, 9]
+        assert clone(fitted).n_interpolate is None
+        assert list(fitted.fit(epochs.copy().pick(NAMES[:12])).n_interpolate) == [1, 4, 6]
+    assert model.set_params(n_interpolate=[2]).n_interpolate == [2]
+    assert model.fit(epochs).n_interpolate_ == {"eeg": 2}
+
+
+def test_types_with_different_grids_share_the_axes_of_the_loss(data):
+    model = AutoReject(consensus=[1], verbose=False).fit(simulated_meg(20).pick(np.arange(60)))
+    assert list(model.n_interpolate) == [1, 4, 10, 20]
+    tried = {
+        kind: np.isfinite(loss).all(axis=(0, 2)).tolist() for kind, loss in model.loss_.items()
+    }
+    assert tried == {"mag": [True, True, True, False], "grad": [True, True, False, True]}

@@ -75,3 +75,18 @@ def test_other_channel_types(package, epochs, kind):
     assert list(model.consensus_) == [kind]
     assert GROSS not in model.transform(epochs).selection
     assert list(package.get_rejection_threshold(epochs, verbose=False)) == [kind]
+
+
+def test_the_grids_read_as_used_and_label_the_loss(package, epochs):
+    model = estimator(package).fit(epochs)
+    np.testing.assert_allclose(model.consensus, np.linspace(0, 1, 11))
+    assert list(model.n_interpolate[:2]) == [1, 4]
+    assert model.loss_["eeg"].shape == (11, len(model.n_interpolate), 3)
+
+
+def test_the_loss_follows_the_order_of_the_grids(package, epochs):
+    rising = estimator(package, [1, 4], [0.2, 0.5, 1]).fit(epochs).loss_["eeg"]
+    mixed = estimator(package, [4, 1], [0.5, 0.2, 1]).fit(epochs)
+    assert (mixed.n_interpolate, mixed.consensus) == ([4, 1], [0.5, 0.2, 1])
+    np.testing.assert_allclose(mixed.loss_["eeg"], rising[[1, 0, 2], ::-1])
+    assert np.isinf(mixed.loss_["eeg"][1, 0]).all()
