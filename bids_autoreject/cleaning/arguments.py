@@ -1,7 +1,7 @@
 """The Python API's arguments, in the forms that the `autoreject` package accepts."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from numbers import Integral
@@ -70,6 +70,21 @@ def search_of(method: str, parameter: str) -> str:
     if method not in _SEARCHES:
         raise ValueError(f"{parameter} must be one of {listing(_SEARCHES)}, got {method!r}.")
     return _SEARCHES[method]
+
+
+def thresholds_of(function: Any, epochs: mne.BaseEpochs) -> dict[str, float]:
+    """What ``thresh_func`` makes of a copy of the epochs that has no conditions."""
+    if function is None:
+        return {}
+    if not callable(function):
+        raise ValueError(f"thresh_func must be a function or None, got {function!r}.")
+    blind = mne.EpochsArray(
+        epochs.get_data(), epochs.info, tmin=epochs.tmin, proj=False, verbose="error"
+    )
+    found = function(blind)
+    if not (isinstance(found, Mapping) and found and set(found) <= set(epochs.ch_names)):
+        raise ValueError(f"thresh_func must return thresholds by channel name, got {found!r}.")
+    return {name: float(value) for name, value in found.items()}
 
 
 def folds_of(cv: Any) -> int:

@@ -50,6 +50,8 @@ class AutoReject(Estimator):
         Add the second stage, which departs from the paper; see docs/method.md.
     thresh_method
         ``"exact"``, or ``"bayes"`` for the paper's Gaussian-process search.
+    thresh_func
+        Takes the epochs and returns thresholds by channel name, which replace the learned ones.
 
     Attributes
     ----------
@@ -65,7 +67,8 @@ class AutoReject(Estimator):
     """
 
     n_interpolate, consensus = ReadsAsUsed(), ReadsAsUsed()
-    # Models that were pickled by release 0.1.0 lack this.
+    # Models that were pickled by release 0.1.0 lack these.
+    thresh_func = None
     _included: Sequence[str] = ()
 
     def __init__(
@@ -80,6 +83,7 @@ class AutoReject(Estimator):
         refine: bool = False,
         *,
         thresh_method: str = "exact",
+        thresh_func: Any = None,
     ) -> None:
         self.n_interpolate = n_interpolate
         self.consensus = consensus
@@ -90,6 +94,7 @@ class AutoReject(Estimator):
         self.verbose = verbose
         self.refine = refine
         self.thresh_method = thresh_method
+        self.thresh_func = thresh_func
 
     def fit(self, epochs: mne.BaseEpochs) -> Self:
         """Learn the thresholds, ρ and κ of each channel type."""
@@ -134,8 +139,9 @@ class AutoReject(Estimator):
         return (cleaned, log) if return_log else cleaned
 
     def save(self, fname: str | Path, overwrite: bool = False) -> None:
-        """Save for ``read_auto_reject``. A splitter or a generator is saved as the default."""
+        """Save for ``read_auto_reject``. A splitter, generator or function becomes the default."""
         params = {name: np.asarray(value).tolist() for name, value in self.get_params().items()}
+        del params["thresh_func"]
         for name, default in {"cv": 10, "random_state": None}.items():
             params[name] = params[name] if isinstance(params[name], int) else default
         if isinstance(self.picks, slice):
@@ -158,6 +164,7 @@ class AutoReject(Estimator):
             search=arguments.search_of(self.thresh_method, "thresh_method"),
             seed=arguments.seed_of(self.random_state),
             n_jobs=arguments.threads_of(self.n_jobs),
+            thresholds=arguments.thresholds_of(self.thresh_func, epochs),
         )
         models, picked = [], picking.pick(epochs, self.picks, notices)
         source = Source(picking.unmarked(epochs, picked.included))

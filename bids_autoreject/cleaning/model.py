@@ -1,6 +1,6 @@
 """One channel type's fitted model: how it is learned, and what it decides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
@@ -60,6 +60,8 @@ class Recipe:
     search: str = "exact"
     seed: int = 0
     n_jobs: int = 1
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    """By channel name, those that the user has set."""
     averaged: bool = True
     """False for windows: they are not averaged, and their power is what is studied."""
 
@@ -139,7 +141,10 @@ def fit_thresholds(pool: Pool, group: Group, recipe: Recipe) -> Model:
     else:
         evidence = local_thresholds(trials, seed=recipe.seed, search=search, n_jobs=n_jobs)
     values = np.broadcast_to([fit.value if fit else np.nan for fit in evidence], len(group.names))
-    return Model(group, values.copy(), ridge=pool.ridge, evidence=evidence)
+    values = np.array(
+        [recipe.thresholds.get(*pair) for pair in zip(group.names, values, strict=True)]
+    )
+    return Model(group, values, ridge=pool.ridge, evidence=evidence)
 
 
 def _grids(trials: Trials, group: Group, recipe: Recipe, notices: Notices) -> tuple[Floats, Ints]:

@@ -160,6 +160,8 @@ def test_splitter_seed_and_verbose_take_effect(epochs, capsys):
         {"n_jobs": 0},
         {"thresh_method": "x"},
         {"random_state": "a"},
+        {"thresh_func": 3},
+        {"thresh_func": lambda epochs: {"nowhere": 1}},
     ],
 )
 def test_errors_name_the_parameter(epochs, options):
@@ -219,3 +221,15 @@ def test_types_with_different_grids_share_the_axes_of_the_loss(data):
         kind: np.isfinite(loss).all(axis=(0, 2)).tolist() for kind, loss in model.loss_.items()
     }
     assert tried == {"mag": [True, True, True, False], "grad": [True, True, False, True]}
+
+
+def test_thresh_func_sets_thresholds_and_sees_no_condition(epochs, tmp_path):
+    def strict_at_cz(given):
+        assert len(set(given.events[:, 2])) == 1
+        return {"Cz": 1e-9}
+
+    epochs.events[::2, 2], epochs.event_id = 2, {"a": 1, "b": 2}
+    AutoReject(thresh_func=strict_at_cz, verbose=False).fit(epochs).save(tmp_path / "model.npz")
+    model = read_auto_reject(tmp_path / "model.npz")
+    assert model.threshes_ == AutoReject(verbose=False).fit(epochs).threshes_ | {"Cz": 1e-9}
+    assert model.get_reject_log(epochs).labels[:, NAMES.index("Cz")].all()

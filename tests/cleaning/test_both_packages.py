@@ -1,6 +1,7 @@
 """The same uses, run against this package and against the `autoreject` package."""
 
 import importlib
+from functools import partial
 
 import matplotlib
 import mne
@@ -90,3 +91,8 @@ def test_the_loss_follows_the_order_of_the_grids(package, epochs):
     assert (mixed.n_interpolate, mixed.consensus) == ([4, 1], [0.5, 0.2, 1])
     np.testing.assert_allclose(mixed.loss_["eeg"], rising[[1, 0, 2], ::-1])
     assert np.isinf(mixed.loss_["eeg"][1, 0]).all()
+
+
+def test_thresh_func_as_older_scripts_give_it(package, epochs):
+    function = partial(package.compute_thresholds, method="random_search", verbose=False)
+    assert GROSS not in estimator(package, thresh_func=function).fit_transform(epochs).selection
