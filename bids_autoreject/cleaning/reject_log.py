@@ -45,6 +45,7 @@ class RejectLog:
         """Draw the trial-by-channel map and return its matplotlib figure.
 
         ``"vertical"`` runs the trials down the page. ``show_names`` labels every n-th channel.
+        Every channel has its line, which is white if it was not examined.
         """
         import matplotlib.pyplot as plt
         from matplotlib.colors import ListedColormap
@@ -56,10 +57,8 @@ class RejectLog:
             )
         vertical = orientation == "vertical"
         ax = ax or plt.subplots(figsize=(12, 6), layout="constrained")[1]
-        shown = np.flatnonzero(np.isfinite(self.labels).any(axis=0))
-        image = self.labels[:, shown] if vertical else self.labels[:, shown].T
         ax.imshow(
-            image,
+            self.labels if vertical else self.labels.T,
             cmap=ListedColormap(_COLOURS),
             vmin=0,
             vmax=2,
@@ -67,9 +66,9 @@ class RejectLog:
             interpolation="nearest",
         )
         channels, trials = (ax.xaxis, ax.yaxis) if vertical else (ax.yaxis, ax.xaxis)
-        step = 1 + len(shown) // 40 if show_names == "auto" else int(show_names)
-        names = [self.ch_names[index] for index in shown[::step]]
-        channels.set_ticks(range(0, len(shown), step), names, rotation=90 * vertical)
+        count = len(self.ch_names)
+        step = (1 if count < 25 else 5) if show_names == "auto" else int(show_names)
+        channels.set_ticks(range(0, count, step), self.ch_names[::step], rotation=90 * vertical)
         channels.set_label_text("Channel")
         trials.set_label_text("Trial")
         for trial in np.flatnonzero(self.bad_epochs):
@@ -114,6 +113,6 @@ class RejectLog:
 
 
 def read_reject_log(fname: str | Path) -> RejectLog:
-    """Open what ``RejectLog.save`` wrote."""
-    _, arrays = read_archive(Path(fname), "reject log")
+    """Open what ``RejectLog.save`` wrote, in this package or in the `autoreject` package."""
+    _, arrays = read_archive(Path(fname), "reject log", bare=("bad_epochs", "labels", "ch_names"))
     return RejectLog(arrays["bad_epochs"], arrays["labels"], arrays["ch_names"].tolist())

@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -30,15 +31,20 @@ def write_archive(
 
 
 def read_archive(
-    path: Path, kind: str, skip: str | None = None
+    path: Path, kind: str, skip: str | None = None, *, bare: Collection[str] = ()
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header, and the arrays but for those whose name contains ``skip``."""
+    """The header, and the arrays but for those whose name contains ``skip``.
+
+    A file of just the ``bare`` arrays, as other programs write them, needs no header.
+    """
     with path.open("rb") as file:
         try:
             with np.load(file) as stored:
                 arrays = {
                     name: stored[name] for name in stored.files if not skip or skip not in name
                 }
+            if bare and set(arrays) == set(bare):
+                return {}, arrays
             header = json.loads(arrays.pop("header").tobytes())
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise AppError(

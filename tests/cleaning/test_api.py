@@ -233,3 +233,10 @@ def test_thresh_func_sets_thresholds_and_sees_no_condition(epochs, tmp_path):
     model = read_auto_reject(tmp_path / "model.npz")
     assert model.threshes_ == AutoReject(verbose=False).fit(epochs).threshes_ | {"Cz": 1e-9}
     assert model.get_reject_log(epochs).labels[:, NAMES.index("Cz")].all()
+
+
+def test_a_log_is_never_unpickled(tmp_path):
+    names = np.array(["Cz"], object)
+    np.savez(tmp_path / "log.npz", bad_epochs=[True], labels=[[1.0]], ch_names=names)
+    with pytest.raises(ValueError, match="allow_pickle=False"):
+        read_reject_log(tmp_path / "log.npz")

@@ -96,3 +96,22 @@ def test_the_loss_follows_the_order_of_the_grids(package, epochs):
 def test_thresh_func_as_older_scripts_give_it(package, epochs):
     function = partial(package.compute_thresholds, method="random_search", verbose=False)
     assert GROSS not in estimator(package, thresh_func=function).fit_transform(epochs).selection
+
+
+@pytest.mark.parametrize("orientation", ["vertical", "horizontal"])
+def test_the_plot_has_a_line_for_every_channel(package, epochs, orientation):
+    log = estimator(package, picks=NAMES[2:]).fit(epochs).get_reject_log(epochs)
+    axes = log.plot(orientation, show=False).axes[0]
+    shape, names = axes.images[0].get_array().shape, axes.get_xticklabels()
+    if orientation == "horizontal":
+        shape, names = shape[::-1], axes.get_yticklabels()
+    assert (shape, [name.get_text() for name in names]) == ((40, 19), NAMES)
+
+
+@pytest.mark.parametrize("reader", ["bids_autoreject", "autoreject"])
+def test_each_opens_the_logs_of_both(package, reader, tmp_path):
+    labels = np.array([[0, 2, np.nan], [1, 1, np.nan]])
+    package.RejectLog(np.array([False, True]), labels, NAMES[:3]).save(tmp_path / "log.npz")
+    log = importlib.import_module(reader).read_reject_log(tmp_path / "log.npz")
+    np.testing.assert_array_equal(log.labels, labels)
+    assert (list(log.bad_epochs), list(log.ch_names)) == ([False, True], NAMES[:3])
