@@ -15,10 +15,14 @@ _HOMES = {
     "read_reject_log": ".cleaning.reject_log",
     "compute_thresholds": ".cleaning.thresholds",
     "get_rejection_threshold": ".cleaning.thresholds",
+    "Ransac": ".cleaning.ransac",
+    "validation_curve": ".cleaning.validation",
+    "set_matplotlib_defaults": ".utils",
     "read_artifact_annotations": ".derivatives.annotations",
 }
 __all__ = [
     "AutoReject",
+    "Ransac",
     "RejectLog",
     "compute_thresholds",
     "find_blinks",
@@ -27,17 +31,24 @@ __all__ = [
     "read_auto_reject",
     "read_reject_log",
     "remove_eye_artifacts",
+    "set_matplotlib_defaults",
+    "validation_curve",
 ]
 
 if TYPE_CHECKING:
     from .cleaning.estimator import AutoReject, read_auto_reject
     from .cleaning.eye_api import find_blinks, remove_eye_artifacts
+    from .cleaning.ransac import Ransac
     from .cleaning.reject_log import RejectLog, read_reject_log
     from .cleaning.thresholds import compute_thresholds, get_rejection_threshold
+    from .cleaning.validation import validation_curve
     from .derivatives.annotations import read_artifact_annotations
+    from .utils import set_matplotlib_defaults
 
 
 def __getattr__(name: str) -> Any:
+    if name == "utils":
+        return import_module(".utils", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,9 +1,9 @@
 """The Python API's arguments, in the forms that the `autoreject` package accepts."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ import mne
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..core.arrays import Bools
 from ..notices import Notices, listing
 from ..options.resources import available_cpus
 
@@ -87,10 +88,20 @@ def thresholds_of(function: Any, epochs: mne.BaseEpochs) -> dict[str, float]:
     return {name: float(value) for name, value in found.items()}
 
 
-def folds_of(cv: Any) -> int:
-    """A number of folds."""
+def _masks(splitter: Any, n_trials: int) -> tuple[Bools, Bools]:
+    trials = np.arange(n_trials)
+    # One class for all: folds that followed the conditions would let them shape the fit.
+    parts = zip(*splitter.split(trials, np.zeros(n_trials, int)), strict=True)
+    train, held_out = (np.array([np.isin(trials, fold) for fold in part]) for part in parts)
+    return train, held_out
+
+
+def folds_of(cv: Any) -> int | Callable[[int], tuple[Bools, Bools]]:
+    """A number of folds, or a scikit-learn splitter, as ``Recipe.cv`` takes them."""
+    if hasattr(cv, "split") and not isinstance(cv, str):
+        return partial(_masks, cv)
     if not isinstance(cv, Integral) or int(cv) < 2:
-        raise ValueError(f"cv must be an integer of at least 2, got {cv!r}.")
+        raise ValueError(f"cv must be an integer of at least 2 or a splitter, got {cv!r}.")
     return int(cv)
 
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,10 +10,9 @@ import mne
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from ..core.arrays import Bools
 from ..formats.archive import read_archive, write_archive
 from ..notices import Notices, listing
-from . import arguments, geometry, picking, storage
+from . import arguments, picking, storage
 from .groups import Pool, Source, pool_trials, without
 from .model import Model, Reason, Recipe, decide, fit_model
 from .parameters import Estimator, ReadsAsUsed, loss_on, used_grids
@@ -154,13 +152,12 @@ class AutoReject(Estimator):
         write_archive(Path(fname), "model", header, arrays, overwrite=overwrite)
 
     def _fit(self, epochs: mne.BaseEpochs, notices: Notices) -> Iterator[tuple[Model, Pool]]:
-        splits = hasattr(self.cv, "split") and not isinstance(self.cv, str)
         given = self.get_params()
         recipe = Recipe(
             method="refined" if self.refine else "local",
             n_interpolate=arguments.grid_of(given["n_interpolate"], "n_interpolate", whole=True),
             consensus=arguments.grid_of(given["consensus"], "consensus", whole=False),
-            cv=partial(_masks, self.cv) if splits else arguments.folds_of(self.cv),
+            cv=arguments.folds_of(self.cv),
             search=arguments.search_of(self.thresh_method, "thresh_method"),
             seed=arguments.seed_of(self.random_state),
             n_jobs=arguments.threads_of(self.n_jobs),
@@ -211,15 +208,7 @@ class AutoReject(Estimator):
         source = Source(picking.unmarked(epochs, self._included))
         for model in self._current_models():
             group = model.group
-            if missing := sorted(set(group.names) - set(epochs.ch_names)):
-                raise ValueError(
-                    f"epochs must have the fitted channels, but lacks {listing(missing)}."
-                )
-            if (
-                group.repairable
-                and not geometry.placed(epochs.info, group.picks(epochs.info)).all()
-            ):
-                raise ValueError("epochs must have sensor positions, as in fit. Set the montage.")
+            picking.require_fitted_channels(epochs.info, group)
             if model.refinement and not np.array_equal(epochs.times, self._times):
                 raise ValueError("With refine=True, epochs must have the same times as in fit.")
             if model.pruning and not np.array_equal(epochs.times, self._times):
@@ -262,14 +251,6 @@ class AutoReject(Estimator):
         if self.verbose:
             print(f"Dropped {dropped.sum()} of {len(dropped)} trials.")
         return cleaned
-
-
-def _masks(splitter: Any, n_trials: int) -> tuple[Bools, Bools]:
-    trials = np.arange(n_trials)
-    # One class for all: folds that followed the conditions would let them shape ρ and κ.
-    parts = zip(*splitter.split(trials, np.zeros(n_trials, int)), strict=True)
-    train, held_out = (np.array([np.isin(trials, fold) for fold in part]) for part in parts)
-    return train, held_out
 
 
 def _dead(model: Model, pool: Pool) -> list[str]:

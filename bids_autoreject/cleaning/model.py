@@ -132,11 +132,8 @@ def fit_thresholds(pool: Pool, group: Group, recipe: Recipe) -> Model:
     alive = ~trials.absent.all(axis=1)
     require_trials(int((alive & ~trials.hopeless).sum()), group.kind)
     if recipe.method == "global":
-        assert isinstance(recipe.cv, int)
         evidence = [
-            global_threshold(
-                trials, n_folds=recipe.cv, seed=recipe.seed, search=search, n_jobs=n_jobs
-            )
+            global_threshold(trials, cv=recipe.cv, seed=recipe.seed, search=search, n_jobs=n_jobs)
         ]
     else:
         evidence = local_thresholds(trials, seed=recipe.seed, search=search, n_jobs=n_jobs)

@@ -45,7 +45,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 def used_grids(models: list[Model], consensus: Any, n_interpolate: Any) -> dict[str, Any]:
     """The grids as they were given, or else every value that some channel type tried."""
     repairing = [model for model in models if model.group.repairable] or models
-    tried = {
+    tried: dict[str, list[Any]] = {
         "consensus": [model.consensus_grid for model in models],
         "n_interpolate": [model.n_interpolate_grid for model in repairing],
     }

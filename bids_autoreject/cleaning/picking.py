@@ -80,3 +80,11 @@ def pick(epochs: mne.BaseEpochs, picks: Any, notices: Notices, *, repair: bool =
     if not groups:
         raise ValueError(f"picks must include a good channel of type {listing(API_TYPES)}.")
     return Picked(groups, included, references)
+
+
+def require_fitted_channels(info: mne.Info, group: Group) -> None:
+    """Raise unless these epochs have the channels that were fitted, as they were."""
+    if missing := sorted(set(group.names) - set(info.ch_names)):
+        raise ValueError(f"epochs must have the fitted channels, but lacks {listing(missing)}.")
+    if group.repairable and not geometry.placed(info, group.picks(info)).all():
+        raise ValueError("epochs must have sensor positions, as in fit. Set the montage.")

@@ -27,7 +27,7 @@ def get_rejection_threshold(
     decim: int = 1,
     random_state: Any = None,
     ch_types: str | list[str] | None = None,
-    cv: int = 5,
+    cv: Any = 5,
     verbose: bool = True,
     *,
     method: str = "exact",
@@ -35,7 +35,8 @@ def get_rejection_threshold(
     """Autoreject (global): one peak-to-peak threshold per channel type, for ``drop_bad``.
 
     ``decim`` keeps every n-th sample, ``ch_types`` defaults to every type that is present, and
-    ``method`` is ``"exact"`` or ``"bayes"``. Channels marked bad are left out.
+    ``method`` is ``"exact"`` or ``"bayes"``. Channels marked bad are left out. ``cv`` is a number
+    of folds, or a splitter, each of whose test sets is compared with all other trials.
     """
     kinds = [ch_types] if isinstance(ch_types, str) else list(ch_types or _REJECTABLE_TYPES)
     if not set(kinds) <= set(_REJECTABLE_TYPES):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Ints, Scratch, blocks, equal_rows, thread_map
+from .arrays import Bools, Floats, Ints, Scratch, blocks, equal_rows, thread_map
 from .curve import Curve, error_curves, mean_curve, squared_errors
 from .folds import MIN_TRIALS, balanced_folds, threshold_folds
 from .trials import Trials
@@ -82,7 +82,12 @@ def _batch_size(trials: Trials) -> int:
 
 
 def global_threshold(
-    trials: Trials, *, n_folds: int, seed: int, search: Search = exact_search, n_jobs: int = 1
+    trials: Trials,
+    *,
+    cv: int | Callable[[int], tuple[Bools, Bools]],
+    seed: int,
+    search: Search = exact_search,
+    n_jobs: int = 1,
 ) -> Threshold | None:
     """Cross-validate one threshold on each trial's largest peak-to-peak value."""
     usable = np.flatnonzero(~trials.broken.any(axis=1))
@@ -90,7 +95,10 @@ def global_threshold(
         return None
     largest = trials.ptp[usable].max(axis=1)
     order, ptp = np.argsort(largest), np.sort(largest)
-    held_out = balanced_folds(largest, n_folds, 1, np.random.default_rng(seed))
+    if isinstance(cv, int):
+        held_out = balanced_folds(largest, cv, 1, np.random.default_rng(seed))
+    else:
+        held_out = cv(len(usable))[1]
     scratch = Scratch()
 
     def batch_errors(channels: slice) -> Floats:

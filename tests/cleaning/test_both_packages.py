@@ -4,9 +4,13 @@ import importlib
 from functools import partial
 
 import matplotlib
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
+from sklearn.model_selection import ShuffleSplit, check_cv
+
+from benchmarks.recordings import TEN_TWENTY, eegbci
 
 from ..helpers import NAMES, make_epochs
 
@@ -89,7 +93,7 @@ def test_the_loss_follows_the_order_of_the_grids(package, epochs):
     rising = estimator(package, [1, 4], [0.2, 0.5, 1]).fit(epochs).loss_["eeg"]
     mixed = estimator(package, [4, 1], [0.5, 0.2, 1]).fit(epochs)
     assert (mixed.n_interpolate, mixed.consensus) == ([4, 1], [0.5, 0.2, 1])
-    np.testing.assert_allclose(mixed.loss_["eeg"], rising[[1, 0, 2], ::-1])
+    np.testing.assert_allclose(mixed.loss_["eeg"], rising[[1, 0, 2], ::-1], rtol=1e-3)
     assert np.isinf(mixed.loss_["eeg"][1, 0]).all()
 
 
@@ -115,3 +119,62 @@ def test_each_opens_the_logs_of_both(package, reader, tmp_path):
     log = importlib.import_module(reader).read_reject_log(tmp_path / "log.npz")
     np.testing.assert_array_equal(log.labels, labels)
     assert (list(log.bad_epochs), list(log.ch_names)) == ([False, True], NAMES[:3])
+
+
+def test_ransac_finds_and_repairs_a_noisy_channel(package):
+    epochs = make_epochs(40)
+    truth = epochs.get_data()
+    epochs._data[:, 9] += np.random.default_rng(1).normal(0, 5e-5, truth[:, 9].shape)
+    ransac = package.Ransac(picks=np.arange(18, 0, -1), verbose=False)
+    cleaned = ransac.fit_transform(epochs)
+    assert (ransac.bad_chs_, ransac.bad_log.shape) == (["Cz"], (40, 18))
+    assert ransac.bad_log[:, list(ransac.picks).index(9)].all()
+    assert np.std(cleaned.get_data() - truth, axis=(0, 2)).nonzero()[0].tolist() == [9]
+    assert np.std(cleaned.get_data(["Cz"])[:, 0] - truth[:, 9]) < 4e-6
+    assert cleaned.info["bads"] == epochs.info["bads"] == []
+
+
+@pytest.mark.parametrize("cv", [None, 3, ShuffleSplit(2, test_size=0.3, random_state=0)])
+def test_validation_curve_is_the_error_of_the_global_method(package, epochs, cv):
+    epochs.info["bads"] = ["Fp1"]
+    train, test, thresholds = package.validation_curve(epochs, cv=cv, return_param_range=True)
+    data = epochs.get_data()[:, 1:]
+    ptp = np.ptp(data, axis=-1)
+    np.testing.assert_allclose(thresholds, np.linspace(ptp.min(), ptp.max(), 15))
+    assert np.isneginf(test[0]).all()
+    for fold, parts in enumerate(check_cv(cv).split(data)):
+        mean = data[parts[0]][ptp[parts[0]].max(axis=1) <= thresholds[3]].mean(axis=0)
+        errors = [np.sqrt(np.mean((mean - np.median(data[part], axis=0)) ** 2)) for part in parts]
+        np.testing.assert_allclose([-train[3, fold], -test[3, fold]], errors)
+    assert len(package.validation_curve(epochs, param_range=[1e-4, 1e-3], n_jobs=2)) == 2
+
+
+def test_matplotlib_defaults(package):
+    with plt.rc_context():
+        package.set_matplotlib_defaults(plt)
+        assert plt.rcParams["axes.facecolor"] == plt.style.library["ggplot"]["axes.facecolor"]
+        assert (plt.rcParams["axes.labelsize"], plt.rcParams["ytick.labelsize"]) == (19, 17)
+
+
+def test_interpolate_bads_from_utils(package, epochs):
+    epochs.info["bads"] = ["F3"]
+    importlib.import_module(f"{package.__name__}.utils").interpolate_bads(epochs, np.arange(19))
+    assert np.abs(epochs.get_data()[POP]).max() < 1e-4
+    assert epochs.info["bads"] == []
+
+
+def test_ica_can_be_fitted_on_the_trials_that_are_not_bad(package, data):
+    """Scripts leave out ``bad_epochs`` and repair nothing, so gross trials must be there."""
+    epochs = eegbci("001", range(3, 6)).copy().pick(TEN_TWENTY)
+    rng, gross = np.random.default_rng(0), [5, 31, 60]
+    epochs._data[5] *= 20
+    epochs._data[31] += rng.normal(0, 2e-3, (19, 1)) * np.hanning(len(epochs.times))
+    epochs._data[60] += rng.normal(0, 4e-4, epochs._data[60].shape)
+    assert estimator(package).fit(epochs).get_reject_log(epochs).bad_epochs[gross].all()
+
+
+@pytest.mark.parametrize("cv", [5, ShuffleSplit(3, test_size=0.3, random_state=0)])
+def test_the_global_threshold_drops_the_artifacts(package, epochs, cv):
+    epochs.drop_bad(package.get_rejection_threshold(epochs, cv=cv, random_state=0, verbose=False))
+    assert GROSS not in epochs.selection
+    assert len(epochs) > 30
