@@ -18,6 +18,7 @@ _HOMES = {
     "Ransac": ".cleaning.ransac",
     "validation_curve": ".cleaning.validation",
     "set_matplotlib_defaults": ".utils",
+    "read_cleaned_epochs": ".derivatives.cleaned_epochs",
     "read_artifact_annotations": ".derivatives.annotations",
 }
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "get_rejection_threshold",
     "read_artifact_annotations",
     "read_auto_reject",
+    "read_cleaned_epochs",
     "read_reject_log",
     "remove_eye_artifacts",
     "set_matplotlib_defaults",
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from .cleaning.thresholds import compute_thresholds, get_rejection_threshold
     from .cleaning.validation import validation_curve
     from .derivatives.annotations import read_artifact_annotations
+    from .derivatives.cleaned_epochs import read_cleaned_epochs
     from .utils import set_matplotlib_defaults
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import AppError
 from ..formats.names import natural, parse_name
-from ..formats.tables import read_table
+from ..formats.tables import MISSING, read_table, to_number
 from ..formats.text import read_json
 from ..formats.versions import FORMAT_VERSION, check_version
 from ..notices import Notice, Notices, listing
@@ -98,10 +98,35 @@ class Finished:
             next(name for name in self.info["Files"] if name.endswith(ending))
         )
 
+    @property
+    def stem(self) -> str:
+        """How the names of its data files begin."""
+        return self.path.name.removesuffix(SIDECAR)
+
+    @property
+    def family(self) -> Path:
+        """How the paths begin of the files that it shares with the other runs of its task."""
+        return self.path.with_name(re.sub("_run-[^_]+", "", self.stem))
+
+    @property
+    def epochs_path(self) -> Path | None:
+        """The epochs file or its first part; None if every trial was rejected."""
+        return (
+            self.file("_epo.fif") if any(n.endswith(".fif") for n in self.info["Files"]) else None
+        )
+
+    def trials(self) -> list[dict[str, str]]:
+        """The rows of the trials table that are trials, and not marks for a continuous export."""
+        needed = ["onset", "trial_type", "trial", "status", "epoch_index"]
+        table = read_table(self.file("autoreject_events.tsv"), Notices(), needed)
+        rows = (
+            {name: cells[i] for name, cells in table.columns.items()} for i in range(len(table))
+        )
+        return [row for row in rows if row["trial"] != MISSING]
+
     def onsets(self) -> dict[int, float]:
         """Where each trial is, by its number."""
-        table = read_table(self.file("autoreject_events.tsv"), Notices(), ["onset", "trial"])
-        return dict(zip(map(int, table.numbers("trial")), table.numbers("onset"), strict=True))
+        return {int(row["trial"]): to_number(row["onset"]) for row in self.trials()}
 
     def is_intact(self) -> bool:
         """Whether every file is there at the size it was written with."""

@@ -44,9 +44,7 @@ def review(old: Finished, recording: Recording, request: Request) -> list[str]:
         faults.append(outdated.DRIFT)
     if any(mark.name.startswith("DC Correction") for mark in plan.opened.annotations):
         faults.append(_JOINS)
-    trials = read_table(old.file("autoreject_events.tsv"), Notices(), ["trial", "status"])
-    rows = zip(trials.numbers("trial"), trials.get("status"), strict=True)
-    cut_then = {number for number, status in rows if status != "skipped"}
+    cut_then = {int(row["trial"]) for row in old.trials() if row["status"] != "skipped"}
     same_rows = cut_then == {trial.event.number for trial in plan.cut}
     if not faults and not (same_rows and plan.design.is_as_in_first_release):
         faults.append("it has other trials or conditions than its task is now cut into")

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pytest
 
-from bids_autoreject import read_auto_reject, read_reject_log
+from bids_autoreject import read_auto_reject, read_cleaned_epochs, read_reject_log
 from bids_autoreject.formats.versions import FORMAT_VERSION
 
 from ..helpers import Output, cli, read_tsv, results
@@ -49,6 +49,12 @@ def test_derivatives_still_give_reports_and_tables(stored):
     assert read_tsv(out / "participants.tsv").n_kept.item() == len(Output(out).epochs) == 9
     assert "1 manual correction" in (out / "sub-01.html").read_text()
     assert results(out) == before
+
+
+def test_cleaned_epochs_are_read(stored):
+    out, epochs = Output(stored / "derivatives"), read_cleaned_epochs(stored / "derivatives", "01")
+    np.testing.assert_array_equal(epochs.get_data(), out.epochs.get_data())
+    assert list(epochs.metadata.trial) == list(out.trials.dropna(subset="epoch_index").trial)
 
 
 def test_settings_and_corrections_still_apply(stored, ds):
