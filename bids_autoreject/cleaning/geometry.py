@@ -123,7 +123,9 @@ def field_gram(info: mne.Info, picks: Ints, centre: Floats) -> Floats:
 
 def flat_map(info: mne.Info, picks: Ints, kind: str) -> Floats:
     """Sensors as seen from above, nose up, with the sphere's equator at radius 1, (Q, 2)."""
-    x, y, z = (locations(info, picks) - head_centre(info, picks, kind, Notices())).T
+    # A few sensors lie on some sphere, but hardly on the head's.
+    centre = head_centre(info, picks, kind, Notices()) if len(picks) >= 8 else _USUAL_CENTRE
+    x, y, z = (locations(info, picks) - centre).T
     across = np.hypot(x, y)
     stretch = np.arctan2(across, z) / (np.pi / 2) / np.maximum(across, 1e-12)
     return np.column_stack([x * stretch, y * stretch])

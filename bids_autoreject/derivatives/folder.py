@@ -8,11 +8,20 @@ from .. import __version__
 from ..errors import AppError, Exit
 from ..formats.text import read_json
 from ..formats.versions import FORMAT_VERSION, check_version
-from .staging import as_json, as_tsv, staging
+from .staging import Stage, as_json, as_tsv, staging
+from .store import EVOKED, SPECTRA
 
 NAME = "bids_autoreject"
 GROUP_FILES = ("group.html", "participants.tsv", "participants.json", "runs.tsv", "runs.json")
-_IGNORED = ("*_epo.*", "*.html", "*_diagnostics.*", "runs.tsv", "runs.json")
+_IGNORED = (
+    "*_epo.*",
+    "*.html",
+    "*_diagnostics.*",
+    "runs.tsv",
+    "runs.json",
+    "*_ave.*",
+    "*_spectra.*",
+)
 _DESCRIPTIONS = {
     "autoreject": "Epochs cleaned with autoreject, and the decision on each trial and channel",
     "artifacts": "The trial-channel cells that autoreject found bad",
@@ -23,6 +32,7 @@ Epochs cleaned by bids_autoreject, which implements autoreject (Jas et al. 2017,
 sub-*.html, group.html            quality reports
 *_desc-autoreject_epo.fif         the cleaned epochs, for mne.read_epochs
 *_desc-autoreject_epo.json        settings, fitted parameters and notices
+*_desc-autoreject_ave.fif         each condition's average, for mne.read_evokeds
 *_desc-autoreject_events.tsv      what became of each trial
 *_desc-autoreject_channels.tsv    each channel's threshold and verdict
 *_desc-artifacts_events.tsv       each bad trial-channel cell
@@ -102,6 +112,13 @@ def check_output(bids_dir: Path, output: Path) -> None:
         )
 
 
+def update_ignored(output: Path, stage: Stage) -> None:
+    """Tell the validator of the files that BIDS has no name for. The user's own lines stay."""
+    ignore = output / ".bidsignore"
+    theirs = ignore.read_text("utf-8", "replace").splitlines() if ignore.is_file() else []
+    stage.write(ignore, "\n".join(dict.fromkeys([*theirs, *_IGNORED])) + "\n")
+
+
 def prepare_output(bids_dir: Path, output: Path) -> None:
     """Create the folder and the files that describe it."""
     source = _description(bids_dir)
@@ -131,9 +148,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
     }
     with staging(output / "logs") as stage:
         stage.write(output / "dataset_description.json", as_json(description))
-        ignore = output / ".bidsignore"
-        theirs = ignore.read_text("utf-8", "replace").splitlines() if ignore.is_file() else []
-        stage.write(ignore, "\n".join(dict.fromkeys([*theirs, *_IGNORED])) + "\n")
+        update_ignored(output, stage)
         if not (output / "README").exists():
             stage.write(output / "README", _README)
         stage.write(
@@ -146,7 +161,16 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         )
 
 
+def retract_grand_averages(output: Path) -> None:
+    """Remove the averages at the top of the folder."""
+    for ending in (EVOKED, SPECTRA):
+        for path in output.glob(f"task-*{ending}"):
+            path.with_suffix(".json").unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
+
+
 def retract_group_files(output: Path) -> None:
     """Remove the group summary, which would be silently wrong once a result changes."""
+    retract_grand_averages(output)
     for name in GROUP_FILES:
         (output / name).unlink(missing_ok=True)

@@ -18,6 +18,7 @@ from .outdated import outdated_notices
 from .staging import Stage, as_json
 
 SIDECAR = "_desc-autoreject_epo.json"
+EVOKED, SPECTRA = "_desc-autoreject_ave.fif", "_desc-autoreject_spectra.npz"
 _ON_EVENTS = ("sub", "ses", "task", "acq", "run")
 
 
@@ -133,8 +134,15 @@ class Finished:
         paths = {self.path.with_name(name): size for name, size in self.info["Files"].items()}
         return all(path.is_file() and path.stat().st_size == size for path, size in paths.items())
 
+    def remove_averages(self) -> None:
+        """Delete the averages that it is part of."""
+        for path in (Path(f"{self.family}{ending}") for ending in (EVOKED, SPECTRA)):
+            path.with_suffix(".json").unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
+
     def remove(self) -> None:
         """Delete the result, and the folders that this leaves empty."""
+        self.remove_averages()
         for name in (self.path.name, *self.info["Files"]):
             self.path.with_name(name).unlink(missing_ok=True)
         for folder in self.path.parents[: 2 + ("ses" in self.source["Entities"])]:

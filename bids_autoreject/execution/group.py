@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from ..dataset.layout import Participant, participant_labels
+from ..dataset.signal.opened import quiet_mne
 from ..derivatives.cohort import Cohort
-from ..derivatives.folder import is_ours, is_source
+from ..derivatives.folder import is_ours, is_source, update_ignored
+from ..derivatives.grand_averages import grand_averages, write_grand_averages
 from ..derivatives.group_tables import summary_tables
 from ..derivatives.staging import staging
 from ..derivatives.store import Store, participants_in
@@ -86,13 +88,22 @@ def run_group_level(settings: Settings) -> Exit:
         return Exit.OK
     for line in mixed_designs(chosen.finished):
         log.warning("warning: %s", printable(line))
+    with quiet_mne():
+        studies = grand_averages(chosen.finished, everyone.finished)
+    for study in (study for study in studies if not study.session):
+        for name, why in study.grand.left_out.items():
+            line = f"{name} is left out of the grand average of {study.stem}: {why}"
+            log.warning("warning: %s", printable(line))
     files = {
-        "group.html": group_page(chosen, output),
+        "group.html": group_page(chosen, studies, output),
         "logs/CITATION.md": citation(everyone.finished, fitted=False),
     }
     if not settings.reports_only:
         files |= summary_tables(everyone, chosen)
-    with staging(output / "logs") as stage:
+    with staging(output / "logs") as stage, quiet_mne():
+        if not settings.reports_only:
+            update_ignored(output, stage)
+            write_grand_averages(studies, output, stage)
         for name, text in files.items():
             stage.write(output / name, text)
     log.info("Summarised %s. Report: %s", counts, output / "group.html")

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.signal.opened import quiet_mne
+from ..derivatives.averages import update_averages
 from ..derivatives.staging import staging
 from ..derivatives.store import Finished, is_selected
 from ..derivatives.writer import Destination
@@ -140,6 +141,13 @@ def _remove_orphans(survey: Survey, ledger: Ledger) -> None:
         ledger.remove([old for old in orphans if is_selected(survey.job.selection, old)])
 
 
+def _average(survey: Survey, ledger: Ledger, tell: Tell) -> None:
+    for name, notices in update_averages(survey.store.results()[0], ledger.stage):
+        for notice in notices:
+            if notice.level == "warning" and notice.code != "mark-only":
+                tell(logging.WARNING, f"{name}: warning: {notice.message}")
+
+
 def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
     """Run a job on ``n_jobs`` threads. Errors come back in the outcome."""
     host = None
@@ -153,6 +161,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
                 for pool in survey.pools():
                     _resume_pool(pool, host)
             _remove_orphans(survey, ledger)
+            _average(survey, ledger, tell)
             if ledger.changed or job.settings.overwrite or not survey.store.report.exists():
                 report(survey.store, stage)
     except Exception as error:

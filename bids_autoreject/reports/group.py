@@ -10,6 +10,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..derivatives.cohort import Cohort, participant_of
+from ..derivatives.grand_averages import Study
 from ..derivatives.store import Finished
 from ..formats.names import natural
 from ..notices import Notice, listing
@@ -17,6 +18,7 @@ from ..options.settings import flag
 from ..quality.diagnostics import UNSEEN
 from ..quality.precision import WORSE
 from ..quality.tallies import by_condition, run_figures, type_figures, type_worth
+from .averages import averages_view
 from .design import mixed_designs
 from .methods import methods
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, render, task_title
@@ -178,7 +180,20 @@ def _outdated(runs: list[Finished]) -> list[tuple[Notice, str]]:
     return [(notice, listing(names)) for notice, names in people.items()]
 
 
-def group_page(cohort: Cohort, output: Path) -> str:
+def _grand_views(studies: list[Study], title: str, kind: str) -> list[dict[str, Any]]:
+    views = [
+        averages_view(study.grand.averages or "No participant has one.", kind, "participants")
+        | {
+            "title": f"ses-{study.session}" if study.session else "all",
+            "leftOut": study.grand.left_out,
+        }
+        for study in studies
+        if task_title(study.example, "ses") == title
+    ]
+    return views or [{"why": "Intracranial contacts do not correspond between participants."}]
+
+
+def group_page(cohort: Cohort, studies: list[Study], output: Path) -> str:
     """The page for these runs."""
     grouped: dict[tuple[str, str], dict[tuple[str, str], list[Finished]]] = defaultdict(
         lambda: defaultdict(list)
@@ -189,7 +204,7 @@ def group_page(cohort: Cohort, output: Path) -> str:
                 participant_of(run), run.source["Entities"].get("ses", "")
             ].append(run)
     panels = [
-        _panel(title, kind, people)
+        _panel(title, kind, people) | {"averages": _grand_views(studies, title, kind)}
         for (title, kind), people in sorted(
             grouped.items(), key=lambda item: natural(" ".join(item[0]))
         )

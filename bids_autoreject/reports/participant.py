@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..dataset.signal.opened import quiet_mne
+from ..derivatives.averages import averages_of, families
 from ..derivatives.staging import Stage
 from ..derivatives.store import Finished, Store
 from ..formats.names import natural
@@ -102,6 +104,8 @@ def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
 def report(store: Store, stage: Stage) -> None:
     """Build the page and the methods text from what the output folder holds."""
     runs, unfinished = store.results()
+    with quiet_mne():
+        averages = {own[0].family: averages_of(own) for own in families(runs)}
     paragraphs, references = methods(runs, fitted=True)
     corrections = [
         {"recording": run.label, **row, "onset": onsets.get(row["trial"])}
@@ -114,7 +118,7 @@ def report(store: Store, stage: Stage) -> None:
         {
             "subject": f"sub-{store.label}",
             "formatVersion": FORMAT_VERSION,
-            "views": build_views(runs),
+            "views": build_views(runs, averages),
             "corrections": corrections,
         },
         subject=f"sub-{store.label}",

@@ -1,8 +1,10 @@
 """The participant page's figures: a view for each fit, with as many traces as there is room for."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,9 @@ import numpy as np
 from ..core.arrays import Ints
 from ..derivatives.staging import as_json
 from ..derivatives.store import Finished
+from ..quality.averages import Averages
 from ..quality.diagnostics import REPAIRED, traces_as_bytes
+from .averages import averages_view
 from .page import TYPE_NAMES, display_unit, packed, read_diagnostics, task_title
 
 DATA_BYTES = 14_000_000
@@ -201,8 +205,10 @@ def _traces(fit: _Fit, budget: float) -> dict[str, Any]:
     }
 
 
-def build_views(runs: list[Finished]) -> list[dict[str, Any]]:
-    """The data of the page's figures."""
+def build_views(
+    runs: list[Finished], averages: Mapping[Path, Averages | str]
+) -> list[dict[str, Any]]:
+    """The data of the page's figures. ``averages`` are by family."""
     fits: dict[tuple[str, str], _Fit] = {}
     for run in runs:
         arrays = read_diagnostics(run)
@@ -212,7 +218,11 @@ def build_views(runs: list[Finished]) -> list[dict[str, Any]]:
             fit = fits.setdefault(key, _Fit(kind, [], []))
             fit.runs.append(run)
             fit.arrays.append(arrays)
-    views = [_figures(fit) for fit in fits.values()]
+    views = [
+        _figures(fit)
+        | {"averages": averages_view(averages[fit.runs[0].family], fit.kind, "trials")}
+        for fit in fits.values()
+    ]
     room = DATA_BYTES - len(as_json(views, indent=None))
     sizes = [
         sum(arrays[f"{fit.kind}/traces"].size for arrays in fit.arrays) for fit in fits.values()

@@ -132,7 +132,7 @@ def test_selection(ds, monkeypatch, options, expected):
     Path("labels.txt").write_text("participant_id\tage\nsub-02\t30\n", "utf-16")
     Path("filter.json").write_text('{"eeg": {"run": null, "session": "*"}, "t1w": {"echo": 1}}')
     ds.run(*options.split())
-    assert sorted(path.name.partition("_desc")[0] for path in ds.out.rglob("*.fif")) == [
+    assert sorted(path.name.partition("_desc")[0] for path in ds.out.rglob("*_epo.fif")) == [
         stems[i] for i in expected
     ]
 

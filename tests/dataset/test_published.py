@@ -42,7 +42,7 @@ def test_eegbci_output_is_a_valid_derivative(eegbci_out):
     layout = BIDSLayout(eegbci_out, is_derivative=True)
     assert len(layout.get(suffix="events", desc="artifacts", extension=".tsv")) == 25
     assert (
-        sum(len(mne.read_epochs(path)) for path in eegbci_out.rglob("*.fif"))
+        sum(len(mne.read_epochs(path)) for path in eegbci_out.rglob("*_epo.fif"))
         == read_tsv(eegbci_out / "participants.tsv").n_kept.sum()
     )
     assert {path.name for path in eegbci_out.iterdir() if path.is_file()} == {
@@ -55,6 +55,7 @@ def test_eegbci_output_is_a_valid_derivative(eegbci_out):
         ),
         *("participants.tsv", "participants.json", "runs.tsv", "runs.json", "group.html"),
         *("sub-001.html", "sub-003.html", "sub-015.html"),
+        *("task-motion_desc-autoreject_ave.fif", "task-motion_desc-autoreject_ave.json"),
     }
     assert (eegbci_out / "sub-001.html").stat().st_size <= 15e6
     assert "Jas M" in (eegbci_out / "logs/CITATION.md").read_text()

@@ -47,6 +47,7 @@ def test_derivatives_still_give_reports_and_tables(stored):
     before = results(out)
     assert cli(stored, out, "participant", "--reports-only")[0] == cli(stored, out, "group")[0] == 0
     assert read_tsv(out / "participants.tsv").n_kept.item() == len(Output(out).epochs) == 9
+    assert sum(evoked.nave for evoked in mne.read_evokeds(next(out.glob("*_ave.fif")))) == 2
     assert "1 manual correction" in (out / "sub-01.html").read_text()
     assert results(out) == before
 

@@ -92,7 +92,7 @@ def test_the_demo_finds_what_it_planted(demo):
 
 
 @pytest.mark.parametrize(
-    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 10), ("group.html", 3, 10)]
+    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 13), ("group.html", 3, 13)]
 )
 def test_every_figure_of_every_view_is_drawn_with_units(browser, demo, name, n_views, n_figures):
     with opened(browser, demo / "derivatives" / name) as page:
@@ -333,3 +333,30 @@ def test_a_group_page_of_a_thousand_participants(browser, ds):
         assert page.inner_text(".panel tbody tr >> nth=0").startswith("sub-0777")
         page.check("#only-outliers")
         assert page.locator(".panel tbody tr:visible").count() == 1
+
+
+def test_the_grand_average_is_drawn_with_its_error_and_maps(demo, browser):
+    out = demo / "derivatives"
+    people = [mne.read_evokeds(path, "deviant") for path in out.glob("sub-*/eeg/*_ave.fif")]
+    values = 1e6 * np.array([evoked.get_data("Pz")[0] for evoked in people])
+    with opened(browser, out / "group.html") as page:
+        page.select_option("#average-channel", label="Pz")
+        band, line, *_ = plotted(page, "average-courses")
+        page.fill("#average-sample", "60")
+        assert page.text_content("#average-at") == f"{1000 * people[0].times[60]:.0f} ms"
+        _, dots, _ = plotted(page, "topography-0")
+    error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    np.testing.assert_allclose(line["y"], values.mean(axis=0), atol=0.05)
+    np.testing.assert_allclose(np.subtract(band["y"][: len(error)], line["y"]), error, atol=0.02)
+    assert dots["marker"]["color"][dots["text"].index("Pz")] == line["y"][60]
+
+
+def test_windows_show_their_spectrum(ds, browser):
+    raw = make_raw()
+    raw._data[-1] += 1e-5 * np.sin(2 * np.pi * 10 * raw.times)
+    ds.add(raw, "sub-01_task-rest", events=False)
+    ds.run("--mark-only")
+    with opened(browser, ds.out / "sub-01.html") as page:
+        (line,) = plotted(page, "average-courses")
+        assert page.locator("#average-channel option:checked").text_content() == "O2"
+    assert line["x"][np.argmax(line["y"])] == 10

@@ -176,9 +176,10 @@ function drawBars(id, { names, values, title, unit }, onPick) {
   );
 }
 
-// Sensors from above, coloured by value; without positions, a bar for each.
+// Sensors from above, coloured by value, and over a `field` if there is one; without positions, a
+// bar for each.
 function drawSensors(id, figure, onPick) {
-  const { names, values, layout, title, unit, marker } = figure;
+  const { names, values, layout, title, unit, marker, field, small } = figure;
   if (!layout) return drawBars(id, figure, onPick);
   const shown = range(names.length).filter((index) => layout[index]);
   // Planar gradiometers come in pairs at one place: set each pair side by side.
@@ -196,9 +197,13 @@ function drawSensors(id, figure, onPick) {
     customdata: indices,
     ...more,
   });
-  const size = shown.length > 150 ? 10 : shown.length > 40 ? 15 : 22;
+  const usual = shown.length > 150 ? 10 : shown.length > 40 ? 15 : 22;
+  const size = field ? 6 : small ? 0.65 * usual : usual;
+  const { colorscale, cmin: zmin, cmax: zmax } = marker;
+  const image = { type: "heatmap", ...field, colorscale, zmin, zmax, zsmooth: "best" };
   const known = shown.filter((index) => values[index] !== null);
   const line = { color: colour("dropped"), width: 1.5 };
+  const layer = field ? "above" : "below";
   const reach = Math.max(
     1.15,
     0.08 + largest(shown.flatMap((index) => layout[index].map(Math.abs))),
@@ -206,6 +211,7 @@ function drawSensors(id, figure, onPick) {
   draw(
     id,
     [
+      ...(field ? [{ ...image, showscale: false, hoverinfo: "skip" }] : []),
       points(known, {
         marker: {
           size,
@@ -225,14 +231,14 @@ function drawSensors(id, figure, onPick) {
       ),
     ],
     {
-      title: `${title}, seen from above`,
-      height: 420,
+      title: small ? title : `${title}, seen from above`,
+      height: small ? 280 : 420,
       margin: { l: 10, r: 10, t: 40, b: 10 },
       xaxis: { visible: false, range: [-reach, reach] },
       yaxis: { visible: false, range: [-reach, reach], scaleanchor: "x" },
       shapes: [
-        { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line, layer: "below" },
-        { type: "path", path: "M-0.12,0.993L0,1.13L0.12,0.993", line, layer: "below" },
+        { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line, layer },
+        { type: "path", path: "M-0.12,0.993L0,1.13L0.12,0.993", line, layer },
       ],
     },
     onPick && ((point) => onPick(point.customdata)),

@@ -179,5 +179,6 @@ offer(DATA.panels, (panel, index) => {
   document.querySelectorAll(".panel").forEach((table, position) => {
     table.hidden = position !== index;
   });
-  return [drawDistributions, drawSensorFigures, drawConditions].map((job) => () => job(panel));
+  const jobs = [drawDistributions, drawSensorFigures, drawConditions];
+  return [() => drawAverages(panel.averages), ...jobs.map((job) => () => job(panel))];
 });

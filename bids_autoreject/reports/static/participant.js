@@ -291,6 +291,7 @@ function viewSteps(view) {
   const { names, layout, unit, thresholds } = view;
   const pick = (channel) => drawThreshold(view, channel);
   return [
+    () => drawAverages([view.averages]),
     () => drawMap(view),
     () =>
       openViewer(view, (trial) =>
