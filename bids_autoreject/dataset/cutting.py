@@ -1,4 +1,4 @@
-"""Load a planned run, filter it segment by segment, and cut its epochs."""
+"""Cut a planned run's epochs from its filtered segments."""
 
 import re
 from dataclasses import dataclass
@@ -15,14 +15,13 @@ from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from .design.trials import Trial
+from .filtering import Filtering, filtered_header, of_types
 from .plan import RunPlan
 from .sensors.anatomy import slices_through
 from .sensors.channels import named_references
-from .signal import filters, line_noise
-from .signal.opened import quiet_mne, reading
-from .signal.segments import read_segment
+from .signal import filters
+from .signal.opened import quiet_mne
 
-_SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
 # Of the median peak-to-peak value of a trial, in SI units.
 _PLAUSIBLE = {
     "eeg": (1e-7, 5e-3),
@@ -47,10 +46,6 @@ class LoadedRun:
     anatomy: dict[str, Any]
     """Slices of the image behind intracranial contacts, if there is one."""
     notices: tuple[Notice, ...]
-
-
-def _of_types(info: mne.Info, *kinds: str) -> Ints:
-    return np.flatnonzero(np.isin(info.get_channel_types(), kinds))
 
 
 def _metadata(trials: tuple[Trial, ...], cut: list[Trial]) -> Any:
@@ -94,14 +89,7 @@ def _event_samples(plan: RunPlan) -> Ints:
 
 
 def _as_epochs(plan: RunPlan, data: Floats, notices: Notices) -> mne.BaseEpochs:
-    window, processing, info = plan.window, plan.processing, plan.info.copy()
-    private_mne.update_info(
-        info,
-        sfreq=window.sfreq,
-        highpass=max(info["highpass"], processing.l_freq or 0),
-        lowpass=min(info["lowpass"], processing.h_freq or np.inf, window.sfreq / 2),
-        maxshield=False,
-    )
+    window, processing, info = plan.window, plan.processing, filtered_header(plan)
     codes = [plan.codes[trial.event.condition] for trial in plan.cut]
     return mne.EpochsArray(
         data,
@@ -116,95 +104,29 @@ def _as_epochs(plan: RunPlan, data: Floats, notices: Notices) -> mne.BaseEpochs:
     )
 
 
-def _regress_reference(
-    plan: RunPlan, data: Floats, start: int, faults: list[filters.Fault], notices: Notices
-) -> None:
-    info = plan.info
-    broken = {fault.channel for fault in faults} | {
-        info.ch_names.index(name) for name in info["bads"]
-    }
-    references = np.setdiff1d(_of_types(info, "ref_meg"), list(broken))
-    if not len(references):
-        if len(_of_types(info, "mag", "grad")):
-            notices.warn(
-                "regress-reference", "There is no good MEG reference sensor to regress out."
-            )
-        return
-    good = np.ones(data.shape[1], bool)
-    for mark in plan.timeline.bad:
-        edges = mark.onset, mark.onset + mark.duration
-        span = np.array([plan.opened.clock.sample(seconds) for seconds in edges]) - start
-        good[slice(*span.clip(0, len(good)).round().astype(int))] = False
-    filters.regress_out(data, _of_types(info, "mag", "grad"), references, good)
-    notices.add(
-        "regress-reference", f"{len(references)} reference sensors were regressed out of the MEG."
-    )
-
-
 class _Cutter:
     """Fills a run's arrays from one segment after another, so that only one is in memory."""
 
     def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int, notices: Notices) -> None:
-        self.plan, self.settings, self.n_jobs, self.notices = plan, settings, n_jobs, notices
-        with reading(plan.recording.path):
-            self.bands = plan.opened.bands()
+        self.plan, self.n_jobs = plan, n_jobs
+        self.filtering = Filtering(plan, settings, n_jobs, notices)
         shape = len(plan.cut), plan.info["nchan"], plan.window.n_times
         self.data = np.empty(shape)
         self.detection = np.empty(shape) if plan.processing.detect_l_freq else None
         self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
         self.holes: list[tuple[int, int, Bools]] = []
-        self.lines: list[float] | None = None
 
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
-        plan = self.plan
-        info, window, todo = plan.info, plan.window, plan.processing
-        span = plan.timeline.segments[segment]
-        picks, triggers = _of_types(info, *_SIGNALS), _of_types(info, "stim")
-        # The eyes are read from the EOG too, where a blink must have the same shape.
-        eog = ["eog"] * (self.settings.eye_artifacts == "remove")
-        passed = _of_types(info, *_SIGNALS, *eog)
-        with reading(plan.recording.path):
-            filtered = bool(todo.l_freq or todo.h_freq) or self.settings.line_noise == "remove"
-            data, faults = read_segment(self.bands, span, picks, triggers, filtered=filtered)
-        for name, scale in plan.scales.items():
-            data[info.ch_names.index(name)] *= scale
+        window, todo, passed = self.plan.window, self.plan.processing, self.filtering.passed
+        data, faults = self.filtering.segment(self.plan.timeline.segments[segment])
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
         self._note(faults, firsts)
-        if self.settings.line_noise == "remove":
-            self._remove_line_noise(data, passed)
-        if not filters.band_pass(
-            data, passed, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs
-        ):
-            self.notices.add(
-                "filter",
-                "A stretch of signal is shorter than the filter, so some distortion is likely.",
-            )
-        if self.settings.regress_reference:
-            _regress_reference(plan, data, span[0], faults, self.notices)
-        if window.ratio != 1:
-            data = filters.resample(data, triggers, window.ratio, self.n_jobs)
         for row, first in firsts.items():
             self.data[row] = data[:, first : first + window.n_times]
         if self.detection is not None:
             filters.band_pass(data, passed, window.sfreq, todo.detect_l_freq, None, self.n_jobs)
             for row, first in firsts.items():
                 self.detection[row] = data[:, first : first + window.n_times]
-
-    def _remove_line_noise(self, data: Floats, picks: Ints) -> None:
-        plan, sfreq = self.plan, self.plan.info["sfreq"]
-        if plan.processing.cut == "stored" or not line_noise.is_long_enough(data.shape[1], sfreq):
-            self.notices.warn(
-                "line-noise-left",
-                "Line noise stays in stored epochs, and in stretches of signal under 2 s.",
-            )
-            return
-        if self.lines is None:
-            declared, h_freq = plan.sidecar.get("PowerLineFrequency"), plan.processing.h_freq
-            self.lines = line_noise.line_frequencies(
-                data, picks, sfreq, declared, h_freq, self.notices
-            )
-        if self.lines:
-            line_noise.remove_lines(data, picks, sfreq, self.lines, self.n_jobs)
 
     def _note(self, faults: list[filters.Fault], firsts: dict[int, int]) -> None:
         step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times
@@ -223,7 +145,7 @@ def _check_scale(epochs: mne.BaseEpochs, notices: Notices) -> None:
     some_trials = private_mne.samples(epochs)[:: 1 + len(epochs) // 10]
     sizes = np.ptp(some_trials, axis=-1)
     for kind, (low, high) in _PLAUSIBLE.items():
-        own = sizes[:, [i for i in _of_types(info, kind) if info.ch_names[i] not in info["bads"]]]
+        own = sizes[:, [i for i in of_types(info, kind) if info.ch_names[i] not in info["bads"]]]
         if (own > 0).any() and not low < (size := np.median(own[own > 0])) < high:
             notices.warn(
                 "implausible-scale",
