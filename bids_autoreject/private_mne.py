@@ -30,7 +30,7 @@ def compensation(info: mne.Info) -> Floats | None:
     return np.asarray(make_compensator(info, 0, info.compensation_grade))
 
 
-def samples(loaded: mne.BaseEpochs) -> Floats:
+def samples(loaded: mne.BaseEpochs | mne.io.BaseRaw) -> Floats:
     """The samples themselves, to change in place; ``get_data`` does not promise a view."""
     data: Floats = loaded._data
     return data

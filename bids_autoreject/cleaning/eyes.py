@@ -28,7 +28,7 @@ from .groups import MIN_CHANNELS_TO_REPAIR, Source, holds_several_caps
 EYE_TYPES = ("eeg", *geometry.MEG_TYPES)
 _NOISY = 4
 _MOST_ABSENT_EOG = 0.1
-_AVERAGE_BINS = 7
+_AVERAGE_BINS, _HOP_BINS = 7, 40
 
 
 class Undecidable(Exception):
@@ -176,6 +176,37 @@ def _baseline(epochs: mne.BaseEpochs, picks: Ints) -> Bools:
     return np.zeros(len(times), bool)
 
 
+def _artifact(eyes: Eyes, recorded: Floats, absent: Bools, sfreq: float) -> Floats:
+    """What to subtract from a stretch of ``names`` and ``eog``; zero for those to leave alone."""
+    assert eyes.correction
+    signal = np.where(absent[:, None], 0, recorded) * eyes.scales[:, None]
+    artifact = eyes.correction.artifact(signal, absent, sfreq)
+    artifact[absent | eyes.correction.eog] = 0
+    return artifact
+
+
+def subtract_eyes_along(eyes: Eyes, data: Floats, info: mne.Info) -> None:
+    """Correct an unbroken stretch (channels, times) in place, in windows that fade into each other.
+
+    A channel's fault then keeps it from the estimate only where the fault is.
+    """
+    names, sfreq, n_times = [*eyes.names, *eyes.eog], info["sfreq"], data.shape[1]
+    picks, hop = [info.ch_names.index(name) for name in names], _HOP_BINS * bin_width(sfreq)
+    if eyes.correction is None or n_times < LEAST_BINS * bin_width(sfreq):
+        return
+    fade, pending = np.linspace(0, 1, hop), np.zeros((len(picks), hop))
+    n_windows = max(n_times // hop - 1, 1)
+    for index in range(n_windows):
+        start, is_last = index * hop, index == n_windows - 1
+        recorded = data[picks, start : n_times if is_last else start + 2 * hop]
+        absent = np.isin(names, info["bads"]) | (np.ptp(recorded, axis=1) == 0)
+        artifact = _artifact(eyes, recorded, absent, sfreq)
+        if index:
+            artifact[:, :hop] = fade * artifact[:, :hop] + (1 - fade) * pending
+        settled, pending = artifact if is_last else artifact[:, :hop], artifact[:, hop:]
+        data[picks, start : start + settled.shape[1]] -= settled
+
+
 def subtract_eyes(eyes: Eyes, source: Source) -> None:
     """Correct a run in place. The EOG, bad channels and broken cells stay as they are."""
     if eyes.correction is None:
@@ -184,12 +215,10 @@ def subtract_eyes(eyes: Eyes, source: Source) -> None:
     samples, picks, sfreq = private_mne.samples(epochs), _picks(source, names), epochs.info["sfreq"]
     baseline = _baseline(epochs, picks[: len(eyes.names)])
     for trial, absent in zip(samples, _binned(source, names)[1], strict=True):
-        signal = np.where(absent[:, None], 0, trial[picks]) * eyes.scales[:, None]
-        artifact = eyes.correction.artifact(signal, absent, sfreq)
+        artifact = _artifact(eyes, trial[picks], absent, sfreq)
         if baseline.any():
             artifact -= artifact[:, baseline].mean(axis=1, keepdims=True)
-        changed = ~absent & ~eyes.correction.eog
-        trial[picks[changed]] -= artifact[changed]
+        trial[picks] -= artifact
 
 
 def average_blink(eyes: Eyes, sources: Sequence[Source]) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -131,8 +131,32 @@ class Finished:
 
     def is_intact(self) -> bool:
         """Whether every file is there at the size it was written with."""
-        paths = {self.path.with_name(name): size for name, size in self.info["Files"].items()}
+        return self._are_there(self.info["Files"])
+
+    def _are_there(self, sizes: dict[str, int]) -> bool:
+        paths = {self.path.with_name(name): size for name, size in sizes.items()}
         return all(path.is_file() and path.stat().st_size == size for path, size in paths.items())
+
+    def has_export(self, kind: str) -> bool:
+        """Whether that export is whole. The result itself does not depend on it."""
+        exports = self.info.get("Exports", {})
+        return kind in exports and self._are_there(exports[kind])
+
+    def adding_export(
+        self, kind: str, names: list[str], stage: Stage, tables: dict[Path, str] | None = None
+    ) -> "Finished":
+        """Publish an export's staged files, and the new text of the ``tables`` that it changes."""
+        document = read_json(self.path)
+        info = document["Autoreject"]
+        info.setdefault("Exports", {})[kind] = {n: (stage.folder / n).stat().st_size for n in names}
+        for path, text in (tables or {}).items():
+            (stage.folder / path.name).write_bytes(data := text.encode())
+            info["Files"][path.name] = len(data)
+        (stage.folder / self.path.name).write_text(as_json(document))
+        # The sidecar goes ahead of the export, so that a kill leaves no file unlisted.
+        for name in (*(path.name for path in tables or {}), self.path.name, *names):
+            stage.publish(name, self.path.with_name(name))
+        return replace(self, info=info)
 
     def remove_averages(self) -> None:
         """Delete the averages that it is part of."""
@@ -143,8 +167,12 @@ class Finished:
     def remove(self) -> None:
         """Delete the result, and the folders that this leaves empty."""
         self.remove_averages()
-        for name in (self.path.name, *self.info["Files"]):
+        exported = [name for names in self.info.get("Exports", {}).values() for name in names]
+        for name in (*exported, self.path.name, *self.info["Files"]):
             self.path.with_name(name).unlink(missing_ok=True)
+        if not any(self.path.parent.glob("*_electrodes.tsv")):
+            for shared in self.path.parent.glob("*_coordsystem.json"):
+                shared.unlink()
         for folder in self.path.parents[: 2 + ("ses" in self.source["Entities"])]:
             if not any(folder.iterdir()):
                 folder.rmdir()

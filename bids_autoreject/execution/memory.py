@@ -7,6 +7,7 @@ from ..options.resources import available_memory
 from ..options.settings import Settings
 
 BASE_MEMORY = 350 * 10**6
+_EXPORT_COPIES = 4.5
 
 
 def memory_budget(settings: Settings) -> int:
@@ -28,7 +29,12 @@ def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
     scratch = 14 * working_copy / largest_group
     loading = 1.2 * max(plan.raw_bytes for plan in plans)
     held = pooled * (2.1 if settings.detect_l_freq else 1.1)
-    return int(BASE_MEMORY + held + max(loading, copies + augmented + scratch))
+    # The libraries that write an export hold several copies of what they write.
+    exporting = max(
+        _EXPORT_COPIES * max(plan.raw_bytes for plan in plans) * ("continuous" in settings.export),
+        _EXPORT_COPIES * max(plan.epochs_bytes for plan in plans) * ("eeglab" in settings.export),
+    )
+    return int(BASE_MEMORY + max(held + max(loading, copies + augmented + scratch), exporting))
 
 
 def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:

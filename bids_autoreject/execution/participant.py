@@ -16,6 +16,7 @@ from ..derivatives.store import Finished, is_selected
 from ..derivatives.writer import Destination
 from ..errors import AppError, Exit, describe
 from ..pipeline.attempts import each
+from ..pipeline.export import export_pool
 from ..pipeline.load import Loaded, load, plan
 from ..pipeline.stages import clean_pool
 from ..reports.participant import report
@@ -132,6 +133,27 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     tell_notices([(run, run.notices) for run in written], host.tell)
 
 
+def _export_pool(pool: dict[str, Recording], host: _Host) -> None:
+    survey = host.survey
+
+    def fail(label: str, error: Exception) -> None:
+        if isinstance(error, AppError) and error.code != Exit.RECORDING_FAILED:
+            raise error
+        if survey.settings.verbose:
+            host.tell(logging.ERROR, "".join(traceback.format_exception(error)).rstrip())
+        host.tell(logging.ERROR, f"{label} is cleaned, but its export failed: {describe(error)}")
+        host.outcome += Outcome(failed=1)
+        if survey.settings.stop_on_first_crash:
+            raise _StoppedError
+
+    sound = pool.keys() - host.failed
+    results = {run.label: run for run in survey.store.results()[0] if run.label in sound}
+    said = export_pool(
+        results, survey.existing, survey.request, host.ledger.stage, host.n_jobs, fail
+    )
+    tell_notices(said, host.tell)
+
+
 def _remove_orphans(survey: Survey, ledger: Ledger) -> None:
     """Records, and with --overwrite results, of recordings that the dataset no longer has."""
     for label in ledger.records.keys() - survey.existing.keys():
@@ -160,6 +182,8 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             with suppress(_StoppedError):
                 for pool in survey.pools():
                     _resume_pool(pool, host)
+                    if job.settings.export:
+                        _export_pool(pool, host)
             _remove_orphans(survey, ledger)
             _average(survey, ledger, tell)
             if ledger.changed or job.settings.overwrite or not survey.store.report.exists():

@@ -279,6 +279,14 @@ class Settings:
         "FILE",
     )
 
+    export: tuple[str, ...] = _option(
+        (),
+        "Running",
+        "Also write the epochs for EEGLAB, ERPLAB and FieldTrip, or the filtered run with what is "
+        "bad marked. Finished results get them too.",
+        _one_of("eeglab", "continuous"),
+        count="+",
+    )
     nprocs: int | None = _option(
         None,
         "Running",
@@ -348,6 +356,8 @@ class Settings:
             conflict = (
                 "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference."
             )
+        elif self.export and self.reports_only:
+            conflict = "--reports-only writes nothing but pages; leave it out for --export."
         elif self.dry_run and self.reports_only:
             conflict = "Give --dry-run or --reports-only, not both."
         else:

@@ -89,6 +89,7 @@ def _correct_cohort(
             {**own.records, kind: _record(eyes, index)},
             own.arrays | {f"{kind}/{name}": array for name, array in arrays.items()},
             own.notices + (_what_was_done(eyes, kind),) * remove,
+            (*own.found, eyes),
         )
         for index, (label, (_, own)) in enumerate(so_far.items())
     }

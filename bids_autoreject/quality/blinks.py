@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..cleaning.eyes import Eyes
 from ..core.arrays import Bools
 from ..notices import Notice, Notices
 from .diagnostics import Arrays
@@ -23,6 +24,8 @@ class RunEyes:
     """By channel type, for the sidecar."""
     arrays: Arrays = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    found: tuple[Eyes, ...] = ()
+    """What each channel type showed, with the correction that was learned."""
 
 
 def blink_notices(trials: list[tuple[str, bool]], *, removed: bool) -> list[Notice]:

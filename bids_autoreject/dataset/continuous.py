@@ -1,0 +1,67 @@
+"""A whole run, filtered as its epochs are, for ``--export continuous``."""
+
+import math
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from .. import private_mne
+from ..notices import Notices
+from ..options.settings import Settings
+from .filtering import SIGNALS, Filtering, filtered_header, of_types
+from .plan import RunPlan
+from .signal.timeline import Mark
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """The signal on the recording's clock, so that the source's onsets hold. Pauses are zero."""
+
+    raw: mne.io.BaseRaw
+    spans: list[slice]
+    """The unbroken stretches."""
+    marks: list[Mark]
+    """Its joins, gaps and bad spans, under names that MNE takes for such."""
+    holes: dict[str, list[Mark]]
+    """By channel, the stretches that were not finite and are bridged by a line."""
+
+
+def _marks(plan: RunPlan, spans: list[slice], sfreq: float, n_times: int) -> list[Mark]:
+    marks = [
+        Mark(mark.onset, mark.duration, f"BAD_{mark.name.removeprefix('Comment/')}")
+        if not mark.name.lower().startswith("bad")
+        else mark
+        for mark in plan.timeline.bad
+    ]
+    ends, starts = [0, *(span.stop for span in spans)], [*(span.start for span in spans), n_times]
+    for end, start in zip(ends, starts, strict=True):
+        if start > end + 1:
+            marks.append(Mark(end / sfreq, (start - end) / sfreq, "BAD_ACQ_SKIP"))
+        elif end > 0 and start < n_times:
+            marks += [Mark(start / sfreq, 0, name) for name in ("BAD boundary", "EDGE boundary")]
+    return marks
+
+
+def load_continuous(plan: RunPlan, settings: Settings, n_jobs: int) -> Continuous:
+    """Read and filter every segment, and apply the projectors."""
+    clock, ratio, info = plan.opened.clock, plan.window.ratio, filtered_header(plan)
+    # Not the rate that was asked for, which the resampler may only have come close to.
+    sfreq = float(clock.sfreq * ratio)
+    private_mne.update_info(info, sfreq=sfreq)
+    data = np.zeros((info["nchan"], math.ceil(clock.duration * sfreq - 1e-6)))
+    filtering, signals = Filtering(plan, settings, n_jobs, Notices()), of_types(info, *SIGNALS)
+    spans, holes = [], dict[str, list[Mark]]()
+    for segment in plan.timeline.segments:
+        part, faults = filtering.segment(segment)
+        seconds = clock.seconds(segment[0])
+        start = round(seconds * sfreq)
+        spans.append(span := slice(start, min(start + part.shape[1], data.shape[1])))
+        data[:, span] = part[:, : span.stop - start]
+        for fault in (fault for fault in faults if not fault.flat and fault.channel in signals):
+            holes.setdefault(info.ch_names[fault.channel], []).extend(
+                Mark(seconds + first, last - first, "BAD_non_finite")
+                for first, last in (fault.spans / clock.sfreq).tolist()
+            )
+    raw = mne.io.RawArray(data, info, round(plan.opened.first_samp * ratio))
+    return Continuous(raw.apply_proj(), spans, _marks(plan, spans, sfreq, data.shape[1]), holes)

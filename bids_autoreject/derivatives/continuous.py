@@ -1,0 +1,172 @@
+"""The filtered run as BIDS continuous data, beside its epochs.
+
+By its name, the run's trials and channels tables are its sidecars, and ``read_raw_bids`` takes
+marks from those alone. So what is bad in the continuous run is added to them.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..cleaning import geometry
+from ..dataset.continuous import Continuous
+from ..dataset.signal.timeline import Mark
+from ..formats.tables import MISSING, read_table, to_number
+from ..formats.text import read_json
+from ..formats.versions import FORMAT_VERSION
+from ..notices import Notices
+from .staging import Stage, as_json, as_tsv, writing
+from .store import Finished
+
+REJECTED = "BAD_autoreject_rejected"
+_ONLY_HERE = "bad in the continuous export, but repaired in the epochs"
+
+
+def channels_to_mark(run: Finished) -> list[str]:
+    """Those that are bad where nothing is repaired."""
+    table = read_table(run.file("_channels.tsv"), Notices(), ["name", "status", "verdict"])
+    columns = map(table.get, ("name", "status", "verdict", "status_description"))
+    return [
+        name
+        for name, status, verdict, remark in zip(*columns, strict=True)
+        if status == "bad"
+        or (verdict in ("marked", "flat", "noisy") and "declared reference" not in remark)
+    ]
+
+
+def _cells(path: Path) -> tuple[list[str], list[list[str]]]:
+    """One of our own tables, as it is written."""
+    header, *rows = (line.split("\t") for line in path.read_text("utf-8").split("\n") if line)
+    return header, rows
+
+
+def _marked_channels(run: Finished, bads: list[str]) -> str:
+    header, rows = _cells(run.file("_channels.tsv"))
+    status, remark = header.index("status"), header.index("status_description")
+    for row in rows:
+        if row[0] in bads and row[status] == "good":
+            earlier = "" if row[remark] == MISSING else f"{row[remark]}; "
+            row[status], row[remark] = "bad", earlier + _ONLY_HERE
+    return "".join("\t".join(row) + "\n" for row in (header, *rows))
+
+
+def _marked_trials(run: Finished, marks: list[Mark]) -> str:
+    header, rows = _cells(run.file("autoreject_events.tsv"))
+    rows = [row for row in rows if row[header.index("trial")] != MISSING]
+    added = [[mark.onset, mark.duration, mark.name, *[None] * (len(header) - 3)] for mark in marks]
+    rows += [line.split("\t") for line in as_tsv(header, added).splitlines()[1:]]
+    rows.sort(key=lambda row: float("inf") if row[0] == MISSING else float(row[0]))
+    return "".join("\t".join(row) + "\n" for row in (header, *rows))
+
+
+def _trial_marks(run: Finished) -> tuple[list[Mark], list[Mark]]:
+    """The events, and the epochs that were rejected."""
+    done, events, rejected = run.info["Processing"], [], []
+    length = done["tmax"] - done["tmin"] + 1 / done["sfreq"]
+    for row in run.trials():
+        if MISSING not in (row["onset"], row["trial_type"]):
+            onset, duration = to_number(row["onset"]), to_number(row["duration"])
+            events.append(Mark(onset, duration if duration > 0 else 0, row["trial_type"]))
+            if row["status"] == "rejected":
+                start = round(onset * done["sfreq"]) / done["sfreq"] + done["tmin"]
+                rejected.append(Mark(round(start, 9), length, REJECTED))
+    return events, rejected
+
+
+def _add_markers(path: Path, events: list[Mark], bad: list[Mark], raw: mne.io.BaseRaw) -> None:
+    """pybv writes conditions as numbers, and cannot write BrainVision's type for a bad span."""
+    sfreq, text = raw.info["sfreq"], path.read_text("utf-8").rstrip("\n") + "\n"
+    typed = [(mark, "Stimulus") for mark in events]
+    typed += [(mark, "New Segment" if "EDGE" in mark.name else "Bad Interval") for mark in bad]
+    inside = [pair for pair in typed if 0 <= round(pair[0].onset * sfreq) < raw.n_times]
+    inside.sort(key=lambda pair: pair[0].onset)
+    for number, (mark, kind) in enumerate(inside, text.count("\nMk") + 1):
+        name = "" if kind == "New Segment" else mark.name.replace(",", r"\1")
+        start, size = round(mark.onset * sfreq) + 1, max(round(mark.duration * sfreq), 1)
+        text += f"Mk{number}={kind},{name},{start},{size},0\n"
+    path.write_text(text, "utf-8")
+
+
+def _scalp_montage(info: mne.Info) -> Any:
+    """Made anew, as mne-bids refuses one without landmarks, and MNE then supplies them."""
+    picks = mne.pick_types(info, eeg=True, exclude=[])
+    picks = picks[geometry.placed(info, picks)]
+    places = {info.ch_names[pick]: info["chs"][pick]["loc"][:3] for pick in picks}
+    return mne.channels.make_dig_montage(places, coord_frame="head") if places else None
+
+
+def _write_signal(run: Finished, raw: mne.io.BaseRaw, root: Path) -> Path:
+    """Write a dataset of this one run with mne-bids; return its folder."""
+    import mne_bids
+
+    datatype = run.source["Datatype"]
+    path = mne_bids.get_bids_path_from_fname(f"{run.stem}_desc-autoreject_{datatype}", check=False)
+    path.update(root=root, datatype=datatype)
+    if datatype != "meg":
+        raw.set_montage(
+            _scalp_montage(raw.info) if datatype == "eeg" else None, on_missing="ignore"
+        )
+    kind = "FIF" if datatype == "meg" else "BrainVision"
+    mne_bids.write_raw_bids(raw, path, format=kind, allow_preload=True, overwrite=True)
+    return Path(path.directory)
+
+
+def _sidecar(run: Finished, by_mne_bids: dict[str, Any]) -> dict[str, Any]:
+    ours = read_json(run.path)
+    for key in ("Autoreject", "EpochLength", "RecordingType", "SamplingFrequency"):
+        del ours[key]
+    ours = {key: value for key, value in ours.items() if value != MISSING}
+    return (
+        by_mne_bids
+        | ours
+        | {
+            "Description": "The filtered run. What is bad is marked, and nothing is repaired",
+            "Autoreject": {"FormatVersion": FORMAT_VERSION},
+        }
+    )
+
+
+def _stage_positions(run: Finished, folder: Path, stage: Stage) -> tuple[list[str], list[str]]:
+    """The electrodes under the run's own name, and the coordinate system that runs share."""
+    own, shared = [], []
+    events_stem = run.file("autoreject_events.tsv").name.partition("_desc-")[0]
+    about = {"Sources": read_json(run.path)["Sources"]}
+    for table in folder.glob("*_electrodes.tsv"):
+        space = "".join(f"_{part}" for part in table.name.split("_") if part.startswith("space-"))
+        name = f"{events_stem}{space}_electrodes"
+        table.rename(stage.folder / f"{name}.tsv")
+        sidecar = {"Description": "The positions in the header of the epochs", **about}
+        (stage.folder / f"{name}.json").write_text(as_json(sidecar | {"SpatialReference": "orig"}))
+        own += [f"{name}.tsv", f"{name}.json"]
+    for path in folder.glob("*_coordsystem.json") if own else ():
+        path.rename(stage.folder / path.name)
+        shared.append(path.name)
+    return own, shared
+
+
+def write_continuous(run: Finished, whole: Continuous, stage: Stage) -> Finished:
+    """Export a run."""
+    raw, datatype = whole.raw, run.source["Datatype"]
+    events, rejected = _trial_marks(run)
+    bad = [*whole.marks, *rejected]
+    if datatype == "meg":
+        onsets, durations, names = zip(*(vars(mark).values() for mark in events + bad), strict=True)
+        raw.set_annotations(mne.Annotations(onsets, durations, names))
+    with writing(stage.folder.parent):
+        folder = _write_signal(run, raw, stage.folder / run.stem)
+        for path in folder.glob("*.vmrk"):
+            _add_markers(path, events, bad, raw)
+        for path in folder.glob(f"*_{datatype}.json"):
+            path.write_text(as_json(_sidecar(run, read_json(path))))
+        signal = [
+            path.rename(stage.folder / path.name).name for path in folder.glob(f"*_{datatype}.*")
+        ]
+        positions, shared = _stage_positions(run, folder, stage) if datatype != "meg" else ([], [])
+        for name in shared:
+            stage.publish(name, run.path.with_name(name))
+        tables = {
+            run.file("autoreject_events.tsv"): _marked_trials(run, bad),
+            run.file("_channels.tsv"): _marked_channels(run, raw.info["bads"]),
+        }
+        return run.adding_export("continuous", signal + positions, stage, tables)
