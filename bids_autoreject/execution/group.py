@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from ..dataset.index import select
 from ..dataset.layout import Participant, participant_labels
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.cohort import Cohort
@@ -21,7 +22,7 @@ from ..reports.design import mixed_designs
 from ..reports.group import group_page
 from ..reports.methods import citation
 from ..reports.participant import report
-from .progress import printable
+from .progress import warn
 
 log = logging.getLogger("bids_autoreject")
 
@@ -67,7 +68,7 @@ def _expected_runs(participants: list[Participant], cohort: Cohort) -> Iterator[
 
 def run_group_level(settings: Settings) -> Exit:
     """Summarise the results in the output folder."""
-    output, selection = settings.output_dir, Selection.of(settings)
+    output, selection = settings.output_dir, select(settings, warn, may_save=False)
     if not settings.bids_dir.is_dir() and not output.is_dir():
         raise AppError(
             f"Neither {settings.bids_dir} nor {output} exists. Check the paths.", Exit.NO_INPUT
@@ -87,13 +88,12 @@ def run_group_level(settings: Settings) -> Exit:
         print(f"Would summarise {counts} in {output / 'group.html'}")
         return Exit.OK
     for line in mixed_designs(chosen.finished):
-        log.warning("warning: %s", printable(line))
+        warn(line)
     with quiet_mne():
         studies = grand_averages(chosen.finished, everyone.finished)
     for study in (study for study in studies if not study.session):
         for name, why in study.grand.left_out.items():
-            line = f"{name} is left out of the grand average of {study.stem}: {why}"
-            log.warning("warning: %s", printable(line))
+            warn(f"{name} is left out of the grand average of {study.stem}: {why}")
     files = {
         "group.html": group_page(chosen, studies, output),
         "logs/CITATION.md": citation(everyone.finished, fitted=False),

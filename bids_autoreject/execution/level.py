@@ -8,6 +8,7 @@ from functools import partial
 from ..dataset.design.events import WINDOW, is_selected
 from ..dataset.design.kinds import CONTINUOUS
 from ..dataset.design.task import Designs
+from ..dataset.index import select
 from ..dataset.layout import participant_labels
 from ..dataset.sensors.templates import template
 from ..derivatives.folder import check_output, prepare_output
@@ -15,7 +16,6 @@ from ..errors import AppError, Exit
 from ..formats.names import natural, same_label
 from ..notices import listing
 from ..options.resources import available_cpus
-from ..options.selection import Selection
 from ..options.settings import Settings
 from ..pipeline.corrections import read_corrections
 from . import cluster
@@ -23,7 +23,7 @@ from .dry_run import dry_run
 from .group import rebuild_participant_reports
 from .job import Job, Outcome
 from .memory import memory_budget, too_large
-from .progress import progress
+from .progress import progress, warn
 from .survey import Survey
 from .workers import run_locally
 
@@ -47,7 +47,7 @@ def _check_dataset(settings: Settings) -> None:
 
 
 def _surveys(settings: Settings, command: str) -> list[Survey]:
-    root, selection = settings.bids_dir, Selection.of(settings)
+    root, selection = settings.bids_dir, select(settings, warn, may_save=not settings.dry_run)
     labels = selection.participants()
     if unknown := [label for label in labels if not (root / f"sub-{label}").is_dir()]:
         raise AppError(

@@ -55,3 +55,8 @@ def progress(n_runs: int) -> Iterator[Tell]:
                 bar.write(printable(text), file=sys.stderr)
 
         yield tell
+
+
+def warn(line: str) -> None:
+    """Log a warning that belongs to no one run."""
+    log.warning("warning: %s", printable(line))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,10 @@ from ..errors import AppError, Exit
 from ..formats.names import same_label
 from ..formats.tables import MISSING, read_table
 from ..formats.text import read_json, read_text
-from ..notices import Notices, listing
+from ..notices import Notices
 from .settings import Settings
 
-_ENTITIES = {
+ENTITIES = {
     "subject": "sub",
     "session": "ses",
     "acquisition": "acq",
@@ -61,22 +61,38 @@ def _labels(values: tuple[str, ...], key: str) -> list[str | None]:
     return list(dict.fromkeys(label.removeprefix(f"{key}-") for label in labels))
 
 
-def _filter(query: Any, path: Path) -> _Filter:
-    if not isinstance(query, dict):
-        raise AppError(
-            f'{path}: a filter must look like {{"eeg": {{"session": "01"}}}}.', Exit.USAGE
-        )
-    found: _Filter = {}
-    for name, wanted in query.items():
-        if name not in _ENTITIES:
-            raise AppError(
-                f"{path}: {name!r} is no entity. Use {listing(_ENTITIES, 20)}.", Exit.USAGE
-            )
-        key, values = _ENTITIES[name], wanted if isinstance(wanted, list) else [wanted]
-        found[key] = [
-            None if v in _NONE else str(v).removeprefix(f"{key}-").lstrip(".") for v in values
+def _read_queries(path: Path) -> dict[str, dict[str, Any]]:
+    """The file's query for each datatype."""
+    document = read_json(path)
+    if not any(isinstance(value, dict) for value in document.values()):
+        document = dict.fromkeys(_DATATYPES, document)
+    queries = {datatype: document[datatype] for datatype in _DATATYPES if datatype in document}
+    if not queries:
+        raise AppError(f"{path} has no filter for eeg, meg or ieeg. Add one.")
+    if not all(isinstance(query, dict) for query in queries.values()):
+        raise AppError(f'{path}: a filter must look like {{"eeg": {{"session": "01"}}}}.')
+    return queries
+
+
+def _listed_values(wanted: Any) -> list[Any]:
+    return wanted if isinstance(wanted, list) else [wanted]
+
+
+def _is_plain(query: dict[str, Any]) -> bool:
+    """Whether a run's name is enough to judge it by, so that pybids need not be started."""
+    values = [value for wanted in query.values() for value in _listed_values(wanted)]
+    special = any("Query." in str(value) and value not in (*_ANY, *_NONE) for value in values)
+    return query.keys() <= ENTITIES.keys() and not special
+
+
+def _filter(query: dict[str, Any]) -> _Filter:
+    return {
+        ENTITIES[name]: [
+            None if value in _NONE else str(value).removeprefix(f"{ENTITIES[name]}-").lstrip(".")
+            for value in _listed_values(wanted)
         ]
-    return found
+        for name, wanted in query.items()
+    }
 
 
 def _passes(entities: dict[str, str], query: _Filter) -> bool:
@@ -94,6 +110,10 @@ class Selection:
 
     labels: _Filter
     queries: dict[str, _Filter]
+    for_pybids: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The queries that are beyond ``queries``, as the file has them."""
+    indexed: frozenset[str] | None = None
+    """The names of the files that pybids has found, once it has been asked."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Selection":
@@ -105,21 +125,15 @@ class Selection:
             "run": settings.run_id,
             "datatype": settings.datatype,
         }
-        queries: dict[str, _Filter] = {}
         try:
             labels = {key: _labels(values, key) for key, values in given.items() if values}
-            if path := settings.bids_filter_file:
-                document = read_json(path)
-                if not any(isinstance(value, dict) for value in document.values()):
-                    document = dict.fromkeys(_DATATYPES, document)
-                queries = {d: _filter(document[d], path) for d in _DATATYPES if d in document}
-                if not queries:
-                    raise AppError(f"{path} has no filter for eeg, meg or ieeg. Add one.")
+            queries = _read_queries(path) if (path := settings.bids_filter_file) else {}
         except AppError as error:
             raise AppError(
                 str(error), Exit.NO_INPUT if error.code == Exit.NO_INPUT else Exit.USAGE
             ) from error
-        return cls(labels, queries)
+        plain = {kind: _filter(query) for kind, query in queries.items() if _is_plain(query)}
+        return cls(labels, plain, {k: query for k, query in queries.items() if k not in plain})
 
     def participants(self) -> list[str]:
         """The participants asked for; none means all."""
@@ -127,6 +141,8 @@ class Selection:
 
     def includes(self, entities: dict[str, str], datatype: str, file_name: str) -> bool:
         """Whether a run with these entities is selected."""
+        if self.indexed is not None and file_name not in self.indexed:
+            return False
         suffix, _, extension = file_name.rpartition("_")[2].partition(".")
         known = entities | {"datatype": datatype, "suffix": suffix, "extension": extension}
         return _passes(known, self.labels) and _passes(known, self.queries.get(datatype, {}))

@@ -111,7 +111,7 @@ class Settings:
     bids_filter_file: Path | None = _option(
         None,
         "Selection",
-        "JSON file of entity filters, as pybids and fMRIPrep take them.",
+        "JSON file of filters on entities or metadata, as pybids and fMRIPrep take them.",
         FILE,
         "FILE",
     )
@@ -279,6 +279,14 @@ class Settings:
         "FILE",
     )
 
+    bids_database_dir: Path | None = _option(
+        None,
+        "Running",
+        "Folder of a pybids index, which then says what recordings there are. It is made if it "
+        "does not exist, and otherwise never changed.",
+        FILE,
+        "DIR",
+    )
     export: tuple[str, ...] = _option(
         (),
         "Running",
