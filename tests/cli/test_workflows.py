@@ -1,8 +1,9 @@
-"""The two workflows of docs/workflows.md, run from the page's own code."""
+"""The workflows and the tutorial of docs/, run from the pages' own code."""
 
 import re
 from pathlib import Path
 
+import matplotlib
 import mne
 import numpy as np
 
@@ -11,12 +12,16 @@ from benchmarks.recordings import neuromag_info
 from ..dataset.test_published import simulate_on
 from ..helpers import Output, add_movement, cli, make_raw, plain_epochs
 
-PAGE = (Path(__file__).parents[2] / "docs/workflows.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def run_section(title):
-    """Run a section's commands and Python, in order; return the Python's variables."""
-    section = PAGE.partition(f"## {title}")[2].partition("\n## ")[0]
+    page = (DOCS / "workflows.md").read_text()
+    return run_code(page.partition(f"## {title}")[2].partition("\n## ")[0])
+
+
+def run_code(section):
+    """Run a text's commands and Python, in order; return the Python's variables."""
     variables = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL):
         if language == "python":
@@ -54,3 +59,13 @@ def test_clean_then_ica(ds, monkeypatch):
     ]
     assert 8 not in found["epochs"].selection
     assert abs(likeness[1]) < 0.4 * likeness[0]
+
+
+def test_the_tutorial_finds_a_difference(data, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    (tmp_path / "ds004362").symlink_to(data / "eegbci")
+    monkeypatch.chdir(tmp_path)
+    found = run_code((DOCS / "tutorial.md").read_text())
+    assert found["p_values"].min() < 0.05
+    assert min(len(found["move"]), len(found["rest"])) > 150
+    assert (tmp_path / "difference.png").stat().st_size

@@ -69,6 +69,10 @@ def test_continuous_is_the_filtered_run_with_what_is_bad_marked(ds):
     assert again.drop_log[4] == ("BAD_autoreject_rejected",)
     direct = mne.io.read_raw(raw.filenames[0].with_suffix(".vhdr"))
     assert list(recut(direct, saved).selection) == list(saved.selection)
+    as_documented = mne_bids.BIDSPath(
+        "01", task="x", description="autoreject", datatype="eeg", root=ds.out
+    )
+    assert mne_bids.read_raw_bids(as_documented).n_times == raw.n_times
     assert len(read_cleaned_epochs(ds.out, "01")) == len(saved)
     ds.run(level="group")
     assert validator_errors(ds.out) == []
