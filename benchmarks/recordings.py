@@ -48,6 +48,16 @@ def eegbci(subject: str, runs: range = range(3, 15), *, windows: bool = False) -
     return mne.concatenate_epochs(parts)
 
 
+def study_eeg() -> mne.BaseEpochs:
+    """The size of a real study: eegbci sub-001's twelve runs at 320 Hz, cut into seconds."""
+    parts = []
+    for path in sorted(data_folder().glob("eegbci/sub-001/eeg/*_eeg.edf")):
+        raw = mne.io.read_raw_edf(path, preload=True).set_annotations(None)
+        _place_centred(raw)
+        parts.append(mne.make_fixed_length_epochs(raw.filter(0.1, 40).resample(320), preload=True))
+    return mne.concatenate_epochs(parts)[:1476]
+
+
 @cache
 def eegmat(subject: str) -> mne.BaseEpochs:
     """The 19 scalp channels of a rest recording, in windows at 250 Hz."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+from mne.io.constants import FIFF
 
 from ..cleaning import geometry
 from ..dataset.continuous import Continuous
@@ -96,29 +97,44 @@ def _scalp_montage(info: mne.Info) -> Any:
     return mne.channels.make_dig_montage(places, coord_frame="head") if places else None
 
 
-def _write_signal(run: Finished, raw: mne.io.BaseRaw, root: Path) -> Path:
+def _write_brainvision(run: Finished, raw: mne.io.BaseRaw, root: Path) -> Path:
     """Write a dataset of this one run with mne-bids; return its folder."""
     import mne_bids
 
     datatype = run.source["Datatype"]
     path = mne_bids.get_bids_path_from_fname(f"{run.stem}_desc-autoreject_{datatype}", check=False)
     path.update(root=root, datatype=datatype)
-    if datatype != "meg":
-        raw.set_montage(
-            _scalp_montage(raw.info) if datatype == "eeg" else None, on_missing="ignore"
-        )
-    kind = "FIF" if datatype == "meg" else "BrainVision"
-    mne_bids.write_raw_bids(raw, path, format=kind, allow_preload=True, overwrite=True)
+    raw.set_montage(_scalp_montage(raw.info) if datatype == "eeg" else None, on_missing="ignore")
+    mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True, overwrite=True)
     return Path(path.directory)
 
 
-def _sidecar(run: Finished, by_mne_bids: dict[str, Any]) -> dict[str, Any]:
+def _write_fif(run: Finished, raw: mne.io.BaseRaw, folder: Path) -> Path:
+    """Not with mne-bids, which cannot write KIT sensors that are not in KIT's own file."""
+    folder.mkdir()
+    name, points = f"{run.stem}_desc-autoreject_meg", {p["kind"] for p in raw.info["dig"] or ()}
+    raw.save(folder / f"{name}.fif", split_naming="bids")
+    sidecar = {
+        "SamplingFrequency": raw.info["sfreq"],
+        "PowerLineFrequency": raw.info["line_freq"] or MISSING,
+        "RecordingDuration": raw.times[-1],
+        "RecordingType": "continuous",
+        "DewarPosition": MISSING,
+        "SoftwareFilters": MISSING,
+        "DigitizedLandmarks": FIFF.FIFFV_POINT_CARDINAL in points,
+        "DigitizedHeadPoints": FIFF.FIFFV_POINT_EXTRA in points,
+    }
+    (folder / f"{name}.json").write_text(as_json(sidecar))
+    return folder
+
+
+def _sidecar(run: Finished, of_signal: dict[str, Any]) -> dict[str, Any]:
     ours = read_json(run.path)
     for key in ("Autoreject", "EpochLength", "RecordingType", "SamplingFrequency"):
         del ours[key]
     ours = {key: value for key, value in ours.items() if value != MISSING}
     return (
-        by_mne_bids
+        of_signal
         | ours
         | {
             "Description": "The filtered run. What is bad is marked, and nothing is repaired",
@@ -154,7 +170,8 @@ def write_continuous(run: Finished, whole: Continuous, stage: Stage) -> Finished
         onsets, durations, names = zip(*(vars(mark).values() for mark in events + bad), strict=True)
         raw.set_annotations(mne.Annotations(onsets, durations, names))
     with writing(stage.folder.parent):
-        folder = _write_signal(run, raw, stage.folder / run.stem)
+        write_signal = _write_fif if datatype == "meg" else _write_brainvision
+        folder = write_signal(run, raw, stage.folder / run.stem)
         for path in folder.glob("*.vmrk"):
             _add_markers(path, events, bad, raw)
         for path in folder.glob(f"*_{datatype}.json"):

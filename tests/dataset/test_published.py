@@ -21,6 +21,7 @@ from ..helpers import (
     validator_errors,
     validator_issues,
 )
+from ..pipeline.test_export import read_back
 
 
 def succeed(*arguments):
@@ -296,7 +297,8 @@ def test_a_pop_is_repaired_on_each_vendors_geometry(data, ds, vendor):
     name = raw.copy().pick("mag", exclude="bads").ch_names[40]
     raw._data[raw.ch_names.index(name), 510:530] += 3e-11 * np.hanning(20)
     ds.add(raw, datatype="meg")
-    out = ds.clean()
+    out = ds.clean("--export", "continuous")
+    assert read_back(ds.out).ch_names == raw.ch_names
     assert out.cell(5, name) == ("repaired", "peak_to_peak")
     assert np.corrcoef(out.trace(5, name), plain_epochs(brain).get_data([name])[4, 0])[0, 1] > 0.9
     assert out.changed_cells(plain_epochs(raw)) == out.repaired_cells()
