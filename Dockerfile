@@ -8,7 +8,7 @@ RUN apt-get update \
 FROM python AS build
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-        ca-certificates python3-venv
+        ca-certificates gcc libc6-dev python3-venv
 COPY requirements.lock /src/
 # Behind a proxy that re-signs HTTPS, pass its certificates: --secret id=ca,src=FILE
 RUN --mount=type=secret,id=ca \
@@ -16,7 +16,7 @@ RUN --mount=type=secret,id=ca \
     && python3 -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir --no-compile --no-deps --only-binary :all: \
         --require-hashes -r /src/requirements.lock
-COPY pyproject.toml README.md LICENSE /src/
+COPY hatch_build.py pyproject.toml README.md LICENSE /src/
 COPY bids_autoreject /src/bids_autoreject
 # Bytecode is made now and trusted unchecked: the image is read-only, and converting it may change
 # file times. -I makes every script ignore the PYTHONPATH and user packages that Singularity lets in.

@@ -1,0 +1,49 @@
+// One pass over each row.
+
+#include "common.h"
+
+int gather(Row *rows, Count n_rows, Count n_times, double *out) {
+    EACH(i, n_rows) memcpy(out + i * n_times, rows[i], n_times * sizeof(double));
+    return 0;
+}
+
+// Each row's least and greatest sample; both are NaN if a sample is not finite.
+int extremes(Row *rows, Count n_rows, Count n_times, double *lows, double *highs) {
+    enum { WIDTH = 4 * LANES };
+    EACH(i, n_rows) {
+        Row row = rows[i];
+        prefetch(rows[least(i + 2, n_rows - 1)], n_times);
+        Count width = least(WIDTH, n_times);
+        double low[WIDTH], high[WIDTH], poison[WIDTH] = {0};
+        EACH(k, WIDTH) low[k] = high[k] = row[0];
+        for (Count start = 0; start < n_times; start += WIDTH) {
+            Row part = row + least(start, n_times - width);
+            EACH(k, width) {
+                low[k] = part[k] < low[k] ? part[k] : low[k];
+                high[k] = part[k] > high[k] ? part[k] : high[k];
+                poison[k] += 0 * part[k];
+            }
+        }
+        for (Count half = WIDTH / 2; half; half /= 2) EACH(k, half) {
+            low[k] = low[k + half] < low[k] ? low[k + half] : low[k];
+            high[k] = high[k + half] > high[k] ? high[k + half] : high[k];
+            poison[k] += poison[k + half];
+        }
+        lows[i] = low[0] + poison[0];
+        highs[i] = high[0] + poison[0];
+    }
+    return 0;
+}
+
+// The sum of squares of each row's difference from its own centre.
+int distances(Row *rows, Row *centres, Count n_rows, Count n_times, double *out) {
+    double *rest = NEW(double, n_times);
+    if (!rest) return 1;
+    EACH(i, n_rows) {
+        prefetch(rows[least(i + 2, n_rows - 1)], n_times);
+        subtract(rest, rows[i], centres[i], n_times);
+        out[i] = dot(rest, rest, n_times);
+    }
+    free(rest);
+    return 0;
+}

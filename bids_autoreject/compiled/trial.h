@@ -1,0 +1,95 @@
+// One trial in the cache, and the small linear algebra that is done on it. A call to BLAS would
+// need its rows gathered and scattered, and at this size that costs as much as the product.
+
+#include "common.h"
+
+#define TILE (3 * LANES)
+
+// The distance between rows: whole tiles, and an odd number of cache lines, or they would collide.
+static inline Count stride_for(Count n_times) { return 24 * (round_up(n_times, 24) / 24 | 1); }
+
+// out[i] = Σ weights[i * step + k] in[k]. All rows are a whole stride long.
+static void multiply(Row weights, Count step, double **in, Count n_in, double **out, Count n_out,
+                     Count n_times) {
+    for (Count t = 0; t < n_times; t += TILE)
+        for (Count first = 0; first < n_out; first += 4) {
+            Vector sums[4][3] = {0};
+            Row own[4];
+            EACH(i, 4) own[i] = weights + least(first + i, n_out - 1) * step;
+            EACH(k, n_in) {
+                Vector a = AT(in[k] + t), b = AT(in[k] + t + LANES), c = AT(in[k] + t + 2 * LANES);
+                EACH(i, 4) {
+                    sums[i][0] += own[i][k] * a;
+                    sums[i][1] += own[i][k] * b;
+                    sums[i][2] += own[i][k] * c;
+                }
+            }
+            EACH(i, 4) if (first + i < n_out)
+                EACH(v, 3) AT(out[first + i] + t + v * LANES) = sums[i][v];
+        }
+}
+
+// Turn [A | B] into [. | A⁻¹B]. A (n, n) is positive definite, so no pivoting is needed.
+static void solve(double *matrix, Count n, Count width) {
+    EACH(i, n) {
+        double *pivot = matrix + i * width + i, inverse = 1 / *pivot;
+        for (Count k = 1; k < width - i; k++) pivot[k] *= inverse;
+        EACH(j, n) if (j != i) {
+            double *other = matrix + j * width + i;
+            add_scaled(other + 1, -*other, pivot + 1, width - i - 1);
+        }
+    }
+}
+
+// Rows of zeros on cache lines, in one block with the pointers to them.
+static double **new_rows(Count n_rows, Count n_times) {
+    Count stride = stride_for(n_times);
+    double **rows = calloc(n_rows * (stride + 1) + 8, sizeof(double));
+    if (!rows) return NULL;
+    char *start = (char *)(rows + n_rows);
+    EACH(i, n_rows) rows[i] = (double *)(start + -(uintptr_t)start % 64) + i * stride;
+    return rows;
+}
+
+typedef struct {
+    Count n_channels, n_times;
+    double **rows, **ordered, *matrix;
+    Count *order;
+} Trial;
+
+static int open_trial(Trial *trial, Count n_channels, Count n_times) {
+    *trial = (Trial){n_channels, n_times, new_rows(n_channels, n_times), NEW(double *, n_channels),
+                     NEW(double, n_channels * n_channels), NEW(Count, n_channels)};
+    return !(trial->rows && trial->ordered && trial->matrix && trial->order);
+}
+
+static void close_trial(Trial *trial) {
+    free(trial->rows), free(trial->ordered), free(trial->matrix), free(trial->order);
+}
+
+// Take in a trial's rows but those to `skip`, less the `response`. Either may be NULL.
+static void load_trial(Trial *trial, Row *rows, Row response, const Flag *skip) {
+    Count n = trial->n_times;
+    EACH(q, trial->n_channels) {
+        prefetch(rows[least(q + 1, trial->n_channels - 1)], n);
+        if (skip && skip[q]) continue;
+        if (response) subtract(trial->rows[q], rows[q], response + q * n, n);
+        else memcpy(trial->rows[q], rows[q], n * sizeof(double));
+    }
+}
+
+// x[B] = -P[B, B]⁻¹ P[B, G] x[G]. The bad rows are never read, so a huge one cannot leak in.
+static void repair_trial(Trial *trial, Row precision, const Flag *bad) {
+    Count n = trial->n_channels, n_bad = 0, *order = trial->order;
+    EACH(q, n) if (bad[q]) order[n_bad++] = q;
+    Count next = n_bad;
+    EACH(q, n) if (!bad[q]) order[next++] = q;
+    EACH(k, n) trial->ordered[k] = trial->rows[order[k]];
+    EACH(i, n_bad) {
+        double *own = trial->matrix + i * n;
+        EACH(k, n) own[k] = (k < n_bad ? 1 : -1) * precision[order[i] * n + order[k]];
+    }
+    solve(trial->matrix, n_bad, n);
+    multiply(trial->matrix + n_bad, n, trial->ordered + n_bad, n - n_bad, trial->ordered, n_bad,
+             trial->n_times);
+}

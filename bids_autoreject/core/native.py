@@ -1,0 +1,153 @@
+"""The compiled loops as Python functions. Types and shapes are checked here, as C cannot."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from ..compiled.library import call
+from .arrays import Bools, Floats, Ints
+from .rows import Rows
+
+
+class Outcome(IntEnum):
+    """How the search for a trial's bad cells ended."""
+
+    SETTLED = 0
+    DIPOLE = 1
+    UNSETTLED = 2
+
+
+def _as(dtype: type, array: Any, *shape: int) -> Any:
+    if array is None:
+        return None
+    if array.shape != shape:
+        raise ValueError(f"Expected an array of shape {shape}, and got {array.shape}.")
+    return np.ascontiguousarray(array, dtype)
+
+
+def _table(rows: Rows, *shape: int) -> Any:
+    if rows.shape != shape:
+        raise ValueError(f"Expected signals of shape {shape}, and got {rows.shape}.")
+    return rows.table
+
+
+def extremes(rows: Rows) -> tuple[Floats, Floats]:
+    """Each signal's least and greatest sample; NaN if one is not finite."""
+    low, high = np.empty((2, *rows.addresses.shape))
+    call("extremes", rows.table, low.size, rows.n_times, low, high)
+    return low, high
+
+
+def distances(rows: Rows, centres: Rows) -> Floats:
+    """Each signal's squared distance from its centre; ``centres`` are broadcast."""
+    out = np.empty(rows.addresses.shape)
+    table = _table(centres.repeated(*out.shape), *rows.shape)
+    call("distances", rows.table, table, out.size, rows.n_times, out)
+    return out
+
+
+def fold_medians(rows: Rows, folds: Bools) -> Floats:
+    """The median (F, T) of the finite ``rows`` (M, T) in each of ``folds`` (F, M)."""
+    (n_rows, n_times), n_folds = rows.shape, len(folds)
+    if not folds.any(axis=1).all():
+        raise ValueError("A fold holds no trial.")
+    out = np.empty((n_folds, n_times))
+    call(
+        "fold_medians", rows.table, n_rows, n_times, _as(bool, folds, n_folds, n_rows), n_folds, out
+    )
+    return out
+
+
+def median(rows: Rows) -> Floats:
+    """The median (T,) of finite ``rows`` (M, T)."""
+    return np.asarray(fold_medians(rows, np.ones((1, len(rows)), bool))[0])
+
+
+def running_errors(rows: Rows, held_out: Bools, medians: Floats) -> Floats:
+    """Squared distance (F, M) from a fold's median to the mean of its training rows up to each."""
+    (n_rows, n_times), n_folds = rows.shape, len(held_out)
+    folds, medians = _as(bool, held_out, n_folds, n_rows), _as(float, medians, n_folds, n_times)
+    out = np.empty(folds.shape)
+    call("running_errors", rows.table, n_rows, n_times, folds, n_folds, medians, out)
+    return out
+
+
+def level_errors(
+    rows: Rows, ends: Ints, groups: Ints, trains: Bools, counts: Ints, medians: Floats
+) -> tuple[Floats, Floats]:
+    """Squared distance (L, F) from a fold's median to the mean of its training rows before an end.
+
+    Row i trains in the folds ``trains[:, groups[i]]``, and ``counts`` (L, F) has their numbers.
+    Also gives each row's squared distance from the mean of the medians.
+    """
+    (n_rows, n_times), (n_folds, n_groups), n_levels = rows.shape, trains.shape, len(ends)
+    if ends.max() > n_rows or (n_rows and not 0 <= groups.min() <= groups.max() < n_groups):
+        raise ValueError("An end or a group is out of range.")
+    centre = medians.mean(axis=0)
+    errors, powers = np.empty((n_levels, n_folds)), np.zeros(n_rows)
+    call(
+        "level_errors",
+        *(rows.table, n_times, _as(np.int64, np.sort(ends), n_levels), n_levels),
+        *(_as(np.int64, groups, n_rows), n_groups, _as(bool, trains, n_folds, n_groups), n_folds),
+        _as(float, 1 / np.maximum(counts, 1), n_levels, n_folds),
+        *(_as(float, centre, n_times), _as(float, medians - centre, n_folds, n_times)),
+        *(errors, powers),
+    )
+    return errors, powers
+
+
+def mix(trials: Rows, weights: Floats, out: Rows) -> None:
+    """Write ``weights`` (B, Q) times each of ``trials`` (N, Q, T) to ``out`` (N, B, T)."""
+    (n_trials, n_channels, n_times), n_out = trials.shape, len(weights)
+    weights, table = _as(float, weights, n_out, n_channels), _table(out, n_trials, n_out, n_times)
+    call("mix", trials.table, n_trials, n_channels, n_times, weights, n_out, table)
+
+
+def repair(
+    trials: Rows,
+    precision: Floats,
+    response: Floats | None,
+    unknown: Bools,
+    wanted: Bools,
+    out: Rows,
+) -> None:
+    """Predict the ``unknown`` cells (N, Q) about ``response``; write the ``wanted`` to ``out``."""
+    n_trials, n_channels, n_times = trials.shape
+    call(
+        "repair",
+        *(trials.table, n_trials, n_channels, n_times),
+        _as(float, precision, n_channels, n_channels),
+        _as(float, response, n_channels, n_times),
+        *(_as(bool, cells, n_trials, n_channels) for cells in (unknown, wanted)),
+        _table(out, *trials.shape),
+    )
+
+
+def flag_trials(
+    trials: Rows,
+    precision: Floats,
+    response: Floats,
+    limits: Floats,
+    dipoles: tuple[Floats, Floats],
+    known: Bools,
+) -> tuple[Bools, Ints, Floats]:
+    """The bad cells (N, Q), and each trial's ``Outcome`` and mean square once they are repaired.
+
+    A cell is bad if it is ``known`` to be, or if its standardised residual has a sum of squares
+    over its channel's limit. ``dipoles`` are the fields (Q, places, 3, Q) near each channel, alone
+    and times the precision.
+    """
+    (n_trials, n_channels, n_times), n_places = trials.shape, dipoles[0].shape[1]
+    bad = _as(bool, known, n_trials, n_channels).copy()
+    outcomes, powers = np.empty(n_trials, np.int64), np.empty(n_trials)
+    call(
+        "flag_trials",
+        *(trials.table, n_trials, n_channels, n_times),
+        _as(float, precision, n_channels, n_channels),
+        _as(float, response, n_channels, n_times),
+        _as(float, limits, n_channels),
+        *(_as(float, fields, n_channels, n_places, 3, n_channels) for fields in dipoles),
+        *(n_places, bad, outcomes, powers),
+    )
+    return bad, outcomes, powers

@@ -1,0 +1,168 @@
+"""Every build of the compiled loops that this processor runs, against plain numpy."""
+
+import copy
+import gc
+from collections import Counter
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bids_autoreject.compiled import build, library
+from bids_autoreject.core import native
+from bids_autoreject.core.rows import Rows
+from bids_autoreject.errors import AppError
+
+from . import reference
+
+RANDOM = st.integers(0, 9999).map(np.random.default_rng)
+TIMES = st.integers(1, 40) | st.sampled_from([319, 321, 513, 1030])
+
+
+@pytest.fixture(scope="module", params=library.usable_variants(), autouse=True)
+def variant(request):
+    loaded = library.load(request.param)
+    with patch.object(library, "_library", lambda: loaded):
+        yield
+
+
+def some_folds(rng, n_rows):
+    folds = rng.random((3, n_rows)) < [[0.2], [0.5], [1]]
+    folds[:, rng.integers(n_rows)] = True
+    return folds
+
+
+def covariance_of(rng, n_channels):
+    mixing = rng.normal(size=(n_channels, 3))
+    return mixing @ mixing.T + 0.1 * np.eye(n_channels)
+
+
+SHAPES = {
+    "smooth": lambda x: x,
+    "tied": np.round,
+    "mostly one value": lambda x: x * (np.abs(x) > 1.5),
+    "heavy tails": lambda x: x**21,
+    "two levels": lambda x: np.sign(x) + 1e-12 * x,
+    "tiny on an offset": lambda x: 1e-9 + 1e-22 * x,
+    "drifting": lambda x: np.sort(x, axis=0),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@given(RANDOM, st.integers(1, 40) | st.integers(41, 900), TIMES)
+def test_medians_are_numpys(shape, rng, n_rows, n_times):
+    rows = SHAPES[shape](rng.normal(size=(n_rows, min(n_times, 20_000 // n_rows))))
+    folds, before = some_folds(rng, n_rows), rows.copy()
+    found = native.fold_medians(Rows.of(rows), folds)
+    np.testing.assert_array_equal(found, reference.fold_medians(before, folds))
+    np.testing.assert_array_equal(rows, before)
+
+
+@pytest.mark.parametrize("n_rows", [32766, 32767, 32768, 70001])
+def test_medians_of_more_rows_than_a_key_can_count(n_rows):
+    rows = np.random.default_rng(0).normal(size=(n_rows, 3)) * [1, 0, 1e-13]
+    np.testing.assert_array_equal(native.median(Rows.of(rows)), np.median(rows, axis=0))
+
+
+@given(RANDOM, TIMES, st.sampled_from([np.nan, np.inf, -np.inf]))
+def test_extremes_and_distances(rng, n_times, fault):
+    data, centre = rng.normal(size=(4, 3, n_times)), rng.normal(size=(3, n_times))
+    found = native.distances(Rows.of(data), Rows.of(centre))
+    np.testing.assert_allclose(found, ((data - centre) ** 2).sum(axis=-1))
+    expected = np.array([data.min(axis=-1), data.max(axis=-1)])
+    data[2, 1, rng.integers(n_times)], expected[:, 2, 1] = fault, np.nan
+    np.testing.assert_array_equal(native.extremes(Rows.of(data)), expected)
+
+
+@given(RANDOM, st.integers(1, 70), TIMES, st.sampled_from([0, 1e6]))
+def test_running_errors(rng, n_rows, n_times, offset):
+    rows, folds = rng.normal(offset, size=(n_rows, n_times)), some_folds(rng, n_rows)
+    medians = reference.fold_medians(rows, folds)
+    found = native.running_errors(Rows.of(rows), folds, medians)
+    expected = reference.running_errors(rows - offset, folds, medians - offset)
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-20)
+
+
+@given(RANDOM, st.integers(1, 70), TIMES)
+def test_level_errors(rng, n_rows, n_times):
+    rows, medians = rng.normal(size=(n_rows, n_times)), rng.normal(size=(4, n_times))
+    ends, groups = np.sort(rng.integers(0, n_rows + 1, 3)), rng.integers(0, 5, n_rows)
+    trains = rng.random((4, 5)) < 0.7
+    counts = np.array([trains[:, groups[:end]].sum(axis=1) for end in ends])
+    errors, powers = native.level_errors(Rows.of(rows), ends, groups, trains, counts, medians)
+    expected = reference.level_errors(rows, ends, trains[:, groups], medians)
+    np.testing.assert_allclose(errors[counts > 0], expected[counts > 0])
+    expected = ((rows - medians.mean(axis=0)) ** 2).sum(axis=1)
+    np.testing.assert_allclose(powers[: ends[-1]], expected[: ends[-1]])
+
+
+@given(RANDOM, st.integers(2, 30), TIMES)
+def test_mix_and_repair(rng, n_channels, n_times):
+    data, weights = rng.normal(size=(3, n_channels, n_times)), rng.normal(size=(5, n_channels))
+    native.mix(Rows.of(data), weights, Rows.of(mixed := np.empty((3, 5, n_times))))
+    np.testing.assert_allclose(mixed, weights @ data, atol=1e-12)
+
+    precision, response = np.linalg.inv(covariance_of(rng, n_channels)), data.mean(axis=0)
+    unknown = rng.random((3, n_channels)) < 0.4
+    wanted = unknown & (rng.random(unknown.shape) < 0.8)
+    data[unknown] = np.nan
+    expected = [
+        np.where(own[:, None], reference.repaired(x - response, precision, bad) + response, x)
+        for x, bad, own in zip(data, unknown, wanted, strict=True)
+    ]
+    native.repair(Rows.of(data), precision, response, unknown, wanted, Rows.of(data))
+    np.testing.assert_allclose(data, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("n_places", [0, 4])
+def test_flags(n_places):
+    rng, n_channels, n_times, seen = np.random.default_rng(0), 14, 37, Counter()
+    covariance = covariance_of(rng, n_channels)
+    precision, limits = np.linalg.inv(covariance), n_times * rng.uniform(2, 3, n_channels)
+    fields = np.tile(rng.normal(size=(n_places, 3, n_channels)), (n_channels, 1, 1, 1))
+    data = np.linalg.cholesky(covariance) @ rng.normal(size=(200, n_channels, n_times))
+    sizes = rng.choice([2, 30, 1e9], (200, n_channels, 1)) * (rng.random((200, 14, 1)) < 0.15)
+    data += sizes * rng.normal(size=data.shape)
+    for trial in data[::4] if n_places else ():
+        trial += np.outer(rng.normal(size=3) @ fields[0, 1], rng.normal(size=n_times))
+    known, response = rng.random((200, n_channels)) < 0.05, rng.normal(size=data.shape[1:])
+    found = native.flag_trials(
+        Rows.of(data + response), precision, response, limits, (fields, fields @ precision), known
+    )
+    for trial, own, bad, outcome, power in zip(data, known, *found, strict=True):
+        expected, name = reference.flag_trial(trial, covariance, limits, fields, own)
+        assert (list(bad), outcome) == (list(expected), native.Outcome[name])
+        assert power == pytest.approx(np.mean(reference.repaired(trial, precision, bad) ** 2))
+        seen[name] += 1
+    assert min(seen.values()) > 3
+    assert len(seen) == 2 + bool(n_places)
+
+
+def test_rows_are_indexed_as_their_array_and_keep_it_alive():
+    data = np.random.default_rng(0).normal(size=(6, 5, 8))
+    for view in (data, data[::-2, 1:], data[..., ::2], data.mT, data.astype("f4")):
+        np.testing.assert_array_equal(Rows.of(view)[[2, 0], 1:].copy(), view[[2, 0], 1:])
+    patched = Rows.of(data).having(np.s_[:, 2], Rows.of(np.ones(8))).during(slice(2, 99))
+    gc.collect()
+    np.testing.assert_array_equal(patched[:, 2].copy(), np.ones((6, 6)))
+    np.testing.assert_array_equal(patched.transposed()[3].copy(), data[:, 3, 2:])
+    np.testing.assert_array_equal(Rows.of(data)[:, 1].at(np.arange(6)), np.diag(data[:, 1]))
+    with pytest.raises(TypeError):
+        copy.deepcopy(patched)
+
+
+def test_a_wrong_shape_never_reaches_c():
+    rows = Rows.of(np.zeros((4, 3)))
+    with pytest.raises(ValueError, match="shape"):
+        native.running_errors(rows, np.ones((2, 4), bool), np.zeros((2, 2)))
+    with pytest.raises(ValueError, match="no trial"):
+        native.fold_medians(rows, np.zeros((1, 4), bool))
+
+
+def test_a_library_that_cannot_be_built_names_the_fix(tmp_path, monkeypatch):
+    monkeypatch.setattr(build, "FOLDER", tmp_path)
+    monkeypatch.setenv("CC", "false")
+    with pytest.raises(AppError, match="Install bids_autoreject again"):
+        library.load("portable")
