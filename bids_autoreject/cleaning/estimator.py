@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
+from ..core.arrays import Means
 from ..formats.archive import read_archive, write_archive
 from ..notices import Notices, listing
 from . import arguments, picking, storage
@@ -151,6 +152,9 @@ class AutoReject(Estimator):
             arrays |= {"picks": self.picks_, "times": self._times}
         write_archive(Path(fname), "model", header, arrays, overwrite=overwrite)
 
+    def _means(self) -> Means:
+        return Means(arguments.threads_of(self.n_jobs))
+
     def _fit(self, epochs: mne.BaseEpochs, notices: Notices) -> Iterator[tuple[Model, Pool]]:
         given = self.get_params()
         recipe = Recipe(
@@ -160,13 +164,12 @@ class AutoReject(Estimator):
             cv=arguments.folds_of(self.cv),
             search=arguments.search_of(self.thresh_method, "thresh_method"),
             seed=arguments.seed_of(self.random_state),
-            n_jobs=arguments.threads_of(self.n_jobs),
             thresholds=arguments.thresholds_of(self.thresh_func, epochs),
         )
         models, picked = [], picking.pick(epochs, self.picks, notices)
         source = Source(picking.unmarked(epochs, picked.included))
         for group in picked.groups:
-            pool = pool_trials([source], group, notices, n_jobs=recipe.n_jobs)
+            pool = pool_trials([source], group, notices, means=self._means())
             models.append(model := fit_model(pool, group, recipe, notices))
             if self.verbose:
                 print(
@@ -204,7 +207,7 @@ class AutoReject(Estimator):
         ]
 
     def _pools(self, epochs: mne.BaseEpochs, notices: Notices) -> _Fitted:
-        fitted, n_jobs = [], arguments.threads_of(self.n_jobs)
+        fitted = []
         source = Source(picking.unmarked(epochs, self._included))
         for model in self._current_models():
             group = model.group
@@ -214,7 +217,7 @@ class AutoReject(Estimator):
             if model.pruning and not np.array_equal(epochs.times, self._times):
                 model = replace(model, pruning=None)
                 notices.add("not-refined", "With other times than in fit, the result is local's.")
-            pool = pool_trials([source], group, notices, ridge=model.ridge, n_jobs=n_jobs)
+            pool = pool_trials([source], group, notices, ridge=model.ridge, means=self._means())
             fitted.append((model, pool))
         return fitted
 
@@ -242,7 +245,8 @@ class AutoReject(Estimator):
             picks = model.group.picks(epochs.info)
             if model.group.repairable:
                 if len(kept := np.flatnonzero(~dropped)):
-                    Repairs.of(model, pool, pending[np.ix_(kept, picks)], kept).write_into(cleaned)
+                    repairs = Repairs.of(model, pool, pending[np.ix_(kept, picks)], kept)
+                    repairs.write_into(cleaned, pool.trials.means.n_jobs)
                 pending[:, picks] = False
             cleaned.info["bads"] += [n for n in _dead(model, pool) if n not in epochs.info["bads"]]
         if pending.any():

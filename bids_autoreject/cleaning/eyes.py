@@ -19,7 +19,8 @@ from ..core.blinks import (
     piece_spans,
 )
 from ..core.eye_filter import EyeFilter, fit_eye_filter
-from ..core.repair import repaired_cells
+from ..core.repair import repair_cells
+from ..core.rows import Rows
 from ..core.sources import Brain
 from ..notices import Notices
 from . import geometry
@@ -86,13 +87,14 @@ def _brain(info: mne.Info, picks: Ints, kind: str, positions: Floats) -> Floats:
     return gram
 
 
-def _fill(binned: Floats, absent: Bools, positions: Floats) -> None:
+def _filled(binned: Floats, absent: Bools, positions: Floats) -> Floats:
     """Interpolate absent cells roughly, so that they do not pass for a field of the eyes."""
     distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
     kernel = np.nan_to_num(np.exp(-distances / 0.1)) + 0.01 * np.eye(len(positions))
     cells = absent & ~absent.all(axis=1, keepdims=True)
-    for trials, rows, values in repaired_cells(binned.swapaxes(0, 1), np.linalg.inv(kernel), cells):
-        binned[trials, rows] = values
+    filled = np.ascontiguousarray(binned)
+    repair_cells(Rows.of(filled), np.linalg.inv(kernel), None, cells, cells, Rows.of(filled))
+    return filled
 
 
 def study_eyes(
@@ -129,7 +131,7 @@ def study_eyes(
             f"that needs an EOG channel, or {MIN_CHANNELS_TO_REPAIR} channels with positions, two "
             "of them near the eyes"
         )
-    _fill(binned, absent, positions)
+    binned = _filled(binned, absent, positions)
     pieces = in_pieces(binned)
     sizes = np.median(np.abs(pieces[:: 1 + len(pieces) // 200]), axis=(0, 2))
     usual = np.median(sizes[~is_eog])
@@ -145,7 +147,7 @@ def study_eyes(
         brain = Brain(_brain(info, picks, kind, positions))
         whole = ~absent.any(axis=1)
         if whole.any():
-            brain = brain.within((binned[whole] * scales[:, None]).swapaxes(0, 1))
+            brain = brain.within(Rows.of(binned[whole] * scales[:, None]))
         if brain.lost is not None:  # medians are not linear, and bring those directions back
             pieces -= brain.lost @ (brain.lost.T @ pieces)
         correction = fit_eye_filter(pieces, events, sites, brain.gram)

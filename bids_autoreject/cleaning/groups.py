@@ -7,10 +7,11 @@ import mne
 import numpy as np
 
 from .. import private_mne
-from ..core import faults
-from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ..core import faults, native
+from ..core.arrays import MODEST, Bools, Floats, Ints, Means, blocks, thread_map
 from ..core.kernels import spline_precision
 from ..core.ridge import choose_ridge, field_precision
+from ..core.rows import Rows
 from ..core.trials import Trials
 from ..notices import Notices, listing
 from . import geometry
@@ -119,29 +120,27 @@ def find_groups(
     return groups, unplaced
 
 
-def _cells(
-    source: Source, group: Group, data: Floats, n_jobs: int
-) -> tuple[Floats, Bools, Bools, Bools]:
-    """Copy a run into ``data``; return peak-to-peak and the examined, broken, non-finite cells."""
+def _cells(source: Source, group: Group, n_jobs: int) -> tuple[Rows, Floats, Bools, Bools, Bools]:
+    """A run's signals, their peak-to-peak values, and the examined, broken and non-finite cells."""
     info, picks = source.epochs.info, group.picks(source.epochs.info)
     samples = private_mne.samples(source.epochs)
+    data = Rows.of(samples)[:, picks]
+    length = faults.flat_length(info["sfreq"])
 
-    def copy(rows: slice) -> tuple[Floats, Floats]:
-        for row in range(rows.start, rows.stop):
-            data[row] = samples[:, picks[row]]
-        return data[rows].min(axis=-1), data[rows].max(axis=-1)
+    def scan(rows: slice) -> tuple[Floats, Floats, Bools]:
+        return *native.extremes(data[rows]), faults.may_be_flat(samples[rows], length)[:, picks]
 
-    extremes = thread_map(copy, blocks(len(picks)), n_jobs)
-    low, high = (np.concatenate(part).T for part in zip(*extremes, strict=True))
+    scanned = thread_map(scan, blocks(len(data), 32), n_jobs)
+    low, high, suspects = (np.concatenate(part) for part in zip(*scanned, strict=True))
     examined = np.tile(~np.isin(group.names, info["bads"]), (len(low), 1))
     non_finite = faults.unusable(low) | faults.unusable(high)
     if source.non_finite is not None:
         non_finite |= source.non_finite[:, picks]
     ptp = np.subtract(high, low, out=np.zeros(low.shape), where=examined & ~non_finite)
-    broken = faults.flat_cells(data, ptp, examined, faults.flat_length(info["sfreq"]))
+    broken = faults.flat_cells(data, ptp, examined, suspects, length)
     if source.flat is not None:
         broken |= source.flat[:, picks]
-    return ptp, examined, (broken | non_finite) & examined, non_finite & examined
+    return data, ptp, examined, (broken | non_finite) & examined, non_finite & examined
 
 
 def _kernels(
@@ -169,20 +168,20 @@ def pool_trials(
     notices: Notices,
     *,
     ridge: float | None = None,
-    n_jobs: int = 1,
+    means: Means = MODEST,
 ) -> Pool:
-    """Copy a group's channels out of the runs. A MEG ``ridge`` is learned unless it is given."""
+    """A view of a group's channels in the runs. A MEG ``ridge`` is learned unless it is given."""
     sizes = [len(source.epochs) for source in sources]
-    data = np.empty((len(group.names), sum(sizes), len(sources[0].epochs.times)))
-    parts = []
-    for source, view in zip(sources, np.split(data, np.cumsum(sizes)[:-1], axis=1), strict=True):
-        ptp, examined, broken, non_finite = _cells(source, group, view, n_jobs)
+    views, parts = [], []
+    for source in sources:
+        view, ptp, examined, broken, non_finite = _cells(source, group, means.n_jobs)
+        views.append(view)
         # Without repair, a channel that is broken in most trials would take them all with it.
         aside = (broken.mean(axis=0) > 0.5) & (not group.repairable)
         parts.append((ptp * ~aside, examined & ~aside, broken & ~aside, non_finite, broken & aside))
     ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
-    trials = Trials(data, ptp, examined, broken, np.zeros(len(ptp), int), [])
-    data[trials.absent.T] = 0
+    data = Rows.join(views).having(~examined | broken, Rows.of(np.zeros(views[0].n_times)))
+    trials = Trials(data, ptp, examined, broken, np.zeros(len(ptp), int), [], means)
     if group.repairable:
         kernels, chosen = _kernels(sources, group, notices)
         trials = replace(trials, geometry=np.repeat(chosen, sizes))

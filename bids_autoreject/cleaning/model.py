@@ -59,7 +59,6 @@ class Recipe:
     """A number of folds, or what makes the training and held-out masks for a number of trials."""
     search: str = "exact"
     seed: int = 0
-    n_jobs: int = 1
     thresholds: Mapping[str, float] = field(default_factory=dict)
     """By channel name, those that the user has set."""
     averaged: bool = True
@@ -101,11 +100,11 @@ class Decisions:
     ptp: Floats
 
 
-def _search(recipe: Recipe) -> tuple[Search, int]:
+def _search(recipe: Recipe, trials: Trials) -> tuple[Search, int]:
     """The search and its threads; the Gaussian process holds the interpreter lock."""
     if recipe.search == "bayes":
         return partial(bayes_search, seed=recipe.seed), 1
-    return exact_search, recipe.n_jobs
+    return exact_search, trials.means.n_jobs
 
 
 def require_trials(count: int, kind: str) -> None:
@@ -128,7 +127,7 @@ def require_donors(n_interpolate: Sequence[int], n_channels: int, kind: str) -> 
 
 def fit_thresholds(pool: Pool, group: Group, recipe: Recipe) -> Model:
     """A model that holds the thresholds alone, which is all of the global method."""
-    trials, (search, n_jobs) = pool.trials, _search(recipe)
+    trials, (search, n_jobs) = pool.trials, _search(recipe, pool.trials)
     alive = ~trials.absent.all(axis=1)
     require_trials(int((alive & ~trials.hopeless).sum()), group.kind)
     if recipe.method == "global":
@@ -180,9 +179,7 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
     bad = _over_threshold(model, trials)
     if not group.repairable and recipe.consensus is None:
         model = replace(model, gross_limits=_gross_limits(model))
-    grid = evaluate_grid(
-        trials, bad, _gross(model, trials), consensus, n_interpolate, folds, recipe.n_jobs
-    )
+    grid = evaluate_grid(trials, bad, _gross(model, trials), consensus, n_interpolate, folds)
     level, rho = grid.choose()
     model = replace(
         model,
@@ -197,7 +194,8 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
 
 def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Model:
     """Add to a local model each further step that helps this recording."""
-    trials, group, centre = pool.trials, model.group, median_trial(pool.trials)
+    trials, group = pool.trials, model.group
+    centre = median_trial(trials.data, ~trials.absent, trials.means.n_jobs)
     if group.repairable:
         local, bad = decide(model, pool), _over_threshold(model, trials)
         first = FirstStage(bad, local.repaired, local.dropped, loud_channels(model.evidence, bad))
@@ -231,9 +229,8 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
 def _powers(model: Model, trials: Trials, centre: Floats, repaired: Bools, skip: Bools) -> Floats:
     """Each trial's power once it is repaired, unless it is one to ``skip``."""
     unknown = (repaired | trials.absent) & (repaired.any(axis=1) & ~skip)[:, None]
-    refined = model.refinement
-    batches = refined.repairs(trials, unknown) if refined else trials.repairs(unknown)
-    return trial_powers(cell_powers(trials, centre, batches), repairable=model.group.repairable)
+    own = model.refinement.repairing(trials) if model.refinement else trials
+    return trial_powers(cell_powers(own, centre, unknown), repairable=model.group.repairable)
 
 
 def fit_watch(pool: Pool, group: Group, recipe: Recipe) -> Model:

@@ -6,14 +6,13 @@ import mne
 import numpy as np
 
 from .. import private_mne
-from ..core.arrays import Bools, Floats, Ints, blocks
-from ..core.repair import repaired_cells
+from ..core.arrays import Bools, Floats, Ints
+from ..core.repair import repair_cells
+from ..core.rows import Rows
 from ..core.trials import MIN_DONORS
 from ..errors import AppError
 from .groups import Group, Pool
 from .model import Model
-
-_SAMPLES_AT_ONCE = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Repairs:
         """The cells that are predicted together, in the trials that have one to replace."""
         return np.asarray(self.cells | (self.absent & self.cells.any(axis=1, keepdims=True)))
 
-    def write_into(self, epochs: mne.BaseEpochs) -> None:
+    def write_into(self, epochs: mne.BaseEpochs, n_jobs: int = 1) -> None:
         """Replace the cells in place."""
         unknown = self.unknown
         if ((~unknown).sum(axis=1) < MIN_DONORS).any():
@@ -52,17 +51,8 @@ class Repairs:
                 "from. Reject it, or mark fewer of its channels."
             )
         samples, picks = private_mne.samples(epochs), self.group.picks(epochs.info)
-        touched = np.flatnonzero(unknown.any(axis=1))
-        for part in blocks(len(touched), 1 + _SAMPLES_AT_ONCE // samples[0].size):
-            rows = touched[part]
-            donors = samples[np.ix_(rows, picks)]
-            donors[self.absent[rows]] = 0  # they have no weight, but may be NaN
-            if self.response is not None:
-                donors -= self.response
-            batches = repaired_cells(donors.swapaxes(0, 1), self.precision, unknown[rows])
-            for trials, channels, values in batches:
-                if self.response is not None:
-                    values += self.response[channels]
-                own_rows = np.broadcast_to(rows[trials], channels.shape)
-                wanted = self.cells[own_rows, channels]
-                samples[own_rows[wanted], picks[channels[wanted]]] = values[wanted]
+        dense = samples if Rows.can_view(samples) else np.array(samples, np.float64, order="C")
+        rows = Rows.of(dense)[:, picks]
+        repair_cells(rows, self.precision, self.response, unknown, self.cells, rows, n_jobs)
+        if dense is not samples:
+            samples[:] = dense

@@ -1,10 +1,9 @@
 """Array types and helpers that the engine shares."""
 
-import math
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -16,17 +15,6 @@ Ints = NDArray[np.int64]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class Scratch(threading.local):
-    """Work arrays that each thread reuses; fresh memory costs as much as the sums done in it."""
-
-    def __call__(self, name: str, *shape: int) -> Floats:
-        """This thread's array of that name, with whatever its last use left in it."""
-        size, buffer = math.prod(shape), vars(self).get(name)
-        if buffer is None or len(buffer) < size:
-            buffer = vars(self)[name] = np.empty(size)
-        return np.asarray(buffer[:size]).reshape(shape)
 
 
 def blocks(count: int, size: int = 8) -> list[slice]:
@@ -58,6 +46,23 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: in
     for helper in helpers:
         helper.result()
     return [results[index] for index in range(len(results))]
+
+
+Allocate = Callable[[tuple[int, ...]], Floats]
+"""Makes an array of a shape, as ``np.empty`` does."""
+
+
+@dataclass(frozen=True)
+class Means:
+    """What a computation may use. No result depends on it."""
+
+    n_jobs: int = 1
+    allocate: Allocate = np.empty
+    """For arrays that grow with the recording."""
+
+
+MODEST = Means()
+"""One thread, and ordinary memory."""
 
 
 def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:

@@ -1,5 +1,7 @@
 """Whether the refined repairs help a recording, judged on trials that they were not learned on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .arrays import Bools, Floats
@@ -12,7 +14,7 @@ from .pruning import (
     trial_powers,
 )
 from .refine import FirstStage, fit_refinement
-from .repair import repair_weights
+from .rows import Rows
 from .sources import Brain
 from .trials import Trials
 
@@ -21,17 +23,17 @@ _MOST_TEACHERS = 150
 _ALLOWANCE = 0.95
 
 
-def _signal_kept(
-    trials: Trials, cells: Bools, dropped: Bools, precisions: list[Floats], brain: Brain
-) -> Floats:
-    """Each trial's share (N,) of a signal from the brain that the repair of ``cells`` leaves."""
-    lost, gram = np.zeros(len(cells)), brain.gram
-    for trial in np.flatnonzero(~dropped & cells.any(axis=1)):
-        unknown = np.flatnonzero(cells[trial] | trials.absent[trial])
-        weights = repair_weights(precisions[trials.geometry[trial]], unknown)
-        missed = gram[unknown, unknown] - np.vecdot(weights, gram[unknown])
-        lost[trial] = missed[cells[trial, unknown]].sum()
-    return np.asarray(1 - lost / np.trace(gram))
+def _signal_kept(trials: Trials, cells: Bools, dropped: Bools, brain: Brain) -> Floats:
+    """Each trial's share (N,) of a signal from the brain that the repair of ``cells`` leaves.
+
+    Repairing the signal's covariance, as if it were a trial, leaves that on its diagonal.
+    """
+    wanted, channels = cells & ~dropped[:, None], np.arange(len(brain.gram))
+    signal = replace(trials, data=Rows.of(brain.gram).repeated(*cells.shape), response=None)
+    left = signal.by_blocks(
+        lambda own, at: own.repaired(cells[at] | own.absent, wanted[at]).at(channels)
+    )
+    return np.asarray(np.concatenate(left).sum(axis=1) / np.trace(brain.gram))
 
 
 def _signal_over_noise(gains: Floats, powers: Floats, kept: Bools) -> float:
@@ -52,20 +54,19 @@ def refinement_helps(
     if min(map(len, teachers)) < MIN_TRIALS:
         return False
     unknown = (first.repaired | trials.absent) & ~first.dropped[:, None]
-    powers = cell_powers(trials, centre, trials.repairs(unknown))
-    gains = _signal_kept(trials, first.repaired, first.dropped, trials.precisions, brain)
+    powers = cell_powers(trials, centre, unknown)
+    gains = _signal_kept(trials, first.repaired, first.dropped, brain)
     local = gains.copy(), powers.copy()
 
     dropped, cerebral = np.zeros((2, len(gains)), bool)
     for rows, others in zip(halves, teachers[::-1], strict=True):
         others = others[:: 1 + len(others) // _MOST_TEACHERS]
         model = fit_refinement(trials.subset(others), first.subset(others), brain)
-        own = trials.subset(rows)
+        own = model.repairing(trials.subset(rows))
         cells, dropped[rows], cerebral[rows] = model.flag(own, first.suspect[rows])
         unknown = (cells | own.absent) & ~dropped[rows, None]
-        powers[rows] = cell_powers(own, centre, model.repairs(own, unknown))
-        precisions = [model.precision] * len(own.precisions)
-        gains[rows] = _signal_kept(own, cells, dropped[rows], precisions, brain)
+        powers[rows] = cell_powers(own, centre, unknown)
+        gains[rows] = _signal_kept(own, cells, dropped[rows], brain)
     kept, sizes = ~dropped, trial_powers(powers, repairable=True)
     if prune:
         kept &= sizes <= power_limit(sizes[kept], MEDIAN_PRICE)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
+from .rows import Rows
 
 # Squares and sums of anything larger overflow, or the saved single-precision file does.
 _LARGEST_SAMPLE = 1e30
@@ -34,10 +35,10 @@ def may_be_flat(signals: Floats, length: int) -> Bools:
     return np.asarray((same[..., 1:] & same[..., :-1]).any(axis=-1))
 
 
-def flat_cells(data: Floats, ptp: Floats, examined: Bools, length: int) -> Bools:
-    """Cells (N, Q) that hold a flat stretch, or nothing but rounding noise."""
+def flat_cells(data: Rows, ptp: Floats, examined: Bools, suspects: Bools, length: int) -> Bools:
+    """Cells (N, Q) of nothing but rounding noise, and the ``suspects`` that hold a flat stretch."""
     alive = ptp[examined & (ptp > 0)]
     flat = ptp <= (_FLAT_RATIO * np.median(alive) if alive.size else 0)
-    for channel, trial in zip(*np.nonzero(may_be_flat(data, length) & ~flat.T), strict=True):
-        flat[trial, channel] = len(flat_spans(data[channel, trial], length)) > 0
+    for trial, channel in np.argwhere(suspects & ~flat):
+        flat[trial, channel] = len(flat_spans(data[trial, channel].copy(), length)) > 0
     return flat & examined

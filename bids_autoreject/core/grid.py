@@ -1,19 +1,17 @@
 """The search for ρ and κ."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, Scratch, blocks, equal_rows, thread_map
+from . import native
+from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
 from .consensus import cells_to_repair, dropped_trials, kappa
-from .medians import median_of_rows
+from .rows import Rows
 from .trials import Trials
 
 _STANDARD_ERRORS = 2
 _PRICE_OF_A_TRIAL = 3
-
-_Cells = tuple[Ints, Ints, Floats]
 
 
 @dataclass(frozen=True)
@@ -48,21 +46,20 @@ class Grid:
         return int(level), int(rho)
 
 
-def _repaired_values(trials: Trials, cells: Bools) -> _Cells:
-    """Channel, trial and new samples of every cell, in order of channel; zero without geometry."""
-    channels, rows = np.nonzero(cells.T)
-    slot = np.cumsum(cells.T).reshape(cells.T.shape) - 1
-    values = np.zeros((len(rows), trials.data.shape[-1]))
-    for trial, channel, new in trials.repairs(cells):
-        values[slot[channel, trial]] = new
-    return channels, rows, values
+def _repairs(trials: Trials, bad: Bools, n_interpolate: Ints, used: Bools) -> list[Rows]:
+    """The data with its absent cells filled, and then with each ρ's repairs in the ``used`` trials.
 
-
-def _patch(block: Floats, rows: slice, cells: _Cells, centre: Floats) -> None:
-    channels, trials, values = cells
-    span = slice(*np.searchsorted(channels, [rows.start, rows.stop]))
-    local = channels[span] - rows.start
-    block[local, trials[span]] = values[span] - centre[local]
+    A larger ρ repairs a superset of the cells, so it only redoes the trials where they differ.
+    """
+    earlier = absent = trials.absent & ~trials.hopeless[:, None]
+    versions = [trials.repaired(absent)]
+    for rho in n_interpolate:
+        cells = absent | cells_to_repair(trials, bad, rho)
+        redone = used & (cells != earlier).any(axis=1)
+        new = trials.repaired(cells & redone[:, None])
+        versions.append(versions[-1].having(redone, new[redone]))
+        earlier = cells
+    return versions
 
 
 def evaluate_grid(
@@ -72,7 +69,6 @@ def evaluate_grid(
     consensus: Floats,
     n_interpolate: Ints,
     folds: tuple[Bools, Bools],
-    n_jobs: int = 1,
 ) -> Grid:
     """Evaluate two ascending grids on ``folds``, the masks of training and held-out trials.
 
@@ -82,54 +78,40 @@ def evaluate_grid(
     so everywhere. Held-out trials are not cleaned, but their absent cells are interpolated, as the
     median needs a value there.
     """
-    n_channels, _, n_times = trials.data.shape
+    n_trials, n_channels, n_times = trials.data.shape
     train, held_out = folds
     all_kept = np.array([~(doomed | dropped_trials(trials, bad, level)) for level in consensus])
-    kept, level_of = np.unique(all_kept, axis=0, return_inverse=True)
-    counts = train.astype(float) @ kept.T
-    absent = trials.absent & ~trials.hopeless[:, None]
-    # A larger ρ repairs a superset of the cells, so it only redoes the trials where they differ.
-    fills = [absent, *(absent | cells_to_repair(trials, bad, rho) for rho in n_interpolate)]
-    fills[1:] = [new & (new != old).any(axis=1, keepdims=True) for old, new in pairwise(fills)]
-    filled, *repairs = thread_map(lambda c: _repaired_values(trials, c), fills[::-1], n_jobs)[::-1]
+    _, firsts, level_of = np.unique(all_kept.sum(axis=1), return_index=True, return_inverse=True)
+    # Each level keeps the trials of the one before, so in this order it keeps the first ones.
+    kept = all_kept[firsts]
+    order, n_kept = np.argsort(-kept.sum(axis=0), kind="stable"), kept.sum(axis=1)
+    counts = (kept.astype(float) @ train.T).astype(int)
     # Trials that train in the same folds are summed once; for K-fold these groups are the folds.
-    groups = equal_rows(train.T)
-    trains_in = train[:, [group[0] for group in groups]].astype(float)
-    spans = [slice(g[0], g[-1] + 1) if g[-1] - g[0] < len(g) else g for g in groups]
-    weights = [kept[:, group].astype(float) for group in groups]
-    scale = 1 / np.maximum(counts, 1)[:, None, :, None]
+    groups, group_of = equal_rows(train.T[order]), np.empty(n_trials, int)
+    for index, members in enumerate(groups):
+        group_of[members] = index
+    trains_in = train[:, order[[members[0] for members in groups]]]
+    filled, *repairs = _repairs(trials, bad, n_interpolate, kept[-1])
+    ordered = Rows.join([version[order, :, None] for version in repairs], axis=2).transposed()
 
-    scratch = Scratch()
+    def block_sums(channels: slice) -> tuple[Floats, Floats]:
+        squared, power = np.zeros((len(repairs), *counts.shape)), np.zeros((len(repairs), n_trials))
+        for channel in range(channels.start, channels.stop):
+            medians = native.fold_medians(filled[:, channel], held_out)
+            found = native.level_errors(
+                ordered[:, channel], n_kept, group_of, trains_in, counts, medians
+            )
+            squared += found[0]
+            power += found[1]
+        return squared, power
 
-    def block_sums(rows: slice) -> tuple[Floats, Floats]:
-        block = scratch("block", *trials.data[rows].shape)
-        block[:] = trials.data[rows]
-        sums = scratch("sums", len(groups), len(block), len(kept), n_times)
-        means = scratch("means", len(train), *sums.shape[1:])
-        _patch(block, rows, filled, np.zeros((len(block), n_times)))
-        medians = np.array([median_of_rows(block[:, fold], scratch) for fold in held_out])
-        centre = medians.mean(axis=0)
-        block -= centre[:, None]
-        medians -= centre
-        squared, power = [], []
-        for cells in repairs:
-            _patch(block, rows, cells, centre)
-            for weight, span, out in zip(weights, spans, sums, strict=True):
-                np.matmul(weight, block[:, span], out=out)
-            np.matmul(trains_in, sums.reshape(len(sums), -1), out=means.reshape(len(means), -1))
-            means *= scale
-            means -= medians[:, :, None]
-            squared.append(np.vecdot(means, means).sum(axis=1).T)
-            power.append(np.vecdot(block, block).sum(axis=0))
-        return np.stack(squared, axis=1), np.stack(power, axis=1)
-
-    squared, power = zip(*thread_map(block_sums, blocks(n_channels), n_jobs), strict=True)
-    loss = np.sqrt(np.sum(squared, axis=0) / (n_channels * n_times))
-    loss = np.where(counts.T[:, None] > 0, loss, np.inf)[level_of]
+    parts = thread_map(block_sums, blocks(n_channels, 4), trials.means.n_jobs)
+    squared, power = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+    loss = np.sqrt(squared.swapaxes(0, 1) / (n_channels * n_times))
+    loss = np.where(counts[:, None] > 0, loss, np.inf)[level_of]
     n_examined = trials.examined.sum(axis=1).max()
     too_many = np.array([n_interpolate >= kappa(level, n_examined) for level in consensus])
     if not too_many.all():
         loss[too_many] = np.inf
-    n_kept = kept.sum(axis=1)
-    variance = kept @ np.sum(power, axis=0) / np.maximum(n_kept, 1)[:, None] ** 2
+    variance = np.array([power[:, :n].sum(axis=1) / max(n, 1) ** 2 for n in n_kept])
     return Grid(loss, variance[level_of], n_kept[level_of])

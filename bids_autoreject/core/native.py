@@ -76,24 +76,25 @@ def running_errors(rows: Rows, held_out: Bools, medians: Floats) -> Floats:
 def level_errors(
     rows: Rows, ends: Ints, groups: Ints, trains: Bools, counts: Ints, medians: Floats
 ) -> tuple[Floats, Floats]:
-    """Squared distance (L, F) from a fold's median to the mean of its training rows before an end.
+    """Squared distance (V, L, F) from a fold's median to the mean of its rows before an end.
 
-    Row i trains in the folds ``trains[:, groups[i]]``, and ``counts`` (L, F) has their numbers.
-    Also gives each row's squared distance from the mean of the medians.
+    ``rows`` (V, M, T) are versions of one channel. Row i trains in the folds
+    ``trains[:, groups[i]]``, and ``counts`` (L, F) has their numbers. Also gives each row's squared
+    distance (V, M) from the mean of the medians, up to the last of the rising ``ends``.
     """
-    (n_rows, n_times), (n_folds, n_groups), n_levels = rows.shape, trains.shape, len(ends)
-    if ends.max() > n_rows or (n_rows and not 0 <= groups.min() <= groups.max() < n_groups):
+    (n_versions, n_rows, n_times), (n_folds, n_groups) = rows.shape, trains.shape
+    if ends.max() > n_rows or not 0 <= groups.min() <= groups.max() < n_groups:
         raise ValueError("An end or a group is out of range.")
-    centre = medians.mean(axis=0)
-    errors, powers = np.empty((n_levels, n_folds)), np.zeros(n_rows)
-    call(
-        "level_errors",
-        *(rows.table, n_times, _as(np.int64, np.sort(ends), n_levels), n_levels),
+    n_levels, centre = len(ends), medians.mean(axis=0)
+    errors, powers = np.empty((n_versions, n_levels, n_folds)), np.zeros((n_versions, n_rows))
+    shared = (
+        *(n_times, _as(np.int64, np.sort(ends), n_levels), n_levels),
         *(_as(np.int64, groups, n_rows), n_groups, _as(bool, trains, n_folds, n_groups), n_folds),
         _as(float, 1 / np.maximum(counts, 1), n_levels, n_folds),
         *(_as(float, centre, n_times), _as(float, medians - centre, n_folds, n_times)),
-        *(errors, powers),
     )
+    for table, *results in zip(rows.table, errors, powers, strict=True):
+        call("level_errors", table, *shared, *results)
     return errors, powers
 
 

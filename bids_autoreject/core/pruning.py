@@ -4,23 +4,20 @@ The squared standard error of the average of n trials is the sum of their powers
 trial lowers it only if its power is under twice the mean of the others'.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats, Ints, Scratch
+from . import native
+from .arrays import Bools, Floats, thread_map
 from .folds import MIN_TRIALS
-from .medians import median_of_rows
+from .rows import Rows
 from .trials import Trials
 
 BREAK_EVEN = 2
 # The median channel tells only part of a trial's noise, so it must be further out.
 MEDIAN_PRICE = 3
 _LEAST_GAIN = 1.03
-
-Batches = Iterator[tuple[Ints, Ints, Floats]]
-"""Repaired cells, as ``Trials.repairs`` yields them."""
 
 
 @dataclass(frozen=True)
@@ -33,25 +30,24 @@ class Pruning:
     """Whether this takes the place of the count of bad channels, κ."""
 
 
-def median_trial(trials: Trials) -> Floats:
-    """Each channel's median (Q, T) over the trials in which it has a signal."""
-    centre, scratch = np.zeros(trials.data.shape[::2]), Scratch()
-    for channel in np.flatnonzero(~trials.absent.all(axis=0)):
-        present = ~trials.absent[:, channel]
-        centre[channel] = median_of_rows(trials.data[channel, present], scratch)
-    return centre
+def median_trial(data: Rows, present: Bools, n_jobs: int) -> Floats:
+    """Each channel's median (Q, T) over its ``present`` cells (N, Q); zero if it has none."""
+
+    def median(channel: int) -> Floats:
+        rows = data[present[:, channel], channel]
+        return native.median(rows) if len(rows) else np.zeros(data.n_times)
+
+    return np.array(thread_map(median, range(present.shape[1]), n_jobs))
 
 
-def cell_powers(trials: Trials, centre: Floats, repairs: Batches) -> Floats:
-    """Each cell's mean square (N, Q) about ``centre``; NaN where the channel is marked bad."""
-    cells = np.empty(trials.ptp.shape)
-    for channel, (rows, own_centre) in enumerate(zip(trials.data, centre, strict=True)):
-        rest = rows - own_centre
-        cells[:, channel] = np.vecdot(rest, rest)
-    for trial, channels, values in repairs:
-        rest = values - centre[channels]
-        cells[trial, channels] = np.vecdot(rest, rest)
-    return np.where(trials.examined, cells / centre.shape[1], np.nan)
+def cell_powers(trials: Trials, centre: Floats, unknown: Bools) -> Floats:
+    """Each cell's mean square (N, Q) about ``centre``, once the ``unknown`` ones are repaired.
+
+    It is NaN where the channel is marked bad.
+    """
+    centres = Rows.of(centre)
+    parts = trials.by_blocks(lambda own, at: native.distances(own.repaired(unknown[at]), centres))
+    return np.where(trials.examined, np.concatenate(parts) / centre.shape[1], np.nan)
 
 
 def trial_powers(cells: Floats, *, repairable: bool) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .arrays import Floats, Ints, blocks, thread_map
 from .repair import repair_weights
+from .rows import Rows
 
 
 def subset_weights(precision: Floats, subsets: Ints) -> Floats:
@@ -17,8 +18,8 @@ def subset_weights(precision: Floats, subsets: Ints) -> Floats:
     return weights
 
 
-def consensus_correlations(data: Floats, weights: Floats, n_jobs: int) -> Floats:
-    """How each cell (N, Q) of ``data`` (Q, N, T) correlates with the median of its predictions.
+def consensus_correlations(data: Rows, weights: Floats, n_jobs: int) -> Floats:
+    """How each cell (N, Q) of ``data`` (N, Q, T) correlates with the median of its predictions.
 
     The correlation is about zero and not about the mean, which gives the `autoreject` package's
     values; it is NaN for a cell of zeros. Single precision is ample for it, and halves the time.
@@ -28,7 +29,7 @@ def consensus_correlations(data: Floats, weights: Floats, n_jobs: int) -> Floats
     middle = [(n_subsets - 1) // 2, n_subsets // 2]
 
     def correlate(trial: int) -> Floats:
-        recorded = data[:, trial]
+        recorded = data[trial].copy()
         signal = (recorded.T / (np.abs(recorded).max() or 1)).astype(np.float32)
         predicted = np.empty(signal.shape)
         for times in blocks(len(signal), 64):
@@ -38,4 +39,4 @@ def consensus_correlations(data: Floats, weights: Floats, n_jobs: int) -> Floats
         sizes = np.linalg.norm(recorded, axis=1) * np.linalg.norm(predicted, axis=0)
         return np.asarray(np.vecdot(recorded, predicted.T) / np.where(sizes > 0, sizes, np.nan))
 
-    return np.array(thread_map(correlate, range(data.shape[1]), n_jobs))
+    return np.array(thread_map(correlate, range(len(data)), n_jobs))

@@ -5,16 +5,19 @@ The average response of all trials is set aside first, so it is neither flagged 
 It must never be that of a condition: repaired trials would then resemble their own condition.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, Scratch
-from .medians import median_of_rows
+from . import native
+from .arrays import Bools, Floats, Ints, blocks, thread_map
+from .native import Outcome
+from .pruning import cell_powers, median_trial
 from .repair import repair_weights
-from .sources import Brain, best_dipole
+from .rows import Rows
+from .sources import Brain, nearest_dipoles
 from .stand_in import own_response, stand_in
 from .trials import MIN_DONORS, Trials
 
@@ -22,8 +25,6 @@ _PASSES = 2
 _SHRINKAGE = 0.01
 # A source that is rarely active is not in the data's covariance, but must not look like a fault.
 _BRAIN, _UNKNOWN = 0.05, 100
-# How much better than one sensor's fault a dipole must explain a trial.
-_DIPOLE_MARGIN = 1.1
 _SIGMAS = 4
 _ONE_SIGMA_BELOW = 0.1587
 # A repair errs by one typical residual, so it pays only where the residual is over √2 of that.
@@ -31,10 +32,7 @@ _LEAST_FACTOR = 2**0.5
 # A channel's typical residual over the median channel's, past which it is bad throughout.
 _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY = 2.5, 4
 _LEAST_POWER_FACTOR = 5
-# Subtracting a residual this far over its limit would leave rounding error in the others.
-_CANCELS = 1e12
-
-_Outcome = Literal["settled", "dipole", "unsettled"]
+_PARTIAL_SUMS = 8
 
 
 @dataclass(frozen=True)
@@ -89,73 +87,42 @@ class Refinement:
     def flag(self, trials: Trials, suspect: Bools) -> tuple[Bools, Bools, Bools]:
         """Bad cells (N, Q), the trials (N,) to drop, and those that hold a rare brain response.
 
-        A trial goes if a third of its channels do not explain its residuals, or if its power is
-        still an outlier after repair and it is either ``suspect`` or bad on many channels.
+        The worst channel is called bad and conditioned on, until none stands out. A trial goes if
+        a third of its channels do not explain its residuals, or if its power is still an outlier
+        after repair and it is either ``suspect`` or bad on many channels.
         """
-        n_channels = len(self.precision)
-        bad = trials.absent | self.noisy
-        dropped, cerebral = trials.hopeless.copy(), np.zeros(len(bad), bool)
-        for trial in np.flatnonzero(~dropped):
-            n_known = bad[trial].sum()
-            if n_channels - n_known < MIN_DONORS:
-                dropped[trial] = True
-                continue
-            rest = trials.data[:, trial] - self.response
-            outcome = self._flag_trial(rest, bad[trial], (n_channels - n_known) // 3)
-            settled, cerebral[trial] = outcome != "unsettled", outcome == "dipole"
-            many = bad[trial].sum() - n_known >= n_channels / 8
-            if settled and (many or suspect[trial]):
-                settled = float(np.mean(self._repair(rest, bad[trial]) ** 2)) <= self.power_limit
-            dropped[trial] = not settled
+        n_channels, bad = len(self.precision), trials.absent | self.noisy
+        n_known = bad.sum(axis=1)
+        dropped, cerebral = (
+            trials.hopeless | (n_channels - n_known < MIN_DONORS),
+            np.zeros(len(bad), bool),
+        )
+        limits = trials.data.n_times * (self.factor * self.typical) ** 2
+        learned = (
+            self.precision,
+            self.response,
+            limits,
+            nearest_dipoles(self.dipoles, self.precision),
+        )
+        possible = np.flatnonzero(~dropped)
+
+        def search(part: slice) -> None:
+            rows = possible[part]
+            bad[rows], outcomes, powers = native.flag_trials(trials.data[rows], *learned, bad[rows])
+            many = bad[rows].sum(axis=1) - n_known[rows] >= n_channels / 8
+            too_large = (many | suspect[rows]) & ~(powers <= self.power_limit)
+            dropped[rows] = (outcomes == Outcome.UNSETTLED) | too_large
+            cerebral[rows] = outcomes == Outcome.DIPOLE
+
+        thread_map(search, blocks(len(possible), 16), trials.means.n_jobs)
         return bad & trials.examined, dropped, cerebral
 
-    def _repair(self, rest: Floats, bad: Bools) -> Floats:
-        rest[bad] = repair_weights(self.precision, np.flatnonzero(bad)) @ rest
-        return rest
-
-    def _flag_trial(self, rest: Floats, bad: Bools, budget: int) -> _Outcome:
-        """Add the worst channel to ``bad`` and condition on it, until none stands out.
-
-        Conditioning takes one more column of the Cholesky factor of P out of the residuals.
-        """
-        precision, limits = self.precision, rest.shape[1] * (self.factor * self.typical) ** 2
-        n_known = np.count_nonzero(bad)
-        factor = np.zeros((n_known + budget, len(bad)))
-        if n_known:
-            known = precision[bad]
-            factor[:n_known] = np.linalg.solve(np.linalg.cholesky(known[:, bad]), known)
-            self._repair(rest, bad)
-        diagonal, residual = np.diag(precision) - (factor**2).sum(axis=0), precision @ rest
-        for row in range(n_known, len(factor) + 1):
-            diagonal[bad] = np.inf
-            excess = np.vecdot(residual, residual) / (diagonal * limits)
-            worst = int(excess.argmax())
-            if excess[worst] <= 1 or row == len(factor):
-                break
-            if self.dipoles is not None:
-                by_fault = residual[worst] @ residual[worst] / diagonal[worst]
-                by_dipole, left = best_dipole(
-                    self.dipoles, worst, precision, factor[:row], residual
-                )
-                explains_all = (np.vecdot(left, left) <= diagonal * limits).all()
-                if by_dipole > _DIPOLE_MARGIN * by_fault and explains_all:
-                    return "dipole"
-            bad[worst], size = True, np.sqrt(diagonal[worst])
-            factor[row] = (precision[worst] - factor[:row, worst] @ factor[:row]) / size
-            diagonal -= factor[row] ** 2
-            if excess[worst] > _CANCELS:
-                residual = precision @ self._repair(rest, bad)
-            else:
-                residual -= factor[row, :, None] * (residual[worst] / size)
-        return "settled" if excess[worst] <= 1 else "unsettled"
-
-    def repairs(self, trials: Trials, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Interpolate ``cells``, in the form that ``Trials.repairs`` yields."""
-        for trial in np.flatnonzero(cells.any(axis=1)):
-            channels = np.flatnonzero(cells[trial])
-            weights = repair_weights(self.precision, channels)
-            values = self.response[channels] + weights @ (trials.data[:, trial] - self.response)
-            yield np.array([[trial]]), channels[None], values[None]
+    def repairing(self, trials: Trials) -> Trials:
+        """The same trials, whose cells are now predicted by this model."""
+        geometry = np.zeros_like(trials.geometry)
+        return replace(
+            trials, geometry=geometry, precisions=[self.precision], response=self.response
+        )
 
 
 def without_conditions(stored: dict[str, Any]) -> dict[str, Any]:
@@ -172,26 +139,35 @@ def _outlier_factor(ratios: Floats, least: float) -> float:
     return float(max(max(low, 0.1) ** -_SIGMAS, least))
 
 
-def _precision(clean: Floats, response: Floats, kept: Bools, brain: Brain) -> tuple[Floats, Floats]:
+def _summed(term: Callable[[int], Floats], rows: Ints, n_jobs: int) -> Floats:
+    """The sum over some trials, in an order that does not depend on the threads."""
+    parts = np.array_split(rows, min(_PARTIAL_SUMS, len(rows)))
+    return np.asarray(sum(thread_map(lambda part: sum(map(term, part)), parts, n_jobs)))
+
+
+def _precision(clean: Trials, response: Floats, kept: Bools, brain: Brain) -> tuple[Floats, Floats]:
     """The inverse of the covariance about ``response``, and the power of each kept trial."""
-    rows = np.flatnonzero(kept)
-    power = np.array([np.mean((clean[:, i] - response) ** 2) for i in rows])
-    usual_power = np.median(power)
-    covariance = np.zeros(brain.gram.shape)
-    for trial, own_power in zip(rows, power, strict=True):
-        rest = clean[:, trial] - response
-        covariance += rest @ rest.T * (usual_power / max(own_power, usual_power))
-    covariance /= len(rows) * clean.shape[-1]
-    prior = _SHRINKAGE * np.eye(len(clean)) + _BRAIN * brain.gram
+    none = np.zeros_like(clean.absent)
+    power = cell_powers(replace(clean, examined=~none), response, none).mean(axis=1)
+    usual_power = np.median(power[kept])
+
+    def weighted(trial: int) -> Floats:
+        rest = clean.data[trial].copy()
+        rest -= response
+        return np.asarray(rest @ rest.T * (usual_power / max(power[trial], usual_power)))
+
+    covariance = _summed(weighted, np.flatnonzero(kept), clean.means.n_jobs)
+    covariance /= kept.sum() * clean.data.n_times
+    prior = _SHRINKAGE * np.eye(len(response)) + _BRAIN * brain.gram
     # After an average reference the others sum to minus a channel, and would predict its fault.
     prior += _UNKNOWN * brain.unknown
     covariance += np.median(np.diag(covariance)) * prior
-    return np.asarray(np.linalg.inv(covariance)), power
+    return np.asarray(np.linalg.inv(covariance)), power[kept]
 
 
 def _learn(
     trials: Trials,
-    clean: Floats,
+    clean: Rows,
     response: Floats,
     kept: Bools,
     first: FirstStage,
@@ -199,8 +175,8 @@ def _learn(
     brain: Brain,
 ) -> Refinement:
     """Learn from ``clean``, in which the channels ``rebuilt`` are interpolated throughout."""
-    n_channels, n_trials, n_times = clean.shape
-    precision, power = _precision(clean, response, kept, brain)
+    n_trials, n_channels, n_times = clean.shape
+    precision, power = _precision(replace(trials, data=clean), response, kept, brain)
     # A rebuilt channel is made of the others, and would give away what it is asked to predict.
     predictor = precision.copy()
     if rebuilt.any():
@@ -211,10 +187,17 @@ def _learn(
 
     # The residual of each cell as recorded, given the other channels as cleaned.
     sizes = np.full((n_trials, n_channels), np.nan)
-    for trial in np.flatnonzero(kept):
-        residual = predictor @ (clean[:, trial] - response)
-        residual += diagonal[:, None] * (trials.data[:, trial] - clean[:, trial])
+
+    def measure(trial: int) -> None:
+        rest = clean[trial].copy()
+        changed = np.flatnonzero(trials.data.addresses[trial] != clean.addresses[trial])
+        removed = trials.data[trial, changed].copy() - rest[changed]
+        rest -= response
+        residual = predictor @ rest
+        residual[changed] += diagonal[changed, None] * removed
         sizes[trial] = np.sqrt(np.vecdot(residual, residual) / n_times / diagonal)
+
+    thread_map(measure, np.flatnonzero(kept).tolist(), trials.means.n_jobs)
     sizes[trials.absent] = np.nan
     seen = np.isfinite(sizes).any(axis=0)
     typical = np.ones(n_channels)
@@ -233,15 +216,8 @@ def _learn(
     return Refinement(precision, response, typical, noisy, factor, power_limit, brain.dipoles)
 
 
-def _with_repairs(
-    data: Floats, repairs: Iterator[tuple[Ints, Ints, Floats]], skip: Bools
-) -> Floats:
-    clean = data.copy()
-    for trial, channels, values in repairs:
-        clean[channels, trial] = np.where(
-            skip[trial, channels, None], data[channels, trial], values
-        )
-    return clean
+def _mean_trial(trials: Rows, n_jobs: int) -> Floats:
+    return _summed(lambda trial: trials[trial].copy(), np.arange(len(trials)), n_jobs) / len(trials)
 
 
 def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinement:
@@ -253,22 +229,19 @@ def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinemen
     as_recorded = (first.bad.mean(axis=0) > 0.5) & ~first.loud
     kept, absent = ~first.dropped, trials.absent & ~trials.hopeless[:, None]
     # The local repairs may have flattened a real focal response, so start from recorded medians.
-    recorded = _with_repairs(trials.data, trials.repairs(absent), ~absent)
-    response = np.array([median_of_rows(channel[kept], Scratch()) for channel in recorded])
-    del recorded
-    clean = _with_repairs(
-        trials.data, trials.repairs(first.repaired | absent), as_recorded & ~absent
-    )
+    n_jobs = trials.means.n_jobs
+    response = median_trial(trials.repaired(absent), kept[:, None] | np.zeros_like(absent), n_jobs)
+    clean = trials.repaired(first.repaired | absent, ~as_recorded | absent)
     model = _learn(trials, clean, response, kept, first, first.loud, brain)
     for _ in range(_PASSES - 1):
         cells, dropped, _ = model.flag(trials, first.suspect)
         if dropped.all():
             break
         del clean
-        repairs = model.repairs(trials, (cells | absent) & ~dropped[:, None])
-        clean = _with_repairs(trials.data, repairs, np.zeros_like(absent))
+        clean = model.repairing(trials).repaired((cells | absent) & ~dropped[:, None])
         if model.noisy.any():
-            stand_in(trials, clean, model.noisy, ~dropped, model.precision)
+            clean = stand_in(trials, clean, model.noisy, ~dropped, model.precision)
         kept = ~dropped
-        model = _learn(trials, clean, kept / kept.sum() @ clean, kept, first, model.noisy, brain)
+        response = _mean_trial(clean[kept], n_jobs)
+        model = _learn(trials, clean, response, kept, first, model.noisy, brain)
     return model

@@ -1,12 +1,12 @@
 """Interpolation of any set of channels from one inverse, P, of the sensor kernel."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
+from . import native
+from .arrays import Bools, Floats, Ints, blocks, thread_map
+from .rows import Rows
 
-_BATCH_VALUES = 1 << 16
+_TRIALS_PER_CALL = 32
 
 
 def repair_weights(precision: Floats, bad: Ints) -> Floats:
@@ -34,25 +34,26 @@ def leave_one_out(precision: Floats, absent: Ints, rows: slice) -> Floats:
     return weights
 
 
-def repaired_cells(
-    data: Floats, precision: Floats, cells: Bools
-) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """Interpolate ``cells`` (N, Q) of finite ``data`` (Q, N, T), in batches of trials.
+def repair_cells(
+    trials: Rows,
+    precision: Floats,
+    response: Floats | None,
+    unknown: Bools,
+    wanted: Bools,
+    out: Rows,
+    n_jobs: int = 1,
+) -> None:
+    """Interpolate the ``unknown`` cells (N, Q) of ``trials`` (N, Q, T), about ``response``.
 
-    Yields trials (n, 1), their channels (n, B) and the new samples (n, B, T).
+    The ``wanted`` ones go to their places in ``out``, which may be ``trials`` itself.
     """
-    counts = cells.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        batch = max(1, _BATCH_VALUES // (count * data.shape[-1]))
-        alike = np.flatnonzero(counts == count)
-        for start in range(0, len(alike), batch):
-            trials = alike[start : start + batch]
-            channels = np.nonzero(cells[trials])[1].reshape(len(trials), count)
-            weights = repair_weights(precision, channels)
-            values = np.empty((len(trials), count, data.shape[-1]))
-            for row, trial in enumerate(trials):
-                np.matmul(weights[row], data[:, trial], out=values[row])
-            yield trials[:, None], channels, values
+    touched = np.flatnonzero(wanted.any(axis=1))
+
+    def repair(part: slice) -> None:
+        rows = touched[part]
+        native.repair(trials[rows], precision, response, unknown[rows], wanted[rows], out[rows])
+
+    thread_map(repair, blocks(len(touched), _TRIALS_PER_CALL), n_jobs)
 
 
 def error_growth(precision: Floats, bad: Ints) -> Floats:

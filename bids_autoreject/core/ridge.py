@@ -34,10 +34,10 @@ def choose_ridge(trials: Trials, grams: list[Floats]) -> float:
         cells = np.ix_(rows, channels)
         order = np.lexsort([trials.ptp[cells].max(axis=1), trials.absent[cells].sum(axis=1)])
         quiet = np.sort(rows[order[: max(1, len(rows) // 2)]])
-        n_samples = len(quiet) * trials.data.shape[-1]
+        n_samples = len(quiet) * trials.data.n_times
         spread = np.linspace(0, n_samples - 1, min(n_samples, _SAMPLES)).astype(int)
-        trial, time = np.divmod(spread, trials.data.shape[-1])
-        sample = trials.data[channels[:, None], quiet[trial], time]
+        trial, time = np.divmod(spread, trials.data.n_times)
+        sample = trials.data[quiet[trial], channels[:, None]].at(time)
         values, vectors = np.linalg.eigh(gram[np.ix_(channels, channels)])
         rotated = vectors.T @ (sample - sample.mean(axis=1, keepdims=True))
         for position, ridge in enumerate(_RIDGES):

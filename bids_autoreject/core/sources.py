@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Floats
+from .rows import Rows
 
 # Shares of the radius. The skull blurs a field, so these stand for sources nearer the scalp.
 _DEPTHS = (0.45, 0.6, 0.72)
@@ -32,10 +33,12 @@ class Brain:
             return 0
         return self.lost @ self.lost.T
 
-    def within(self, trials: Floats) -> "Brain":
-        """As seen in trials (Q, N, T), which lose rank to an average reference, SSS or ICA."""
-        rows = trials[:, :: 1 + trials.shape[1] // _TRIALS_FOR_RANK].reshape(len(trials), -1)
-        covariance = rows @ rows.T
+    def within(self, trials: Rows) -> "Brain":
+        """As seen in trials (N, Q, T), which lose rank to an average reference, SSS or ICA."""
+        covariance = np.zeros(self.gram.shape)
+        for index in range(0, len(trials), 1 + len(trials) // _TRIALS_FOR_RANK):
+            trial = trials[index].copy()
+            covariance += trial @ trial.T
         usual = np.median(np.diag(covariance))
         covariance += np.diag(usual * (np.diag(covariance) == 0))  # absent, and not projected out
         variances, axes = np.linalg.eigh(covariance)
@@ -63,25 +66,13 @@ def eeg_dipoles(positions: Floats) -> Floats:
     return np.asarray(fields / np.linalg.norm(fields, axis=(1, 2), keepdims=True))
 
 
-def best_dipole(
-    dipoles: Floats, channel: int, precision: Floats, factor: Floats, residual: Floats
-) -> tuple[float, Floats]:
-    """The whitened squares that one dipole near ``channel`` explains, and the residual it leaves.
-
-    ``residual`` (Q, T) is a trial times the precision. Once some channels are known to be bad, that
-    is ``precision`` less the square of ``factor``.
-    """
-    strength = np.vecdot(dipoles[..., channel], dipoles[..., channel])
-    fields = dipoles[np.argpartition(strength, -_NEAREST)[-_NEAREST:]]
-    rows = fields.reshape(-1, len(precision))
-    whitened = (rows @ precision - (rows @ factor.T) @ factor).reshape(fields.shape)
-    norms = whitened @ fields.mT
-    norms += 1e-9 * np.trace(norms, axis1=1, axis2=2)[:, None, None] * np.eye(3)
-    matched = (rows @ residual).reshape(_NEAREST, 3, -1)
-    # A dipole keeps its orientation: that is the largest generalised eigenvalue.
-    root = np.linalg.inv(np.linalg.cholesky(norms))
-    explained, axes = np.linalg.eigh(root @ (matched @ matched.mT) @ root.mT)
-    place = explained[:, -1].argmax()
-    moment = axes[place, :, -1] @ root[place]
-    left = residual - np.outer(moment @ whitened[place], moment @ matched[place])
-    return float(explained[place, -1]), left
+def nearest_dipoles(dipoles: Floats | None, precision: Floats) -> tuple[Floats, Floats]:
+    """The fields (Q, places, 3, Q) that each channel sees best, alone and times ``precision``."""
+    n_channels = len(precision)
+    if dipoles is None:
+        none = np.empty((n_channels, 0, 3, n_channels))
+        return none, none
+    strength = (dipoles**2).sum(axis=1).T
+    nearest = np.argpartition(strength, -_NEAREST)[:, -_NEAREST:]
+    whitened = (dipoles.reshape(-1, n_channels) @ precision).reshape(dipoles.shape)
+    return dipoles[nearest], whitened[nearest]

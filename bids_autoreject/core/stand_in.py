@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import native
 from .arrays import Bools, Floats
 from .repair import repair_weights
+from .rows import Rows
 from .trials import Trials
 
 _LEAST_GAIN, _MOST_GAIN = 0.5, 2.0
@@ -27,8 +29,13 @@ def _clarity(rows: Floats) -> float:
     )
 
 
-def stand_in(trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision: Floats) -> None:
-    """Replace the ``noisy`` channels of ``clean`` by a blend of interpolation and recording.
+def _channels(trials: Rows, chosen: Bools) -> Floats:
+    """A copy (B, N, T)."""
+    return trials[:, chosen].transposed().copy()
+
+
+def stand_in(trials: Trials, clean: Rows, noisy: Bools, kept: Bools, precision: Floats) -> Rows:
+    """``clean``, with a blend of interpolation and recording for its ``noisy`` channels.
 
     Under its noise, such a channel may still carry its signal, and regression on the others then
     finds what geometry misses. The recording's share is that part of the regression which two
@@ -36,14 +43,13 @@ def stand_in(trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision
     a plausible gain, as a disconnected one does not.
     """
     cells = noisy & kept[:, None]
-    for trial, channels, values in replace(trials, data=clean).repairs(cells):
-        clean[channels, trial] = values
+    clean = replace(trials, data=clean).repaired(cells)
     present = (cells & ~trials.absent).T[noisy, :, None]
-    interpolated = clean[noisy] * present
-    missed = trials.data[noisy] * present - interpolated
-    halves = np.zeros((2, len(missed), len(clean)))
+    interpolated = _channels(clean, noisy) * present
+    missed = _channels(trials.data, noisy) * present - interpolated
+    halves = np.zeros((2, len(missed), len(noisy)))
     for turn, row in enumerate(np.flatnonzero(kept)):
-        halves[turn % 2] += missed[:, row] @ clean[:, row].T
+        halves[turn % 2] += missed[:, row] @ clean[row].copy().T
     # The inverse covariance of the other channels alone.
     others = precision + precision[:, noisy] @ repair_weights(precision, np.flatnonzero(noisy))
     first, second, both = (half[:, ~noisy] for half in (*halves, halves.mean(axis=0)))
@@ -51,11 +57,12 @@ def stand_in(trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision
     agreed = np.vecdot(first @ inverse, second) / (np.vecdot(both @ inverse, both) + 1e-300)
     gain = _gain(interpolated, missed)
     share = np.clip(agreed, 0, 1) * (gain > _LEAST_GAIN) * (gain < _MOST_GAIN)
-    clean[noisy] += share[:, None, None] * missed
+    blend = _channels(clean, noisy) + share[:, None, None] * missed
+    return clean.having(np.s_[:, noisy], Rows.of(blend).transposed())
 
 
 def own_response(
-    trials: Trials, clean: Floats, noisy: Bools, kept: Bools, precision: Floats
+    trials: Trials, clean: Rows, noisy: Bools, kept: Bools, precision: Floats
 ) -> Floats:
     """The average response (B, T) that the ``noisy`` channels have beyond their prediction.
 
@@ -63,8 +70,10 @@ def own_response(
     """
     present = (~trials.absent[:, noisy] & kept[:, None]).T
     weights = repair_weights(precision, np.flatnonzero(noisy))
-    predicted = np.tensordot(weights, clean, 1) * present[..., None]
-    missed = trials.data[noisy] * present[..., None] - predicted
+    predicted = np.empty((*present.shape, clean.n_times))
+    native.mix(clean, weights, Rows.of(predicted).transposed())
+    predicted *= present[..., None]
+    missed = _channels(trials.data, noisy) * present[..., None] - predicted
     found = np.zeros((len(missed), missed.shape[-1]))
     for channel in np.flatnonzero(_gain(predicted, missed) < _MOST_GAIN):
         cells = channel, present[channel]

@@ -1,21 +1,24 @@
 """Peak-to-peak thresholds: one per channel (local), or one for all channels (global)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, Scratch, blocks, equal_rows, thread_map
-from .curve import Curve, error_curves, mean_curve, squared_errors
+from . import native
+from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
+from .curve import Curve, error_curve, mean_curve, squared_errors
 from .folds import MIN_TRIALS, balanced_folds, threshold_folds
+from .rows import Rows
 from .trials import Trials
 
 Search = Callable[[Curve], float]
 
-# The augmented half exists for this many channels at a time.
-_CHANNELS_AT_ONCE = 68
-# Channels share numpy calls up to this many samples: short calls make threads queue for the lock.
-_SAMPLES_PER_BATCH = 1 << 18
+# The augmented half exists for some channels at a time, and each turn reads all the trials.
+_AUGMENTED_BYTES, _LEAST_AT_ONCE = 128 << 20, 8
+# Channels share their calls to numpy: short calls make threads queue for the interpreter.
+_CHANNELS_PER_BATCH = 4
 
 
 def exact_search(curve: Curve) -> float:
@@ -43,42 +46,43 @@ def local_thresholds(
     augment = bool(trials.precisions)
     usable = ~trials.absent & ~(trials.hopeless[:, None] & augment)
 
-    n_channels, n_trials, n_times = trials.data.shape
-    at_once = -(-n_channels // -(-n_channels // _CHANNELS_AT_ONCE))
-    copies, scratch = np.zeros((at_once, n_trials * augment, n_times)), Scratch()
+    n_trials, n_channels, n_times = trials.data.shape
+    at_once = channels_at_once(n_trials, n_channels, n_times)
+    copies = Rows.of(trials.means.allocate((at_once, n_trials * augment, n_times))).transposed()
 
     def fit_batch(channels: Ints) -> list[Threshold]:
-        keep = usable[:, channels[0]]
-        n_real, chosen = int(keep.sum()), slice(None) if keep.all() else keep
-        rows = scratch("rows", len(channels), n_real * (1 + augment), n_times)
-        for own, channel in zip(rows, channels, strict=True):
-            own[:n_real] = trials.data[channel, chosen]
-            own[n_real:] = copies[channel % at_once, chosen if augment else slice(0)]
-        real_ptp, copy_ptp = trials.ptp[chosen][:, channels].T, np.ptp(rows[:, n_real:], axis=-1)
+        kept = np.flatnonzero(usable[:, channels[0]])
+        real = trials.data[np.ix_(kept, channels)].transposed()
+        interpolated = copies[np.ix_(kept if augment else [], channels % at_once)].transposed()
+        low, high = native.extremes(interpolated)
+        real_ptp, copy_ptp = trials.ptp[np.ix_(kept, channels)].T, high - low
+        rows, ptp = Rows.join([real, interpolated], axis=1), np.hstack([real_ptp, copy_ptp])
         held_out = threshold_folds(real_ptp, copy_ptp, seed)
-        curves = error_curves(rows, np.hstack([real_ptp, copy_ptp]), held_out, scratch)
+        curves = [error_curve(rows[i], ptp[i], held_out[i]) for i in range(len(channels))]
         return [
             Threshold(search(fit[0]), *fit) for fit in zip(curves, real_ptp, copy_ptp, strict=True)
         ]
 
     fits: dict[int, Threshold] = {}
-    for rows in blocks(n_channels, at_once):
+    for turn in blocks(n_channels, at_once):
         if augment:
-            trials.interpolate(rows, copies[: rows.stop - rows.start], n_jobs)
-        alike = [rows.start + same for same in equal_rows(usable[:, rows].T)]
+            trials.interpolate(turn, copies[:, : turn.stop - turn.start])
+        alike = [turn.start + same for same in equal_rows(usable[:, turn].T)]
         batches = [
             channels[part]
             for channels in alike
             if usable[:, channels[0]].sum() >= MIN_TRIALS
-            for part in blocks(len(channels), _batch_size(trials))
+            for part in blocks(len(channels), _CHANNELS_PER_BATCH)
         ]
         for channels, found in zip(batches, thread_map(fit_batch, batches, n_jobs), strict=True):
             fits.update(zip(channels.tolist(), found, strict=True))
     return [fits.get(channel) for channel in range(n_channels)]
 
 
-def _batch_size(trials: Trials) -> int:
-    return min(max(_SAMPLES_PER_BATCH // trials.data[0].size, 1), 8)
+def channels_at_once(n_trials: int, n_channels: int, n_times: int) -> int:
+    """How many channels have their interpolated trials at one time."""
+    most = max(_AUGMENTED_BYTES // (8 * n_trials * n_times), _LEAST_AT_ONCE)
+    return math.ceil(n_channels / math.ceil(n_channels / most))
 
 
 def global_threshold(
@@ -99,14 +103,13 @@ def global_threshold(
         held_out = balanced_folds(largest, cv, 1, np.random.default_rng(seed))
     else:
         held_out = cv(len(usable))[1]
-    scratch = Scratch()
+    _, n_channels, n_times = trials.data.shape
 
     def batch_errors(channels: slice) -> Floats:
-        rows = trials.data[channels].take(usable, axis=1)
-        orders, folds = np.tile(order, (len(rows), 1)), np.tile(held_out, (len(rows), 1, 1))
-        return np.asarray(squared_errors(rows, orders, folds, scratch).sum(axis=0))
+        rows = trials.data[usable, channels]
+        each = [squared_errors(rows[:, i], order, held_out) for i in range(rows.shape[1])]
+        return np.asarray(np.sum(each, axis=0))
 
-    batches = blocks(len(trials.data), _batch_size(trials))
-    squared = np.sum(thread_map(batch_errors, batches, n_jobs), axis=0)
-    curve = mean_curve(ptp, squared, trials.data[:, 0].size)
+    squared = np.sum(thread_map(batch_errors, blocks(n_channels), n_jobs), axis=0)
+    curve = mean_curve(ptp, squared, n_channels * n_times)
     return Threshold(search(curve), curve, ptp, np.empty(0))

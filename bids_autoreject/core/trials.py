@@ -1,24 +1,26 @@
 """The pooled trials of one channel type, ready for the engine."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
-from .repair import leave_one_out, repaired_cells
+from . import native
+from .arrays import MODEST, Bools, Floats, Ints, Means, Result, blocks, equal_rows, thread_map
+from .repair import leave_one_out, repair_cells
+from .rows import Rows
 
 MIN_DONORS = 3
-_TRIALS_PER_PRODUCT = 32
+_TRIALS_PER_BLOCK = 32
 
 
 @dataclass(frozen=True)
 class Trials:
     """Trials that may come from several runs, each with its own geometry and bad channels."""
 
-    data: Floats
-    """(Q, N, T), finite, and zero in absent cells."""
+    data: Rows
+    """(N, Q, T), finite, and zero in absent cells."""
     ptp: Floats
     """(N, Q) peak-to-peak values."""
     examined: Bools
@@ -29,6 +31,9 @@ class Trials:
     """(N,) index into ``precisions``."""
     precisions: list[Floats]
     """The inverse kernels, (Q, Q); none where repair is not possible."""
+    means: Means = MODEST
+    response: Floats | None = None
+    """(Q, T), what is set aside before a cell is predicted."""
 
     @cached_property
     def absent(self) -> Bools:
@@ -44,36 +49,44 @@ class Trials:
         n_alive = (~self.absent).sum(axis=1)
         return np.asarray((n_broken > n_alive) | (n_alive < MIN_DONORS))
 
-    def subset(self, rows: Ints) -> "Trials":
-        """A copy of some trials."""
-        cells = self.ptp[rows], self.examined[rows], self.broken[rows]
-        return Trials(self.data[:, rows], *cells, self.geometry[rows], self.precisions)
+    def subset(self, rows: Ints | slice) -> "Trials":
+        """Some trials."""
+        cells = {name: getattr(self, name)[rows] for name in ("ptp", "examined", "broken")}
+        return replace(self, data=self.data[rows], geometry=self.geometry[rows], **cells)
 
-    def interpolate(self, rows: slice, out: Floats, n_jobs: int = 1) -> None:
-        """Fill ``out`` with channels ``rows``, each predicted from the others: the augmented half.
+    def by_blocks(self, work: Callable[["Trials", slice], Result]) -> list[Result]:
+        """Give ``work`` a few trials at a time, with their place among all, on the threads."""
+        alone, parts = replace(self, means=MODEST), blocks(len(self.ptp), _TRIALS_PER_BLOCK)
+        return thread_map(lambda rows: work(alone.subset(rows), rows), parts, self.means.n_jobs)
+
+    def interpolate(self, channels: slice, out: Rows) -> None:
+        """Fill ``out`` with ``channels``, each predicted from the others: the augmented half.
 
         Hopeless trials are left as they are.
         """
-        n_times = self.data.shape[-1]
-        flat, flat_out = self.data.reshape(len(self.data), -1), out.reshape(len(out), -1)
 
         def predict(members: Ints) -> None:
             first = members[0]
             absent = np.flatnonzero(self.absent[first])
-            weights = leave_one_out(self.precisions[self.geometry[first]], absent, rows)
-            # Consecutive trials are one product on a view, with no copy.
-            for stretch in np.split(members, np.flatnonzero(np.diff(members) > 1) + 1):
-                span = slice(stretch[0] * n_times, (stretch[-1] + 1) * n_times)
-                np.matmul(weights, flat[:, span], out=flat_out[:, span])
+            weights = leave_one_out(self.precisions[self.geometry[first]], absent, channels)
+            native.mix(self.data[members], weights, out[members])
 
         alike = equal_rows(np.column_stack([self.geometry, self.absent]))
         possible = [members for members in alike if not self.hopeless[members[0]]]
-        parts = [m[part] for m in possible for part in blocks(len(m), _TRIALS_PER_PRODUCT)]
-        thread_map(predict, parts, n_jobs)
+        parts = [m[part] for m in possible for part in blocks(len(m), _TRIALS_PER_BLOCK)]
+        thread_map(predict, parts, self.means.n_jobs)
 
-    def repairs(self, cells: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Interpolate ``cells`` as ``repaired_cells`` does, each with its own run's geometry."""
-        for index, precision in enumerate(self.precisions):
-            yield from repaired_cells(
-                self.data, precision, cells & (self.geometry == index)[:, None]
-            )
+    def repaired(self, unknown: Bools, wanted: Bools | None = None) -> Rows:
+        """The data with the ``unknown`` cells interpolated, or those of them that are ``wanted``.
+
+        Each trial has its own run's geometry. Without one, nothing changes.
+        """
+        wanted = unknown if wanted is None else wanted & unknown
+        if not (self.precisions and wanted.any()):
+            return self.data
+        values = self.means.allocate((int(wanted.sum()), self.data.n_times))
+        out = self.data.having(wanted, Rows.of(values))
+        for index in np.unique(self.geometry):
+            own, precision = wanted & (self.geometry == index)[:, None], self.precisions[index]
+            repair_cells(self.data, precision, self.response, unknown, own, out, self.means.n_jobs)
+        return out

@@ -34,13 +34,13 @@ def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
             epochs.drop(np.isin(epochs.selection, gone), reason)
 
 
-def apply(run: Loaded, decisions: RunDecisions, settings: Settings) -> Cleaned:
+def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int) -> Cleaned:
     """Carry out the decisions in ``run.epochs``, which is too large to copy and is used up."""
     epochs = run.epochs
     before = diagnostics.portrait_before(epochs, decisions.roles)
     for fit in decisions.fits.values():
         if fit.repairs and not settings.mark_only:
-            fit.repairs.write_into(epochs)
+            fit.repairs.write_into(epochs, n_jobs)
     after = diagnostics.portrait_after(epochs, decisions)
     kept = None if settings.mark_only else spread(run, decisions.dropped)
     epochs.info["bads"] = decisions.bad_channels

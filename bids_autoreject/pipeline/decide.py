@@ -11,7 +11,7 @@ from ..cleaning.decisions import Cells, Fit, RunDecisions, changed, filled
 from ..cleaning.groups import Group, Pool, Source, pool_trials
 from ..cleaning.model import Decisions, Model, Reason, Recipe
 from ..cleaning.repairs import Repairs
-from ..core.arrays import Bools, Ints
+from ..core.arrays import Bools, Ints, Means
 from ..core.oversize import oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
@@ -91,12 +91,17 @@ def _source(run: Loaded) -> Source:
 
 
 def _decide_group(
-    cohort: _Cohort, group: Group, recipe: Recipe, settings: Settings, corrections: Corrections
+    cohort: _Cohort,
+    group: Group,
+    recipe: Recipe,
+    settings: Settings,
+    corrections: Corrections,
+    means: Means,
 ) -> Iterator[RunDecisions]:
     """Fit one model to the runs that share a group of channels."""
     runs, notices = [run for run, _ in cohort], Notices()
     fitted = replace(group, repairable=False) if recipe.method == "global" else group
-    pool = pool_trials(list(map(_source, runs)), fitted, notices, n_jobs=recipe.n_jobs)
+    pool = pool_trials(list(map(_source, runs)), fitted, notices, means=means)
     model = method.fit_model(pool, fitted, recipe, notices)
     pooled, oversized = method.decide(model, pool), oversized_cells(model.evidence, pool.trials)
     labels = tuple(run.plan.recording.label for run in runs)
@@ -117,9 +122,8 @@ def _decide_group(
     any_repair = any(to_repair.any() for *_, to_repair in shares)
     if any_repair and (fitted != group or settings.detect_l_freq):
         # The fit had no geometry, or saw other samples than those that are to be repaired.
-        del pool, pooled
         sources = [Source(run.epochs, run.flat, run.non_finite) for run in runs]
-        pool = pool_trials(sources, group, notices, ridge=model.ridge, n_jobs=recipe.n_jobs)
+        pool = pool_trials(sources, group, notices, ridge=model.ridge, means=means)
     for decisions, rows, to_repair in shares:
         repairs = Repairs.of(model, pool, to_repair, rows) if any_repair else None
         fits = {**decisions.fits, group.kind: replace(fit, repairs=repairs)}
@@ -160,7 +164,7 @@ def decide(
     runs: Mapping[str, Loaded],
     settings: Settings,
     corrections: Corrections,
-    n_jobs: int,
+    means: Means,
     fail: Fail,
 ) -> dict[str, RunDecisions]:
     """The decisions on each run that does not ``fail``, by label."""
@@ -171,7 +175,6 @@ def decide(
         settings.cv,
         settings.threshold_search,
         settings.random_seed,
-        n_jobs,
         averaged=all(run.plan.processing.is_averaged for run in runs.values()),
     )
     so_far = {label: _undecided(run) for label, run in runs.items()}
@@ -190,7 +193,9 @@ def decide(
 
         so_far.update(together(list(cohort), on, pool_alone, fail))
 
-    fit_group = partial(_decide_group, recipe=recipe, settings=settings, corrections=corrections)
+    fit_group = partial(
+        _decide_group, recipe=recipe, settings=settings, corrections=corrections, means=means
+    )
     examined = [(label, run.plan, g) for label, run in runs.items() for g in run.roles.groups]
     for group, labels in cohorts(examined):
         apart = _fitted_apart(runs, group, labels)

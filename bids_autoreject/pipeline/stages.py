@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
+from ..core.arrays import Means
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..derivatives.result import Result
@@ -51,9 +52,11 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     host.fitting(loaded)
     eyes = correct(loaded, settings, fail)
     decisions = decide(
-        {run: loaded[run] for run in eyes}, settings, request.corrections, n_jobs, fail
+        {run: loaded[run] for run in eyes}, settings, request.corrections, Means(n_jobs), fail
     )
-    cleaned = each(decisions, lambda run: apply(loaded[run], decisions[run], settings), fail)
+    cleaned = each(
+        decisions, lambda run: apply(loaded[run], decisions[run], settings, n_jobs), fail
+    )
     spreads = {run: (loaded[run].spread, cleaned[run].spread) for run in cleaned}
     measures = measure({run: (plans[run], decisions[run]) for run in cleaned}, spreads)
 

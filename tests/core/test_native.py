@@ -91,7 +91,9 @@ def test_level_errors(rng, n_rows, n_times):
     ends, groups = np.sort(rng.integers(0, n_rows + 1, 3)), rng.integers(0, 5, n_rows)
     trains = rng.random((4, 5)) < 0.7
     counts = np.array([trains[:, groups[:end]].sum(axis=1) for end in ends])
-    errors, powers = native.level_errors(Rows.of(rows), ends, groups, trains, counts, medians)
+    (errors,), (powers,) = native.level_errors(
+        Rows.of(rows[None]), ends, groups, trains, counts, medians
+    )
     expected = reference.level_errors(rows, ends, trains[:, groups], medians)
     np.testing.assert_allclose(errors[counts > 0], expected[counts > 0])
     expected = ((rows - medians.mean(axis=0)) ** 2).sum(axis=1)

@@ -1,7 +1,5 @@
 """The thresholds and the grid against the paper's equations, evaluated by brute force."""
 
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,11 +8,10 @@ from hypothesis import strategies as st
 from benchmarks.recordings import eegbci
 from bids_autoreject import AutoReject, compute_thresholds, get_rejection_threshold
 from bids_autoreject.cleaning.groups import Group, Source, pool_trials
-from bids_autoreject.core import medians
-from bids_autoreject.core.arrays import Scratch
 from bids_autoreject.core.consensus import kappa
-from bids_autoreject.core.curve import error_curves
+from bids_autoreject.core.curve import error_curve
 from bids_autoreject.core.folds import balanced_folds, threshold_folds
+from bids_autoreject.core.rows import Rows
 from bids_autoreject.core.thresholds import local_thresholds
 from bids_autoreject.notices import Notices
 
@@ -72,29 +69,9 @@ def test_curve_equals_brute_force_with_ties_offsets_and_outliers(
     ptp[0] = 9
     held_out = balanced_folds(ptp, 5, 1, rng) & (np.arange(n_rows) > 0)
     held_out = held_out[held_out.sum(axis=1) > 0]
-    (curve,) = error_curves(rows[None], ptp[None], held_out[None], Scratch())
+    curve = error_curve(Rows.of(rows), ptp, held_out)
     expected = [brute_error(rows, ptp, held_out, threshold) for threshold in np.unique(ptp)]
     np.testing.assert_allclose(curve.errors, expected, rtol=1e-6, atol=1e-6)
-
-
-@pytest.mark.parametrize("piles", [False, True])
-@given(
-    count=st.integers(1, 300) | st.integers(257, 3000),
-    kind=st.sampled_from(["smooth", "tied", "periodic"]),
-    seed=st.integers(0, 999),
-)
-def test_median_equals_numpys(piles, count, kind, seed):
-    rng = np.random.default_rng(seed)
-    rows = rng.normal(size=(2, count, 7))
-    if kind == "tied":
-        rows = rows.round()
-    if kind == "periodic":  # the piles differ, so their middles miss the median
-        rows += np.arange(count)[:, None] % -(-count // 128) * rng.uniform(0, 3, 7)
-    before = rows.copy()
-    with patch.object(medians, "_piles_are_quicker", return_value=piles):
-        found = medians.median_of_rows(rows, Scratch())
-    np.testing.assert_array_equal(found, np.median(before, axis=1))
-    np.testing.assert_array_equal(rows, before)
 
 
 @given(st.integers(5, 90), st.integers(2, 10), st.integers(0, 999))
