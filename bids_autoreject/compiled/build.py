@@ -12,6 +12,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 _FLAGS = ["-O3", "-std=gnu11", "-shared", "-fPIC", "-fno-trapping-math", "-fno-math-errno"]
+_FLAGS += ["-fno-strict-aliasing"]  # one buffer is read as numbers and as vectors
 
 VARIANTS: dict[str, list[str]] = {"portable": []}
 """One library for each kind of processor, since an image is built once and run on many."""

@@ -18,7 +18,7 @@
 typedef int64_t Count;
 typedef const double *Row;
 typedef uint8_t Flag;
-typedef double Vector __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
+typedef double Vector __attribute__((vector_size(VECTOR_BYTES), aligned(8)));
 
 #define AT(pointer) (*(Vector *)(pointer))
 #define EACH(index, count) for (Count index = 0; index < (count); index++)

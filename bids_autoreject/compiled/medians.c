@@ -7,7 +7,7 @@
 #include "common.h"
 
 #define KEY_LANES (VECTOR_BYTES / 2)
-typedef int16_t Keys __attribute__((vector_size(VECTOR_BYTES), aligned(2), may_alias));
+typedef int16_t Keys __attribute__((vector_size(VECTOR_BYTES), aligned(2)));
 
 enum {
     TIMES_AT_ONCE = 320,

@@ -66,3 +66,10 @@ def flag_trial(trial, covariance, limits, fields, known):
             if explained > 1.1 * by_fault[worst] and (squares(left) <= limits[good]).all():
                 return bad, "DIPOLE"
         bad[good[worst]] = True
+
+
+def filtered(signal, kernel):
+    reach = len(kernel) // 2
+    mirrored = min(reach, len(signal) - 1)
+    padded = np.pad(np.pad(signal, mirrored, "reflect", reflect_type="odd"), reach - mirrored)
+    return np.convolve(padded, kernel, "valid")

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from bids_autoreject.compiled import build, library
 from bids_autoreject.core import native
+from bids_autoreject.core.fir import Fir, fft_size
 from bids_autoreject.core.rows import Rows
 from bids_autoreject.errors import AppError
 
@@ -140,6 +141,16 @@ def test_flags(n_places):
         seen[name] += 1
     assert min(seen.values()) > 3
     assert len(seen) == 2 + bool(n_places)
+
+
+@given(RANDOM, st.integers(1, 7), st.integers(1, 50) | st.integers(51, 9000), st.integers(0, 600))
+def test_filter_passes_no_rounding_between_channels(rng, n_rows, n_times, reach):
+    scales = rng.choice([0, 1e-13, 1, 1e20], (n_rows, 1))
+    data, kernel = rng.normal(size=(n_rows, n_times)) * scales, rng.normal(size=2 * reach + 1)
+    fir = Fir.of(kernel, fft_size(len(kernel), n_times))
+    fir.apply(Rows.of(data), Rows.of(found := np.empty_like(data)))
+    expected = [reference.filtered(signal, kernel) for signal in data]
+    assert (np.abs(found - expected) <= 1e-12 * scales).all()
 
 
 def test_rows_are_indexed_as_their_array_and_keep_it_alive():
