@@ -1,12 +1,18 @@
 """Every use of a private MNE name, so that an MNE upgrade has one place to break."""
 
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
-from .core.arrays import Floats, Ints
+from .core.arrays import Floats, Ints, blocks
+
+_SAMPLES_AT_ONCE = 1 << 18
 
 
 def coil_points(info: mne.Info, picks: Ints) -> tuple[Floats, Floats, Floats, Ints]:
@@ -34,6 +40,62 @@ def samples(loaded: mne.BaseEpochs | mne.io.BaseRaw) -> Floats:
     """The samples themselves, to change in place; ``get_data`` does not promise a view."""
     data: Floats = loaded._data
     return data
+
+
+@contextmanager
+def without_samples(epochs: mne.BaseEpochs) -> Iterator[Floats]:
+    """Set the samples aside, so that MNE changes the header alone, and copies nothing large."""
+    data = samples(epochs)
+    epochs._data = np.empty((*data.shape[:2], 0))
+    try:
+        yield data
+    finally:
+        epochs._data = data
+
+
+def drop_in_place(epochs: mne.BaseEpochs, reasons: Any) -> None:
+    """As ``epochs.drop`` for each trial that has a reason, without a copy of the others."""
+    selection, kept = epochs.selection, np.flatnonzero(reasons == "")
+    with without_samples(epochs) as data:
+        for reason in sorted(set(reasons.tolist()) - {""}):
+            epochs.drop(np.isin(epochs.selection, selection[reasons == reason]), reason)
+    for new, old in enumerate(kept):
+        if new != old:
+            data[new] = data[old]
+    epochs._data = data[: len(kept)]
+
+
+def _matrix_tag(shape: tuple[int, ...]) -> tuple[bytes, bytes]:
+    """What comes before and after the samples of epochs in a FIF file."""
+    kind = FIFF.FIFF_EPOCH, FIFF.FIFFT_FLOAT | FIFF.FIFFT_MATRIX
+    size = 4 * (int(np.prod(shape)) + 4)
+    return struct.pack(">4i", *kind, size, 0), struct.pack(">4i", *shape[::-1], 3)
+
+
+def save_in_pieces(epochs: mne.BaseEpochs, path: Path, part_bytes: int) -> list[Path]:
+    """As ``epochs.save``, which holds the samples twice more. A part has up to ``part_bytes``.
+
+    MNE writes each file without samples, and they are then put in their place.
+    """
+    from mne.epochs import _make_split_fnames, _save_split
+
+    factors = np.array([[1 / (ch["cal"] * ch.get("scale", 1.0))] for ch in epochs.info["chs"]])
+    with without_samples(epochs) as data:
+        n_parts = len(blocks(len(data), max(part_bytes // (4 * data[0].size), 1)))
+        paths: list[Path] = _make_split_fnames(str(path), n_parts, "bids")
+        for index, rows in enumerate(np.array_split(np.arange(len(data)), n_parts)):
+            part = epochs[rows] if n_parts > 1 else epochs
+            part.event_id = epochs.event_id
+            _save_split(part, paths, index, n_parts, "single", True)
+            empty = b"".join(_matrix_tag((len(rows), data.shape[1], 0)))
+            before, after = paths[index].read_bytes().split(empty)
+            start, end = _matrix_tag((len(rows), *data.shape[1:]))
+            with paths[index].open("wb") as file:
+                file.write(before + start)
+                for some in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // data[0].size):
+                    file.write((data[rows[0] :][some] * factors).astype(">f4", order="C").data)
+                file.write(end + after)
+    return paths
 
 
 def update_info(info: mne.Info, **values: Any) -> None:

@@ -16,7 +16,7 @@ from .trials import Trials
 Search = Callable[[Curve], float]
 
 # The augmented half exists for some channels at a time, and each turn reads all the trials.
-_AUGMENTED_BYTES, _LEAST_AT_ONCE = 128 << 20, 8
+_AUGMENTED_BYTES, _MOST_TURNS = 128 << 20, 6
 # Channels share their calls to numpy: short calls make threads queue for the interpreter.
 _CHANNELS_PER_BATCH = 4
 
@@ -81,8 +81,8 @@ def local_thresholds(
 
 def channels_at_once(n_trials: int, n_channels: int, n_times: int) -> int:
     """How many channels have their interpolated trials at one time."""
-    most = max(_AUGMENTED_BYTES // (8 * n_trials * n_times), _LEAST_AT_ONCE)
-    return math.ceil(n_channels / math.ceil(n_channels / most))
+    turns = min(math.ceil(8 * n_trials * n_channels * n_times / _AUGMENTED_BYTES), _MOST_TURNS)
+    return math.ceil(n_channels / turns)
 
 
 def global_threshold(

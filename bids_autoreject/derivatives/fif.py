@@ -10,6 +10,8 @@ from .. import private_mne
 from ..notices import Notices, listing
 
 _SECONDS_HELD = range(-(2**31), 2**31)
+# A FIF file holds under 2 GiB, of which some is left for the header and the metadata.
+_PART_BYTES = 2**31 - 2**26
 _NOT_NEEDED = ("subject_info", "experimenter", "description", "proj_name", "file_id", "meas_id")
 
 
@@ -42,8 +44,8 @@ def save_epochs(epochs: mne.BaseEpochs, path: Path, notices: Notices) -> list[Pa
         private_mne.update_info(epochs.info, meas_date=None)
         notices.add("header", "FIF holds dates from 1901 to 2038, so the epochs have none.")
     try:
-        return list(epochs.save(path, split_naming="bids", overwrite=True))
+        return private_mne.save_in_pieces(epochs, path, _PART_BYTES)
     except (ValueError, RuntimeError, OverflowError, TypeError):
         private_mne.update_info(epochs.info, **dict.fromkeys(_NOT_NEEDED))
         notices.add("header", "FIF cannot hold the header's personal details; they are left out.")
-        return list(epochs.save(path, split_naming="bids", overwrite=True))
+        return private_mne.save_in_pieces(epochs, path, _PART_BYTES)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from .. import private_mne
 from ..cleaning.decisions import RunDecisions
 from ..notices import Notice
 from ..options.settings import Settings
@@ -27,21 +28,18 @@ class Cleaned:
 
 
 def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
-    by_hand = epochs.selection[decisions.dropped & decisions.manual_trials]
-    by_method = epochs.selection[decisions.dropped & ~decisions.manual_trials]
-    for reason, gone in (("USER", by_hand), ("AUTOREJECT", by_method)):
-        if len(gone):
-            epochs.drop(np.isin(epochs.selection, gone), reason)
+    reasons = np.where(decisions.manual_trials, "USER", "AUTOREJECT")
+    private_mne.drop_in_place(epochs, np.where(decisions.dropped, reasons, ""))
 
 
 def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int) -> Cleaned:
     """Carry out the decisions in ``run.epochs``, which is too large to copy and is used up."""
     epochs = run.epochs
-    before = diagnostics.portrait_before(epochs, decisions.roles)
+    before = diagnostics.portrait_before(epochs, decisions.roles, n_jobs)
     for fit in decisions.fits.values():
         if fit.repairs and not settings.mark_only:
             fit.repairs.write_into(epochs, n_jobs)
-    after = diagnostics.portrait_after(epochs, decisions)
+    after = diagnostics.portrait_after(epochs, decisions, n_jobs)
     kept = None if settings.mark_only else spread(run, decisions.dropped)
     epochs.info["bads"] = decisions.bad_channels
     notices: tuple[Notice, ...] = ()

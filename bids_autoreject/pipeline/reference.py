@@ -94,5 +94,11 @@ def apply_reference(
         for name in set(roles.set_aside) & set(eeg) - set(roles.marked):
             private_mne.samples(run.epochs)[:, roles.names.index(name)] += common
     average = [name for name in eeg if name not in (*bads, *roles.unplaced)]
-    run.epochs.set_eeg_reference(names or average, ch_type="eeg")
+    with private_mne.without_samples(run.epochs) as samples:
+        run.epochs.set_eeg_reference(names or average, ch_type="eeg")
+    sources, targets = (
+        roles.columns(own) for own in (names or average, [n for n in eeg if n not in bads])
+    )
+    for trial in samples:
+        trial[targets] -= trial[sources].mean(axis=0)
     return ()

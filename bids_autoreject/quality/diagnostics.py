@@ -14,14 +14,14 @@ from .. import private_mne
 from ..cleaning import geometry
 from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group
-from ..core.arrays import Bools, Floats, Ints, blocks
+from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
 from ..core.faults import unusable
 from ..core.thresholds import Threshold
 from ..dataset.plan import RunPlan
 
 GOOD, BAD, REPAIRED, UNSEEN = range(4)
 _TRACE_POINTS, _CURVE_POINTS, _BINS, _EVOKED_POINTS, _FREQUENCIES = 160, 60, 30, 400, 300
-_SAMPLES_AT_ONCE = 1 << 18
+_SAMPLES_AT_ONCE, _PARTIAL_SUMS = 1 << 18, 8
 
 
 Arrays = dict[str, Any]
@@ -66,7 +66,21 @@ def traces_as_bytes(values: Floats) -> tuple[Any, Any]:
     return levels.astype(np.uint8), np.concatenate([lowest, step], axis=-1).astype(np.float32)
 
 
-def _averages(epochs: mne.BaseEpochs, picks: Ints, trials: Bools, stage: str) -> Arrays:
+def _room_for_traces(shape: tuple[int, ...], n_times: int) -> tuple[Any, Any]:
+    levels = np.empty((*shape, min(n_times, _TRACE_POINTS)), np.uint8)
+    return levels, np.empty((*shape, 2), np.float32)
+
+
+def _traces_of_cells(samples: Floats, rows: Ints, channels: Ints) -> tuple[Any, Any]:
+    levels, scales = _room_for_traces(rows.shape, samples.shape[-1])
+    for part in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // samples.shape[-1]):
+        levels[part], scales[part] = _traces(np.nan_to_num(samples[rows[part], channels[part]]))
+    return levels, scales
+
+
+def _averages(
+    epochs: mne.BaseEpochs, picks: Ints, trials: Bools, stage: str, n_jobs: int
+) -> Arrays:
     """The evoked response and spectrum of ``trials``; before cleaning, also every trace."""
     samples = private_mne.samples(epochs)
     n_times, sfreq = samples.shape[-1], epochs.info["sfreq"]
@@ -75,16 +89,25 @@ def _averages(epochs: mne.BaseEpochs, picks: Ints, trials: Bools, stage: str) ->
     frequencies = rfftfreq(n_fft, 1 / sfreq)
     highest = max(1.5 * epochs.info["lowpass"], frequencies[1])
     shown = np.flatnonzero((frequencies > 0) & (frequencies <= highest))
-    total, power, traces = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown))), []
-    rows = np.flatnonzero(trials)
-    for part in blocks(len(rows), max(1, _SAMPLES_AT_ONCE // total.size)):
-        values = _finite(samples[np.ix_(rows[part], picks)])
-        total += values.sum(axis=0)
-        if stage == "before":
-            traces.append(_traces(values))
-        values -= values.mean(axis=-1, keepdims=True)
-        values *= taper
-        power += (np.abs(rfft(values, n_fft)[..., shown]) ** 2).sum(axis=0)
+    rows, at_once = np.flatnonzero(trials), max(1, _SAMPLES_AT_ONCE // (len(picks) * n_times))
+    traces = _room_for_traces((len(samples) * (stage == "before"), len(picks)), n_times)
+
+    def sums(own: Ints) -> tuple[Floats, Floats]:
+        total, power = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown)))
+        for part in blocks(len(own), at_once):
+            values = _finite(samples[np.ix_(own[part], picks)])
+            total += values.sum(axis=0)
+            if stage == "before":
+                traces[0][own[part]], traces[1][own[part]] = _traces(values)
+            values -= values.mean(axis=-1, keepdims=True)
+            values *= taper
+            spectra = rfft(values, n_fft)[..., shown]
+            power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
+        return total, power
+
+    n_parts = min(1 + len(rows) // at_once, _PARTIAL_SUMS)
+    parts = thread_map(sums, np.array_split(rows, n_parts), n_jobs)
+    total, power = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
     # Bands, not every n-th frequency, which could step over the line noise.
     bands = np.arange(len(shown))[_thinned(len(shown), _FREQUENCIES)]
     widths = np.diff(bands, append=len(shown))
@@ -97,28 +120,30 @@ def _averages(epochs: mne.BaseEpochs, picks: Ints, trials: Bools, stage: str) ->
         f"evoked_{stage}": (total[:, thin] / count).astype(np.float32),
         f"amplitude_{stage}": np.sqrt(density).astype(np.float32),
     }
-    if traces:
-        arrays["traces"], arrays["traces_scale"] = map(np.concatenate, zip(*traces, strict=True))
+    if stage == "before":
+        arrays["traces"], arrays["traces_scale"] = traces
     return arrays
 
 
-def portrait_before(epochs: mne.BaseEpochs, roles: Roles) -> Arrays:
+def portrait_before(epochs: mne.BaseEpochs, roles: Roles, n_jobs: int) -> Arrays:
     """The data as cut, before any repair."""
     everything, arrays = np.ones(len(epochs), bool), Arrays()
     for group in roles.groups:
-        arrays |= _of_type(group, _averages(epochs, _picks(roles, group), everything, "before"))
+        arrays |= _of_type(
+            group, _averages(epochs, _picks(roles, group), everything, "before", n_jobs)
+        )
     return arrays
 
 
-def portrait_after(epochs: mne.BaseEpochs, decisions: RunDecisions) -> Arrays:
+def portrait_after(epochs: mne.BaseEpochs, decisions: RunDecisions, n_jobs: int) -> Arrays:
     """The repaired data, while ``epochs`` still holds every trial."""
     kept, arrays = ~decisions.dropped, Arrays()
     for group in decisions.roles.groups:
         picks = _picks(decisions.roles, group)
-        own = _averages(epochs, picks, kept, "after")
+        own = _averages(epochs, picks, kept, "after", n_jobs)
         rows, columns = np.nonzero(decisions.cells.repaired[:, picks] & kept[:, None])
-        repaired = np.nan_to_num(private_mne.samples(epochs)[rows, picks[columns]])
-        own["traces_repaired"], own["traces_repaired_scale"] = _traces(repaired)
+        repaired = _traces_of_cells(private_mne.samples(epochs), rows, picks[columns])
+        own["traces_repaired"], own["traces_repaired_scale"] = repaired
         arrays |= _of_type(group, own)
     return arrays
 

@@ -1,0 +1,62 @@
+"""Epochs that are dropped from and saved without copies equal those of MNE's own calls."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+from bids_autoreject import private_mne
+
+from ..helpers import make_epochs
+
+
+@pytest.fixture
+def epochs():
+    plain = make_epochs(30)
+    for channel, factor in zip(plain.info["chs"], np.geomspace(1e-9, 7, 19), strict=True):
+        channel["cal"] = float(np.float32(factor))
+    events = np.c_[100 * np.arange(30), np.zeros(30, int), np.r_[3, 1 + np.arange(29) % 2]]
+    return mne.EpochsArray(
+        plain.get_data(),
+        plain.info,
+        events,
+        -0.1,
+        {"a": 1, "b": 2, "rare": 3},
+        baseline=(None, 0),
+        metadata=pd.DataFrame({"rt": np.arange(30) / 7}),
+        selection=np.arange(1, 31),
+        drop_log=(("NO_DATA",), *[()] * 30),
+    )
+
+
+def assert_same(ours, theirs):
+    np.testing.assert_array_equal(ours.get_data(), theirs.get_data())
+    for name in ("events", "selection", "times", "baseline"):
+        np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name))
+    assert (ours.drop_log, ours.event_id) == (theirs.drop_log, theirs.event_id)
+    pd.testing.assert_frame_equal(ours.metadata, theirs.metadata)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dropping_in_place(epochs, seed):
+    reasons = np.random.default_rng(seed).choice(["", "", "AUTOREJECT", "USER"], 30)
+    reasons[0] = "USER" * (seed % 2)  # and with it, a whole condition
+    theirs, buffer = epochs.copy(), private_mne.samples(epochs)
+    for reason in ("AUTOREJECT", "USER"):
+        theirs.drop(np.isin(theirs.selection, epochs.selection[reasons == reason]), reason)
+    private_mne.drop_in_place(epochs, reasons)
+    assert_same(epochs, theirs)
+    assert np.shares_memory(private_mne.samples(epochs), buffer)
+
+
+@pytest.mark.parametrize(("part_bytes", "n_parts"), [(10**9, 1), (50_000, 3), (1, 29)])
+def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts):
+    epochs.drop([4], "AUTOREJECT")
+    before = epochs.copy()
+    before.copy().save(theirs := tmp_path / "theirs_epo.fif")
+    paths = private_mne.save_in_pieces(epochs, tmp_path / "ours_epo.fif", part_bytes)
+    assert paths == sorted(tmp_path.glob("ours*"))
+    assert len(paths) == n_parts
+    for preload in (True, False):
+        assert_same(*(mne.read_epochs(path, preload=preload) for path in (paths[0], theirs)))
+    assert_same(epochs, before)
