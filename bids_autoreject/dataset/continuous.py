@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import mne
 import numpy as np
@@ -9,9 +11,11 @@ import numpy as np
 from .. import private_mne
 from ..notices import Notices
 from ..options.settings import Settings
-from .filtering import SIGNALS, Filtering, filtered_header, of_types
+from .filtering import SIGNALS, Filtered, Filtering, filtered_header, of_types
 from .plan import RunPlan
+from .signal.filters import Fault
 from .signal.timeline import Mark
+from .workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -43,22 +47,25 @@ def _marks(plan: RunPlan, spans: list[slice], sfreq: float, n_times: int) -> lis
     return marks
 
 
-def load_continuous(plan: RunPlan, settings: Settings, n_jobs: int) -> Continuous:
+def load_continuous(plan: RunPlan, settings: Settings, workspace: Workspace) -> Continuous:
     """Read and filter every segment, and apply the projectors."""
     clock, ratio, info = plan.opened.clock, plan.window.ratio, filtered_header(plan)
     # Not the rate that was asked for, which the resampler may only have come close to.
     sfreq = float(clock.sfreq * ratio)
     private_mne.update_info(info, sfreq=sfreq)
     data = np.zeros((info["nchan"], math.ceil(clock.duration * sfreq - 1e-6)))
-    filtering, signals = Filtering(plan, settings, n_jobs, Notices()), of_types(info, *SIGNALS)
+    filtering, signals = Filtering(plan, settings, workspace, Notices()), of_types(info, *SIGNALS)
     spans, holes = [], dict[str, list[Mark]]()
+
+    def place(span: slice, part: Filtered) -> list[Fault]:
+        data[part.rows, span] = part.data[:, : span.stop - span.start]
+        return [fault for fault in part.faults if not fault.flat and fault.channel in signals]
+
     for segment in plan.timeline.segments:
-        part, faults = filtering.segment(segment)
-        seconds = clock.seconds(segment[0])
+        seconds, length = clock.seconds(segment[0]), math.ceil((segment[1] - segment[0]) * ratio)
         start = round(seconds * sfreq)
-        spans.append(span := slice(start, min(start + part.shape[1], data.shape[1])))
-        data[:, span] = part[:, : span.stop - start]
-        for fault in (fault for fault in faults if not fault.flat and fault.channel in signals):
+        spans.append(span := slice(start, min(start + length, data.shape[1])))
+        for fault in chain(*filtering.segment(segment, partial(place, span))):
             holes.setdefault(info.ch_names[fault.channel], []).extend(
                 Mark(seconds + first, last - first, "BAD_non_finite")
                 for first, last in (fault.spans / clock.sfreq).tolist()

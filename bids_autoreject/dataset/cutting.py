@@ -7,21 +7,25 @@ from typing import Any
 
 import mne
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import private_mne
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, blocks
 from ..errors import describe
 from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from .design.trials import Trial
-from .filtering import Filtering, filtered_header, of_types
+from .filtering import Filtered, Filtering, filtered_header, of_types
 from .plan import RunPlan
 from .sensors.anatomy import slices_through
 from .sensors.channels import named_references
 from .signal import filters
 from .signal.opened import quiet_mne
+from .signal.segments import among
+from .workspace import Workspace
 
+_SAMPLES_AT_ONCE = 1 << 17
 # Of the median peak-to-peak value of a trial, in SI units.
 _PLAUSIBLE = {
     "eeg": (1e-7, 5e-3),
@@ -105,28 +109,38 @@ def _as_epochs(plan: RunPlan, data: Floats, notices: Notices) -> mne.BaseEpochs:
 
 
 class _Cutter:
-    """Fills a run's arrays from one segment after another, so that only one is in memory."""
+    """Fills a run's arrays from one segment after another."""
 
-    def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int, notices: Notices) -> None:
-        self.plan, self.n_jobs = plan, n_jobs
-        self.filtering = Filtering(plan, settings, n_jobs, notices)
+    def __init__(
+        self, plan: RunPlan, settings: Settings, workspace: Workspace, notices: Notices
+    ) -> None:
+        self.plan, self.filtering = plan, Filtering(plan, settings, workspace, notices)
         shape = len(plan.cut), plan.info["nchan"], plan.window.n_times
-        self.data = np.empty(shape)
-        self.detection = np.empty(shape) if plan.processing.detect_l_freq else None
+        self.data = workspace.for_epochs(shape)
+        self.detection = workspace.for_epochs(shape) if plan.processing.detect_l_freq else None
         self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
         self.holes: list[tuple[int, int, Bools]] = []
 
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
-        window, todo, passed = self.plan.window, self.plan.processing, self.filtering.passed
-        data, faults = self.filtering.segment(self.plan.timeline.segments[segment])
+        window, low = self.plan.window, self.plan.processing.detect_l_freq
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
-        self._note(faults, firsts)
-        for row, first in firsts.items():
-            self.data[row] = data[:, first : first + window.n_times]
-        if self.detection is not None:
-            filters.band_pass(data, passed, window.sfreq, todo.detect_l_freq, None, self.n_jobs)
-            for row, first in firsts.items():
-                self.detection[row] = data[:, first : first + window.n_times]
+        rows, starts = np.array(list(firsts))[:, None], np.array(list(firsts.values()))
+
+        def cut_into(target: Floats, channels: Ints, signal: Floats) -> None:
+            epochs = sliding_window_view(signal, window.n_times, axis=1).swapaxes(0, 1)
+            for own in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // epochs[0].size):
+                target[rows[own], channels] = epochs[starts[own]]
+
+        def cut(part: Filtered) -> list[filters.Fault]:
+            cut_into(self.data, part.rows, part.data)
+            if self.detection is not None:
+                passed = among(part.rows, self.filtering.passed)
+                signal = filters.band_pass(part.data, passed, window.sfreq, low, None)
+                cut_into(self.detection, part.rows, signal)
+            return part.faults
+
+        for faults in self.filtering.segment(self.plan.timeline.segments[segment], cut):
+            self._note(faults, firsts)
 
     def _note(self, faults: list[filters.Fault], firsts: dict[int, int]) -> None:
         step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times
@@ -168,10 +182,10 @@ def _anatomy(plan: RunPlan, notices: Notices) -> dict[str, Any]:
     return {f"anatomy/{name}": array for name, array in slices.items()}
 
 
-def load_run(plan: RunPlan, settings: Settings, n_jobs: int) -> LoadedRun:
+def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedRun:
     """Cut the planned trials. Baseline and projectors are applied as ``mne.Epochs`` does."""
     notices = Notices()
-    cutter = _Cutter(plan, settings, n_jobs, notices)
+    cutter = _Cutter(plan, settings, workspace, notices)
     with quiet_mne():
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))

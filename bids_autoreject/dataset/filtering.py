@@ -1,18 +1,24 @@
-"""Read a planned run and filter it, one unbroken segment at a time."""
+"""Read a planned run and filter it, one unbroken segment and a few channels at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
 
 from .. import private_mne
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, Result, blocks, thread_map
 from ..notices import Notices
 from ..options.settings import Settings
 from .plan import RunPlan
 from .signal import filters, line_noise
 from .signal.opened import reading
-from .signal.segments import read_segment
+from .signal.segments import Segment, among
+from .workspace import Workspace
 
 SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
+_SAMPLES_AT_ONCE, _FEW_SAMPLES = 3_500_000, 1 << 18
 
 
 def of_types(info: mne.Info, *kinds: str) -> Ints:
@@ -33,79 +39,131 @@ def filtered_header(plan: RunPlan) -> mne.Info:
     return info
 
 
-def _regress_reference(
-    plan: RunPlan, data: Floats, start: int, faults: list[filters.Fault], notices: Notices
-) -> None:
-    info = plan.info
-    broken = {fault.channel for fault in faults} | {
-        info.ch_names.index(name) for name in info["bads"]
-    }
-    references = np.setdiff1d(of_types(info, "ref_meg"), list(broken))
-    if not len(references):
-        if len(of_types(info, "mag", "grad")):
-            notices.warn(
-                "regress-reference", "There is no good MEG reference sensor to regress out."
-            )
-        return
-    good = np.ones(data.shape[1], bool)
-    for mark in plan.timeline.bad:
-        edges = mark.onset, mark.onset + mark.duration
-        span = np.array([plan.opened.clock.sample(seconds) for seconds in edges]) - start
-        good[slice(*span.clip(0, len(good)).round().astype(int))] = False
-    filters.regress_out(data, of_types(info, "mag", "grad"), references, good)
-    notices.add(
-        "regress-reference", f"{len(references)} reference sensors were regressed out of the MEG."
-    )
+def channels_at_once(n_times: int) -> int:
+    """The filter takes four at a time, or else four stretches of a long one."""
+    most = _SAMPLES_AT_ONCE // n_times
+    return 4 * max(_FEW_SAMPLES // n_times // 4, 1) if most >= 4 else max(most, 1)
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """Some channels of a segment."""
+
+    rows: Ints
+    data: Floats
+    """(rows, times), at the output rate."""
+    faults: list[filters.Fault]
+    """At the recording's rate."""
 
 
 class Filtering:
     """What is done to a run's signal before it is cut or exported."""
 
-    def __init__(self, plan: RunPlan, settings: Settings, n_jobs: int, notices: Notices) -> None:
-        self.plan, self.settings, self.n_jobs, self.notices = plan, settings, n_jobs, notices
+    def __init__(
+        self, plan: RunPlan, settings: Settings, workspace: Workspace, notices: Notices
+    ) -> None:
+        self.plan, self.settings, self.workspace, self.notices = plan, settings, workspace, notices
         with reading(plan.recording.path):
             self.bands = plan.opened.bands()
+        info, todo = plan.info, plan.processing
+        self.signals, self.triggers = of_types(info, *SIGNALS), of_types(info, "stim")
         # The eyes are read from the EOG too, where a blink must have the same shape.
-        self.passed = of_types(plan.info, *SIGNALS, *["eog"] * (settings.eye_artifacts == "remove"))
+        self.passed = of_types(info, *SIGNALS, *["eog"] * (settings.eye_artifacts == "remove"))
+        self.meg = of_types(info, "mag", "grad")
+        self.scales = np.array([plan.scales.get(name, 1.0) for name in info.ch_names])
+        self.band = info["sfreq"], todo.l_freq, todo.h_freq
         self.lines: list[float] | None = None
 
-    def segment(self, span: tuple[int, int]) -> tuple[Floats, list[filters.Fault]]:
-        """The samples (channels, times) at the output rate, and the faults at the recording's."""
-        plan, remove_lines = self.plan, self.settings.line_noise == "remove"
-        info, todo = plan.info, plan.processing
-        picks, triggers = of_types(info, *SIGNALS), of_types(info, "stim")
+    def segment(self, span: tuple[int, int], take: Callable[[Filtered], Result]) -> list[Result]:
+        """Give ``take`` all the channels, a few at a time and on several threads."""
+        plan, workspace = self.plan, self.workspace
         with reading(plan.recording.path):
-            filtered = bool(todo.l_freq or todo.h_freq) or remove_lines
-            data, faults = read_segment(self.bands, span, picks, triggers, filtered=filtered)
-        for name, scale in plan.scales.items():
-            data[info.ch_names.index(name)] *= scale
-        if remove_lines:
-            self._remove_line_noise(data, self.passed)
-        if not filters.band_pass(
-            data, self.passed, info["sfreq"], todo.l_freq, todo.h_freq, self.n_jobs
-        ):
+            segment = Segment.read(self.bands, span, workspace.scratch, workspace.n_jobs)
+        lines = self._lines(segment) if self.settings.line_noise == "remove" else []
+        if segment.n_times < filters.filter_length(*self.band):
             self.notices.add(
                 "filter",
                 "A stretch of signal is shorter than the filter, so some distortion is likely.",
             )
-        if self.settings.regress_reference:
-            _regress_reference(plan, data, span[0], faults, self.notices)
-        if plan.window.ratio != 1:
-            data = filters.resample(data, triggers, plan.window.ratio, self.n_jobs)
+        regression = self._regression(segment, lines) if self.settings.regress_reference else None
+
+        def finish(rows: Ints) -> Result:
+            data, faults = self._passed(segment, rows, lines)
+            if regression:
+                regression.subtract(data, among(rows, self.meg))
+            if plan.window.ratio != 1:
+                data = filters.resample(data, among(rows, self.triggers), plan.window.ratio)
+            return take(Filtered(rows, data, faults))
+
+        return self._each(segment, np.arange(plan.info["nchan"]), finish)
+
+    def _each(self, segment: Segment, rows: Ints, work: Callable[[Ints], Any]) -> list[Any]:
+        size = channels_at_once(segment.n_times + filters.filter_length(*self.band))
+        parts = [rows[part] for part in blocks(len(rows), size)]
+        return thread_map(work, parts, self.workspace.n_jobs)
+
+    def _recorded(self, segment: Segment, rows: Ints) -> tuple[Floats, list[filters.Fault]]:
+        filtered = any(self.band[1:]) or self.settings.line_noise == "remove"
+        data, faults = segment.channels(rows, self.signals, self.triggers, filtered=filtered)
+        if (self.scales[rows] != 1).any():
+            data *= self.scales[rows, None]
         return data, faults
 
-    def _remove_line_noise(self, data: Floats, picks: Ints) -> None:
+    def _passed(
+        self, segment: Segment, rows: Ints, lines: list[float]
+    ) -> tuple[Floats, list[filters.Fault]]:
+        (data, faults), passed = self._recorded(segment, rows), among(rows, self.passed)
+        line_noise.remove_lines(data, passed, self.plan.info["sfreq"], lines)
+        return filters.band_pass(data, passed, *self.band), faults
+
+    def _lines(self, segment: Segment) -> list[float]:
+        """The frequencies to take out of a segment; the first that is long enough sets them."""
         plan, sfreq = self.plan, self.plan.info["sfreq"]
-        if plan.processing.cut == "stored" or not line_noise.is_long_enough(data.shape[1], sfreq):
+        if plan.processing.cut == "stored" or not line_noise.is_long_enough(segment.n_times, sfreq):
             self.notices.warn(
                 "line-noise-left",
                 "Line noise stays in stored epochs, and in stretches of signal under 2 s.",
             )
-            return
+            return []
         if self.lines is None:
+            rows, count = line_noise.searched(self.passed, sfreq)
+            parts = self._each(
+                segment, rows, lambda own: self._recorded(segment, own)[0][:, :count].copy()
+            )
             declared, h_freq = plan.sidecar.get("PowerLineFrequency"), plan.processing.h_freq
             self.lines = line_noise.line_frequencies(
-                data, picks, sfreq, declared, h_freq, self.notices
+                np.concatenate(parts), sfreq, declared, h_freq, self.notices
             )
-        if self.lines:
-            line_noise.remove_lines(data, picks, sfreq, self.lines, self.n_jobs)
+        return self.lines
+
+    def _regression(self, segment: Segment, lines: list[float]) -> filters.Regression | None:
+        plan, info = self.plan, self.plan.info
+        rows = np.array(
+            [i for i in of_types(info, "ref_meg") if info.ch_names[i] not in info["bads"]], int
+        )
+
+        def sound(own: Ints) -> Floats:
+            data, faults = self._passed(segment, own, lines)
+            return data[~np.isin(own, [fault.channel for fault in faults])]
+
+        references = np.concatenate(
+            [np.empty((0, segment.n_times)), *self._each(segment, rows, sound)]
+        )
+        if not len(references):
+            if len(self.meg):
+                self.notices.warn(
+                    "regress-reference", "There is no good MEG reference sensor to regress out."
+                )
+            return None
+        good = np.ones(segment.n_times, bool)
+        for mark in plan.timeline.bad:
+            edges = mark.onset, mark.onset + mark.duration
+            span = (
+                np.array([plan.opened.clock.sample(seconds) for seconds in edges]) - segment.span[0]
+            )
+            good[slice(*span.clip(0, len(good)).round().astype(int))] = False
+        self.notices.add(
+            "regress-reference",
+            f"{len(references)} reference sensors were regressed out of the MEG.",
+        )
+        return filters.Regression.on(references, good)

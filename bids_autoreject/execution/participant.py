@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
@@ -10,11 +10,13 @@ from threadpoolctl import threadpool_limits
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.signal.opened import quiet_mne
+from ..dataset.workspace import Workspace
 from ..derivatives.averages import update_averages
 from ..derivatives.staging import staging
 from ..derivatives.store import Finished, is_selected
 from ..derivatives.writer import Destination
 from ..errors import AppError, Exit, describe
+from ..formats.scratch import Scratch
 from ..pipeline.attempts import each
 from ..pipeline.export import export_pool
 from ..pipeline.load import Loaded, load, plan
@@ -37,8 +39,8 @@ class _StoppedError(BaseException):
 class _Host:
     """Answers the stages (see ``pipeline.stages.Host``), and counts how the runs end."""
 
-    def __init__(self, survey: Survey, ledger: Ledger, n_jobs: int, tell: Tell) -> None:
-        self.survey, self.ledger, self.n_jobs, self.tell = survey, ledger, n_jobs, tell
+    def __init__(self, survey: Survey, ledger: Ledger, workspace: Workspace, tell: Tell) -> None:
+        self.survey, self.ledger, self.workspace, self.tell = survey, ledger, workspace, tell
         self.fingerprints: dict[str, list[str]] = {}
         self.failed: set[str] = set()
         self.outcome = Outcome()
@@ -90,7 +92,8 @@ def _any_loads(runs: dict[str, Recording], host: _Host) -> bool:
 
     def try_out(label: str) -> bool:
         admitted = host.admit({label: plan(runs[label], request)}).values()
-        return any(load(planned, request.settings, host.n_jobs) for planned in admitted)
+        workspace = host.workspace.for_pool(admitted)
+        return any(load(planned, request.settings, workspace) for planned in admitted)
 
     return any(each([label], try_out, host.fail).get(label) for label in runs)
 
@@ -149,7 +152,7 @@ def _export_pool(pool: dict[str, Recording], host: _Host) -> None:
     sound = pool.keys() - host.failed
     results = {run.label: run for run in survey.store.results()[0] if run.label in sound}
     said = export_pool(
-        results, survey.existing, survey.request, host.ledger.stage, host.n_jobs, fail
+        results, survey.existing, survey.request, host.ledger.stage, host.workspace, fail
     )
     tell_notices(said, host.tell)
 
@@ -175,9 +178,14 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
     host = None
     try:
         survey = Survey(job)
-        with staging(survey.store.logs, own=True) as stage, threadpool_limits(1), quiet_mne():
+        with (
+            staging(survey.store.logs, own=True) as stage,
+            closing(Scratch(stage.folder)) as scratch,
+            threadpool_limits(1),
+            quiet_mne(),
+        ):
             ledger = Ledger(job, stage)
-            host = _Host(survey, ledger, n_jobs, tell)
+            host = _Host(survey, ledger, Workspace(n_jobs, scratch), tell)
             survey.refuse_conflicts()
             with suppress(_StoppedError):
                 for pool in survey.pools():

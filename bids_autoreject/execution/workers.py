@@ -4,8 +4,10 @@ Each participant gets a process of its own. A death is then that participant's a
 would break as a whole, and its memory goes back to the system.
 """
 
+import ctypes
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -25,6 +27,7 @@ from .job import Job, Outcome, Tell
 from .participant import process_participant
 
 _SLOW_IMPORTS = ("scipy.signal", "pandas", "mne.epochs", "mne.bem", "mne.io.edf", "mne.io.fiff")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,19 @@ def _die_with_parent() -> None:
         os._exit(1)
 
 
+def _keep_freed_memory() -> None:
+    """Have glibc reuse blocks of a few MB: fresh pages cost as much as the work done in them."""
+    if platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        library.mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        library.mallopt(_M_ARENA_MAX, 1)
+
+
 def _work(job: Job, threads: int, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _keep_freed_memory()
     threading.Thread(target=_die_with_parent, daemon=True).start()
     pipe.send(process_participant(job, threads, lambda level, text: pipe.send((level, text))))
 

@@ -13,6 +13,7 @@ from ..core.common_mode import common_mode
 from ..dataset.continuous import Continuous, load_continuous
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
+from ..dataset.workspace import Workspace
 from ..derivatives.continuous import channels_to_mark, write_continuous
 from ..derivatives.eeglab import write_eeglab
 from ..derivatives.staging import Stage
@@ -31,10 +32,11 @@ def _raise(_: str, error: Exception) -> None:
 
 
 def _learn_eyes(
-    plans: Mapping[str, RunPlan], settings: Settings, n_jobs: int
+    plans: Mapping[str, RunPlan], settings: Settings, workspace: Workspace
 ) -> dict[str, tuple[Eyes, ...]]:
     """Learn again what the epochs were corrected with, from the runs that were pooled for it."""
-    loaded = {label: load(own, settings, n_jobs) for label, own in plans.items()}
+    workspace = workspace.for_pool(plans.values())
+    loaded = {label: load(own, settings, workspace) for label, own in plans.items()}
     return {label: own.found for label, own in correct(loaded, settings, _raise).items()}
 
 
@@ -46,9 +48,13 @@ def _remove_common_mode(data: Floats, info: mne.Info, cap: list[int]) -> None:
 
 
 def _continuous(
-    planned: RunPlan, run: Finished, eyes: tuple[Eyes, ...], settings: Settings, n_jobs: int
+    planned: RunPlan,
+    run: Finished,
+    eyes: tuple[Eyes, ...],
+    settings: Settings,
+    workspace: Workspace,
 ) -> Continuous:
-    whole = load_continuous(planned, settings, n_jobs)
+    whole = load_continuous(planned, settings, workspace)
     raw, data = whole.raw, private_mne.samples(whole.raw)
     eeg = [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True, exclude=[])]
     verdicts = run.info["Summary"]["ChannelTypes"].get("eeg", {}).get("Verdicts", {})
@@ -77,7 +83,7 @@ def export_pool(
     recordings: Mapping[str, Recording],
     request: Request,
     stage: Stage,
-    n_jobs: int,
+    workspace: Workspace,
     fail: Fail,
 ) -> list[tuple[Finished, list[Notice]]]:
     """Write the exports that the results of one pool lack; return what there is to say of each."""
@@ -95,9 +101,9 @@ def export_pool(
             return
         if settings.eye_artifacts == "remove" and label not in eyes:
             plans = {other: plan(recordings[other], request) for other in run.info["Inputs"]}
-            eyes.update(_learn_eyes(plans, settings, n_jobs))
+            eyes.update(_learn_eyes(plans, settings, workspace))
         planned = plan(recordings[label], request)
-        whole = _continuous(planned, run, eyes.get(label, ()), settings, n_jobs)
+        whole = _continuous(planned, run, eyes.get(label, ()), settings, workspace)
         runs[label] = write_continuous(run, whole, stage)
 
     for kind, step in {"eeglab": eeglab, "continuous": continuous}.items():

@@ -11,6 +11,7 @@ from ..dataset.cutting import LoadedRun, load_run
 from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
 from ..dataset.plan import RunPlan, plan_run
+from ..dataset.workspace import Workspace
 from ..errors import AppError
 from ..notices import Notices
 from ..options.settings import Settings
@@ -83,9 +84,9 @@ def _roles(run: LoadedRun, notices: Notices) -> Roles:
     )
 
 
-def load(planned: RunPlan, settings: Settings, n_jobs: int) -> Loaded:
+def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
     """Read, filter and cut a run."""
-    run = load_run(planned, settings, n_jobs)
+    run = load_run(planned, settings, workspace)
     notices = Notices(run.notices)
     roles = _roles(run, notices)
     common_mode = reference.remove_common_mode(run, roles) if settings.eeg_reference else None

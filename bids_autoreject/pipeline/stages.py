@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from ..core.arrays import Means
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
+from ..dataset.workspace import Workspace
 from ..derivatives.result import Result
 from ..derivatives.store import Finished
 from ..derivatives.writer import Destination, write
@@ -20,7 +20,7 @@ from .load import Loaded, Request, load, plan
 class Host(Protocol):
     """What the stages need from whoever runs them. Runs are known by their labels."""
 
-    n_jobs: int
+    workspace: Workspace
 
     def fail(self, label: str, error: Exception) -> None:
         """Hear that a run has dropped out; raise to stop all work."""
@@ -46,13 +46,15 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
 
     The report follows once for all of a participant's pools: ``reports.participant.report``.
     """
-    settings, n_jobs, fail = request.settings, host.n_jobs, host.fail
+    settings, fail = request.settings, host.fail
     plans = host.admit(each(pool, lambda run: plan(pool[run], request), fail))
-    loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, n_jobs)), fail)
+    workspace = host.workspace.for_pool(plans.values())
+    n_jobs = workspace.n_jobs
+    loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, workspace)), fail)
     host.fitting(loaded)
     eyes = correct(loaded, settings, fail)
     decisions = decide(
-        {run: loaded[run] for run in eyes}, settings, request.corrections, Means(n_jobs), fail
+        {run: loaded[run] for run in eyes}, settings, request.corrections, workspace.means, fail
     )
     cleaned = each(
         decisions, lambda run: apply(loaded[run], decisions[run], settings, n_jobs), fail

@@ -54,7 +54,7 @@ def test_every_event_is_accounted_for_and_cut_exactly_if_it_can_be(onsets, joins
 def test_the_filter_is_mnes(n_times, edges):
     data = np.random.default_rng(n_times).normal(size=(3, n_times)) + 50
     expected = mne.filter.filter_data(data, 100, *edges)
-    band_pass(data, np.arange(3), 100, *edges, n_jobs=1)
+    data = band_pass(data, np.arange(3), 100, *edges)
     np.testing.assert_allclose(data, expected, atol=1e-9)
 
 

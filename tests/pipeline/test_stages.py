@@ -8,6 +8,8 @@ import pytest
 from bids_autoreject.core.arrays import MODEST
 from bids_autoreject.dataset.design.task import Designs
 from bids_autoreject.dataset.layout import Participant
+from bids_autoreject.dataset.workspace import Workspace
+from bids_autoreject.formats.scratch import Scratch
 from bids_autoreject.options.settings import Settings
 from bids_autoreject.pipeline.apply import apply
 from bids_autoreject.pipeline.corrections import Correction
@@ -34,7 +36,11 @@ def settings(ds):
 def run(settings):
     participant = Participant(settings.bids_dir, "01")
     request = Request(settings, participant, Designs(settings), {})
-    return load(plan(participant.recordings[0], request), settings, 1)
+    return load(
+        plan(participant.recordings[0], request),
+        settings,
+        Workspace(1, Scratch(settings.output_dir)),
+    )
 
 
 def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):

@@ -1,19 +1,17 @@
 """Work on one unbroken stretch of continuous signal, (channels, samples)."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
 import mne
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 
-from ...core import faults
-from ...core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ...core import faults, native
+from ...core.arrays import Bools, Floats, Ints
+from ...core.fir import Fir, fft_size
+from ...core.rows import Rows
 
-_SAMPLES_PER_CALL = 1 << 18
-_LEAST_BLOCK = 1 << 14
 _CONTEXT_SECONDS = 5
 
 
@@ -59,11 +57,13 @@ def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool)
     jump out of the signal's range, as a dropout to zero does on a large offset.
     """
     found, length = [], faults.flat_length(sfreq)
-    suspects = set(np.flatnonzero(faults.may_be_flat(data, length))) & set(examined)
-    for channel, signal in enumerate(data):
+    suspects = set(np.intersect1d(np.flatnonzero(faults.may_be_flat(data, length)), examined))
+    broken = np.asarray(faults.unusable(np.array(native.extremes(Rows.of(data)))).any(axis=0))
+    for channel in map(int, sorted(suspects.union(np.flatnonzero(broken)))):
+        signal = data[channel]
         holes = np.zeros(len(signal), bool)
         flat = faults.flat_spans(signal, length) if channel in suspects else np.empty((0, 2), int)
-        if faults.unusable(np.array([signal.min(), signal.max()])).any():
+        if broken[channel]:
             holes = faults.unusable(signal)
             found.append(Fault(channel, _spans(holes), flat=False))
             _bridge(signal, holes)
@@ -74,62 +74,40 @@ def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool)
     return found
 
 
-def _chunks(data: Floats, picks: Ints, padding: int = 0) -> list[Ints]:
-    """An even number of rows where they fit, as the FFT takes two at a time."""
-    size = 2 * max(1, _SAMPLES_PER_CALL // (data.shape[1] + padding) // 2)
-    return [picks[part] for part in blocks(len(picks), size)]
-
-
 @lru_cache(8)
 def _fir(sfreq: float, low: float | None, high: float | None) -> Floats:
     return np.asarray(mne.filter.create_filter(None, sfreq, low, high))
 
 
+def filter_length(sfreq: float, low: float | None, high: float | None) -> int:
+    """In samples; 0 for no filter."""
+    return len(_fir(sfreq, low, high)) if low or high else 0
+
+
+@lru_cache(8)
+def _prepared(sfreq: float, low: float | None, high: float | None, n_fft: int) -> Fir:
+    return Fir.of(_fir(sfreq, low, high), n_fft)
+
+
 def band_pass(
-    data: Floats, picks: Ints, sfreq: float, low: float | None, high: float | None, n_jobs: int
-) -> bool:
-    """Apply MNE's default FIR filter in place; return whether the signal is as long as the filter.
-
-    The result is that of ``raw.filter``, several times sooner: the filter is designed once, and
-    channels are transformed together.
-    """
-    if not (low or high):
-        return True
-    fir = _fir(sfreq, low, high)
-    n_times, half = data.shape[1], len(fir) // 2
-    mirrored = min(half, n_times - 1)
-    # Overlap-save, in blocks that fit the cache; scipy's oaconvolve picks ones that do not.
-    n_blocks = math.ceil(n_times / max(4 * len(fir), _LEAST_BLOCK))
-    step = math.ceil(n_times / n_blocks)
-    n_fft = next_fast_len(step + 2 * half, real=True)
-    response = rfft(fir, n_fft)
-
-    def run(rows: Ints) -> None:
-        padded = np.zeros((len(rows), (n_blocks - 1) * step + n_fft))
-        padded[:, half - mirrored : half + n_times + mirrored] = np.pad(
-            data[rows], [(0, 0), (mirrored, mirrored)], "reflect", reflect_type="odd"
-        )
-        for start in range(0, n_times, step):
-            block = irfft(rfft(padded[:, start : start + n_fft]) * response, n_fft)
-            data[rows, start : start + step] = block[:, 2 * half :][:, : min(step, n_times - start)]
-
-    thread_map(run, _chunks(data, picks, len(fir)), n_jobs)
-    return bool(data.shape[1] >= len(fir))
+    data: Floats, picks: Ints, sfreq: float, low: float | None, high: float | None
+) -> Floats:
+    """The data with MNE's default FIR filter on ``picks``, as ``raw.filter`` gives it."""
+    if not (len(picks) and (length := filter_length(sfreq, low, high))):
+        return data
+    passed = np.empty(data.shape) if len(picks) == len(data) else data.copy()
+    fir = _prepared(sfreq, low, high, fft_size(length, data.shape[1]))
+    fir.apply(Rows.of(data)[picks], Rows.of(passed)[picks])
+    return passed
 
 
-def resample(data: Floats, triggers: Ints, ratio: Fraction, n_jobs: int) -> Floats:
+def resample(data: Floats, triggers: Ints, ratio: Fraction) -> Floats:
     """Polyphase resampling, which keeps sample 0 at time 0; FFT padding can shift it."""
     from scipy.signal import resample_poly
 
-    out = np.empty((len(data), math.ceil(data.shape[1] * ratio)))
-
-    def run(rows: Ints) -> None:
-        offset = data[rows].mean(axis=1, keepdims=True)
-        out[rows] = offset + resample_poly(
-            data[rows] - offset, *ratio.as_integer_ratio(), axis=1, padtype="edge"
-        )
-
-    thread_map(run, _chunks(data, np.setdiff1d(np.arange(len(data)), triggers)), n_jobs)
+    offset = data.mean(axis=1, keepdims=True)
+    out: Floats = resample_poly(data - offset, *ratio.as_integer_ratio(), axis=1, padtype="edge")
+    out += offset
     for row in triggers:
         out[row] = _resample_codes(data[row], float(ratio), out.shape[1])
     return out
@@ -147,11 +125,26 @@ def _resample_codes(line: Floats, ratio: float, n_out: int) -> Floats:
     return out
 
 
-def regress_out(data: Floats, targets: Ints, references: Ints, good: Bools) -> None:
-    """Subtract from ``targets`` their least-squares fit to ``references`` on ``good`` samples."""
-    noise = data[references] - data[references][:, good].mean(axis=1, keepdims=True)
-    noise /= np.maximum(noise[:, good].std(axis=1, keepdims=True), np.finfo(float).tiny)
-    fitted = noise * good
-    weights = np.linalg.pinv(fitted @ fitted.T, rcond=1e-10, hermitian=True) @ (fitted @ data.T)
-    for row in targets:
-        data[row] -= weights[:, row] @ noise
+@dataclass(frozen=True)
+class Regression:
+    """Takes out of a signal its least-squares fit to reference sensors."""
+
+    noise: Floats
+    """(references, times), standardised."""
+    good: Bools
+    """The samples that the fit is made on."""
+    inverse: Floats
+
+    @classmethod
+    def on(cls, references: Floats, good: Bools) -> "Regression":
+        """It takes ``references`` over."""
+        references -= references.mean(axis=1, keepdims=True, where=good)
+        sizes = references.std(axis=1, keepdims=True, where=good)
+        references /= np.maximum(sizes, np.finfo(float).tiny)
+        gram = (references * good) @ references.T
+        return cls(references, good, np.asarray(np.linalg.pinv(gram, 1e-10, hermitian=True), float))
+
+    def subtract(self, data: Floats, targets: Ints) -> None:
+        """In place."""
+        weights = (data[targets] * self.good) @ self.noise.T @ self.inverse
+        data[targets] -= weights @ self.noise

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from ...core.arrays import Floats, Ints, blocks, thread_map
+from ...core.arrays import Floats, Ints
 from ...notices import Notices, listing
 
 _MAINS = (50.0, 60.0)
@@ -12,11 +12,15 @@ _PEAK_FACTOR, _SECONDS_SEARCHED, _LEAST_SECONDS = 3, 120, 2
 _STOP_BAND = 1.25
 
 
-def _peak(data: Floats, picks: Ints, sfreq: float) -> float | None:
+def searched(picks: Ints, sfreq: float) -> tuple[Ints, int]:
+    """The channels in which the hum is looked for, and in how many samples from the start."""
+    return picks[:: 1 + len(picks) // 32], round(_SECONDS_SEARCHED * sfreq)
+
+
+def _peak(start: Floats, sfreq: float) -> float | None:
     """50 or 60, if the spectrum stands clear of its flanks there in a quarter of the channels."""
     from scipy.signal import welch
 
-    start = data[picks[:: 1 + len(picks) // 32], : round(_SECONDS_SEARCHED * sfreq)]
     frequencies, power = welch(start, sfreq, nperseg=round(_LEAST_SECONDS * sfreq))
     heights = {}
     for mains in (mains for mains in _MAINS if mains + 1 < sfreq / 2):
@@ -29,15 +33,17 @@ def _peak(data: Floats, picks: Ints, sfreq: float) -> float | None:
 
 
 def line_frequencies(
-    data: Floats,
-    picks: Ints,
+    start: Floats,
     sfreq: float,
     declared: object,
     h_freq: float | None,
     notices: Notices,
 ) -> list[float]:
-    """The mains frequency and those of its harmonics that the low-pass leaves."""
-    found = _peak(data, picks, sfreq)
+    """The mains frequency and those of its harmonics that the low-pass leaves.
+
+    ``start`` is the part of the signal that is ``searched``.
+    """
+    found = _peak(start, sfreq)
     mains = float(declared) if isinstance(declared, int | float) and declared >= 10 else found
     if mains is None:
         notices.add(
@@ -72,12 +78,7 @@ def is_long_enough(n_times: int, sfreq: float) -> bool:
     return n_times >= _LEAST_SECONDS * sfreq
 
 
-def remove_lines(
-    data: Floats, picks: Ints, sfreq: float, frequencies: list[float], n_jobs: int
-) -> None:
+def remove_lines(data: Floats, picks: Ints, sfreq: float, frequencies: list[float]) -> None:
     """Filter in place. Fitting sinusoids instead leaves a tenth of a hum that wanders."""
-
-    def run(part: slice) -> None:
-        data[picks[part]] = mne.filter.notch_filter(data[picks[part]], sfreq, frequencies)
-
-    thread_map(run, blocks(len(picks)), n_jobs)
+    if len(picks) and frequencies:
+        data[picks] = mne.filter.notch_filter(data[picks], sfreq, frequencies, copy=False)

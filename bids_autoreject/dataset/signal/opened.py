@@ -4,9 +4,10 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Literal
 
 import mne
 import numpy as np
@@ -30,11 +31,19 @@ class Band:
     """Takes some of these channels (None for all), a start and a stop; gives SI units."""
     step: Fraction = Fraction(1)
     """How many of the recording's samples one of theirs lasts."""
+    access: Literal["parallel", "in turn", "whole"] = "in turn"
+    """Whether blocks can be read by several threads, by one, or only at the price of the whole."""
 
     @classmethod
     def of(cls, raw: mne.io.BaseRaw, rows: Ints, step: Fraction = Fraction(1)) -> "Band":
         """The channels that MNE reads."""
-        return cls(rows, float(raw.info["sfreq"]), int(raw.n_times), raw.get_data, step)
+        band = cls(rows, float(raw.info["sfreq"]), int(raw.n_times), raw.get_data, step)
+        return replace(band, access="whole" if is_sequential(raw) else "parallel")
+
+
+def is_sequential(raw: mne.io.BaseRaw) -> bool:
+    """Whether MNE must read all that lies before a block to get to it."""
+    return not raw.preload and any(Path(name).suffix == ".gz" for name in raw.filenames)
 
 
 @dataclass(frozen=True)
@@ -93,7 +102,7 @@ def from_raw(raw: mne.io.BaseRaw, reread: Callable[[], mne.io.BaseRaw] | None = 
         bands=lambda: one_band(reread()) if reread else bands,
         annotations=as_marks(raw.annotations, raw.first_time),
         first_samp=int(raw.first_samp),
-        read_whole=reread is not None,
+        read_whole=reread is not None or is_sequential(raw),
     )
 
 

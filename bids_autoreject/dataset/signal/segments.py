@@ -1,13 +1,18 @@
-"""Read one unbroken stretch of a recording, with every channel at the recording's rate."""
+"""One unbroken stretch of a recording: read by times, as files lie, and used by channels."""
 
 import math
-from dataclasses import replace
+import threading
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, blocks, thread_map
+from ...formats.scratch import Scratch, Tape
 from .filters import Fault, bridge_faults, resample
 from .opened import Band
+
+_SAMPLES_PER_READ = 1 << 21
 
 
 def _own_samples(band: Band, start: int, stop: int) -> tuple[int, int]:
@@ -22,31 +27,72 @@ def _at_common_rate(band: Band, own: Floats, triggers: Ints, start: int, stop: i
     before = first % period + period
     padded = np.pad(own, [(0, 0), (before, period)], "edge")
     skipped = int(start - (first - before) * band.step)
-    return resample(padded, triggers, band.step, 1)[:, skipped : skipped + stop - start]
+    return resample(padded, triggers, band.step)[:, skipped : skipped + stop - start]
 
 
-def read_segment(
-    bands: list[Band], span: tuple[int, int], examined: Ints, triggers: Ints, *, filtered: bool
-) -> tuple[Floats, list[Fault]]:
-    """The samples (channels, times) of ``span``, with their faults found and bridged.
+def _read(band: Band, span: tuple[int, int], scratch: Scratch, n_jobs: int) -> Floats | Tape:
+    first, last = _own_samples(band, *span)
+    if band.access == "whole" or len(band.rows) * (last - first) <= _SAMPLES_PER_READ:
+        return band.read(None, first, last)
+    signal = scratch.signal(len(band.rows), last - first)
+    # Where reads must take turns, one block is still stored while the next is read.
+    turn = threading.Lock() if band.access == "in turn" else nullcontext()
 
-    Faults are looked for at each channel's own rate, since resampling would hide them.
-    """
-    start, stop = span
-    parts, faults = [], []
-    for band in bands:
-        first, last = _own_samples(band, start, stop)
-        own = band.read(None, first, last)
-        own_examined, own_triggers = (
-            np.flatnonzero(np.isin(band.rows, rows)) for rows in (examined, triggers)
-        )
-        for fault in bridge_faults(own, own_examined, band.sfreq, filtered=filtered):
-            spans = np.ceil((fault.spans + first) * float(band.step)).astype(int) - start
-            faults.append(replace(fault, channel=int(band.rows[fault.channel]), spans=spans))
-        parts.append(own if band.step == 1 else _at_common_rate(band, own, own_triggers, *span))
-    if len(parts) == 1:
-        return parts[0], faults
-    data = np.empty((sum(map(len, parts)), stop - start))
-    for band, part in zip(bands, parts, strict=True):
-        data[band.rows] = part
-    return data, faults
+    def copy(times: slice) -> None:
+        with turn:
+            block = band.read(None, first + times.start, first + times.stop)
+        signal[:, times] = block
+
+    thread_map(copy, blocks(last - first, 1 + _SAMPLES_PER_READ // len(band.rows)), n_jobs)
+    return signal
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The samples as recorded, in memory or on disk."""
+
+    span: tuple[int, int]
+    parts: list[tuple[Band, Floats | Tape]]
+
+    @classmethod
+    def read(
+        cls, bands: list[Band], span: tuple[int, int], scratch: Scratch, n_jobs: int
+    ) -> "Segment":
+        """Read ``span`` in blocks."""
+        return cls(span, [(band, _read(band, span, scratch, n_jobs)) for band in bands])
+
+    @property
+    def n_times(self) -> int:
+        """At the recording's rate."""
+        return self.span[1] - self.span[0]
+
+    def channels(
+        self, rows: Ints, examined: Ints, triggers: Ints, *, filtered: bool
+    ) -> tuple[Floats, list[Fault]]:
+        """A copy of the ascending ``rows`` at the recording's rate, with their faults bridged.
+
+        Faults are looked for at each channel's own rate, since resampling would hide them.
+        """
+        found, faults, start = [], [], self.span[0]
+        for band, signal in self.parts:
+            if not len(picks := np.flatnonzero(np.isin(band.rows, rows))):
+                continue
+            own, names, first = signal[picks], band.rows[picks], _own_samples(band, *self.span)[0]
+            own_examined, own_triggers = (among(names, some) for some in (examined, triggers))
+            for fault in bridge_faults(own, own_examined, band.sfreq, filtered=filtered):
+                spans = np.ceil((fault.spans + first) * float(band.step)).astype(int) - start
+                faults.append(replace(fault, channel=int(names[fault.channel]), spans=spans))
+            if band.step != 1:
+                own = _at_common_rate(band, own, own_triggers, *self.span)
+            found.append((names, own))
+        if len(found) == 1:
+            return found[0][1], faults
+        data = np.empty((len(rows), self.n_times))
+        for names, own in found:
+            data[among(rows, names)] = own
+        return data, faults
+
+
+def among(rows: Ints, some: Ints) -> Ints:
+    """The places in ``rows`` of those that are in ``some``."""
+    return np.flatnonzero(np.isin(rows, some))

@@ -1,0 +1,45 @@
+"""The threads and the room that a pool of runs is worked on with."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats, Means
+from ..formats.scratch import AVAILABLE, Scratch
+from .plan import RunPlan
+
+POOL_BYTES = 10**9
+"""Up to this size, the epochs of the runs that are fitted together stay in memory."""
+
+
+def held_bytes(plans: Iterable[RunPlan]) -> int:
+    """The epochs of these runs, and their high-passed copies."""
+    return sum(plan.epochs_bytes * (1 + bool(plan.processing.detect_l_freq)) for plan in plans)
+
+
+def go_to_disk(plans: Iterable[RunPlan]) -> bool:
+    """Whether these runs' epochs together are too large for memory."""
+    return AVAILABLE and held_bytes(plans) > POOL_BYTES
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """No result depends on it."""
+
+    n_jobs: int
+    scratch: Scratch
+    epochs_on_disk: bool = False
+
+    def for_pool(self, plans: Iterable[RunPlan]) -> "Workspace":
+        """For runs that are to be held at the same time."""
+        return replace(self, epochs_on_disk=go_to_disk(plans))
+
+    @property
+    def means(self) -> Means:
+        """As the algorithm takes it."""
+        return Means(self.n_jobs, self.scratch.allocate)
+
+    def for_epochs(self, shape: tuple[int, ...]) -> Floats:
+        """Room for a run's epochs."""
+        return self.scratch.on_disk(shape) if self.epochs_on_disk else np.empty(shape)

@@ -1,0 +1,150 @@
+"""Arrays too large for memory, in files that have no name and so are never left behind."""
+
+import math
+import mmap
+import os
+import sys
+import tempfile
+import threading
+import weakref
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+from ..errors import AppError, Exit
+
+AVAILABLE = sys.platform == "linux"
+LARGE_BYTES = 256 << 20
+"""An array of up to this size stays in memory."""
+WINDOW_BYTES = 400 << 20
+"""About this much of the files is in this process's memory at a time."""
+_SECONDS_BETWEEN_LOOKS = 0.01
+
+
+def is_large(n_bytes: float) -> bool:
+    """Whether an array of this size goes to a file."""
+    return AVAILABLE and n_bytes > LARGE_BYTES
+
+
+def _is_in_memory(folder: Path) -> bool:
+    mounts = [m for m in psutil.disk_partitions(all=True) if folder.is_relative_to(m.mountpoint)]
+    nearest = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
+    return nearest is not None and nearest.fstype in ("tmpfs", "ramfs")
+
+
+class Tape:
+    """A signal (channels, times) in a file, to be written by times and read by channels.
+
+    It is indexed as an array would be for those two. Plain writes are several times quicker than
+    those to a mapped file.
+    """
+
+    def __init__(self, file: IO[bytes], n_times: int) -> None:
+        self._descriptor, self._n_times = file.fileno(), n_times
+
+    def __setitem__(self, where: tuple[slice, slice], block: NDArray[np.float64]) -> None:
+        for channel, row in enumerate(np.ascontiguousarray(block, np.float64)):
+            offset = 8 * (channel * self._n_times + where[1].start)
+            self._check(os.pwrite(self._descriptor, row.data, offset), row)
+
+    def __getitem__(self, channels: NDArray[np.int64]) -> NDArray[np.float64]:
+        rows = np.empty((len(channels), self._n_times))
+        for channel, row in zip(channels.tolist(), rows, strict=True):
+            for start in range(0, len(row), 1 << 27):  # one call moves under 2 GB
+                part, offset = row[start : start + (1 << 27)], 8 * (channel * len(row) + start)
+                self._check(os.preadv(self._descriptor, [part.data], offset), part)
+        return rows
+
+    @staticmethod
+    def _check(n_bytes: int, row: NDArray[np.float64]) -> None:
+        if n_bytes != row.nbytes:
+            raise AppError(
+                "A temporary file was cut short. Set TMPDIR to a sound disk with room, then run "
+                "the same command again.",
+                Exit.IO_FAILURE,
+            )
+
+
+class Scratch:
+    """Makes the files in the temporary folder, or in ``fallback`` if that is memory or is full."""
+
+    def __init__(self, fallback: Path) -> None:
+        self._fallback = fallback
+        self._maps: list[weakref.ref[mmap.mmap]] = []
+        self._closed, self._watcher = threading.Event(), threading.Thread(target=self._watch)
+        self._lock = threading.Lock()
+        self._spare: list[IO[bytes]] = []
+
+    def _file(self, n_bytes: int) -> IO[bytes]:
+        """Its room is taken at once: a mapped file that meets a full disk kills the process."""
+        usual = Path(os.environ.get("TMPDIR") or "/tmp").resolve()
+        for folder in [usual] * (not _is_in_memory(usual)) + [self._fallback]:
+            file = None
+            try:
+                file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+                os.posix_fallocate(file.fileno(), 0, n_bytes)
+                return file
+            except OSError as error:
+                cause = error.strerror
+                if file:
+                    file.close()
+        raise AppError(
+            f"Cannot make a temporary file of {n_bytes / 1e9:.1f} GB in {self._fallback}: {cause}. "
+            "Free some space or set TMPDIR to a disk with room, then run the same command again.",
+            Exit.IO_FAILURE,
+        )
+
+    def on_disk(self, shape: tuple[int, ...]) -> NDArray[np.float64]:
+        """As ``np.empty``, mapped from a file."""
+        with self._file(n_bytes := 8 * math.prod(shape)) as file:
+            mapped = mmap.mmap(file.fileno(), n_bytes)
+        with self._lock:
+            if not self._maps:
+                self._watcher.start()
+            self._maps.append(weakref.ref(mapped))
+        return np.frombuffer(mapped).reshape(shape)
+
+    def allocate(self, shape: tuple[int, ...]) -> NDArray[np.float64]:
+        """As ``np.empty``, but on disk if it is large."""
+        return self.on_disk(shape) if is_large(8 * math.prod(shape)) else np.empty(shape)
+
+    def signal(self, n_channels: int, n_times: int) -> Tape | NDArray[np.float64]:
+        """Room for a stretch of recording."""
+        if not is_large(n_bytes := 8 * n_channels * n_times):
+            return np.empty((n_channels, n_times))
+        # The last run's file is quicker to write over than a new one is to fill.
+        file = self._spare.pop() if self._spare else None
+        if file and os.fstat(file.fileno()).st_size < n_bytes:
+            file.close()
+        if not file or file.closed:
+            file = self._file(n_bytes)
+        tape = Tape(file, n_times)
+        weakref.finalize(tape, self._spare.append, file)
+        return tape
+
+    def _watch(self) -> None:
+        """Hand mapped pages back to the system's cache, which loses no data.
+
+        The system would take them when it needs them, but schedulers count them against the job.
+        """
+        process = psutil.Process()
+        libraries = process.memory_info().shared
+        while not self._closed.wait(_SECONDS_BETWEEN_LOOKS):
+            if process.memory_info().shared > libraries + WINDOW_BYTES:
+                self._release()
+
+    def _release(self) -> None:
+        for reference in list(self._maps):
+            if (mapped := reference()) is not None:
+                mapped.madvise(mmap.MADV_DONTNEED)
+
+    def close(self) -> None:
+        """Stop watching. Each file goes with its array."""
+        self._closed.set()
+        if self._maps:
+            self._watcher.join()
+        for file in self._spare:
+            file.close()
