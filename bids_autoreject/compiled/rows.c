@@ -47,3 +47,21 @@ int distances(Row *rows, Row *centres, Count n_rows, Count n_times, double *out)
     free(rest);
     return 0;
 }
+
+// The two extremes of each of a row's bins, which lie between `edges`, the least first if it rises.
+int outlines(Row *rows, Count n_rows, const Count *edges, Count n_bins, double *out) {
+    EACH(i, n_rows) EACH(bin, n_bins) {
+        Row part = rows[i] + edges[bin];
+        Count last = edges[bin + 1] - edges[bin] - 1;
+        double low = part[last], high = part[last];
+        EACH(t, last) {
+            low = part[t] < low ? part[t] : low;
+            high = part[t] > high ? part[t] : high;
+        }
+        int rises = part[0] < part[last];
+        out[!rises] = low;
+        out[rises] = high;
+        out += 2;
+    }
+    return 0;
+}

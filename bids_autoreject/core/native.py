@@ -39,6 +39,16 @@ def extremes(rows: Rows) -> tuple[Floats, Floats]:
     return low, high
 
 
+def outlines(rows: Rows, n_bins: int) -> Floats:
+    """Each finite signal as the two extremes of each bin, in the order of the bin's slope."""
+    if not 0 < n_bins <= rows.n_times:
+        raise ValueError(f"{rows.n_times} samples do not make {n_bins} bins.")
+    edges = np.arange(n_bins + 1, dtype=np.int64) * rows.n_times // n_bins
+    out = np.empty((*rows.addresses.shape, 2 * n_bins))
+    call("outlines", rows.table, rows.addresses.size, edges, n_bins, out)
+    return out
+
+
 def distances(rows: Rows, centres: Rows) -> Floats:
     """Each signal's squared distance from its centre; ``centres`` are broadcast."""
     out = np.empty(rows.addresses.shape)

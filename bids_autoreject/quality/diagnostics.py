@@ -14,14 +14,16 @@ from .. import private_mne
 from ..cleaning import geometry
 from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group
+from ..core import native
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
 from ..core.faults import unusable
+from ..core.rows import Rows
 from ..core.thresholds import Threshold
 from ..dataset.plan import RunPlan
 
 GOOD, BAD, REPAIRED, UNSEEN = range(4)
 _TRACE_POINTS, _CURVE_POINTS, _BINS, _EVOKED_POINTS, _FREQUENCIES = 160, 60, 30, 400, 300
-_SAMPLES_AT_ONCE, _PARTIAL_SUMS = 1 << 18, 8
+_SAMPLES_AT_ONCE, _PARTIAL_SUMS = 1 << 17, 8
 
 
 Arrays = dict[str, Any]
@@ -48,13 +50,7 @@ def _finite(values: Floats) -> Floats:
 def _traces(values: Floats) -> tuple[Any, Any]:
     """``traces_as_bytes``, after long traces are cut down to the two extremes of each bin."""
     if values.shape[-1] > _TRACE_POINTS:
-        edges = np.linspace(0, values.shape[-1], _TRACE_POINTS // 2 + 1).astype(int)
-        low, high = (
-            pick.reduceat(values, edges[:-1], axis=-1) for pick in (np.minimum, np.maximum)
-        )
-        rising = values[..., edges[:-1]] < values[..., edges[1:] - 1]
-        pairs = [np.where(rising, low, high), np.where(rising, high, low)]
-        values = np.stack(pairs, axis=-1).reshape(*values.shape[:-1], _TRACE_POINTS)
+        values = native.outlines(Rows.of(values), _TRACE_POINTS // 2)
     return traces_as_bytes(values)
 
 
@@ -100,8 +96,9 @@ def _averages(
             if stage == "before":
                 traces[0][own[part]], traces[1][own[part]] = _traces(values)
             values -= values.mean(axis=-1, keepdims=True)
-            values *= taper
-            spectra = rfft(values, n_fft)[..., shown]
+            tapered = np.zeros((*values.shape[:2], n_fft), np.float32)  # enough for a picture
+            np.multiply(values, taper, out=tapered[..., :n_times])
+            spectra = rfft(tapered)[..., shown].astype(complex)
             power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
         return total, power
 

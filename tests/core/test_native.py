@@ -153,6 +153,16 @@ def test_filter_passes_no_rounding_between_channels(rng, n_rows, n_times, reach)
     assert (np.abs(found - expected) <= 1e-12 * scales).all()
 
 
+@given(RANDOM, TIMES)
+def test_outlines(rng, n_times):
+    rows, n_bins = rng.normal(size=(3, n_times)), rng.integers(1, n_times + 1)
+    found = native.outlines(Rows.of(rows), int(n_bins)).reshape(3, n_bins, 2)
+    for signal, pairs in zip(rows, found, strict=True):
+        bins = np.split(signal, np.arange(1, n_bins) * n_times // n_bins)
+        expected = [[min(b), max(b)] if b[0] < b[-1] else [max(b), min(b)] for b in bins]
+        np.testing.assert_array_equal(pairs, expected)
+
+
 def test_rows_are_indexed_as_their_array_and_keep_it_alive():
     data = np.random.default_rng(0).normal(size=(6, 5, 8))
     for view in (data, data[::-2, 1:], data[..., ::2], data.mT, data.astype("f4")):
