@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .core.arrays import Floats, Ints, blocks
+from .core.arrays import Floats, Ints, blocks, thread_map
 
 _SAMPLES_AT_ONCE = 1 << 18
 
@@ -40,6 +40,28 @@ def samples(loaded: mne.BaseEpochs | mne.io.BaseRaw) -> Floats:
     """The samples themselves, to change in place; ``get_data`` does not promise a view."""
     data: Floats = loaded._data
     return data
+
+
+def subtract_baseline(
+    epochs: mne.BaseEpochs, baseline: tuple[float | None, float | None], n_jobs: int
+) -> None:
+    """As giving ``baseline`` to ``mne.Epochs``, which takes one channel of one trial at a time."""
+    from mne._fiff.pick import _pick_data_channels
+    from mne.baseline import _check_baseline
+
+    start, stop = epochs.baseline = _check_baseline(baseline, epochs.times, epochs.info["sfreq"])
+    times = slice(
+        np.searchsorted(epochs.times, start), np.searchsorted(epochs.times, stop, "right")
+    )
+    if times.start >= times.stop:
+        raise ValueError(f"The baseline from {start:g} to {stop:g} s holds no sample.")
+    picks = _pick_data_channels(epochs.info, with_ref_meg=True, with_aux=True, exclude=())
+    corrected, data = np.isin(np.arange(epochs.info["nchan"]), picks)[:, None], samples(epochs)
+
+    def subtract(trials: slice) -> None:
+        data[trials] -= np.where(corrected, data[trials, :, times].mean(axis=2, keepdims=True), 0)
+
+    thread_map(subtract, blocks(len(data), 1 + _SAMPLES_AT_ONCE // data[0].size), n_jobs)
 
 
 @contextmanager
@@ -93,7 +115,8 @@ def save_in_pieces(epochs: mne.BaseEpochs, path: Path, part_bytes: int) -> list[
             with paths[index].open("wb") as file:
                 file.write(before + start)
                 for some in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // data[0].size):
-                    file.write((data[rows[0] :][some] * factors).astype(">f4", order="C").data)
+                    trials = data[rows[0] :][some]
+                    file.write(np.multiply(trials, factors, out=np.empty(trials.shape, ">f4")).data)
                 file.write(end + after)
     return paths
 

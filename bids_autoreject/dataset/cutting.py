@@ -92,20 +92,22 @@ def _event_samples(plan: RunPlan) -> Ints:
     return np.asarray(np.maximum.accumulate(samples.astype(int) - order) + order)
 
 
-def _as_epochs(plan: RunPlan, data: Floats, notices: Notices) -> mne.BaseEpochs:
+def _as_epochs(plan: RunPlan, data: Floats, n_jobs: int, notices: Notices) -> mne.BaseEpochs:
     window, processing, info = plan.window, plan.processing, filtered_header(plan)
     codes = [plan.codes[trial.event.condition] for trial in plan.cut]
-    return mne.EpochsArray(
+    epochs = mne.EpochsArray(
         data,
         info,
         np.column_stack([_event_samples(plan), np.zeros(len(codes), int), codes]),
         window.tmin,
         _event_names(plan, notices),
-        baseline=processing.baseline,
         metadata=_metadata(plan.trials, plan.cut),
         selection=[index for index, trial in enumerate(plan.trials) if not trial.skipped],
         drop_log=tuple((trial.log,) if trial.skipped else () for trial in plan.trials),
     )
+    if processing.baseline:
+        private_mne.subtract_baseline(epochs, processing.baseline, n_jobs)
+    return epochs
 
 
 class _Cutter:
@@ -189,10 +191,9 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
     with quiet_mne():
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
-        epochs = _as_epochs(plan, cutter.data, notices)
-        detection = (
-            epochs if cutter.detection is None else _as_epochs(plan, cutter.detection, notices)
-        )
+        epochs = detection = _as_epochs(plan, cutter.data, workspace.n_jobs, notices)
+        if cutter.detection is not None:
+            detection = _as_epochs(plan, cutter.detection, workspace.n_jobs, notices)
     if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
         notices.add("projectors", f"The recording's projectors were applied: {listing(pending)}.")
     if not epochs.info["projs"]:

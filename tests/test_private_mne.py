@@ -1,4 +1,4 @@
-"""Epochs that are dropped from and saved without copies equal those of MNE's own calls."""
+"""What we do to epochs in place, for speed and memory, equals MNE's own calls."""
 
 import mne
 import numpy as np
@@ -7,7 +7,7 @@ import pytest
 
 from bids_autoreject import private_mne
 
-from ..helpers import make_epochs
+from .helpers import make_epochs
 
 
 @pytest.fixture
@@ -35,6 +35,16 @@ def assert_same(ours, theirs):
         np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name))
     assert (ours.drop_log, ours.event_id) == (theirs.drop_log, theirs.event_id)
     pd.testing.assert_frame_equal(ours.metadata, theirs.metadata)
+
+
+@pytest.mark.parametrize("baseline", [(None, 0), (None, None), (-0.055, 0.013), (0.1, 0.1)])
+def test_the_baseline(baseline):
+    kinds = ["eeg", "stim", "eog", "misc", "mag", "ref_meg", "ecg", "resp", "seeg", "syst"]
+    info, data = mne.create_info(10, 100, kinds), np.random.default_rng(0).random((5, 10, 40))
+    theirs = mne.EpochsArray(data.copy(), info, tmin=-0.1, baseline=baseline)
+    private_mne.subtract_baseline(ours := mne.EpochsArray(data, info, tmin=-0.1), baseline, 2)
+    np.testing.assert_array_equal(ours.get_data(), theirs.get_data())
+    assert ours.baseline == theirs.baseline
 
 
 @pytest.mark.parametrize("seed", range(4))
