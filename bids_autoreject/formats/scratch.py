@@ -21,7 +21,7 @@ LARGE_BYTES = 256 << 20
 """An array of up to this size stays in memory."""
 WINDOW_BYTES = 400 << 20
 """About this much of the files is in this process's memory at a time."""
-_SECONDS_BETWEEN_LOOKS = 0.01
+_SECONDS_BETWEEN_LOOKS, _ROWS_PER_CALL = 0.01, 512
 
 
 def is_large(n_bytes: float) -> bool:
@@ -38,29 +38,34 @@ def _is_in_memory(folder: Path) -> bool:
 class Tape:
     """A signal (channels, times) in a file, to be written by times and read by channels.
 
-    It is indexed as an array would be for those two. Plain writes are several times quicker than
-    those to a mapped file.
+    It is indexed as an array would be for those two. Each block of times lies in one piece, as
+    one large write is several times quicker than many small ones, or those to a mapped file.
     """
 
-    def __init__(self, file: IO[bytes], n_times: int) -> None:
-        self._descriptor, self._n_times = file.fileno(), n_times
+    def __init__(self, file: IO[bytes], n_channels: int, n_times: int) -> None:
+        self._descriptor, self._n_channels, self._n_times = file.fileno(), n_channels, n_times
+        self._blocks: list[slice] = []
 
     def __setitem__(self, where: tuple[slice, slice], block: NDArray[np.float64]) -> None:
-        for channel, row in enumerate(np.ascontiguousarray(block, np.float64)):
-            offset = 8 * (channel * self._n_times + where[1].start)
-            self._check(os.pwrite(self._descriptor, row.data, offset), row)
+        block, times = np.ascontiguousarray(block, np.float64), where[1]
+        written = os.pwrite(self._descriptor, block.data, 8 * self._n_channels * times.start)
+        self._check(written, block)
+        self._blocks.append(times)
 
     def __getitem__(self, channels: NDArray[np.int64]) -> NDArray[np.float64]:
         rows = np.empty((len(channels), self._n_times))
-        for channel, row in zip(channels.tolist(), rows, strict=True):
-            for start in range(0, len(row), 1 << 27):  # one call moves under 2 GB
-                part, offset = row[start : start + (1 << 27)], 8 * (channel * len(row) + start)
-                self._check(os.preadv(self._descriptor, [part.data], offset), part)
+        steps = np.diff(channels, prepend=-2)
+        starts = np.flatnonzero((steps != 1) | (np.arange(len(steps)) % _ROWS_PER_CALL == 0))
+        for first, neighbours in zip(channels[starts], np.split(rows, starts[1:]), strict=True):
+            for times in self._blocks:
+                part = neighbours[:, times]
+                offset = 8 * (self._n_channels * times.start + int(first) * part.shape[1])
+                self._check(os.preadv(self._descriptor, list(part), offset), part)
         return rows
 
     @staticmethod
-    def _check(n_bytes: int, row: NDArray[np.float64]) -> None:
-        if n_bytes != row.nbytes:
+    def _check(n_bytes: int, moved: NDArray[np.float64]) -> None:
+        if n_bytes != moved.nbytes:
             raise AppError(
                 "A temporary file was cut short. Set TMPDIR to a sound disk with room, then run "
                 "the same command again.",
@@ -121,7 +126,7 @@ class Scratch:
             file.close()
         if not file or file.closed:
             file = self._file(n_bytes)
-        tape = Tape(file, n_times)
+        tape = Tape(file, n_channels, n_times)
         weakref.finalize(tape, self._spare.append, file)
         return tape
 

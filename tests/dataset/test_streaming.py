@@ -98,10 +98,12 @@ def test_signals_that_live_together_never_share_a_file(tmp_path, monkeypatch):
         data = rng.normal(size=rng.integers(1, 40, 2))
         tape = room.signal(*data.shape)
         for start in range(0, data.shape[1], 7):
-            tape[:, start : start + 7] = data[:, start : start + 7]
+            times = slice(start, start + 7)
+            tape[:, times] = data[:, times]
         alive = [pair for pair in alive if rng.random() < 0.5] + [(tape, data)]
         for own, expected in alive:
-            np.testing.assert_array_equal(own[np.arange(len(expected))], expected)
+            some = np.flatnonzero(np.r_[True, rng.random(len(expected) - 1) < 0.7])
+            np.testing.assert_array_equal(own[some], expected[some])
     room.close()
 
 

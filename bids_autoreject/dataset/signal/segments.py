@@ -12,7 +12,7 @@ from ...formats.scratch import Scratch, Tape
 from .filters import Fault, bridge_faults, resample
 from .opened import Band
 
-_SAMPLES_PER_READ = 1 << 21
+_SAMPLES_PER_READ = 1 << 20
 
 
 def _own_samples(band: Band, start: int, stop: int) -> tuple[int, int]:
