@@ -83,15 +83,37 @@ static inline double extended(Row row, Count n_times, Count reach, Count t) {
 
 enum { SLOTS = 2 * LANES, POINTS_AT_ONCE = 128 };
 
+// Some points of the extended signal from `t` on: where they lie, or else written to `spare`.
+static inline Row points(Row row, Count n_times, Count reach, Count t, double *spare) {
+    if (t >= 0 && t + POINTS_AT_ONCE <= n_times) return row + t;
+    if (t >= n_times + reach) memset(spare, 0, POINTS_AT_ONCE * sizeof(double));
+    else EACH(i, POINTS_AT_ONCE) spare[i] = extended(row, n_times, reach, t + i);
+    return spare;
+}
+
+static inline void transpose(Vector *v) {
+#if LANES == 4
+    Vector a = {v[0][0], v[1][0], v[0][2], v[1][2]}, b = {v[0][1], v[1][1], v[0][3], v[1][3]};
+    Vector c = {v[2][0], v[3][0], v[2][2], v[3][2]}, d = {v[2][1], v[3][1], v[2][3], v[3][3]};
+    v[0] = (Vector){a[0], a[1], c[0], c[1]}, v[1] = (Vector){b[0], b[1], d[0], d[1]};
+    v[2] = (Vector){a[2], a[3], c[2], c[3]}, v[3] = (Vector){b[2], b[3], d[2], d[3]};
+#else
+    Vector a = {v[0][0], v[1][0]}, b = {v[0][1], v[1][1]};
+    v[0] = a, v[1] = b;
+#endif
+}
+
 // Filter `rows` into `out` with a kernel that reaches `reach` samples to either side.
 //
 // Two blocks share a complex signal. They are of one row, so that rounding never passes from one
 // channel to another. `response` has the kernel at the `n_fft` leaves, over `n_fft`.
 int fir_filter(Row *rows, Count n_rows, Count n_times, Count reach, Count n_fft,
                const Number *roots, const Number *response, double **out) {
-    char *memory = NEW(char, (n_fft + 1) * sizeof(Point));
+    char *memory = NEW(char, (n_fft + LANES + 1) * sizeof(Point));
     if (!memory) return 1;
     double *samples = (double *)(memory + -(uintptr_t)memory % sizeof(Point));
+    memset(samples + n_fft * SLOTS, 0, LANES * sizeof(Point));  // a square may reach this far
+    double spare[SLOTS][POINTS_AT_ONCE];
     Count step = n_fft - 2 * reach, n_pairs = round_up(n_times, 2 * step) / (2 * step);
     for (Count first = 0; first < n_rows * n_pairs; first += LANES) {
         Count row[SLOTS], start[SLOTS];
@@ -100,19 +122,30 @@ int fir_filter(Row *rows, Count n_rows, Count n_times, Count reach, Count n_fft,
             row[slot] = pair % n_rows;
             start[slot] = (pair / n_rows * 2 + slot / LANES) * step;
         }
-        for (Count at = 0; at < n_fft; at += POINTS_AT_ONCE) EACH(slot, SLOTS) {
-            Row own = rows[row[slot]];
-            Count t = start[slot] - reach + at;
-            double *to = samples + at * SLOTS + slot;
-            if (t >= 0 && t + POINTS_AT_ONCE <= n_times)
-                EACH(i, POINTS_AT_ONCE) to[i * SLOTS] = own[t + i];
-            else EACH(i, POINTS_AT_ONCE) to[i * SLOTS] = extended(own, n_times, reach, t + i);
+        for (Count at = 0; at < n_fft; at += POINTS_AT_ONCE) {
+            Row from[SLOTS];
+            EACH(slot, SLOTS)
+                from[slot] = points(rows[row[slot]], n_times, reach, start[slot] - reach + at, spare[slot]);
+            for (Count i = 0; i < POINTS_AT_ONCE; i += LANES) EACH(half, 2) {
+                Vector square[LANES];
+                EACH(k, LANES) square[k] = AT(from[half * LANES + k] + i);
+                transpose(square);
+                EACH(k, LANES) AT(samples + (at + i + k) * SLOTS + half * LANES) = square[k];
+            }
         }
         convolve_block((Point *)samples, n_fft, roots, response);
-        for (Count at = 0; at < step; at += POINTS_AT_ONCE) EACH(slot, SLOTS) {
-            Count t = start[slot] + at, count = least(POINTS_AT_ONCE, least(step - at, n_times - t));
-            double *own = out[row[slot]], *from = samples + (2 * reach + at) * SLOTS + slot;
-            EACH(i, count) own[t + i] = from[i * SLOTS];
+        for (Count at = 0; at < step; at += POINTS_AT_ONCE) {
+            Count count = least(POINTS_AT_ONCE, step - at);
+            for (Count i = 0; i < count; i += LANES) EACH(half, 2) {
+                Vector square[LANES];
+                EACH(k, LANES) square[k] = AT(samples + (2 * reach + at + i + k) * SLOTS + half * LANES);
+                transpose(square);
+                EACH(k, LANES) AT(spare[half * LANES + k] + i) = square[k];
+            }
+            EACH(slot, SLOTS) {
+                Count t = start[slot] + at;
+                if (t < n_times) memcpy(out[row[slot]] + t, spare[slot], least(count, n_times - t) * 8);
+            }
         }
     }
     free(memory);

@@ -45,10 +45,12 @@ class Tape:
     def __init__(self, file: IO[bytes], n_channels: int, n_times: int) -> None:
         self._descriptor, self._n_channels, self._n_times = file.fileno(), n_channels, n_times
         self._blocks: list[slice] = []
+        self._turn = threading.Lock()
 
     def __setitem__(self, where: tuple[slice, slice], block: NDArray[np.float64]) -> None:
         block, times = np.ascontiguousarray(block, np.float64), where[1]
-        written = os.pwrite(self._descriptor, block.data, 8 * self._n_channels * times.start)
+        with self._turn:  # the system would have a second writer spin
+            written = os.pwrite(self._descriptor, block.data, 8 * self._n_channels * times.start)
         self._check(written, block)
         self._blocks.append(times)
 
