@@ -7,15 +7,12 @@ import mne
 import numpy as np
 
 from .. import private_mne
-from ..core import faults
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import MODEST, Bools, Floats, Ints, Means, blocks
 from ..core.blinks import (
     LEAST_BINS,
     Sites,
     bin_width,
     find_eye_events,
-    in_bins,
-    in_pieces,
     piece_spans,
 )
 from ..core.eye_filter import EyeFilter, fit_eye_filter
@@ -24,10 +21,12 @@ from ..core.rows import Rows
 from ..core.sources import Brain
 from ..notices import Notices
 from . import geometry
+from .binning import all_binned, all_pieces, binned_trials, picks_of, some_trials
 from .groups import MIN_CHANNELS_TO_REPAIR, Source, holds_several_caps
 
 EYE_TYPES = ("eeg", *geometry.MEG_TYPES)
 _NOISY = 4
+_PIECES_AT_ONCE = 256
 _MOST_ABSENT_EOG = 0.1
 _AVERAGE_BINS, _HOP_BINS = 7, 40
 
@@ -51,24 +50,6 @@ class Eyes:
     correction: EyeFilter | None
 
 
-def _picks(source: Source, names: Sequence[str]) -> Ints:
-    return np.array([source.epochs.ch_names.index(name) for name in names], int)
-
-
-def _binned(source: Source, names: Sequence[str]) -> tuple[Floats, Bools]:
-    """A run's trials in bins, and the cells that have no usable signal, which are zero."""
-    info, picks = source.epochs.info, _picks(source, names)
-    with np.errstate(invalid="ignore", over="ignore"):
-        binned = in_bins(private_mne.samples(source.epochs), info["sfreq"])[:, picks]
-        absent = faults.unusable(binned).any(axis=2) | (np.ptp(binned, axis=2) == 0)
-    absent |= np.isin(names, info["bads"])
-    for known in (source.flat, source.non_finite):
-        if known is not None:
-            absent |= known[:, picks]
-    binned[absent] = 0
-    return binned, absent
-
-
 def _positions(info: mne.Info, picks: Ints, kind: str) -> Floats:
     """About the head's centre; NaN where unknown."""
     known, positions = geometry.placed(info, picks), np.full((len(picks), 3), np.nan)
@@ -87,18 +68,21 @@ def _brain(info: mne.Info, picks: Ints, kind: str, positions: Floats) -> Floats:
     return gram
 
 
-def _filled(binned: Floats, absent: Bools, positions: Floats) -> Floats:
+def _fill(binned: Floats, absent: Bools, positions: Floats) -> None:
     """Interpolate absent cells roughly, so that they do not pass for a field of the eyes."""
     distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
     kernel = np.nan_to_num(np.exp(-distances / 0.1)) + 0.01 * np.eye(len(positions))
     cells = absent & ~absent.all(axis=1, keepdims=True)
-    filled = np.ascontiguousarray(binned)
-    repair_cells(Rows.of(filled), np.linalg.inv(kernel), None, cells, cells, Rows.of(filled))
-    return filled
+    repair_cells(Rows.of(binned), np.linalg.inv(kernel), None, cells, cells, Rows.of(binned))
 
 
 def study_eyes(
-    sources: Sequence[Source], names: Sequence[str], kind: str, *, correct: bool
+    sources: Sequence[Source],
+    names: Sequence[str],
+    kind: str,
+    *,
+    correct: bool,
+    means: Means = MODEST,
 ) -> Eyes:
     """Look for the eyes in these channels of one type, and in the EOG that all runs have."""
     info = sources[0].epochs.info
@@ -111,19 +95,16 @@ def study_eyes(
     ]
     eog = sorted(n for n in of_type if all(n in source.epochs.ch_names for source in sources))
     every = np.array([*sorted(names), *eog])
-    binned, absent = map(
-        np.concatenate, zip(*(_binned(s, every.tolist()) for s in sources), strict=True)
-    )
+    binned, absent = all_binned(sources, every.tolist(), means)
     is_eog = np.arange(len(every)) >= len(names)
     usable = absent.mean(axis=0) <= np.where(is_eog, _MOST_ABSENT_EOG, 0.95)
-    every, is_eog, binned, absent = (
-        every[usable],
-        is_eog[usable],
-        binned[:, usable],
-        absent[:, usable],
-    )
+    every, is_eog, absent = every[usable], is_eog[usable], absent[:, usable]
+    if not usable.all():
+        for trial in binned:
+            trial[: len(every)] = trial[usable]
+        binned = binned[:, : len(every)]
 
-    picks = _picks(sources[0], every[~is_eog].tolist())
+    picks = picks_of(sources[0], every[~is_eog].tolist())
     positions = np.vstack([_positions(info, picks, kind), np.full((is_eog.sum(), 3), np.nan)])
     sites = Sites.of(positions, is_eog, referenced=kind == "eeg")
     if not sites.suffice:
@@ -131,8 +112,8 @@ def study_eyes(
             f"that needs an EOG channel, or {MIN_CHANNELS_TO_REPAIR} channels with positions, two "
             "of them near the eyes"
         )
-    binned = _filled(binned, absent, positions)
-    pieces = in_pieces(binned)
+    _fill(binned, absent, positions)
+    pieces = all_pieces(binned, means)
     sizes = np.median(np.abs(pieces[:: 1 + len(pieces) // 200]), axis=(0, 2))
     usual = np.median(sizes[~is_eog])
     sites = replace(sites, near=sites.near & (sizes < _NOISY * usual))
@@ -147,9 +128,11 @@ def study_eyes(
         brain = Brain(_brain(info, picks, kind, positions))
         whole = ~absent.any(axis=1)
         if whole.any():
-            brain = brain.within(Rows.of(binned[whole] * scales[:, None]))
+            binned *= scales[:, None]
+            brain = brain.within(Rows.of(binned)[whole])
         if brain.lost is not None:  # medians are not linear, and bring those directions back
-            pieces -= brain.lost @ (brain.lost.T @ pieces)
+            for some in blocks(len(pieces), _PIECES_AT_ONCE):
+                pieces[some] -= brain.lost @ (brain.lost.T @ pieces[some])
         correction = fit_eye_filter(pieces, events, sites, brain.gram)
     starts, _ = piece_spans(binned.shape[2])
     trial, piece = np.divmod(np.flatnonzero(events.upright), len(starts))
@@ -214,18 +197,25 @@ def subtract_eyes(eyes: Eyes, source: Source) -> None:
     if eyes.correction is None:
         return
     epochs, names = source.epochs, [*eyes.names, *eyes.eog]
-    samples, picks, sfreq = private_mne.samples(epochs), _picks(source, names), epochs.info["sfreq"]
+    samples, picks, sfreq = (
+        private_mne.samples(epochs),
+        picks_of(source, names),
+        epochs.info["sfreq"],
+    )
     baseline = _baseline(epochs, picks[: len(eyes.names)])
-    for trial, absent in zip(samples, _binned(source, names)[1], strict=True):
+    absences = np.concatenate(
+        [binned_trials(source, picks, some)[1] for some in some_trials(source)]
+    )
+    for trial, absent in zip(samples, absences, strict=True):
         artifact = _artifact(eyes, trial[picks], absent, sfreq)
         if baseline.any():
             artifact -= artifact[:, baseline].mean(axis=1, keepdims=True)
         trial[picks] -= artifact
 
 
-def average_blink(eyes: Eyes, sources: Sequence[Source]) -> tuple[Floats, Floats]:
+def average_blink(eyes: Eyes, sources: Sequence[Source], means: Means) -> tuple[Floats, Floats]:
     """Times, and the average (names, times) of the blinks about their peak, as the runs now are."""
-    binned = np.concatenate([_binned(source, eyes.names)[0] for source in sources])
+    binned = all_binned(sources, eyes.names, means)[0]
     offsets = np.arange(-_AVERAGE_BINS, _AVERAGE_BINS + 1)
     total, counts = np.zeros((len(eyes.names), len(offsets))), np.zeros(len(offsets))
     for trial, peak in eyes.peaks:

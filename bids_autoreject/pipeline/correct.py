@@ -8,6 +8,7 @@ import numpy as np
 
 from ..cleaning.eyes import EYE_TYPES, Eyes, Undecidable, average_blink, study_eyes, subtract_eyes
 from ..cleaning.groups import Group, Source
+from ..core.arrays import Means
 from ..notices import Notice, listing
 from ..options.settings import Settings
 from ..quality.blinks import RunEyes, blink_notices
@@ -48,10 +49,10 @@ def _what_was_done(eyes: Eyes, kind: str) -> Notice:
     )
 
 
-def _portrait(eyes: Eyes, sources: list[Source], stage: str) -> Arrays:
+def _portrait(eyes: Eyes, sources: list[Source], stage: str, means: Means) -> Arrays:
     if not len(eyes.peaks):
         return {}
-    times, average = average_blink(eyes, sources)
+    times, average = average_blink(eyes, sources, means)
     return {
         "blink_names": np.array(eyes.names),
         "blink_times": times,
@@ -60,14 +61,19 @@ def _portrait(eyes: Eyes, sources: list[Source], stage: str) -> Arrays:
 
 
 def _correct_cohort(
-    so_far: dict[str, tuple[Loaded, RunEyes]], names: tuple[str, ...], kind: str, *, remove: bool
+    so_far: dict[str, tuple[Loaded, RunEyes]],
+    names: tuple[str, ...],
+    kind: str,
+    means: Means,
+    *,
+    remove: bool,
 ) -> dict[str, RunEyes]:
     runs = [run for run, _ in so_far.values()]
     sources = [Source(run.epochs, run.flat, run.non_finite) for run in runs]
     try:
         if kind not in EYE_TYPES:
             raise Undecidable("they are intracranial")
-        eyes = study_eyes(sources, names, kind, correct=remove)
+        eyes = study_eyes(sources, names, kind, correct=remove, means=means)
     except Undecidable as why:
         notice = Notice(
             "eyes", f"The {kind} channels were not corrected for the eyes, because {why}."
@@ -76,13 +82,13 @@ def _correct_cohort(
             label: replace(own, notices=own.notices + (notice,) * remove)
             for label, (_, own) in so_far.items()
         }
-    arrays = _portrait(eyes, sources, "before")
+    arrays = _portrait(eyes, sources, "before", means)
     if eyes.correction:
         for run, source in zip(runs, sources, strict=True):
             subtract_eyes(eyes, source)
             if run.detection is not run.epochs:
                 subtract_eyes(eyes, replace(source, epochs=run.detection))
-        arrays |= _portrait(eyes, sources, "after")
+        arrays |= _portrait(eyes, sources, "after", means)
     return {
         label: RunEyes(
             eyes.blinks[index] if own.blinks is None else eyes.blinks[index] | own.blinks,
@@ -95,7 +101,9 @@ def _correct_cohort(
     }
 
 
-def correct(runs: Mapping[str, Loaded], settings: Settings, fail: Fail) -> dict[str, RunEyes]:
+def correct(
+    runs: Mapping[str, Loaded], settings: Settings, means: Means, fail: Fail
+) -> dict[str, RunEyes]:
     """What the eyes did in each run that does not ``fail``. Correction is in place."""
     remove, found = settings.eye_artifacts == "remove", {label: RunEyes() for label in runs}
     members = [
@@ -107,7 +115,9 @@ def correct(runs: Mapping[str, Loaded], settings: Settings, fail: Fail) -> dict[
         cohort = {label: (runs[label], found.pop(label)) for label in labels if label in found}
         try:
             found |= (
-                _correct_cohort(cohort, group.names, group.kind, remove=remove) if cohort else {}
+                _correct_cohort(cohort, group.names, group.kind, means, remove=remove)
+                if cohort
+                else {}
             )
         except Exception as error:  # some samples may have changed, so there is no second try
             for label in cohort:

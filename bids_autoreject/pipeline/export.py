@@ -37,7 +37,8 @@ def _learn_eyes(
     """Learn again what the epochs were corrected with, from the runs that were pooled for it."""
     workspace = workspace.for_pool(plans.values())
     loaded = {label: load(own, settings, workspace) for label, own in plans.items()}
-    return {label: own.found for label, own in correct(loaded, settings, _raise).items()}
+    corrected = correct(loaded, settings, workspace.means, _raise)
+    return {label: own.found for label, own in corrected.items()}
 
 
 def _remove_common_mode(data: Floats, info: mne.Info, cap: list[int]) -> None:

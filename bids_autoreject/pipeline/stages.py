@@ -52,7 +52,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     n_jobs = workspace.n_jobs
     loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, workspace)), fail)
     host.fitting(loaded)
-    eyes = correct(loaded, settings, fail)
+    eyes = correct(loaded, settings, workspace.means, fail)
     decisions = decide(
         {run: loaded[run] for run in eyes}, settings, request.corrections, workspace.means, fail
     )
