@@ -12,7 +12,7 @@ from ..core.arrays import MODEST, Bools, Floats, Ints, Means, blocks, thread_map
 from ..core.kernels import spline_precision
 from ..core.ridge import choose_ridge, field_precision
 from ..core.rows import Rows
-from ..core.trials import Trials
+from ..core.trials import Trials, laid_out
 from ..notices import Notices, listing
 from . import geometry
 from .caps import several_caps
@@ -181,7 +181,9 @@ def pool_trials(
         parts.append((ptp * ~aside, examined & ~aside, broken & ~aside, non_finite, broken & aside))
     ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
     data = Rows.join(views).having(~examined | broken, Rows.of(np.zeros(views[0].n_times)))
-    trials = Trials(data, ptp, examined, broken, np.zeros(len(ptp), int), [], means)
+    trials = Trials(
+        laid_out(data, means), ptp, examined, broken, np.zeros(len(ptp), int), [], means
+    )
     if group.repairable:
         kernels, chosen = _kernels(sources, group, notices)
         trials = replace(trials, geometry=np.repeat(chosen, sizes))

@@ -59,6 +59,8 @@ class Means:
     n_jobs: int = 1
     allocate: Allocate = np.empty
     """For arrays that grow with the recording."""
+    on_disk: bool = False
+    """Whether the trials lie in a file, where scattered reads are costly."""
 
 
 MODEST = Means()

@@ -13,6 +13,24 @@ from .rows import Rows
 
 MIN_DONORS = 3
 _TRIALS_PER_BLOCK = 32
+_MOST_SCATTERED = 2000
+
+
+def laid_out(data: Rows, means: Means) -> Rows:
+    """The trials (N, Q, T); if they are many and in a file, a copy with each channel in one piece.
+
+    The system reads far more than a signal at a time, so one channel would bring in the whole file.
+    """
+    if not (means.on_disk and len(data) > _MOST_SCATTERED):
+        return data
+    n_trials, n_channels, n_times = data.shape
+    copy = means.allocate((n_channels, n_trials, n_times))
+
+    def fill(rows: slice) -> None:
+        copy[:, rows] = data[rows].transposed().copy()
+
+    thread_map(fill, blocks(n_trials, _TRIALS_PER_BLOCK // 4), means.n_jobs)
+    return Rows.of(copy).transposed()
 
 
 @dataclass(frozen=True)
@@ -85,7 +103,7 @@ class Trials:
         if not (self.precisions and wanted.any()):
             return self.data
         values = self.means.allocate((int(wanted.sum()), self.data.n_times))
-        out = self.data.having(wanted, Rows.of(values))
+        out = self.data.transposed().having(wanted.T, Rows.of(values)).transposed()  # by channel
         for index in np.unique(self.geometry):
             own, precision = wanted & (self.geometry == index)[:, None], self.precisions[index]
             repair_cells(self.data, precision, self.response, unknown, own, out, self.means.n_jobs)

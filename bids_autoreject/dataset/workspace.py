@@ -38,7 +38,7 @@ class Workspace:
     @property
     def means(self) -> Means:
         """As the algorithm takes it."""
-        return Means(self.n_jobs, self.scratch.allocate)
+        return Means(self.n_jobs, self.scratch.allocate, self.epochs_on_disk)
 
     def for_epochs(self, shape: tuple[int, ...]) -> Floats:
         """Room for a run's epochs."""

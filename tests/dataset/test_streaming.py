@@ -18,11 +18,12 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux uses
 ALL_ON_DISK = """
     import os
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or else the worker is no fork, and misses these
+    from bids_autoreject.core import trials
     from bids_autoreject.dataset import workspace
     from bids_autoreject.dataset.signal import segments
     from bids_autoreject.formats import scratch
     workspace.POOL_BYTES = scratch.LARGE_BYTES = scratch.WINDOW_BYTES = 0
-    segments._SAMPLES_PER_READ = 2999
+    segments._SAMPLES_PER_READ, trials._MOST_SCATTERED = 2999, 0
 """
 DISK_FULL = """
     import errno
