@@ -7,15 +7,15 @@ from typing import Any
 
 import mne
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import private_mne
-from ..core.arrays import Bools, Floats, Ints, blocks
+from ..core.arrays import Bools, Floats, Ints
 from ..errors import describe
 from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from .design.trials import Trial
+from .filling import Filling
 from .filtering import Filtered, Filtering, filtered_header, of_types
 from .plan import RunPlan
 from .sensors.anatomy import slices_through
@@ -25,7 +25,6 @@ from .signal.opened import quiet_mne
 from .signal.segments import among
 from .workspace import Workspace
 
-_SAMPLES_AT_ONCE = 1 << 17
 # Of the median peak-to-peak value of a trial, in SI units.
 _PLAUSIBLE = {
     "eeg": (1e-7, 5e-3),
@@ -117,6 +116,7 @@ class _Cutter:
         self, plan: RunPlan, settings: Settings, workspace: Workspace, notices: Notices
     ) -> None:
         self.plan, self.filtering = plan, Filtering(plan, settings, workspace, notices)
+        self.workspace = workspace
         shape = len(plan.cut), plan.info["nchan"], plan.window.n_times
         self.data = workspace.for_epochs(shape)
         self.detection = workspace.for_epochs(shape) if plan.processing.detect_l_freq else None
@@ -126,23 +126,23 @@ class _Cutter:
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
         window, low = self.plan.window, self.plan.processing.detect_l_freq
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
-        rows, starts = np.array(list(firsts))[:, None], np.array(list(firsts.values()))
-
-        def cut_into(target: Floats, channels: Ints, signal: Floats) -> None:
-            epochs = sliding_window_view(signal, window.n_times, axis=1).swapaxes(0, 1)
-            for own in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // epochs[0].size):
-                target[rows[own], channels] = epochs[starts[own]]
+        rows, starts = slice(min(firsts), max(firsts) + 1), np.array(list(firsts.values()))
+        targets = [self.data] + ([] if self.detection is None else [self.detection])
+        plain, *detection = fillings = [
+            Filling(own[rows], starts, self.workspace) for own in targets
+        ]
 
         def cut(part: Filtered) -> list[filters.Fault]:
-            cut_into(self.data, part.rows, part.data)
-            if self.detection is not None:
+            plain.cut(part.rows, part.data)
+            for own in detection:
                 passed = among(part.rows, self.filtering.passed)
-                signal = filters.band_pass(part.data, passed, window.sfreq, low, None)
-                cut_into(self.detection, part.rows, signal)
+                own.cut(part.rows, filters.band_pass(part.data, passed, window.sfreq, low, None))
             return part.faults
 
         for faults in self.filtering.segment(self.plan.timeline.segments[segment], cut):
             self._note(faults, firsts)
+        for filling in fillings:
+            filling.finish()
 
     def _note(self, faults: list[filters.Fault], firsts: dict[int, int]) -> None:
         step, n_times = 1 / float(self.plan.window.ratio), self.plan.window.n_times

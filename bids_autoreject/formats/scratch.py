@@ -21,12 +21,18 @@ LARGE_BYTES = 256 << 20
 """An array of up to this size stays in memory."""
 WINDOW_BYTES = 400 << 20
 """About this much of the files is in this process's memory at a time."""
-_SECONDS_BETWEEN_LOOKS, _ROWS_PER_CALL = 0.01, 512
+_SECONDS_BETWEEN_LOOKS = 0.002
+_ROWS_PER_CALL, _SAMPLES_PER_CALL = 512, 1 << 27  # within the system's limits
 
 
 def is_large(n_bytes: float) -> bool:
     """Whether an array of this size goes to a file."""
     return AVAILABLE and n_bytes > LARGE_BYTES
+
+
+def outgrows_window(n_bytes: float) -> bool:
+    """Whether a mapped array of this size is never in memory as a whole."""
+    return n_bytes > WINDOW_BYTES
 
 
 def _is_in_memory(folder: Path) -> bool:
@@ -48,10 +54,11 @@ class Tape:
         self._turn = threading.Lock()
 
     def __setitem__(self, where: tuple[slice, slice], block: NDArray[np.float64]) -> None:
-        block, times = np.ascontiguousarray(block, np.float64), where[1]
+        rest, times = np.ascontiguousarray(block, np.float64).reshape(-1), where[1]
         with self._turn:  # the system would have a second writer spin
-            written = os.pwrite(self._descriptor, block.data, 8 * self._n_channels * times.start)
-        self._check(written, block)
+            for start in range(0, len(rest), _SAMPLES_PER_CALL):
+                part, offset = rest[start:][:_SAMPLES_PER_CALL], self._n_channels * times.start
+                self._check(os.pwrite(self._descriptor, part.data, 8 * (offset + start)), part)
         self._blocks.append(times)
 
     def __getitem__(self, channels: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -132,6 +139,11 @@ class Scratch:
         weakref.finalize(tape, self._spare.append, file)
         return tape
 
+    def drop_spare_files(self) -> None:
+        """Give back the room of the signals that are gone."""
+        while self._spare:
+            self._spare.pop().close()
+
     def _watch(self) -> None:
         """Hand mapped pages back to the system's cache, which loses no data.
 
@@ -153,5 +165,4 @@ class Scratch:
         self._closed.set()
         if self._maps:
             self._watcher.join()
-        for file in self._spare:
-            file.close()
+        self.drop_spare_files()
