@@ -18,6 +18,8 @@ from .signal.segments import Segment, among
 from .workspace import Workspace
 
 SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
+MOST_THREADS = 8
+"""Each holds some whole channels, and more would only wait for memory."""
 _SAMPLES_AT_ONCE, _FEW_SAMPLES = 3_500_000, 1 << 18
 
 
@@ -78,7 +80,8 @@ class Filtering:
         """Give ``take`` all the channels, a few at a time and on several threads."""
         plan, workspace = self.plan, self.workspace
         with reading(plan.recording.path):
-            segment = Segment.read(self.bands, span, workspace.scratch, workspace.n_jobs)
+            n_jobs = min(workspace.n_jobs, MOST_THREADS)
+            segment = Segment.read(self.bands, span, workspace.scratch, n_jobs)
         lines = self._lines(segment) if self.settings.line_noise == "remove" else []
         if segment.n_times < filters.filter_length(*self.band):
             self.notices.add(
@@ -100,7 +103,7 @@ class Filtering:
     def _each(self, segment: Segment, rows: Ints, work: Callable[[Ints], Any]) -> list[Any]:
         size = channels_at_once(segment.n_times + filters.filter_length(*self.band))
         parts = [rows[part] for part in blocks(len(rows), size)]
-        return thread_map(work, parts, self.workspace.n_jobs)
+        return thread_map(work, parts, min(self.workspace.n_jobs, MOST_THREADS))
 
     def _recorded(self, segment: Segment, rows: Ints) -> tuple[Floats, list[filters.Fault]]:
         filtered = any(self.band[1:]) or self.settings.line_noise == "remove"

@@ -29,8 +29,6 @@ from .signal.opened import Opened, quiet_mne
 from .signal.timeline import Clock, Mark, Timeline, is_artifact, is_mark
 
 MAX_EPOCHS_BYTES = 256 * 10**9
-# The file's own numbers and their conversion to double precision, beside the stretch in hand.
-_COPIES_IF_READ_WHOLE = 2
 
 
 @dataclass(frozen=True)
@@ -66,10 +64,8 @@ class RunPlan:
 
     @property
     def raw_bytes(self) -> int:
-        """The continuous signal in memory, with its resampled copy."""
-        copies = 1 + (self.window.ratio if self.window.ratio != 1 else 0)
-        copies += _COPIES_IF_READ_WHOLE * self.opened.read_whole
-        return int(8 * int(self.info["nchan"]) * self.opened.clock.n_times * copies)
+        """The continuous signal in double precision, as recorded."""
+        return 8 * int(self.info["nchan"]) * self.opened.clock.n_times
 
     @property
     def epochs_bytes(self) -> int:

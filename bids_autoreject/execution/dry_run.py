@@ -114,7 +114,7 @@ class _Summary:
                 ),
                 *[("marked bad", listing(name for name, _ in self.marked.most_common()))]
                 * bool(self.marked),
-                *[("memory", f"each fit in about {self.memory / 1e9:.1f} GB of memory")]
+                *[("memory", f"each fit in about {self.memory / 1e9:.2f} GB of memory")]
                 * bool(self.memory),
                 *self._variants("to change"),
             ]

@@ -1,13 +1,29 @@
-"""How much memory a pool of runs needs, from its headers."""
+"""How much memory a pool of runs needs, from its headers.
+
+The factors are measured: ``make bench ARGS=memory`` holds the estimate against the true peak.
+"""
 
 from ..cleaning.groups import CLEANED_TYPES
+from ..core.blinks import bin_width
+from ..core.thresholds import channels_at_once as fitted_at_once
+from ..dataset.filtering import MOST_THREADS, channels_at_once, of_types
 from ..dataset.plan import RunPlan
+from ..dataset.signal.filters import filter_length
+from ..dataset.workspace import go_to_disk, held_bytes
 from ..errors import AppError, Exit
-from ..options.resources import available_memory
+from ..formats.scratch import WINDOW_BYTES, is_large
+from ..options.resources import address_space_limit, available_cpus, available_memory
 from ..options.settings import Settings
+from ..quality.diagnostics import TRACE_POINTS
 
 BASE_MEMORY = 350 * 10**6
-_EXPORT_COPIES = 4.5
+_MAPPED_BYTES = 1.2 * WINDOW_BYTES
+_COPIES_PER_FILTER = 2.5
+_REPAIRED_SHARE, _MOST_REPAIRED_BYTES = 0.25, 128 << 20
+_BYTES_PER_TRIAL_AND_THREAD = 2000
+_BINNED_COPIES = {"keep": 2, "remove": 3.5}
+# The libraries that write an export hold several copies of what they write.
+_EEGLAB_COPIES, _FIF_COPIES, _BRAINVISION_COPIES = 2.3, 1.2, 4.8
 
 
 def memory_budget(settings: Settings) -> int:
@@ -15,26 +31,70 @@ def memory_budget(settings: Settings) -> int:
     return int(settings.mem_gb * 1e9) if settings.mem_gb else available_memory()
 
 
+def _in_memory(n_bytes: float) -> float:
+    """Of an array that goes to a mapped file if it is large."""
+    return 0 if is_large(n_bytes) and not address_space_limit() else n_bytes
+
+
+def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
+    """The longest stretch of signal, and the channels that the threads are filtering."""
+    todo, n_channels = plan.processing, plan.info["nchan"]
+    n_times = max((stop - start for start, stop in plan.timeline.segments), default=1)
+    padded = n_times + filter_length(plan.info["sfreq"], todo.l_freq, todo.h_freq)
+    at_once = min(channels_at_once(padded) * min(threads, MOST_THREADS), n_channels)
+    copies = _COPIES_PER_FILTER + 2 * plan.window.ratio * (plan.window.ratio > 1)
+    references = 2 * len(of_types(plan.info, "ref_meg")) * settings.regress_reference
+    stretch = 8 * n_channels * n_times
+    return float(
+        plan.opened.copies_held * plan.raw_bytes
+        + stretch * (not is_large(stretch))
+        + 8 * padded * (at_once * copies + references)
+    )
+
+
+def _fitting(plans: list[RunPlan], settings: Settings, threads: int) -> float:
+    """What the largest channel type needs beside the epochs: for the eyes, or else for the fit."""
+    types, window = plans[0].info.get_channel_types(), plans[0].window
+    n_trials, n_channels = (
+        sum(len(plan.cut) for plan in plans),
+        max(map(types.count, CLEANED_TYPES)),
+    )
+    if not (per_channel := 8 * n_trials * window.n_times) * n_channels:
+        return 0
+    binned = per_channel * n_channels / bin_width(window.sfreq)
+    eyes = 2 * _in_memory(binned) + (_BINNED_COPIES[settings.eye_artifacts] - 2) * binned
+    interpolated = per_channel * fitted_at_once(n_trials, n_channels, window.n_times)
+    repaired = min(_REPAIRED_SHARE * per_channel * n_channels, _MOST_REPAIRED_BYTES)
+    traces = n_trials * len(types) * min(window.n_times, TRACE_POINTS)
+    searching = min(threads, n_channels) * n_trials * _BYTES_PER_TRIAL_AND_THREAD
+    return max(eyes, _in_memory(interpolated) + repaired + traces + searching)
+
+
+def _exporting(plan: RunPlan, settings: Settings, threads: int) -> float:
+    """Exports are made one run at a time, once the pool has been let go."""
+    needs = [0.0]
+    if "eeglab" in settings.export:
+        needs.append((_EEGLAB_COPIES + bool(plan.info["projs"])) * plan.epochs_bytes)
+    if "continuous" in settings.export:
+        whole = 8 * plan.info["nchan"] * plan.opened.clock.duration * plan.window.sfreq
+        copies = _FIF_COPIES if plan.recording.datatype == "meg" else _BRAINVISION_COPIES
+        copies += bool(plan.info["projs"] or settings.eeg_reference)
+        needs += [copies * whole, whole + _loading(plan, settings, threads)]
+    return max(needs)
+
+
 def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
-    """Peak bytes: the pooled epochs, plus a raw run (loading) or a working copy (fitting)."""
+    """Peak bytes, if this pool gets all the CPUs."""
     if not plans:
         return BASE_MEMORY
-    pooled, types = sum(plan.epochs_bytes for plan in plans), plans[0].info.get_channel_types()
-    largest_group = max(types.count(kind) for kind in CLEANED_TYPES)
-    working_copy = pooled * largest_group / len(types)
-    copies = working_copy * (2.5 if settings.method == "refined" else 1.5)
-    # The interpolated trials exist for 68 channels at a time.
-    augmented = working_copy * min(68 / largest_group, 1)
-    # Each thread holds some channels' trials several times over; few channels make that count.
-    scratch = 14 * working_copy / largest_group
-    loading = 1.2 * max(plan.raw_bytes for plan in plans)
-    held = pooled * (2.1 if settings.detect_l_freq else 1.1)
-    # The libraries that write an export hold several copies of what they write.
-    exporting = max(
-        _EXPORT_COPIES * max(plan.raw_bytes for plan in plans) * ("continuous" in settings.export),
-        _EXPORT_COPIES * max(plan.epochs_bytes for plan in plans) * ("eeglab" in settings.export),
+    threads, held = settings.nprocs or available_cpus(), float(held_bytes(plans))
+    if go_to_disk(plans):
+        held = 2 * held if address_space_limit() else _MAPPED_BYTES
+    loading = max(_loading(plan, settings, threads) for plan in plans)
+    exporting = max(_exporting(plan, settings, threads) for plan in plans)
+    return int(
+        BASE_MEMORY + max(held + max(loading, _fitting(plans, settings, threads)), exporting)
     )
-    return int(BASE_MEMORY + max(held + max(loading, copies + augmented + scratch), exporting))
 
 
 def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:
@@ -43,6 +103,6 @@ def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:
         f"sub-{label} needs an estimated {needed / 1e9:.2f} GB of memory, "
         f"and {budget / 1e9:.2f} GB "
         "is allowed. Raise --mem-gb or the job's memory, or lower the need with --fit-scope run, "
-        "--resample, --conditions or shorter epochs.",
+        "--resample, --conditions, shorter epochs, fewer --nprocs, or without --export.",
         code,
     )

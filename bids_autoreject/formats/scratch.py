@@ -1,5 +1,6 @@
 """Arrays too large for memory, in files that have no name and so are never left behind."""
 
+import errno
 import math
 import mmap
 import os
@@ -114,7 +115,12 @@ class Scratch:
     def on_disk(self, shape: tuple[int, ...]) -> NDArray[np.float64]:
         """As ``np.empty``, mapped from a file."""
         with self._file(n_bytes := 8 * math.prod(shape)) as file:
-            mapped = mmap.mmap(file.fileno(), n_bytes)
+            try:
+                mapped = mmap.mmap(file.fileno(), n_bytes)
+            except OSError as error:
+                if error.errno == errno.ENOMEM:  # a limit on address space counts files too
+                    raise MemoryError from error
+                raise
         with self._lock:
             if not self._maps:
                 self._watcher.start()

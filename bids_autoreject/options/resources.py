@@ -47,11 +47,17 @@ def available_cpus() -> int:
     return max(1, min(limits))
 
 
+def address_space_limit() -> int | None:
+    """Bytes, as ``ulimit -v`` and some schedulers set them. Mapped files count against it."""
+    cap = psutil.Process().rlimit(psutil.RLIMIT_AS)[0] if sys.platform == "linux" else 0
+    return int(cap) if cap > 0 else None
+
+
 def available_memory() -> int:
     """Bytes: the least of the machine's memory, cgroup limits and the address-space limit."""
     limits = [float(psutil.virtual_memory().total)]
     for folder in _cgroups("memory"):
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
-    if sys.platform == "linux" and (cap := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+    if cap := address_space_limit():
         limits.append(cap)
     return int(min(limits))

@@ -22,7 +22,8 @@ from ..core.thresholds import Threshold
 from ..dataset.plan import RunPlan
 
 GOOD, BAD, REPAIRED, UNSEEN = range(4)
-_TRACE_POINTS, _CURVE_POINTS, _BINS, _EVOKED_POINTS, _FREQUENCIES = 160, 60, 30, 400, 300
+TRACE_POINTS = 160
+_CURVE_POINTS, _BINS, _EVOKED_POINTS, _FREQUENCIES = 60, 30, 400, 300
 _SAMPLES_AT_ONCE, _PARTIAL_SUMS = 1 << 17, 8
 
 
@@ -49,8 +50,8 @@ def _finite(values: Floats) -> Floats:
 
 def _traces(values: Floats) -> tuple[Any, Any]:
     """``traces_as_bytes``, after long traces are cut down to the two extremes of each bin."""
-    if values.shape[-1] > _TRACE_POINTS:
-        values = native.outlines(Rows.of(values), _TRACE_POINTS // 2)
+    if values.shape[-1] > TRACE_POINTS:
+        values = native.outlines(Rows.of(values), TRACE_POINTS // 2)
     return traces_as_bytes(values)
 
 
@@ -63,7 +64,7 @@ def traces_as_bytes(values: Floats) -> tuple[Any, Any]:
 
 
 def _room_for_traces(shape: tuple[int, ...], n_times: int) -> tuple[Any, Any]:
-    levels = np.empty((*shape, min(n_times, _TRACE_POINTS)), np.uint8)
+    levels = np.empty((*shape, min(n_times, TRACE_POINTS)), np.uint8)
     return levels, np.empty((*shape, 2), np.float32)
 
 

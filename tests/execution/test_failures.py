@@ -28,7 +28,7 @@ SABOTAGE = """
         "mne.io.BaseRaw, 'get_data'",
         "mne.bem, 'get_fitting_dig'",
         "mne.BaseEpochs, 'set_eeg_reference'",
-        "mne.BaseEpochs, 'save'",
+        "mne.epochs, '_save_split'",
     ],
 )
 def test_a_fault_at_any_stage_is_one_runs_alone(ds, target):

@@ -12,7 +12,7 @@ from bids_autoreject.derivatives.folder import prepare_output
 from bids_autoreject.derivatives.staging import staging
 from bids_autoreject.options import resources
 
-from ..helpers import COMMAND, cli, make_raw, results, validator_errors
+from ..helpers import COMMAND, cli, events_table, make_raw, results, validator_errors
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_no_process_with_threads_is_forked(ds, tmp_path, threaded):
     words = [sys.executable, script, ds.root, ds.out, "participant"]
     printed = subprocess.run(words, capture_output=True, text=True, check=True).stdout
     assert printed.split() == ["started", *["1", "1"] * (not threaded)]
-    assert len(results(ds.out)) == 20
+    assert len(results(ds.out)) == 24
 
 
 def test_the_memory_estimate_counts_a_file_that_is_read_whole(ds):
@@ -192,4 +192,17 @@ def test_the_memory_estimate_counts_a_file_that_is_read_whole(ds):
         text = ds.run("--mem-gb", 0.1, code=64)
         estimates[extension] = float(re.search(r"estimated ([\d.]+) GB", text)[1]) * 1e9
         path.unlink()
-    assert estimates[".set"] - estimates[".fif"] > 8 * 19 * 400_000
+    assert estimates[".set"] - estimates[".fif"] > 0.6 * 4 * 19 * 400_000  # rounded to 10 MB
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux uses temporary files")
+def test_epochs_that_go_to_disk_are_not_counted_as_memory(ds):
+    ds.add(make_raw(seconds=3000), events=events_table(range(1, 2000)))
+
+    def estimate(seconds):
+        text = ds.run("--tmax", seconds, "--mem-gb", 0.1, "--nprocs", 2, code=64)
+        return float(re.search(r"estimated ([\d.]+) GB", text)[1])
+
+    # The epochs take 0.9, 3 and 27 GB.
+    assert estimate(30) > max(estimate(100), 1.3)
+    assert estimate(900) < 2.5

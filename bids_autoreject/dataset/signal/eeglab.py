@@ -45,7 +45,10 @@ def _open(path: Path, notices: Notices) -> Opened:
     except TypeError:  # as for a file of epochs; any other cause fails that reader too
         return from_epochs(lambda: mne.read_epochs_eeglab(path))
     if raw.filenames[0].suffix != ".fdt":
-        return from_raw(raw, lambda: mne.io.read_raw_eeglab(path))
+        # Newer versions of MNE keep the file's own numbers, which are mostly in single precision.
+        share = max(path.stat().st_size / (8 * raw.n_times * raw.info["nchan"]), 0.5)
+        opened = from_raw(raw, lambda: mne.io.read_raw_eeglab(path))
+        return replace(opened, copies_held=float(share + raw.preload))
     sibling = path.with_suffix(".fdt")
     if sibling.exists() and _named_data_file(path) != sibling.name:
         message = f"{path.name} names a former data file; {sibling.name} was used."

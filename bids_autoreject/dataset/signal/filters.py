@@ -76,7 +76,7 @@ def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool)
 
 @lru_cache(8)
 def _fir(sfreq: float, low: float | None, high: float | None) -> Floats:
-    return np.asarray(mne.filter.create_filter(None, sfreq, low, high))
+    return np.asarray(mne.filter.create_filter(None, sfreq, low, high, verbose="error"))
 
 
 def filter_length(sfreq: float, low: float | None, high: float | None) -> int:

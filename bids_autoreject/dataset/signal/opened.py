@@ -65,8 +65,8 @@ class Opened:
     annotations: list[Mark] = field(default_factory=list)
     first_samp: int = 0
     stored: Stored | None = None
-    read_whole: bool = False
-    """Whether ``bands`` must load the whole file, however little of it is wanted."""
+    copies_held: float = 0
+    """How much a reader that loads the whole file holds, against the signal in double precision."""
     unscaled_units: dict[str, str] = field(default_factory=dict)
     """The channels whose unit MNE did not know and took for volts, with that unit."""
 
@@ -95,14 +95,19 @@ def _header(info: mne.Info) -> mne.Info:
 
 def from_raw(raw: mne.io.BaseRaw, reread: Callable[[], mne.io.BaseRaw] | None = None) -> Opened:
     """Describe ``raw``. If it keeps its samples in memory, ``reread`` lets it go until needed."""
-    bands = [] if reread else one_band(raw)
+    held = [] if reread else one_band(raw)
+
+    def bands() -> list[Band]:
+        # Two threads would each load the file.
+        return [replace(band, access="in turn") for band in one_band(reread())] if reread else held
+
     return Opened(
         info=_header(raw.info),
         clock=Clock(float(raw.info["sfreq"]), int(raw.n_times)),
-        bands=lambda: one_band(reread()) if reread else bands,
+        bands=bands,
         annotations=as_marks(raw.annotations, raw.first_time),
         first_samp=int(raw.first_samp),
-        read_whole=reread is not None or is_sequential(raw),
+        copies_held=float(reread is not None or is_sequential(raw)),
     )
 
 
@@ -118,7 +123,7 @@ def from_epochs(read: Callable[[], mne.BaseEpochs]) -> Opened:
     names = {code: composed(name) for name, code in epochs.event_id.items()}
     stored = Stored(len(epochs.times), epochs.tmin, [names[code] for code in epochs.events[:, 2]])
     clock = Clock(float(epochs.info["sfreq"]), stored.n_times * len(stored.conditions))
-    return Opened(_header(epochs.info), clock, end_to_end, stored=stored, read_whole=True)
+    return Opened(_header(epochs.info), clock, end_to_end, stored=stored, copies_held=2)
 
 
 @contextmanager
