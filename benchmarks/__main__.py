@@ -4,12 +4,13 @@ import sys
 
 import mne
 
-from . import commands, engine
+from . import commands, engine, studies
 from .tools import machine, table
 
 ALL = (
-    *(engine.speed, engine.scaling, engine.stability),
-    *(commands.whole_command, commands.parallel, commands.large_dataset, commands.memory),
+    *(engine.speed, engine.ransac, engine.scaling, engine.stability),
+    *(commands.whole_command, commands.parallel, commands.large_dataset),
+    *(studies.large_meg, studies.length, studies.memory),
 )
 
 if __name__ == "__main__":

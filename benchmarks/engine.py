@@ -9,12 +9,10 @@ import autoreject
 import mne
 import numpy as np
 
-from bids_autoreject import AutoReject
+from bids_autoreject import AutoReject, Ransac
 
-from .recordings import eegbci, simulated_meg
-from .tools import seconds
-
-Row = tuple[str, str, str]
+from .recordings import eegbci, simulated_meg, study_eeg
+from .tools import Row, seconds
 
 
 def _ours(epochs: mne.BaseEpochs, repeats: int = 5, **options: object) -> float:
@@ -24,7 +22,8 @@ def _ours(epochs: mne.BaseEpochs, repeats: int = 5, **options: object) -> float:
 
 def speed() -> Iterator[Row]:
     """``fit_transform``, both at their defaults with two jobs; nothing is cached between calls."""
-    for name, epochs, repeats in (("EEG", eegbci("001"), 3), ("MEG", simulated_meg(), 1)):
+    cases = ("EEG", study_eeg(), 1), ("MEG", simulated_meg(), 1), ("EEG", eegbci("001"), 3)
+    for name, epochs, repeats in cases:
         peer = autoreject.AutoReject(n_jobs=2, verbose=False)
         theirs = median(seconds(partial(peer.fit_transform, epochs)) for _ in range(repeats))
         shape = " × ".join(map(str, epochs.get_data(copy=False).shape))
@@ -35,6 +34,21 @@ def speed() -> Iterator[Row]:
                 f"{ours:.2f} s against {theirs:.1f} s",
                 f"{theirs / ours:.0f} times faster",
             )
+
+
+def ransac() -> Iterator[Row]:
+    """``Ransac.fit_transform``, both at their defaults with two jobs."""
+    for name, epochs in (("EEG", eegbci("001")), ("gradiometers", simulated_meg(100).pick("grad"))):
+        ours, theirs = (
+            seconds(partial(make(n_jobs=2, verbose=False).fit_transform, epochs))
+            for make in (Ransac, autoreject.Ransac)
+        )
+        shape = " × ".join(map(str, epochs.get_data(copy=False).shape))
+        yield (
+            f"Ransac, {name} {shape}",
+            f"{ours:.2f} s against {theirs:.1f} s",
+            f"{theirs / ours:.0f} times faster",
+        )
 
 
 def scaling() -> Iterator[Row]:

@@ -1,14 +1,20 @@
 """Timing and printing for the benchmarks."""
 
 import platform
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from bids_autoreject.formats.versions import software_versions
 from bids_autoreject.options.resources import available_cpus, available_memory
+
+Row = tuple[str, str, str]
+"""What was measured, the figures, and their ratio."""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -28,6 +34,21 @@ def quietly(argv: Sequence[str]) -> None:
     done = subprocess.run(argv, capture_output=True, text=True, check=False)
     if done.returncode:
         raise RuntimeError(done.stderr)
+
+
+def plain_mne(folder: Path, output: Path) -> list[str]:
+    """The command line of the MNE script that ours is compared with."""
+    return [sys.executable, str(Path(__file__).with_name("plain_mne.py")), str(folder), str(output)]
+
+
+def taking_turns(argvs: Sequence[Sequence[str]], output: Path, repeats: int = 5) -> list[float]:
+    """Median times of commands that take turns, each into an empty folder."""
+    times = []
+    for argv in list(argvs) * repeats:
+        shutil.rmtree(output, ignore_errors=True)
+        output.mkdir()
+        times.append(seconds(partial(quietly, argv)))
+    return [median(times[index :: len(argvs)]) for index in range(len(argvs))]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,59 +1,13 @@
 """MEF3 and NWB, as their own libraries write them."""
 
-from datetime import UTC, datetime
-
 import numpy as np
-import pynwb
 import pytest
-from pymef.mef_session import MefSession
+
+from benchmarks.ieeg_files import write_mef, write_nwb
 
 from ..helpers import NAMES, ONSETS, events_table, make_raw, plain_epochs, tsv
 
-START = 1_500_000_000 * 10**6
 WHOLE, PAUSED = [(0, 3600)], [(0, 1050), (1750, 3600)]
-
-
-def write_mef(path, raw, stretches):
-    session = MefSession(str(path), None, new_session=True)
-    for name, signal in zip(raw.ch_names, raw.get_data(), strict=True):
-        stored = 0
-        for number, (start, stop) in enumerate(stretches):
-            details = {
-                "sampling_frequency": 100,
-                "units_conversion_factor": 0.001,
-                "units_description": "microvolts",
-                "start_sample": stored,
-            }
-            span = START + start * 10**4, START + stop * 10**4
-            session.write_mef_ts_segment_metadata(
-                name, number, None, None, *span, details, {"recording_time_offset": 0}
-            )
-            samples = np.round(signal[start:stop] * 1e9).astype("i4")
-            session.write_mef_ts_segment_data(name, number, None, None, 500, samples)
-            stored += stop - start
-
-
-def write_nwb(path, raw, stretches, labelled=True):
-    file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
-    group = file.create_electrode_group("grid", "grid", "cortex", file.create_device("amplifier"))
-    if labelled:
-        file.add_electrode_column("label", "The contact")
-    for name in raw.ch_names:
-        file.add_electrode(group=group, location="cortex", **({"label": name} if labelled else {}))
-    kept = np.concatenate([np.arange(*stretch) for stretch in stretches])
-    timing = {"timestamps": 5 + kept / 100} if len(stretches) > 1 else {"rate": 100.0}
-    gains = np.linspace(1, 2, len(NAMES))
-    series = pynwb.ecephys.ElectricalSeries(
-        name="ieeg",
-        data=np.round(raw.get_data()[:, kept].T * 1e9 / gains).astype("i4"),
-        electrodes=file.create_electrode_table_region(list(range(len(NAMES))), "all"),
-        conversion=1e-9,
-        channel_conversion=gains,
-        **timing,
-    )
-    file.add_acquisition(series)
-    with pynwb.NWBHDF5IO(path, "w") as writer:
-        writer.write(file)
 
 
 def add(ds, extension, raw, stretches=WHOLE, **details):

@@ -1,0 +1,61 @@
+"""MEF3 and NWB, as their own libraries write them. The tests use these too."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+import mne
+import numpy as np
+import pynwb
+from pymef.mef_session import MefSession
+
+Stretches = list[tuple[int, int]]
+"""The first and the last sample, exclusive, of each part that is kept."""
+
+_START = 1_500_000_000 * 10**6
+
+
+def write_mef(path: Path, raw: mne.io.BaseRaw, stretches: Stretches) -> None:
+    """A segment for each stretch."""
+    sfreq = round(raw.info["sfreq"])
+    session = MefSession(str(path), None, new_session=True)
+    for name, signal in zip(raw.ch_names, raw.get_data(), strict=True):
+        stored = 0
+        for number, (start, stop) in enumerate(stretches):
+            details = {
+                "sampling_frequency": sfreq,
+                "units_conversion_factor": 0.001,
+                "units_description": "microvolts",
+                "start_sample": stored,
+            }
+            span = [_START + edge * 10**6 // sfreq for edge in (start, stop)]
+            session.write_mef_ts_segment_metadata(
+                name, number, None, None, *span, details, {"recording_time_offset": 0}
+            )
+            samples = np.round(signal[start:stop] * 1e9).astype("i4")
+            session.write_mef_ts_segment_data(name, number, None, None, 500, samples)
+            stored += stop - start
+
+
+def write_nwb(path: Path, raw: mne.io.BaseRaw, stretches: Stretches, labelled: bool = True) -> None:
+    """With a time for each sample if there are several stretches."""
+    sfreq = raw.info["sfreq"]
+    file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
+    group = file.create_electrode_group("grid", "grid", "cortex", file.create_device("amplifier"))
+    if labelled:
+        file.add_electrode_column("label", "The contact")
+    for name in raw.ch_names:
+        file.add_electrode(group=group, location="cortex", **({"label": name} if labelled else {}))
+    kept = np.concatenate([np.arange(*stretch) for stretch in stretches])
+    timing = {"timestamps": 5 + kept / sfreq} if len(stretches) > 1 else {"rate": sfreq}
+    gains = np.linspace(1, 2, len(raw.ch_names))
+    series = pynwb.ecephys.ElectricalSeries(
+        name="ieeg",
+        data=np.round(raw.get_data()[:, kept].T * 1e9 / gains).astype("i4"),
+        electrodes=file.create_electrode_table_region(list(range(len(raw.ch_names))), "all"),
+        conversion=1e-9,
+        channel_conversion=gains,
+        **timing,
+    )
+    file.add_acquisition(series)
+    with pynwb.NWBHDF5IO(path, "w") as writer:
+        writer.write(file)

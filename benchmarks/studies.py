@@ -1,0 +1,101 @@
+"""The whole command at the size of real studies: its time, its growth and its memory."""
+
+import contextlib
+import re
+import shutil
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+
+from .large import write_eeg, write_meg, write_night
+from .recordings import data_folder
+from .tools import Row, command, plain_mne, taking_turns
+
+_FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".fif.gz", ".nwb", ".mefd")
+
+
+def large_meg() -> Iterator[Row]:
+    """Start-up and report included."""
+    with TemporaryDirectory() as scratch:
+        bids, out = write_meg(Path(scratch, "bids"), 3, 400), Path(scratch, "out")
+        argvs = command(bids, out, "participant"), plain_mne(bids / "sub-01/meg", out)
+        ours, theirs = taking_turns(argvs, out, 3)
+    yield (
+        "Three MEG runs of 400 s, against plain MNE",
+        f"{ours:.1f} s against {theirs:.1f} s",
+        f"{ours / theirs:.2f} times the time",
+    )
+
+
+def length() -> Iterator[Row]:
+    """The short run stays in memory, and the long one goes through files."""
+    with TemporaryDirectory() as scratch:
+        out = Path(scratch, "out")
+        roots = [write_night(Path(scratch, str(hours)), hours) for hours in (8, 0.8)]
+        long, short = taking_turns([command(root, out, "participant") for root in roots], out, 3)
+    yield (
+        "A night of 8 hours, against a tenth of it",
+        f"{long:.1f} s against {short:.1f} s",
+        f"{long / short:.1f} times the time",
+    )
+
+
+def _peak_bytes(argv: Sequence[str]) -> int:
+    """The resident memory of a command and its workers together, looked at every 10 ms."""
+    peak, process = 0, psutil.Popen(argv, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))
+        time.sleep(0.01)
+    if process.returncode:
+        raise RuntimeError(f"{argv} ended with {process.returncode}")
+    return peak
+
+
+def _vendor_sample(name: str, root: Path) -> Path:
+    """A few seconds from a real system, as no library writes these formats."""
+    samples, stem = data_folder() / "meg", root / "sub-01/meg/sub-01_task-x_meg"
+    stem.parent.mkdir(parents=True)
+    (root / "dataset_description.json").write_text('{"Name": "sample"}')
+    if name == "KIT":
+        shutil.copyfile(samples / "kit/test.sqd", stem.with_suffix(".sqd"))
+    elif name == "CTF":
+        (folder := stem.with_suffix(".ds")).mkdir()
+        for path in (samples / "ctf/somMDYO-18av.ds").glob("somMDYO-18av.*"):
+            shutil.copyfile(path, folder / f"{stem.name}{path.suffix}")
+    else:
+        stem.mkdir()
+        for own, theirs in (("c,rfDC", "pdf"), ("config", "config"), ("hs_file", "hs")):
+            shutil.copyfile(samples / f"bti/test_{theirs}_linux", stem / own)
+    return root
+
+
+def _memory(name: str, write: Callable[[Path], Path], *options: str) -> Row:
+    with TemporaryDirectory() as scratch:
+        argv = command(write(Path(scratch, "bids")), Path(scratch, "out"), "participant", *options)
+        plan = subprocess.run([*argv, "--dry-run"], capture_output=True, text=True, check=True)
+        start = time.perf_counter()
+        peak, took = _peak_bytes(argv) / 1e9, time.perf_counter() - start
+    estimate = float(re.findall(r"in about ([\d.]+) GB", plan.stdout)[0])
+    return (
+        f"Memory: {name}",
+        f"{peak:.2f} GB, estimated {estimate:.2f} GB ({took:.0f} s)",
+        f"the estimate is {estimate / peak:.2f} times the peak",
+    )
+
+
+def memory() -> Iterator[Row]:
+    """The true peak against the estimate of ``--dry-run``."""
+    yield _memory("ds000117's size", lambda root: write_meg(root, 6, 500, eeg=True))
+    yield _memory("a night of sleep", write_night)
+    for extension in _FORMATS:
+        yield _memory(
+            f"15 minutes as {extension}", partial(write_eeg, extension=extension, seconds=900)
+        )
+    for name in ("CTF", "KIT", "BTi"):
+        yield _memory(f"a {name} sample", partial(_vendor_sample, name), "--fixed-length", "0.02")
