@@ -125,4 +125,4 @@ def test_relative_paths_mean_the_same_on_a_worker(ds, people, cluster, tmp_path)
     given = ["--montage", "here/cap.sfp", "--participant-label", "here/labels.txt"]
     ds.command(*shared, *given, "--dask-scheduler", cluster.scheduler.address, cwd=tmp_path)
     assert results(tmp_path / "remote") == results(tmp_path / "local")
-    assert len(results(tmp_path / "remote")) == 20
+    assert len(results(tmp_path / "remote")) == 24

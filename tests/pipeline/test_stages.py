@@ -49,9 +49,11 @@ def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
     measures = measure({RUN: (run.plan, decisions)}, {RUN: (run.spread, None)})[RUN]
     assert (measures.statuses[4], measures.statuses[8]) == ("repaired", "rejected")
     np.testing.assert_array_equal(buffer, as_loaded)
-    assert len(apply(run, decisions, settings, 1).epochs) == 29
-    replaced = decisions.cells.repaired & ~decisions.dropped[:, None]
-    np.testing.assert_array_equal((buffer != as_loaded).any(axis=-1), replaced)
+    cleaned, kept = apply(run, decisions, settings, 1).epochs._data, ~decisions.dropped
+    assert len(cleaned) == 29
+    assert np.shares_memory(cleaned, buffer)
+    changed = (cleaned != as_loaded[kept]).any(axis=-1)
+    np.testing.assert_array_equal(changed, decisions.cells.repaired[kept])
     assert not settings.output_dir.exists()
 
 
