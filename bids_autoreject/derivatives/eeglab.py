@@ -1,5 +1,7 @@
 """The saved epochs as an EEGLAB set, which ERPLAB and FieldTrip read too."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ..cleaning import geometry
@@ -10,6 +12,15 @@ from .store import Finished
 
 # MATLAB's older format holds no more in one variable; every reader opens it, so it comes first.
 _OLD_FORMAT_BYTES = 2**31 - 2**20
+_TEXT_BYTES = 116
+
+
+def _blank_the_date(path: Path) -> None:
+    """The file begins with free text that says when it was made; the same input gives one file."""
+    with path.open("r+b") as file:
+        text = file.read(_TEXT_BYTES).partition(b", Created on")[0]
+        file.seek(0)
+        file.write(text.ljust(_TEXT_BYTES))
 
 
 def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished:
@@ -40,6 +51,7 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
             ref_channels=list(run.info["Settings"]["eeg_reference"]) or "common",
             fmt="v5" if 4 * data.size < _OLD_FORMAT_BYTES else "v7.3",
         )
+        _blank_the_date(stage.folder / name)
         if info["bads"]:
             message = (
                 f"An EEGLAB set cannot mark channels, so its {listing(info['bads'])} must be left "

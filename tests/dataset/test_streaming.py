@@ -53,12 +53,7 @@ def test_the_files_depend_on_neither_disk_nor_threads(ds, tmp_path, extension, o
     (temporary := tmp_path / "temporary").mkdir()
     environment = os.environ | {"TMPDIR": str(temporary)}
     ds.command("--nprocs", 3, *options.split(), before=ALL_ON_DISK, env=environment)
-    on_disk = results(ds.out)
-    assert on_disk.keys() == in_memory.keys()
-    # A MATLAB file holds the time at which it was written.
-    assert [
-        name for name in on_disk if on_disk[name] != in_memory[name] and ".set" not in name
-    ] == []
+    assert results(ds.out) == in_memory
     assert not list(temporary.iterdir())
     assert snapshot(ds.root) == before
 
