@@ -65,3 +65,20 @@ int outlines(Row *rows, Count n_rows, const Count *edges, Count n_bins, double *
     }
     return 0;
 }
+
+// Each row about its mean and times `taper`, as `n_out` numbers that end in zeros.
+int tapered(Row *rows, Count n_rows, Count n_times, Row taper, Count n_out, float *out) {
+    EACH(i, n_rows) {
+        Row row = rows[i];
+        Vector sums[2] = {0};
+        Count t = 0;
+        for (; t + 2 * LANES <= n_times; t += 2 * LANES) EACH(k, 2) sums[k] += AT(row + t + k * LANES);
+        double mean = total(sums[0] + sums[1]);
+        for (; t < n_times; t++) mean += row[t];
+        mean /= n_times;
+        float *own = out + i * n_out;
+        EACH(k, n_times) own[k] = (row[k] - mean) * taper[k];
+        memset(own + n_times, 0, (n_out - n_times) * sizeof(float));
+    }
+    return 0;
+}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled.library import call
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, Singles
 from .rows import Rows
 
 
@@ -46,6 +46,14 @@ def outlines(rows: Rows, n_bins: int) -> Floats:
     edges = np.arange(n_bins + 1, dtype=np.int64) * rows.n_times // n_bins
     out = np.empty((*rows.addresses.shape, 2 * n_bins))
     call("outlines", rows.table, rows.addresses.size, edges, n_bins, out)
+    return out
+
+
+def tapered(rows: Rows, taper: Floats, length: int) -> Singles:
+    """Each signal about its mean and times ``taper``, with zeros up to ``length``."""
+    out = np.empty((*rows.addresses.shape, max(length, rows.n_times)), np.float32)
+    sizes = rows.addresses.size, rows.n_times
+    call("tapered", rows.table, *sizes, _as(float, taper, rows.n_times), out.shape[-1], out)
     return out
 
 

@@ -89,17 +89,19 @@ def _averages(
     rows, at_once = np.flatnonzero(trials), max(1, _SAMPLES_AT_ONCE // (len(picks) * n_times))
     traces = _room_for_traces((len(samples) * (stage == "before"), len(picks)), n_times)
 
+    signals = Rows.of(samples)[:, picks]
+
     def sums(own: Ints) -> tuple[Floats, Floats]:
         total, power = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown)))
         for part in blocks(len(own), at_once):
-            values = _finite(samples[np.ix_(own[part], picks)])
+            values = _finite(signals[own[part]].copy())
             total += values.sum(axis=0)
             if stage == "before":
                 traces[0][own[part]], traces[1][own[part]] = _traces(values)
-            values -= values.mean(axis=-1, keepdims=True)
-            tapered = np.zeros((*values.shape[:2], n_fft), np.float32)  # enough for a picture
-            np.multiply(values, taper, out=tapered[..., :n_times])
-            spectra = rfft(tapered)[..., shown].astype(complex)
+            # Single precision is enough for a picture.
+            spectra = rfft(native.tapered(Rows.of(values), taper, n_fft))[..., shown].astype(
+                complex
+            )
             power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
         return total, power
 

@@ -163,6 +163,14 @@ def test_outlines(rng, n_times):
         np.testing.assert_array_equal(pairs, expected)
 
 
+@given(RANDOM, TIMES, st.integers(0, 9))
+def test_tapered(rng, n_times, n_zeros):
+    rows, taper = 5 + rng.normal(size=(2, 3, n_times)), rng.random(n_times)
+    expected = (rows - rows.mean(axis=-1, keepdims=True)) * taper
+    found = native.tapered(Rows.of(rows), taper, n_times + n_zeros)
+    np.testing.assert_allclose(found, np.pad(expected, [(0, 0), (0, 0), (0, n_zeros)]), atol=1e-6)
+
+
 def test_rows_are_indexed_as_their_array_and_keep_it_alive():
     data = np.random.default_rng(0).normal(size=(6, 5, 8))
     for view in (data, data[::-2, 1:], data[..., ::2], data.mT, data.astype("f4")):
