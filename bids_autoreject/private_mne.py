@@ -1,7 +1,8 @@
 """Every use of a private MNE name, so that an MNE upgrade has one place to break."""
 
+import copy
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .core.arrays import Floats, Ints, blocks, thread_map
+from .core.arrays import Floats, Ints, Singles, blocks, thread_map
 
 _SAMPLES_AT_ONCE = 1 << 18
 
@@ -40,6 +41,25 @@ def samples(loaded: mne.BaseEpochs | mne.io.BaseRaw) -> Floats:
     """The samples themselves, to change in place; ``get_data`` does not promise a view."""
     data: Floats = loaded._data
     return data
+
+
+def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], Floats] | None:
+    """If single precision holds a FIF file's numbers: their reader, and each channel's factor.
+
+    Their product is what ``get_data`` gives, to the last bit.
+    """
+    is_plain = not raw.preload and raw._comp is None and raw._projector is None
+    if not (isinstance(raw, mne.io.Raw) and is_plain and raw.orig_format in ("short", "single")):
+        return None
+    unscaled = copy.copy(raw)
+    unscaled._cals = np.ones(raw._cals.shape, np.float32)
+
+    def read(start: int, stop: int) -> Singles:
+        block = np.zeros((raw.info["nchan"], stop - start), np.float32)
+        unscaled._read_segment(start, stop, data_buffer=block)
+        return block
+
+    return read, np.array(raw._cals, float).ravel()
 
 
 def subtract_baseline(

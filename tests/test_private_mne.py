@@ -7,7 +7,7 @@ import pytest
 
 from bids_autoreject import private_mne
 
-from .helpers import make_epochs
+from .helpers import make_epochs, make_raw
 
 
 @pytest.fixture
@@ -70,3 +70,20 @@ def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts):
     for preload in (True, False):
         assert_same(*(mne.read_epochs(path, preload=preload) for path in (paths[0], theirs)))
     assert_same(epochs, before)
+
+
+@pytest.mark.parametrize("fmt", ["short", "single", "int", "double"])
+def test_stored_numbers_are_exact_or_not_offered(tmp_path, fmt):
+    raw = make_raw(first_samp=13, seconds=400)
+    for channel, factor in zip(raw.info["chs"], np.geomspace(1e-8, 3e-7, 19), strict=True):
+        channel["cal"] = factor
+    raw = mne.io.RawArray(raw.get_data(), raw.info, 13)
+    parts = raw.save(tmp_path / "x_raw.fif", fmt=fmt, split_size=2_200_000)
+    assert len(parts) > 1
+    stored = private_mne.stored_numbers(raw := mne.io.read_raw_fif(parts[0]))
+    assert (stored is None) == (fmt in ("int", "double"))
+    if stored:
+        read, factors = stored
+        np.testing.assert_array_equal(
+            read(7, 39_990) * factors[:, None], raw.get_data(None, 7, 39_990)
+        )

@@ -9,7 +9,7 @@ import tempfile
 import threading
 import weakref
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import psutil
@@ -49,32 +49,38 @@ class Tape:
     one large write is several times quicker than many small ones, or those to a mapped file.
     """
 
-    def __init__(self, file: IO[bytes], n_channels: int, n_times: int) -> None:
+    def __init__(self, file: IO[bytes], n_channels: int, n_times: int, dtype: type) -> None:
         self._descriptor, self._n_channels, self._n_times = file.fileno(), n_channels, n_times
+        self._dtype = np.dtype(dtype)
         self._blocks: list[slice] = []
         self._turn = threading.Lock()
 
-    def __setitem__(self, where: tuple[slice, slice], block: NDArray[np.float64]) -> None:
-        rest, times = np.ascontiguousarray(block, np.float64).reshape(-1), where[1]
+    def _offset(self, times: slice, n_samples: int) -> int:
+        return int(self._dtype.itemsize * (self._n_channels * times.start + n_samples))
+
+    def __setitem__(self, where: tuple[slice, slice], block: NDArray[Any]) -> None:
+        samples, times = np.ascontiguousarray(block, self._dtype).reshape(-1), where[1]
         with self._turn:  # the system would have a second writer spin
-            for start in range(0, len(rest), _SAMPLES_PER_CALL):
-                part, offset = rest[start:][:_SAMPLES_PER_CALL], self._n_channels * times.start
-                self._check(os.pwrite(self._descriptor, part.data, 8 * (offset + start)), part)
+            for start in range(0, len(samples), _SAMPLES_PER_CALL):
+                part = samples[start : start + _SAMPLES_PER_CALL]
+                self._check(
+                    os.pwrite(self._descriptor, part.data, self._offset(times, start)), part
+                )
         self._blocks.append(times)
 
-    def __getitem__(self, channels: NDArray[np.int64]) -> NDArray[np.float64]:
-        rows = np.empty((len(channels), self._n_times))
+    def __getitem__(self, channels: NDArray[np.int64]) -> NDArray[Any]:
+        rows = np.empty((len(channels), self._n_times), self._dtype)
         steps = np.diff(channels, prepend=-2)
         starts = np.flatnonzero((steps != 1) | (np.arange(len(steps)) % _ROWS_PER_CALL == 0))
         for first, neighbours in zip(channels[starts], np.split(rows, starts[1:]), strict=True):
             for times in self._blocks:
                 part = neighbours[:, times]
-                offset = 8 * (self._n_channels * times.start + int(first) * part.shape[1])
+                offset = self._offset(times, int(first) * part.shape[1])
                 self._check(os.preadv(self._descriptor, list(part), offset), part)
         return rows
 
     @staticmethod
-    def _check(n_bytes: int, moved: NDArray[np.float64]) -> None:
+    def _check(n_bytes: int, moved: NDArray[Any]) -> None:
         if n_bytes != moved.nbytes:
             raise AppError(
                 "A temporary file was cut short. Set TMPDIR to a sound disk with room, then run "
@@ -131,17 +137,18 @@ class Scratch:
         """As ``np.empty``, but on disk if it is large."""
         return self.on_disk(shape) if is_large(8 * math.prod(shape)) else np.empty(shape)
 
-    def signal(self, n_channels: int, n_times: int) -> Tape | NDArray[np.float64]:
+    def signal(self, n_channels: int, n_times: int, dtype: type = float) -> Tape | NDArray[Any]:
         """Room for a stretch of recording."""
-        if not is_large(n_bytes := 8 * n_channels * n_times):
-            return np.empty((n_channels, n_times))
+        if not is_large(8 * n_channels * n_times):  # as the estimate of memory has it
+            return np.empty((n_channels, n_times), dtype)
+        n_bytes = np.dtype(dtype).itemsize * n_channels * n_times
         # The last run's file is quicker to write over than a new one is to fill.
         file = self._spare.pop() if self._spare else None
         if file and os.fstat(file.fileno()).st_size < n_bytes:
             file.close()
         if not file or file.closed:
             file = self._file(n_bytes)
-        tape = Tape(file, n_channels, n_times)
+        tape = Tape(file, n_channels, n_times, dtype)
         weakref.finalize(tape, self._spare.append, file)
         return tape
 

@@ -13,7 +13,7 @@ import mne
 import numpy as np
 
 from ... import private_mne
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, Singles
 from ...errors import AppError, describe
 from ...formats.text import composed
 from .timeline import Clock, Mark
@@ -33,12 +33,16 @@ class Band:
     """How many of the recording's samples one of theirs lasts."""
     access: Literal["parallel", "in turn", "whole"] = "in turn"
     """Whether blocks can be read by several threads, by one, or only at the price of the whole."""
+    stored: tuple[Callable[[int, int], Singles], Floats] | None = None
+    """A reader of blocks in half the bytes, and the factors that make them SI units."""
 
     @classmethod
     def of(cls, raw: mne.io.BaseRaw, rows: Ints, step: Fraction = Fraction(1)) -> "Band":
         """The channels that MNE reads."""
         band = cls(rows, float(raw.info["sfreq"]), int(raw.n_times), raw.get_data, step)
-        return replace(band, access="whole" if is_sequential(raw) else "parallel")
+        if is_sequential(raw):
+            return replace(band, access="whole")
+        return replace(band, access="parallel", stored=private_mne.stored_numbers(raw))
 
 
 def is_sequential(raw: mne.io.BaseRaw) -> bool:

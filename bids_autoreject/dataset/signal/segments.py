@@ -2,17 +2,22 @@
 
 import math
 import threading
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints, blocks, thread_map
-from ...formats.scratch import Scratch, Tape
+from ...formats.scratch import Scratch
 from .filters import Fault, bridge_faults, resample
 from .opened import Band
 
 _SAMPLES_PER_READ = 1 << 20
+
+_Channels = Callable[[Ints], Floats]
+"""Gives a copy of some of a band's channels."""
 
 
 def _own_samples(band: Band, start: int, stop: int) -> tuple[int, int]:
@@ -30,21 +35,25 @@ def _at_common_rate(band: Band, own: Floats, triggers: Ints, start: int, stop: i
     return resample(padded, triggers, band.step)[:, skipped : skipped + stop - start]
 
 
-def _read(band: Band, span: tuple[int, int], scratch: Scratch, n_jobs: int) -> Floats | Tape:
+def _read(band: Band, span: tuple[int, int], scratch: Scratch, n_jobs: int) -> _Channels:
     first, last = _own_samples(band, *span)
     if band.access == "whole" or len(band.rows) * (last - first) <= _SAMPLES_PER_READ:
-        return band.read(None, first, last)
-    signal = scratch.signal(len(band.rows), last - first)
+        return band.read(None, first, last).__getitem__
+    read, factors = band.stored or (partial(band.read, None), None)
+    signal = scratch.signal(len(band.rows), last - first, float if factors is None else np.float32)
     # Where reads must take turns, one block is still stored while the next is read.
     turn = threading.Lock() if band.access == "in turn" else nullcontext()
 
     def copy(times: slice) -> None:
         with turn:
-            block = band.read(None, first + times.start, first + times.stop)
+            block = read(first + times.start, first + times.stop)
         signal[:, times] = block
 
+    def channels(picks: Ints) -> Floats:
+        return signal[picks] if factors is None else signal[picks] * factors[picks, None]
+
     thread_map(copy, blocks(last - first, 1 + _SAMPLES_PER_READ // len(band.rows)), n_jobs)
-    return signal
+    return channels
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ class Segment:
     """The samples as recorded, in memory or on disk."""
 
     span: tuple[int, int]
-    parts: list[tuple[Band, Floats | Tape]]
+    parts: list[tuple[Band, _Channels]]
 
     @classmethod
     def read(
@@ -77,7 +86,7 @@ class Segment:
         for band, signal in self.parts:
             if not len(picks := np.flatnonzero(np.isin(band.rows, rows))):
                 continue
-            own, names, first = signal[picks], band.rows[picks], _own_samples(band, *self.span)[0]
+            own, names, first = signal(picks), band.rows[picks], _own_samples(band, *self.span)[0]
             own_examined, own_triggers = (among(names, some) for some in (examined, triggers))
             for fault in bridge_faults(own, own_examined, band.sfreq, filtered=filtered):
                 spans = np.ceil((fault.spans + first) * float(band.step)).astype(int) - start
