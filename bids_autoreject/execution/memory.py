@@ -8,7 +8,6 @@ from ..core.blinks import bin_width
 from ..core.thresholds import channels_at_once as fitted_at_once
 from ..dataset.filtering import MOST_THREADS, channels_at_once, of_types
 from ..dataset.plan import RunPlan
-from ..dataset.signal.filters import filter_length
 from ..dataset.workspace import go_to_disk, held_bytes
 from ..errors import AppError, Exit
 from ..formats.scratch import WINDOW_BYTES, is_large
@@ -18,7 +17,7 @@ from ..quality.diagnostics import TRACE_POINTS
 
 BASE_MEMORY = 350 * 10**6
 _MAPPED_BYTES = 1.2 * WINDOW_BYTES
-_COPIES_PER_FILTER = 2.5
+_COPIES_PER_FILTER, _FILTER_CYCLES = 2.5, 3.3
 _REPAIRED_SHARE, _MOST_REPAIRED_BYTES = 0.25, 128 << 20
 _BYTES_PER_TRIAL_AND_THREAD = 2000
 _BINNED_COPIES = {"keep": 2, "remove": 3.5}
@@ -40,7 +39,8 @@ def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
     """The longest stretch of signal, and the channels that the threads are filtering."""
     todo, n_channels = plan.processing, plan.info["nchan"]
     n_times = max((stop - start for start, stop in plan.timeline.segments), default=1)
-    padded = n_times + filter_length(plan.info["sfreq"], todo.l_freq, todo.h_freq)
+    # Designing the filter would take a slow import.
+    padded = n_times + round(_FILTER_CYCLES * plan.info["sfreq"] / min(todo.l_freq or 2, 2))
     at_once = min(channels_at_once(padded) * min(threads, MOST_THREADS), n_channels)
     copies = _COPIES_PER_FILTER + 2 * plan.window.ratio * (plan.window.ratio > 1)
     references = 2 * len(of_types(plan.info, "ref_meg")) * settings.regress_reference
