@@ -10,6 +10,7 @@ from .arrays import Bools, Floats, Ints
 from .rows import Rows
 
 _TAIL, _GAP = 0.05, 2
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,21 @@ class Curve:
         """The error of any threshold; infinite below the first candidate."""
         steps = np.searchsorted(self.candidates, thresholds, side="right")
         return np.asarray(np.concatenate([[np.inf], self.errors])[steps])
+
+
+def with_exact_ties(ptp: Floats) -> Floats:
+    """Values (..., N), with those that differ only by rounding all set to the largest of them.
+
+    Trials that overlap often share their extremes. Rounding would otherwise order them, and with
+    that deal the folds, differently on each kind of processor.
+    """
+    order = np.argsort(-ptp)
+    falling = np.take_along_axis(ptp, order, -1)
+    is_new = -np.diff(falling, prepend=np.inf) > _ROUNDING * falling
+    firsts = np.maximum.accumulate(is_new * np.arange(ptp.shape[-1]), axis=-1)
+    tied = np.empty(ptp.shape)
+    np.put_along_axis(tied, order, np.take_along_axis(falling, firsts, -1), -1)
+    return tied
 
 
 def squared_errors(rows: Rows, order: Ints, held_out: Bools) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import native
 from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
-from .curve import Curve, error_curve, mean_curve, squared_errors
+from .curve import Curve, error_curve, mean_curve, squared_errors, with_exact_ties
 from .folds import MIN_TRIALS, balanced_folds, threshold_folds
 from .rows import Rows
 from .trials import Trials
@@ -55,7 +55,9 @@ def local_thresholds(
         real = trials.data[np.ix_(kept, channels)].transposed()
         interpolated = copies[np.ix_(kept if augment else [], channels % at_once)].transposed()
         low, high = native.extremes(interpolated)
-        real_ptp, copy_ptp = trials.ptp[np.ix_(kept, channels)].T, high - low
+        real_ptp, copy_ptp = map(
+            with_exact_ties, (trials.ptp[np.ix_(kept, channels)].T, high - low)
+        )
         rows, ptp = Rows.join([real, interpolated], axis=1), np.hstack([real_ptp, copy_ptp])
         held_out = threshold_folds(real_ptp, copy_ptp, seed)
         curves = [error_curve(rows[i], ptp[i], held_out[i]) for i in range(len(channels))]
@@ -97,7 +99,7 @@ def global_threshold(
     usable = np.flatnonzero(~trials.broken.any(axis=1))
     if len(usable) < MIN_TRIALS:
         return None
-    largest = trials.ptp[usable].max(axis=1)
+    largest = with_exact_ties(trials.ptp[usable].max(axis=1))
     order, ptp = np.argsort(largest), np.sort(largest)
     if isinstance(cv, int):
         held_out = balanced_folds(largest, cv, 1, np.random.default_rng(seed))

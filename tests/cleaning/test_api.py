@@ -72,6 +72,20 @@ def test_fit_then_transform_saved_or_pickled_is_fit_transform(epochs, tmp_path, 
 
 
 @pytest.mark.parametrize("refine", [False, True])
+def test_rounding_does_not_decide_between_trials_that_overlap(data, refine):
+    raw = mne.io.read_raw(next(data.glob("p300-invaders/sub-01/eeg/*_eeg.vhdr")), preload=True)
+    raw.set_montage("colin27_1005", match_case=False).crop(0, 100).filter(0.1, 40)
+    events = mne.make_fixed_length_events(raw, duration=0.15)
+    found = []
+    for scale in (1, 1 + 1e-9, 1e6):
+        epochs = mne.Epochs(raw.copy().rescale(scale), events, preload=True)
+        log = AutoReject(refine=refine, verbose=False).fit(epochs).get_reject_log(epochs)
+        limit = get_rejection_threshold(epochs, verbose=False)["eeg"] / scale
+        found.append((log.labels.tolist(), log.bad_epochs.tolist(), f"{limit:.9g}"))
+    assert found[0] == found[1] == found[2]
+
+
+@pytest.mark.parametrize("refine", [False, True])
 def test_result_ignores_threads_channel_order_and_scale(epochs, refine):
     cleaned, log = clean(epochs, refine=refine)
     other, other_log = clean(epochs.copy().reorder_channels(NAMES[::-1]), n_jobs=2, refine=refine)
