@@ -10,7 +10,7 @@ shift 2
 
 app=(bids_autoreject)
 # app=(apptainer run --bind "$bids:$bids:ro" --bind "$out" "$PWD/bids_autoreject.sif")
-resources=(--cpus-per-task=2 --mem=8G --time=00:30:00)
+resources=(--cpus-per-task=2 --mem=4G --time=00:30:00)
 at_once=50
 
 mkdir -p "$out" slurm-logs
