@@ -1,7 +1,11 @@
 """Cut a planned run's epochs from its filtered segments."""
 
+import mmap
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from itertools import groupby
 from typing import Any
 
@@ -9,7 +13,7 @@ import mne
 import numpy as np
 
 from .. import private_mne
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, thread_map
 from ..errors import describe
 from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices, listing
@@ -123,6 +127,18 @@ class _Cutter:
         self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
         self.holes: list[tuple[int, int, Bools]] = []
 
+    def warm_up(self) -> None:
+        """Take the epochs' pages from the system while the first run waits for slow imports."""
+
+        def imports() -> None:
+            import_module("pandas")
+            filters.filter_length(*self.filtering.band)
+
+        pages = self.data.reshape(-1)[:: mmap.PAGESIZE // self.data.itemsize]
+        parts = [] if self.workspace.epochs_on_disk else np.array_split(pages, 4)
+        steps: list[Callable[[], None]] = [imports, *(partial(np.copyto, own, 0) for own in parts)]
+        thread_map(lambda step: step(), steps, self.workspace.n_jobs)
+
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
         window, low = self.plan.window, self.plan.processing.detect_l_freq
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
@@ -189,6 +205,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
     notices = Notices()
     cutter = _Cutter(plan, settings, workspace, notices)
     with quiet_mne():
+        cutter.warm_up()
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
         epochs = detection = _as_epochs(plan, cutter.data, workspace.n_jobs, notices)

@@ -5,6 +5,7 @@ would break as a whole, and its memory goes back to the system.
 """
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import platform
@@ -57,6 +58,7 @@ def _work(job: Job, threads: int, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     _keep_freed_memory()
+    gc.freeze()  # the libraries hold no garbage, and are slow to search
     threading.Thread(target=_die_with_parent, daemon=True).start()
     pipe.send(process_participant(job, threads, lambda level, text: pipe.send((level, text))))
 

@@ -95,7 +95,8 @@ def _averages(
         total, power = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown)))
         for part in blocks(len(own), at_once):
             values = _finite(signals[own[part]].copy())
-            total += values.sum(axis=0)
+            for trial in values:
+                total += trial
             if stage == "before":
                 traces[0][own[part]], traces[1][own[part]] = _traces(values)
             # Single precision is enough for a picture.
