@@ -135,7 +135,9 @@ class _Cutter:
             filters.filter_length(*self.filtering.band)
 
         pages = self.data.reshape(-1)[:: mmap.PAGESIZE // self.data.itemsize]
-        parts = [] if self.workspace.epochs_on_disk else np.array_split(pages, 4)
+        # A reader that loads the whole file needs that room for a moment.
+        later = self.workspace.epochs_on_disk or self.plan.opened.copies_held
+        parts = [] if later else np.array_split(pages, 4)
         steps: list[Callable[[], None]] = [imports, *(partial(np.copyto, own, 0) for own in parts)]
         thread_map(lambda step: step(), steps, self.workspace.n_jobs)
 
