@@ -21,8 +21,9 @@ from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
 from ..quality.averages import Averages, power_spectra
 from .joining import Saved, joint_header, treatment
+from .names import EVOKED, SPECTRA
+from .runs import Finished
 from .staging import Stage, as_json
-from .store import EVOKED, SPECTRA, Finished
 
 _SAMPLES_AT_ONCE = 1 << 21
 

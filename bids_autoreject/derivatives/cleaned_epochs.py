@@ -15,7 +15,8 @@ from ..formats.tables import MISSING, to_number
 from ..notices import Notices, listing
 from .folder import is_ours
 from .joining import Saved, joint_header
-from .store import Finished, Store, Unfinished, participants_in
+from .runs import Finished, Unfinished
+from .store import Store, participants_in
 
 _Labels = str | int | Sequence[str | int] | None
 _Wanted = dict[str, list[str]]

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..options.selection import Selection
-from .store import Finished, Store, Unfinished, is_selected
+from .runs import Finished, Unfinished, is_selected
+from .store import Store
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from ..formats.tables import MISSING, read_table, to_number
 from ..formats.text import read_json
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notices
+from .runs import Finished
 from .staging import Stage, as_json, as_tsv, writing
-from .store import Finished
 
 REJECTED = "BAD_autoreject_rejected"
 _ONLY_HERE = "bad in the continuous export, but repaired in the epochs"

@@ -7,8 +7,8 @@ import numpy as np
 from ..cleaning import geometry
 from ..notices import Notice, listing
 from .joining import Saved
+from .runs import Finished
 from .staging import Stage, writing
-from .store import Finished
 
 # MATLAB's older format holds no more in one variable; every reader opens it, so it comes first.
 _OLD_FORMAT_BYTES = 2**31 - 2**20

@@ -8,8 +8,8 @@ from .. import __version__
 from ..errors import AppError, Exit
 from ..formats.text import read_json
 from ..formats.versions import FORMAT_VERSION, check_version
+from .names import EVOKED, SPECTRA
 from .staging import Stage, as_json, as_tsv, staging
-from .store import EVOKED, SPECTRA
 
 NAME = "bids_autoreject"
 GROUP_FILES = ("group.html", "participants.tsv", "participants.json", "runs.tsv", "runs.json")

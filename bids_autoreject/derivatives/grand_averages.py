@@ -9,8 +9,9 @@ from ..quality.averages import Averages, GrandAverage, grand_average
 from .averages import averages_of, families, write_averages
 from .cohort import participant_of
 from .folder import retract_grand_averages
+from .names import EVOKED, SPECTRA
+from .runs import Finished
 from .staging import Stage
-from .store import EVOKED, SPECTRA, Finished
 
 
 @dataclass(frozen=True)

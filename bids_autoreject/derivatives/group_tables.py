@@ -6,8 +6,8 @@ from typing import Any
 from ..formats.names import natural
 from ..quality.tallies import run_figures, type_figures, type_worth
 from .cohort import Cohort, participant_of
+from .runs import Finished, Unfinished
 from .staging import as_json, as_tsv
-from .store import Finished, Unfinished
 
 SI_UNITS = {"mag": "T", "grad": "T/m"}
 _COUNTS = {

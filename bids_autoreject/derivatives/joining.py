@@ -12,7 +12,7 @@ from ..cleaning.groups import CLEANED_TYPES
 from ..errors import AppError
 from ..formats.tables import MISSING
 from ..notices import Notices, listing
-from .store import Finished
+from .runs import Finished
 
 # A point in the middle of the brain and four near its surface, in metres from between the ears.
 _BRAIN = np.array([[0, 0, 4], [7, 0, 4], [-7, 0, 4], [0, 7, 4], [0, -7, 4]]) / 100

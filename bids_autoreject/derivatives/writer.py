@@ -16,9 +16,10 @@ from ..notices import Notices
 from ..options.settings import Settings
 from . import run_tables
 from .fif import save_epochs, stored_names
+from .names import SIDECAR, Stems
 from .result import Result
+from .runs import Finished
 from .staging import Stage, as_json, as_tsv, writing
-from .store import SIDECAR, Finished, Stems
 
 _REQUIRED = {
     "eeg": ("EEGReference",),

@@ -2,8 +2,9 @@
 
 from ..dataset.layout import Recording
 from ..derivatives.folder import retract_group_files
+from ..derivatives.runs import Finished, Unfinished
 from ..derivatives.staging import Stage
-from ..derivatives.store import Finished, Store, Unfinished
+from ..derivatives.store import Store
 from ..derivatives.writer import describe_source
 from ..options.config import dump_config
 from .job import Job
@@ -16,7 +17,7 @@ class Ledger:
         self.job, self.stage = job, stage
         self.store = Store(job.settings.output_dir, job.label)
         self.earlier = self.store.finished()
-        self.records = {record.label: record for record in self.store.unfinished()}
+        self.records = {record.label: record for record in self.store.statuses.read()}
         self.changed = False
 
     def results_of(self, label: str) -> list[Finished]:
@@ -37,14 +38,14 @@ class Ledger:
         record = Unfinished(describe_source(recording), status, message)
         if self.records.get(record.label) != record:
             self.about_to_change()
-            self.store.record(self.stage, record)
+            self.store.statuses.write(self.stage, record)
             self.records[record.label] = record
 
     def forget(self, label: str) -> None:
         """Remove a run's record, if it has one."""
         if self.records.pop(label, None):
             self.about_to_change()
-            self.store.forget(label)
+            self.store.statuses.remove(label)
 
     def remove(self, results: list[Finished]) -> None:
         """Delete earlier results."""

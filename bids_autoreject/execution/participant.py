@@ -12,8 +12,8 @@ from ..dataset.plan import RunPlan
 from ..dataset.signal.opened import quiet_mne
 from ..dataset.workspace import Workspace
 from ..derivatives.averages import update_averages
+from ..derivatives.runs import Finished, is_selected
 from ..derivatives.staging import staging
-from ..derivatives.store import Finished, is_selected
 from ..derivatives.writer import Destination
 from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
@@ -79,7 +79,7 @@ class _Host:
         return Destination(self.ledger.stage, stems, inputs, replaces)
 
     def written(self, run: Finished) -> Finished:
-        self.ledger.store.forget_review(run.label)
+        self.ledger.store.reviews.remove(run.label)
         self.ledger.forget(run.label)
         self.outcome += Outcome(finished=1)
         counts = run.info["Summary"]["Trials"].items()
@@ -109,7 +109,7 @@ def _leave_complete(runs: list[Recording], host: _Host) -> None:
             if old.info["FormatVersion"] == 1 and old.review is None and downloaded:
                 old = replace(old, review=review(old, recording, host.survey.request))
                 ledger.about_to_change()
-                ledger.store.record_review(ledger.stage, old)
+                ledger.store.reviews.write(ledger.stage, old)
             reviewed.append((old, old.outdated))
     tell_notices(reviewed, host.tell)
 

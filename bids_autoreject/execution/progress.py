@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..derivatives.store import Finished, name_runs
+from ..derivatives.runs import Finished, name_runs
 from ..notices import Notice
 from .job import DOING, STEP, Tell
 

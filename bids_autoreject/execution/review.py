@@ -6,7 +6,7 @@ from ..cleaning.groups import CLEANED_TYPES, find_groups
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..derivatives import outdated
-from ..derivatives.store import Finished
+from ..derivatives.runs import Finished
 from ..errors import AppError
 from ..formats.tables import read_table
 from ..notices import Notices

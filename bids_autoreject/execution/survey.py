@@ -14,7 +14,9 @@ from ..dataset.design.kinds import CONTINUOUS
 from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
 from ..derivatives.folder import source_moved
-from ..derivatives.store import Finished, Stems, Store, is_selected, output_stems
+from ..derivatives.names import Stems, output_stems
+from ..derivatives.runs import Finished, is_selected
+from ..derivatives.store import Store
 from ..errors import AppError, Exit
 from ..formats.names import natural
 from ..formats.text import is_downloaded

@@ -16,8 +16,8 @@ from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.continuous import channels_to_mark, write_continuous
 from ..derivatives.eeglab import write_eeglab
+from ..derivatives.runs import Finished
 from ..derivatives.staging import Stage
-from ..derivatives.store import Finished
 from ..errors import AppError
 from ..notices import Notice
 from ..options.settings import Settings

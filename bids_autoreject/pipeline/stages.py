@@ -7,7 +7,7 @@ from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.result import Result
-from ..derivatives.store import Finished
+from ..derivatives.runs import Finished
 from ..derivatives.writer import Destination, write
 from ..quality.measures import measure
 from .apply import apply

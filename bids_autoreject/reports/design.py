@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..derivatives.cohort import participant_of
-from ..derivatives.store import Finished
+from ..derivatives.runs import Finished
 from ..formats.names import natural
 from ..notices import listing
 from .page import read_diagnostics, task_title

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..derivatives.cohort import Cohort, participant_of
 from ..derivatives.grand_averages import Study
-from ..derivatives.store import Finished
+from ..derivatives.runs import Finished
 from ..formats.names import natural
 from ..notices import Notice, listing
 from ..options.settings import flag

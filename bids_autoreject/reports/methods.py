@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..cleaning.model import GROSS_FACTOR
-from ..derivatives.store import Finished
+from ..derivatives.runs import Finished
 from ..formats.names import natural
 from ..quality.tallies import run_figures
 from .page import TYPE_NAMES, display_unit

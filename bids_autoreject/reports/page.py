@@ -12,8 +12,8 @@ import numpy as np
 from markupsafe import Markup
 
 from .. import __version__
+from ..derivatives.runs import Finished
 from ..derivatives.staging import as_json
-from ..derivatives.store import Finished
 from ..formats.archive import read_archive
 
 TYPE_NAMES = {

@@ -5,8 +5,9 @@ from typing import Any
 
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.averages import averages_of, families
+from ..derivatives.runs import Finished
 from ..derivatives.staging import Stage
-from ..derivatives.store import Finished, Store
+from ..derivatives.store import Store
 from ..formats.names import natural
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing

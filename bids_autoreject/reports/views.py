@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Ints
+from ..derivatives.runs import Finished
 from ..derivatives.staging import as_json
-from ..derivatives.store import Finished
 from ..quality.averages import Averages
 from ..quality.diagnostics import REPAIRED, traces_as_bytes
 from .averages import averages_view
