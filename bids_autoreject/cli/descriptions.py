@@ -116,7 +116,8 @@ def options_page() -> str:
         "`subject` and `dataset` are aliases of the levels. Long options take "
         "hyphens or underscores.",
         "In a `--config` file an option is a key without the dashes, such as `tmax = 0.8` or",
-        '`conditions = ["face*"]`; paths there are relative to the file.',
+        '`conditions = ["face*"]`; paths there are relative to the file. A task can have',
+        "[options of its own](running.md#the-study-file).",
     ]
     for group, table in rows.items():
         lines += ["", f"## {group}", "", "| Option | Meaning |", "|---|---|", *table]

@@ -28,7 +28,11 @@ POSITIONALS = {
 }
 # What acts on the command itself, and so is no part of the settings: flag, value, help.
 COMMANDS = (
-    ("--config", "FILE", "TOML file of options, as each run saves them. The command line wins."),
+    (
+        "--config",
+        "FILE",
+        "Study file (TOML) of options, for all tasks or each. The command line wins.",
+    ),
     ("--demo", "DIR", "Simulate a small dataset in DIR and run both levels on it."),
     ("--bids-exec-spec", None, "Print the Boutiques descriptor."),
     ("--version", None, "Print the version."),
@@ -114,11 +118,11 @@ def make_settings(given: dict[str, Any]) -> tuple[Settings, str]:
                 f"{flag(name)}: {given[name]} does not exist. Check the path.", Exit.NO_INPUT
             )
     if "config" in given:
-        from ..options.config import read_config
+        from ..options.config import overruled, read_config
 
-        saved = read_config(given["config"])
-        if values.keys() & {"baseline", "no_baseline"}:
-            saved = {k: v for k, v in saved.items() if k not in ("baseline", "no_baseline")}
-        values = saved | values
+        values = overruled(read_config(given["config"]), values)
     bids_dir, output_dir = (Path(given[name]).resolve() for name in ("BIDS_DIR", "OUTPUT_DIR"))
-    return Settings(bids_dir, output_dir, **values), LEVELS[given["LEVEL"]]
+    settings = Settings(bids_dir, output_dir, **values)
+    for task in settings.tasks:
+        settings.for_task(task)  # a table that contradicts itself is refused before any work
+    return settings, LEVELS[given["LEVEL"]]

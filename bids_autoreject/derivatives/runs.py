@@ -38,6 +38,11 @@ class Finished:
         return str(self.source["Label"])
 
     @property
+    def task(self) -> str:
+        """The task's label."""
+        return str(self.source["Entities"].get("task", MISSING))
+
+    @property
     def notices(self) -> list[Notice]:
         """What was inferred, and what is in doubt."""
         return self.outdated + [Notice(**entry) for entry in self.info["Notices"]]

@@ -68,7 +68,7 @@ class Store:
         entities = (name.entities if name else {}) | {"sub": self.label}
         return {"Label": label, "Entities": entities, "Datatype": datatype, "File": label}
 
-    def command(self) -> str | None:
-        """The command that last changed these results."""
+    def commands(self) -> str | None:
+        """The commands that have changed these results, one on each line, oldest first."""
         path = self.logs / "command.txt"
         return path.read_text("utf-8").strip() if path.is_file() else None

@@ -132,7 +132,8 @@ class _Summary:
 
 def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> None:
     """Add a pool of runs to its task's summary; with -v, print each of them too."""
-    settings, own = survey.settings, {label: _Summary({label}) for label in pool}
+    request = survey.request_for(pool)
+    settings, own = request.settings, {label: _Summary({label}) for label in pool}
     task.runs |= set(pool)
 
     def fail(label: str, error: Exception) -> None:
@@ -140,7 +141,7 @@ def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> Non
         for summary in (task, own[label]):
             (summary.skipped if idle else summary.problems).append(f"{label}: {describe(error)}")
 
-    plans = each(pool, lambda label: load.plan(pool[label], survey.request), fail)
+    plans = each(pool, lambda label: load.plan(pool[label], request), fail)
     needed, budget = memory_needed(list(plans.values()), settings), memory_budget(settings)
     task.memory = max(task.memory, needed)
     if plans and needed > budget:

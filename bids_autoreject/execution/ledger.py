@@ -4,18 +4,16 @@ from ..dataset.layout import Recording
 from ..derivatives.folder import retract_group_files
 from ..derivatives.runs import Finished, Unfinished
 from ..derivatives.staging import Stage
-from ..derivatives.store import Store
 from ..derivatives.writer import describe_source
-from ..options.config import dump_config
-from .job import Job
+from .provenance import save_command, save_settings
+from .survey import Survey
 
 
 class Ledger:
     """Every change goes through here, so that a command with nothing to do touches no file."""
 
-    def __init__(self, job: Job, stage: Stage) -> None:
-        self.job, self.stage = job, stage
-        self.store = Store(job.settings.output_dir, job.label)
+    def __init__(self, survey: Survey, stage: Stage) -> None:
+        self.survey, self.job, self.store, self.stage = survey, survey.job, survey.store, stage
         self.earlier = self.store.finished()
         self.records = {record.label: record for record in self.store.statuses.read()}
         self.changed = False
@@ -29,9 +27,16 @@ class Ledger:
         if not self.changed:
             self.store.report.unlink(missing_ok=True)
             retract_group_files(self.job.settings.output_dir)
-            self.stage.write(self.store.logs / "settings.toml", dump_config(self.job.settings))
-            self.stage.write(self.store.logs / "command.txt", self.job.command + "\n")
+            selected = {recording.label for recording in self.survey.selected}
+            staying = [old for old in self.earlier if old.label not in selected]
+            save_settings(self.survey, staying, self.stage)
+            save_command(self.survey, self.stage)
             self.changed = True
+
+    def finish(self) -> None:
+        """Save the settings of the results as they now are: the job may have been stopped early."""
+        if self.changed:
+            save_settings(self.survey, self.store.finished(), self.stage)
 
     def record(self, recording: Recording, status: str, message: str) -> None:
         """Say why a run has no result."""

@@ -1,5 +1,6 @@
 """The participant level: check all that can be checked first, then hand out the jobs."""
 
+import difflib
 import logging
 from collections.abc import Generator
 from contextlib import ExitStack, closing
@@ -9,7 +10,7 @@ from ..dataset.design.events import WINDOW, is_selected
 from ..dataset.design.kinds import CONTINUOUS
 from ..dataset.design.task import Designs
 from ..dataset.index import select
-from ..dataset.layout import participant_labels
+from ..dataset.layout import Participant, participant_labels
 from ..dataset.sensors.templates import template
 from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
@@ -90,11 +91,28 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
     return [survey for survey in surveys if survey.selected]
 
 
-def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...]) -> None:
-    """Refuse patterns that match nothing anywhere; this ends at the first table that matches."""
+def _check_task_tables(settings: Settings) -> None:
+    """A table for a mistyped task would silently leave the real one at the other settings."""
+    root, found = settings.bids_dir, set[str]()
+    for label in participant_labels(root) if settings.tasks else ():
+        found |= {recording.task for recording in Participant(root, label).recordings}
+        if found >= settings.tasks.keys():
+            return
+    for task in sorted(settings.tasks.keys() - found):
+        near = difflib.get_close_matches(task, found, 1)
+        raise AppError(
+            f"--config has a table [task.{task}], but {root} has no such task. "
+            + (f"Did you mean {near[0]}?" if near else f"It has: {listing(sorted(found))}."),
+            Exit.USAGE,
+        )
+
+
+def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...], tasks: set[str]) -> None:
+    """Refuse patterns that match nothing in these tasks; the first table that matches ends it."""
     seen: dict[str, None] = {}
     for survey in surveys:
-        for recording in {(r.task, r.datatype): r for r in survey.selected}.values():
+        examples = {(r.task, r.datatype): r for r in survey.selected if r.task in tasks}
+        for recording in examples.values():
             windowed = survey.designs.of(survey.participant, recording).kind == CONTINUOUS
             names = (
                 [WINDOW] if windowed else survey.designs.conditions(survey.participant, recording)
@@ -107,6 +125,19 @@ def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...]) -> None:
         f"{listing(seen, 60)}.",
         Exit.NOTHING_SELECTED,
     )
+
+
+def _check_options(surveys: list[Survey], settings: Settings) -> None:
+    """Refuse a montage or conditions that no run could be cleaned with."""
+    asking: dict[tuple[str, ...], set[str]] = {}
+    for task in sorted({recording.task for survey in surveys for recording in survey.selected}):
+        own = settings.for_task(task)
+        if own.montage:
+            template(own.montage)
+        if own.conditions:
+            asking.setdefault(own.conditions, set()).add(task)
+    for patterns, tasks in asking.items():
+        _check_conditions(surveys, patterns, tasks)
 
 
 def _memory_needs(surveys: list[Survey], settings: Settings, cpus: int, budget: int) -> list[int]:
@@ -138,11 +169,9 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         return rebuild_participant_reports(settings)
     _check_dataset(settings)
     check_output(settings.bids_dir, settings.output_dir)
+    _check_task_tables(settings)
     surveys = _surveys(settings, command)
-    if settings.montage:
-        template(settings.montage)
-    if settings.conditions:
-        _check_conditions(surveys, settings.conditions)
+    _check_options(surveys, settings)
     if settings.dry_run:
         return dry_run(surveys)
     for survey in surveys:

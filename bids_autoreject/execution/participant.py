@@ -52,9 +52,10 @@ class _Host:
             raise _StoppedError
 
     def admit(self, plans: dict[str, RunPlan]) -> dict[str, RunPlan]:
-        settings, budget = self.survey.settings, memory_budget(self.survey.settings)
+        budget = memory_budget(self.survey.settings)
 
         def check(own: list[RunPlan]) -> None:
+            settings = self.survey.settings.for_task(own[0].recording.task)
             if (needed := memory_needed(own, settings)) > budget:
                 raise too_large(self.survey.job.label, needed, budget, Exit.RECORDING_FAILED)
 
@@ -88,9 +89,8 @@ class _Host:
 
 
 def _any_loads(runs: dict[str, Recording], host: _Host) -> bool:
-    request = host.survey.request
-
     def try_out(label: str) -> bool:
+        request = host.survey.request(runs[label].task)
         admitted = host.admit({label: plan(runs[label], request)}).values()
         workspace = host.workspace.for_pool(admitted)
         return any(load(planned, request.settings, workspace) for planned in admitted)
@@ -107,7 +107,9 @@ def _leave_complete(runs: list[Recording], host: _Host) -> None:
         for old in ledger.results_of(recording.label):
             downloaded = bool(host.fingerprints[recording.label])
             if old.info["FormatVersion"] == 1 and old.review is None and downloaded:
-                old = replace(old, review=review(old, recording, host.survey.request))
+                old = replace(
+                    old, review=review(old, recording, host.survey.request(recording.task))
+                )
                 ledger.about_to_change()
                 ledger.store.reviews.write(ledger.stage, old)
             reviewed.append((old, old.outdated))
@@ -132,7 +134,7 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
         _leave_complete([pool[run] for run in known if run in complete], host)
         return
     sound = {run: recording for run, recording in pool.items() if run not in host.failed}
-    written = clean_pool(sound, survey.request, host)
+    written = clean_pool(sound, survey.request_for(pool), host)
     tell_notices([(run, run.notices) for run in written], host.tell)
 
 
@@ -152,7 +154,7 @@ def _export_pool(pool: dict[str, Recording], host: _Host) -> None:
     sound = pool.keys() - host.failed
     results = {run.label: run for run in survey.store.results()[0] if run.label in sound}
     said = export_pool(
-        results, survey.existing, survey.request, host.ledger.stage, host.workspace, fail
+        results, survey.existing, survey.request_for(pool), host.ledger.stage, host.workspace, fail
     )
     tell_notices(said, host.tell)
 
@@ -184,15 +186,16 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             threadpool_limits(1),
             quiet_mne(),
         ):
-            ledger = Ledger(job, stage)
+            ledger = Ledger(survey, stage)
             host = _Host(survey, ledger, Workspace(n_jobs, scratch), tell)
             survey.refuse_conflicts()
             with suppress(_StoppedError):
                 for pool in survey.pools():
                     _resume_pool(pool, host)
-                    if job.settings.export:
+                    if survey.request_for(pool).settings.export:
                         _export_pool(pool, host)
             _remove_orphans(survey, ledger)
+            ledger.finish()
             _average(survey, ledger, tell)
             if ledger.changed or job.settings.overwrite or not survey.store.report.exists():
                 report(survey.store, stage)

@@ -56,7 +56,7 @@ class Survey:
         self.participant = Participant(job.settings.bids_dir, job.label)
         self.designs = designs or Designs(job.settings)
         self.store = Store(job.settings.output_dir, job.label)
-        self.request = Request(job.settings, self.participant, self.designs, self._corrections())
+        self.corrections = self._corrections()
         everything = self.participant.recordings
         self.existing = {recording.label: recording for recording in everything}
         self.selected = [
@@ -82,11 +82,21 @@ class Survey:
                 ]
         return corrections
 
+    def request(self, task: str) -> Request:
+        """What is asked for this participant's runs of a task."""
+        settings = self.settings.for_task(task)
+        return Request(settings, self.participant, self.designs, self.corrections)
+
+    def request_for(self, pool: dict[str, Recording]) -> Request:
+        """What is asked for runs that are fitted together, and so are of one task."""
+        return self.request(next(iter(pool.values())).task)
+
     def pools(self) -> list[dict[str, Recording]]:
         """The selected runs by label, in the sets that are fitted together."""
         found: dict[object, dict[str, Recording]] = {}
         for recording in self.selected:
-            key = recording.family if self.settings.fit_scope == "participant" else recording.label
+            settings = self.settings.for_task(recording.task)
+            key = recording.family if settings.fit_scope == "participant" else recording.label
             found.setdefault(key, {})[recording.label] = recording
         return list(found.values())
 
@@ -117,7 +127,7 @@ class Survey:
         sidecars = [p for kind in kinds for p in participant.sidecars(recording, *kind, ("space",))]
         in_other_case = (participant.table(recording, name) for name in ("channels", "events"))
         sidecars += [table for table in in_other_case if table and table not in sidecars]
-        if os.path.isabs(montage := self.settings.montage or ""):
+        if os.path.isabs(montage := self.settings.for_task(recording.task).montage or ""):
             sidecars.append(Path(montage))
         stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
         hashes = [_hash(path) for path in sidecars if path.is_file()]
@@ -139,8 +149,8 @@ class Survey:
             moved = {
                 old.label: self.fingerprints(self.existing[old.label], [old]) for old in present
             }
-        asked = Asked(self.settings, selected, self.existing, moved)
         for old in earlier:
+            asked = Asked(self.settings.for_task(old.task), selected, self.existing, moved)
             if cause := conflict(as_earlier(old), asked):
                 raise AppError(
                     f"{old.path} was made with {cause}. Pass --overwrite to replace it, or "
@@ -152,11 +162,11 @@ class Survey:
         """Bytes for the largest pool, from the headers of the runs that open."""
         needs = [BASE_MEMORY]
         for pool in self.pools():
-            plans = []
+            plans, request = [], self.request_for(pool)
             for recording in pool.values():
                 with suppress(Exception):  # it is reported when its turn comes
-                    plans.append(plan(recording, self.request))
-            needs.append(memory_needed(plans, self.settings))
+                    plans.append(plan(recording, request))
+            needs.append(memory_needed(plans, request.settings))
         return max(needs)
 
     def rough_memory(self) -> int:

@@ -104,6 +104,18 @@ def _passes(entities: dict[str, str], query: _Filter) -> bool:
     return all(any(matches(key, value) for value in values) for key, values in query.items())
 
 
+def _asked_labels(settings: Settings) -> _Filter:
+    given = {
+        "sub": settings.participant_label,
+        "ses": settings.session_label,
+        "task": settings.task_id,
+        "run": settings.run_id,
+        "datatype": settings.datatype,
+        "label": settings.recordings,
+    }
+    return {key: _labels(values, key) for key, values in given.items() if values}
+
+
 @dataclass(frozen=True)
 class Selection:
     """The command line's labels, and the filter file's queries by datatype."""
@@ -114,26 +126,23 @@ class Selection:
     """The queries that are beyond ``queries``, as the file has them."""
     indexed: frozenset[str] | None = None
     """The names of the files that pybids has found, once it has been asked."""
+    by_task: dict[str, _Filter] = field(default_factory=dict)
+    """In place of ``labels``, for the tasks that have a table in the study file."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Selection":
         """Read the files of labels and filters."""
-        given = {
-            "sub": settings.participant_label,
-            "ses": settings.session_label,
-            "task": settings.task_id,
-            "run": settings.run_id,
-            "datatype": settings.datatype,
-        }
         try:
-            labels = {key: _labels(values, key) for key, values in given.items() if values}
+            labels = _asked_labels(settings)
+            by_task = {task: _asked_labels(settings.for_task(task)) for task in settings.tasks}
             queries = _read_queries(path) if (path := settings.bids_filter_file) else {}
         except AppError as error:
             raise AppError(
                 str(error), Exit.NO_INPUT if error.code == Exit.NO_INPUT else Exit.USAGE
             ) from error
         plain = {kind: _filter(query) for kind, query in queries.items() if _is_plain(query)}
-        return cls(labels, plain, {k: query for k, query in queries.items() if k not in plain})
+        for_pybids = {kind: query for kind, query in queries.items() if kind not in plain}
+        return cls(labels, plain, for_pybids, by_task=by_task)
 
     def participants(self) -> list[str]:
         """The participants asked for; none means all."""
@@ -145,4 +154,7 @@ class Selection:
             return False
         suffix, _, extension = file_name.rpartition("_")[2].partition(".")
         known = entities | {"datatype": datatype, "suffix": suffix, "extension": extension}
-        return _passes(known, self.labels) and _passes(known, self.queries.get(datatype, {}))
+        own = [f"{key}-{value}" for key, value in entities.items() if key != "sub"]
+        known["label"] = "_".join([*own, suffix])
+        labels = self.by_task.get(entities.get("task", MISSING), self.labels)
+        return _passes(known, labels) and _passes(known, self.queries.get(datatype, {}))

@@ -2,14 +2,17 @@
 
 import math
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ..errors import AppError, Exit
 
 MAX_EPOCH_SECONDS = 3600
+RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
+BASELINE_OPTIONS = frozenset(("baseline", "no_baseline"))
+"""Two ways to say one thing: whichever is given overrules both."""
 
 
 @dataclass(frozen=True)
@@ -339,8 +342,14 @@ class Settings:
 
     saved_by_first_release: bool = False
     """No option: whether --config gave a file of format 1."""
+    tasks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The ``[task.NAME]`` tables of --config, less what the command line overrules."""
+    recordings: tuple[str, ...] = ()
+    """Only in a task's table: the labels, without the participant, of the runs to process."""
 
     def __post_init__(self) -> None:
+        if self.tasks:  # the other values need fit together only once a task's are laid over them
+            return
         low = self.l_freq if self.l_freq != "none" else 0
         high = math.inf if self.h_freq in (None, "none") else self.h_freq
         start, stop = (0, self.fixed_length) if self.fixed_length else (self.tmin, self.tmax)
@@ -372,6 +381,18 @@ class Settings:
             return
         raise AppError(conflict, Exit.USAGE)
 
+    def for_task(self, task: str) -> "Settings":
+        """The settings that hold for one task. Raises if they do not fit together."""
+        if not self.tasks:
+            return self
+        own = dict(self.tasks.get(task, {}))
+        if own.keys() & BASELINE_OPTIONS:
+            own = {name: DEFAULTS[name] for name in BASELINE_OPTIONS} | own
+        try:
+            return replace(self, tasks={}, **own)
+        except AppError as error:
+            raise AppError(f"For task {task}: {error}", Exit.USAGE) from error
+
     def values(self, *groups: str) -> dict[str, Any]:
         """The options of some groups, as JSON and TOML can hold them."""
         names = [name for name, option in OPTIONS.items() if option.group in groups]
@@ -379,7 +400,7 @@ class Settings:
 
     def result_values(self) -> dict[str, Any]:
         """The options that shape a result. Corrections count as input, by their content."""
-        values = self.values("Epochs", "Signal", "Cleaning")
+        values = self.values(*RESULT_GROUPS)
         del values["corrections"]
         return values
 

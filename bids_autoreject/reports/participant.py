@@ -132,7 +132,7 @@ def report(store: Store, stage: Stage) -> None:
         mark_only=any(run.info["Settings"]["mark_only"] for run in runs),
         paragraphs=paragraphs,
         references=references,
-        command=store.command(),
+        command=store.commands(),
         versions=list({str(run.info["Versions"]): run.info["Versions"] for run in runs}.values()),
     )
     if runs:

@@ -14,7 +14,7 @@ from ...errors import AppError
 from ...formats.names import natural
 from ...notices import Notices
 from ...options.settings import Settings
-from ..header import read_header
+from ..header import Header, read_header
 from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
 from ..signal.timeline import Clock
@@ -44,7 +44,7 @@ class Designs:
             path.is_file() and path.stat().st_size < 8 and not path.read_bytes().strip()
         ):
             return EventTable()
-        key, settings = (path, TABLE), self._settings
+        key, settings = (path, recording.task), self._settings.for_task(recording.task)
         if key not in self._tables:
             eeglab = recording.name.extension == ".set"
             try:
@@ -65,7 +65,7 @@ class Designs:
         if source == TABLE:
             return self.table(participant, recording)
         if not isinstance(found := self._tables.get((recording.path, source)), EventTable):
-            opened = opened or read_header(participant, recording, self._settings, Notices()).opened
+            opened = opened or self._header(participant, recording).opened
             with reading(recording.path):
                 found = self._tables[recording.path, source] = IN_FILE[source](opened)
         return found
@@ -87,9 +87,14 @@ class Designs:
         key = recording.task, recording.datatype
         if key not in self._designs:
             witnesses = self._witnesses(key, (participant, recording))
+            settings = self._settings.for_task(recording.task)
             with reading(recording.root):
-                self._designs[key] = infer_design(recording.task, witnesses, self._settings)
+                self._designs[key] = infer_design(recording.task, witnesses, settings)
         return self._designs[key]
+
+    def _header(self, participant: Participant, recording: Recording) -> Header:
+        settings = self._settings.for_task(recording.task)
+        return read_header(participant, recording, settings, Notices())
 
     @cached_property
     def _labels(self) -> list[str]:
@@ -137,7 +142,7 @@ class Designs:
             [*consulted[:_FILES_TRIED], (*own, self._by_sidecars(*own))]
         ):
             with suppress(AppError, OSError):
-                header = read_header(participant, recording, self._settings, Notices())
+                header = self._header(participant, recording)
                 opened = header.opened
                 stored = find_stored(opened, header.sidecar, witness.table, Notices()) is not None
                 witness = replace(witness, clock=opened.clock, opened=opened, stored=stored)
