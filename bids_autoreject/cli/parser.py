@@ -1,6 +1,7 @@
 """From arguments to settings."""
 
 import argparse
+import os
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -72,8 +73,9 @@ def build_parser() -> argparse.ArgumentParser:
     for name, option in OPTIONS.items():
         details: dict[str, Any] = {"action": "store_true"}
         if option.value:
+            action = "append" if option.repeatable else "store"
             details = {
-                "action": "extend" if option.count == "+" else "store",
+                "action": "extend" if option.count == "+" else action,
                 "type": partial(_typed, option.value),
                 "nargs": option.count,
                 "metavar": option.metavar or "{" + ",".join(option.value.words) + "}",
@@ -113,10 +115,12 @@ def make_settings(given: dict[str, Any]) -> tuple[Settings, str]:
         )
     values = {name: value for name, value in given.items() if name in OPTIONS}
     for name in ("config", "corrections", "bids_filter_file"):
-        if name in given and not given[name].exists():
-            raise AppError(
-                f"{flag(name)}: {given[name]} does not exist. Check the path.", Exit.NO_INPUT
-            )
+        paths = given.get(name, ())
+        for path in paths if isinstance(paths, tuple) else [paths]:
+            if not os.path.lexists(path):
+                raise AppError(
+                    f"{flag(name)}: {path} does not exist. Check the path.", Exit.NO_INPUT
+                )
     if "config" in given:
         from ..options.config import overruled, read_config
 

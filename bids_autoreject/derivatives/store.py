@@ -26,6 +26,7 @@ class Store:
         self.output, self.label = output, label
         self.logs = output / "logs" / f"sub-{label}"
         self.report = output / f"sub-{label}.html"
+        self.corrections = self.logs / "corrections.tsv"
         self.statuses, self.reviews = Statuses(self.logs), Reviews(self.logs)
 
     def _sidecars(self) -> list[Path]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ..errors import AppError
 from ..options.selection import Selection
 from ..options.settings import Settings
-from ..pipeline.corrections import Corrections
+from ..pipeline.manual.corrections import Corrections
 
 Tell = Callable[[int, str], None]
 """Takes a logging level and a line; DOING and STEP label the bar, and STEP adds half a run."""
@@ -22,6 +22,9 @@ class Job:
     label: str
     command: str = ""
     corrections: Corrections = field(default_factory=dict)
+    """The lines of --corrections that are about this participant."""
+    corrects_others: bool = False
+    """Whether those tables name other participants too."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from ..derivatives.folder import retract_group_files
 from ..derivatives.runs import Finished, Unfinished
 from ..derivatives.staging import Stage
 from ..derivatives.writer import describe_source
+from ..pipeline.manual.corrections import with_onsets
+from ..pipeline.manual.saved import save_corrections
 from .provenance import save_command, save_settings
 from .survey import Survey
 
@@ -14,7 +16,8 @@ class Ledger:
 
     def __init__(self, survey: Survey, stage: Stage) -> None:
         self.survey, self.job, self.store, self.stage = survey, survey.job, survey.store, stage
-        self.earlier = self.store.finished()
+        self.earlier = survey.earlier
+        self.corrections = dict(survey.saved_corrections)
         self.records = {record.label: record for record in self.store.statuses.read()}
         self.changed = False
 
@@ -27,11 +30,21 @@ class Ledger:
         if not self.changed:
             self.store.report.unlink(missing_ok=True)
             retract_group_files(self.job.settings.output_dir)
+            save_corrections(self.corrections, self.store, self.stage)
             selected = {recording.label for recording in self.survey.selected}
             staying = [old for old in self.earlier if old.label not in selected]
             save_settings(self.survey, staying, self.stage)
             save_command(self.survey, self.stage)
             self.changed = True
+
+    def add(self, run: Finished) -> None:
+        """Take note of a new result. Only now are its new corrections known to fit."""
+        self.store.reviews.remove(run.label)
+        self.forget(run.label)
+        lines = self.survey.corrections.get(run.label, [])
+        if lines or self.corrections.get(run.label):
+            self.corrections[run.label] = with_onsets(lines, run.onsets())
+            save_corrections(self.corrections, self.store, self.stage)
 
     def finish(self) -> None:
         """Save the settings of the results as they now are: the job may have been stopped early."""

@@ -18,7 +18,7 @@ from ..formats.names import natural, same_label
 from ..notices import listing
 from ..options.resources import available_cpus
 from ..options.settings import Settings
-from ..pipeline.corrections import read_corrections
+from ..pipeline.manual.tables import read_corrections
 from . import cluster
 from .dry_run import dry_run
 from .group import rebuild_participant_reports
@@ -56,11 +56,12 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
             f"{listing(participant_labels(root))}.",
             Exit.NOTHING_SELECTED,
         )
-    corrections = read_corrections(settings.corrections, root)
+    corrections = read_corrections(settings.corrections, root, warn)
     surveys, designs = [], Designs(settings)
     for label in labels or participant_labels(root):
         own = {name: rows for name, rows in corrections.items() if name.startswith(f"sub-{label}_")}
-        surveys.append(Survey(Job(settings, selection, label, command, own), designs))
+        job = Job(settings, selection, label, command, own, len(own) < len(corrections))
+        surveys.append(Survey(job, designs))
     recordings = [recording for survey in surveys for recording in survey.participant.recordings]
     if not recordings:
         raise AppError(
@@ -88,6 +89,9 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
                 )
     if idle := [survey.job.label for survey in surveys if labels and not survey.selected]:
         log.warning("warning: nothing is selected for participant %s.", listing(idle))
+    for survey in surveys:
+        if unused := survey.job.corrections.keys() - {run.label for run in survey.selected}:
+            warn(f"The corrections of {listing(sorted(unused))} are not applied: not selected.")
     return [survey for survey in surveys if survey.selected]
 
 

@@ -17,9 +17,11 @@ from ..derivatives.staging import staging
 from ..derivatives.writer import Destination
 from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
+from ..notices import listing
 from ..pipeline.attempts import each
 from ..pipeline.export import export_pool
 from ..pipeline.load import Loaded, load, plan
+from ..pipeline.manual.corrections import WITHDRAW
 from ..pipeline.stages import clean_pool
 from ..reports.participant import report
 from .failures import record_failure
@@ -80,8 +82,7 @@ class _Host:
         return Destination(self.ledger.stage, stems, inputs, replaces)
 
     def written(self, run: Finished) -> Finished:
-        self.ledger.store.reviews.remove(run.label)
-        self.ledger.forget(run.label)
+        self.ledger.add(run)
         self.outcome += Outcome(finished=1)
         counts = run.info["Summary"]["Trials"].items()
         self.tell(STEP, f"{run.label}: " + ", ".join(f"{n} {status}" for status, n in counts if n))
@@ -116,6 +117,20 @@ def _leave_complete(runs: list[Recording], host: _Host) -> None:
     tell_notices(reviewed, host.tell)
 
 
+def _tell_of_saved_corrections(pool: dict[str, Recording], host: _Host) -> None:
+    """Say so where a user might expect them to be gone: left out of a table, or overwritten."""
+    survey = host.survey
+    for label in pool:
+        given = survey.job.corrections.get(label, [])
+        lines = [line for line in survey.corrections.get(label, []) if line.saved]
+        if lines and (survey.settings.overwrite or not all(line.saved for line in given)):
+            message = (
+                f"Earlier manual decisions stay: {listing(lines, 5)}. To remove one, list it with "
+                f"the decision {WITHDRAW}."
+            )
+            host.tell(logging.INFO, f"{label}: notice: {message}")
+
+
 def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     survey, ledger = host.survey, host.ledger
     known = each(
@@ -124,6 +139,10 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     host.fingerprints |= known
     earlier = [as_earlier(old) for run in known for old in ledger.results_of(run)]
     complete = complete_runs(earlier, known, overwrite=survey.settings.overwrite)
+    absent = [run for run in known if not known[run] and ledger.results_of(run)]
+    if any(map(survey.has_new_corrections, absent)):
+        complete = set()
+    _tell_of_saved_corrections(pool, host)
     others = {run: pool[run] for run in known if run not in complete}
     for run, recording in others.items():
         if run not in ledger.records and not ledger.results_of(run):
@@ -132,6 +151,10 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     # If the runs without a result all fail again, the finished fit stands.
     if complete and not _any_loads(others, host):
         _leave_complete([pool[run] for run in known if run in complete], host)
+        return
+    if absent and not survey.settings.overwrite:
+        # A new fit without them would quietly change the results of the other runs.
+        each(absent, lambda run: survey.require_downloaded(pool[run]), host.fail)
         return
     sound = {run: recording for run, recording in pool.items() if run not in host.failed}
     written = clean_pool(sound, survey.request_for(pool), host)

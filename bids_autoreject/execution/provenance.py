@@ -62,15 +62,19 @@ def _study_files(survey: Survey, results: Sequence[Finished]) -> Iterator[str]:
     settings, defaults = survey.settings, Settings(Path(), Path()).result_values()
     asked = {r.label: settings.for_task(r.task).result_values() for r in survey.selected}
     made = {r.label: defaults | r.info["Settings"] for r in results if r.label in survey.existing}
+    # The user's tables may be moved or edited, so they are named only if they cover other people.
+    tables = [str(path) for path in settings.corrections] if survey.job.corrects_others else []
+    if survey.store.corrections.exists():
+        tables.append(survey.store.corrections.name)
+    general = {"participant_label": list(settings.participant_label), "corrections": tables}
     if all(asked.get(label) == values for label, values in made.items()):
         # This command accounts for everything, so it is saved as it was given.
-        tables = {
+        tasks = {
             task: {name: value for name, value in own.items() if name != "export"}
             for task, own in settings.tasks.items()
         }
-        yield dump_config(settings.values("Selection", *RESULT_GROUPS), tables)
+        yield dump_config(settings.values("Selection", *RESULT_GROUPS) | general, tasks)
         return
-    general = {"participant_label": list(settings.participant_label)}
     for layer in zip_longest(*_by_treatment(survey, asked | made)):
         yield _study_file(survey, [own for own in layer if own], general)
 

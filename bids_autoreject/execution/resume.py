@@ -22,7 +22,6 @@ class Earlier:
     inputs: Mapping[str, str | None]
     """The fingerprints of the runs that it was fitted with, its own among them."""
     settings: Mapping[str, Any] = field(default_factory=dict)
-    corrected: bool = False
     intact: bool = True
 
     def was_made_from(self, fingerprints: Collection[str]) -> bool:
@@ -60,8 +59,6 @@ def conflict(old: Earlier, asked: Asked) -> str | None:
         return "other settings: " + listing(
             f"{flag(n)} was {json.dumps(stored[n])}" for n in changed
         )
-    if old.corrected and not asked.settings.corrections:
-        return "manual corrections, which this command does not give"
     if left_out := [
         run for run in old.inputs if run in asked.existing and run not in asked.selected
     ]:

@@ -2,10 +2,9 @@
 
 import hashlib
 import json
-import math
 import os
 from contextlib import suppress
-from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from ..dataset.design.columns import usual_column
@@ -19,9 +18,10 @@ from ..derivatives.runs import Finished, is_selected
 from ..derivatives.store import Store
 from ..errors import AppError, Exit
 from ..formats.names import natural
-from ..formats.text import is_downloaded
-from ..pipeline.corrections import Corrections
+from ..formats.text import is_downloaded, require_content
 from ..pipeline.load import Request, plan
+from ..pipeline.manual.corrections import Corrections
+from ..pipeline.manual.saved import saved_corrections, with_given
 from .job import Job
 from .memory import BASE_MEMORY, memory_needed
 from .resume import Asked, Earlier, conflict
@@ -38,9 +38,7 @@ _SIDECARS = (
 def as_earlier(run: Finished) -> Earlier:
     """What resuming needs to know of a result."""
     info = run.info
-    return Earlier(
-        run.label, info["Inputs"], info["Settings"], bool(info["Corrections"]), run.is_intact()
-    )
+    return Earlier(run.label, info["Inputs"], info["Settings"], run.is_intact())
 
 
 def _hash(path: Path) -> str:
@@ -56,7 +54,6 @@ class Survey:
         self.participant = Participant(job.settings.bids_dir, job.label)
         self.designs = designs or Designs(job.settings)
         self.store = Store(job.settings.output_dir, job.label)
-        self.corrections = self._corrections()
         everything = self.participant.recordings
         self.existing = {recording.label: recording for recording in everything}
         self.selected = [
@@ -68,19 +65,28 @@ class Survey:
             stems = output_stems([(r.entities, r.name.suffix) for r in inside], folder.name)
             self.stems |= {r.label: stem for r, stem in zip(inside, stems, strict=True)}
 
-    def _corrections(self) -> Corrections:
-        """A line that does not say where its trial was is about the trial in the present result."""
-        corrections = dict(self.job.corrections)
-        for old in self.store.finished() if corrections else []:
-            if old.label in corrections and old.is_intact():
-                onsets = old.onsets()
-                corrections[old.label] = [
-                    replace(line, onset=onsets[line.trial])
-                    if math.isnan(line.onset) and line.trial in onsets
-                    else line
-                    for line in corrections[old.label]
-                ]
-        return corrections
+    @cached_property
+    def earlier(self) -> list[Finished]:
+        """The results that the participant has before this job."""
+        return self.store.finished()
+
+    @cached_property
+    def saved_corrections(self) -> Corrections:
+        """The manual decisions of earlier commands."""
+        return saved_corrections(self.store, self.earlier)
+
+    @cached_property
+    def corrections(self) -> Corrections:
+        """Those, with this command's laid over them."""
+        return with_given(self.saved_corrections, self.job.corrections, self.earlier)
+
+    def has_new_corrections(self, label: str) -> bool:
+        """Whether this command changes the manual decisions on a run."""
+        before, after = (
+            [line.record() for line in own.get(label, [])]
+            for own in (self.saved_corrections, self.corrections)
+        )
+        return before != after
 
     def request(self, task: str) -> Request:
         """What is asked for this participant's runs of a task."""
@@ -131,7 +137,7 @@ class Survey:
             sidecars.append(Path(montage))
         stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
         hashes = [_hash(path) for path in sidecars if path.is_file()]
-        corrections = [own.record() for own in self.job.corrections.get(recording.label, [])]
+        corrections = [own.record() for own in self.corrections.get(recording.label, [])]
         readings = [self._coded_conditions(recording)]
         # The same tables gave release 0.1.0 other conditions. That is no change of input.
         for old in (old for old in earlier if old.info["FormatVersion"] == 1):
@@ -140,9 +146,14 @@ class Survey:
         texts = [json.dumps([stamps, hashes, names, corrections, stems]) for names in readings]
         return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
 
+    def require_downloaded(self, recording: Recording) -> None:
+        """Raise the error that says how to fetch a run."""
+        for path in self.participant.companions(recording):
+            require_content(path)
+
     def refuse_conflicts(self) -> None:
         """Raise rather than replace a result that the user may still want."""
-        earlier = [old for old in self.store.finished() if is_selected(self.job.selection, old)]
+        earlier = [old for old in self.earlier if is_selected(self.job.selection, old)]
         selected, moved = {recording.label for recording in self.selected}, {}
         if source_moved(self.settings.bids_dir, self.settings.output_dir):
             present = [old for old in earlier if old.label in selected]

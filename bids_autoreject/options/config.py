@@ -126,9 +126,9 @@ def _checked(name: str, value: Any, folder: Path) -> Any:
     items = value if isinstance(value, list) else [value]
     if not items:
         return DEFAULTS[name]
-    if option.count != "+" and len(items) != (option.count or 1):
+    if option.count != "+" and not option.repeatable and len(items) != (option.count or 1):
         raise ValueError(f"takes {option.count or 1} value(s), got {len(items)}")
     if any(isinstance(item, bool | list | dict) for item in items):
         raise ValueError(f"must be {option.value.wanted}, got {value!r}")
     parsed = [option.value.parse(_located(str(item), option.value, folder)) for item in items]
-    return tuple(parsed) if option.count else parsed[0]
+    return tuple(parsed) if option.count or option.repeatable else parsed[0]

@@ -76,6 +76,8 @@ class Option:
     metavar: str | None = None
     count: int | str | None = None
     aliases: tuple[str, ...] = ()
+    repeatable: bool = False
+    """Whether it gathers a list, though it takes one word at a time."""
 
 
 def _option(default: Any, *declaration: Any, **details: Any) -> Any:
@@ -84,7 +86,7 @@ def _option(default: Any, *declaration: Any, **details: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
-        return list(value)
+        return list(map(_plain, value))
     return str(value) if isinstance(value, Path) else value
 
 
@@ -274,12 +276,14 @@ class Settings:
     interpolate_marked: bool = _option(
         False, "Cleaning", "Interpolate the channels that the dataset marks as bad."
     )
-    corrections: Path | None = _option(
-        None,
+    corrections: tuple[Path, ...] = _option(
+        (),
         "Cleaning",
-        "Table of manual decisions, as the report's viewer saves it.",
+        "Table of manual decisions, as the report's viewer saves it, or a folder of such tables. "
+        "May be repeated. Earlier decisions stay.",
         FILE,
         "FILE",
+        repeatable=True,
     )
 
     bids_database_dir: Path | None = _option(

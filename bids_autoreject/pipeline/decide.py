@@ -15,11 +15,12 @@ from ..core.arrays import Bools, Ints, Means
 from ..core.oversize import oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
-from . import overrule, reference
+from . import reference
 from .attempts import Fail, each, together
 from .cohorts import cohorts
-from .corrections import Corrections
 from .load import BEYOND_REPAIR, Loaded
+from .manual import overrule
+from .manual.corrections import Correction, Corrections, fitting
 
 _Cohort = list[tuple[Loaded, RunDecisions]]
 """Runs that are fitted together, each with what has been decided for it so far."""
@@ -35,7 +36,7 @@ def _beyond_repair(decisions: RunDecisions, names: list[str]) -> RunDecisions:
     return decisions.setting_aside(set_aside).noting(Notice("flat", message, "warning"))
 
 
-def _undecided(run: Loaded) -> RunDecisions:
+def _undecided(run: Loaded, corrections: list[Correction]) -> RunDecisions:
     """Nothing is known yet, but that the channels which were set aside are broken."""
     n_trials, n_channels = run.flat.shape
     dead = list(run.roles.set_aside)
@@ -43,9 +44,10 @@ def _undecided(run: Loaded) -> RunDecisions:
     reason = np.select([run.non_finite, run.flat], [Reason.NON_FINITE, Reason.FLAT])
     cells = Cells.unexamined(run.flat.shape).having(columns, reason=reason[columns], examined=True)
     none = filled(n_trials, False)
-    return _beyond_repair(
-        RunDecisions(run.roles, cells, filled(n_channels, np.nan), none, none), dead
-    )
+    records = tuple(correction.record() for correction in corrections)
+    thresholds = filled(n_channels, np.nan)
+    undecided = RunDecisions(run.roles, cells, thresholds, none, none, corrections=records)
+    return _beyond_repair(undecided, dead)
 
 
 def _with_share(
@@ -177,7 +179,10 @@ def decide(
         settings.random_seed,
         averaged=all(run.plan.processing.is_averaged for run in runs.values()),
     )
-    so_far = {label: _undecided(run) for label, run in runs.items()}
+    corrections = {
+        label: fitting(run.plan, corrections.get(label, []))[0] for label, run in runs.items()
+    }
+    so_far = {label: _undecided(run, corrections[label]) for label, run in runs.items()}
 
     def advance(
         group: Group, labels: list[str], step: Callable[[_Cohort, Group], Iterator[RunDecisions]]

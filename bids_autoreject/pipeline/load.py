@@ -17,7 +17,7 @@ from ..notices import Notices
 from ..options.settings import Settings
 from ..quality.precision import Spread, spread
 from . import reference
-from .corrections import Corrections, check_corrections
+from .manual.corrections import Corrections, fitting
 
 BEYOND_REPAIR = "flat or not finite, and beyond repair"
 NO_CHANNELS = (
@@ -50,8 +50,8 @@ class Loaded(LoadedRun):
 def plan(recording: Recording, request: Request) -> RunPlan:
     """Open a run, and refuse a correction or a reference that does not fit it."""
     planned = plan_run(request.participant, recording, request.designs, request.settings)
-    corrections = request.corrections.get(recording.label, [])
-    check_corrections(planned, corrections)
+    corrections, waiting = fitting(planned, request.corrections.get(recording.label, []))
+    planned = replace(planned, notices=(*planned.notices, *waiting))
     if called_good := {c.channel for c in corrections if c.trial is None and c.decision == "good"}:
         info = planned.info.copy()
         info["bads"] = [name for name in info["bads"] if name not in called_good]

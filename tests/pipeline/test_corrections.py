@@ -58,7 +58,7 @@ def test_each_kind_of_decision_is_applied_and_recorded(ds, raw, method):
     }
     assert out.channels.threshold.equals(before.channels.threshold)
     assert len(out.info["Corrections"]) == 8
-    assert "manual corrections" in ds.run("--method", method, code=73)
+    assert "1 already complete" in ds.run("--method", method)
 
 
 def test_whole_channels_can_be_unmarked_or_set_aside(ds, raw):

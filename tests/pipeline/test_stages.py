@@ -12,9 +12,9 @@ from bids_autoreject.dataset.workspace import Workspace
 from bids_autoreject.formats.scratch import Scratch
 from bids_autoreject.options.settings import Settings
 from bids_autoreject.pipeline.apply import apply
-from bids_autoreject.pipeline.corrections import Correction
 from bids_autoreject.pipeline.decide import decide
 from bids_autoreject.pipeline.load import Request, load, plan
+from bids_autoreject.pipeline.manual.corrections import Correction
 from bids_autoreject.quality.measures import measure
 
 from ..helpers import NAMES, add_movement, add_pop, make_raw

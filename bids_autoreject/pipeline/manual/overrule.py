@@ -4,16 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cleaning.decisions import RunDecisions, changed
-from ..cleaning.groups import Group
-from ..cleaning.model import Reason
-from ..dataset.plan import RunPlan
-from ..notices import Notice, listing
+from ...cleaning.decisions import RunDecisions, changed
+from ...cleaning.groups import Group
+from ...cleaning.model import Reason
+from ...dataset.plan import RunPlan
+from ...notices import Notice, listing
 from .corrections import Correction
 
 
 def _rows(plan: RunPlan) -> dict[int | None, int]:
     return {trial.event.number: row for row, trial in enumerate(plan.cut)}
+
+
+def _not_applied(
+    decisions: RunDecisions, correction: Correction, cause: str, fix: str
+) -> RunDecisions:
+    others = tuple(record for record in decisions.corrections if record != correction.record())
+    return replace(decisions, corrections=others).noting(correction.misfit(cause, fix))
 
 
 def interpolate_marked(decisions: RunDecisions, group: Group) -> RunDecisions:
@@ -45,9 +52,9 @@ def correct_cells(
             cells = cells.having((rows, column), repaired=group.repairable, manual=True)
             continue
         if len(rows) and not finite:
-            raise correction.refuse(
-                f"{correction.channel} is not finite there, so it cannot be good. Remove the line."
-            )
+            cause = f"{correction.channel} is not finite there, so it cannot be good"
+            decisions = _not_applied(decisions, correction, cause, "Remove the line.")
+            continue
         cells = cells.having((finite, column), reason=Reason.NONE, repaired=False, manual=True)
         if whole:
             set_aside.pop(correction.channel, None)
@@ -64,10 +71,8 @@ def _correct_trial(decisions: RunDecisions, row: int, correction: Correction) ->
     cells, keep = decisions.cells, correction.decision == "keep"
     left_as_nan = decisions.bad & ~cells.repaired & (cells.reason == Reason.NON_FINITE)
     if keep and left_as_nan[row].any():
-        raise correction.refuse(
-            f"trial {correction.trial} has non-finite samples beyond repair, so it cannot be "
-            "kept. Remove the line."
-        )
+        cause = f"trial {correction.trial} has non-finite samples beyond repair, and cannot be kept"
+        return _not_applied(decisions, correction, cause, "Remove the line.")
     return replace(
         decisions,
         dropped=changed(decisions.dropped, row, not keep),
@@ -91,7 +96,6 @@ def correct_trials(
                 set_aside = {**decisions.roles.set_aside, name: "marked bad manually"}
                 decisions = decisions.setting_aside(set_aside)
         elif not decisions.cells.examined[row_of[correction.trial], roles.names.index(name)]:
-            raise correction.refuse(
-                f"{name} is not examined, so it has no cell to mark. Mark the whole channel."
-            )
-    return replace(decisions, corrections=tuple(correction.record() for correction in corrections))
+            cause = f"{name} is not examined, so it has no cell to mark"
+            decisions = _not_applied(decisions, correction, cause, "Mark the whole channel.")
+    return decisions
