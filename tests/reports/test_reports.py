@@ -146,6 +146,47 @@ def test_correct_download_rerun(browser, ds, tmp_path):
         assert page.locator("#corrections li").count() == 5
 
 
+def test_the_viewer_keeps_decisions_over_a_reload_and_withdraws_applied_ones(browser, ds, tmp_path):
+    def listed():
+        page.reload()
+        page.wait_for_selector("body[data-ready=true]")
+        return [
+            text.partition(": ")[2] for text in page.locator("#corrections li").all_inner_texts()
+        ]
+
+    def apply():
+        with page.expect_download() as download:
+            page.click("#download")
+        download.value.save_as(saved := tmp_path / "saved.tsv")
+        ds.run("--corrections", saved)
+        return [line["decision"] for line in ds.result().info["Corrections"]]
+
+    ds.add()
+    ds.run()
+    with opened(browser, ds.out / "sub-01.html") as page:
+        page.click("#reject-trial")
+        assert listed() == ["reject (not applied yet)"]
+        assert apply() == listed() == ["reject"]
+        page.click("#corrections button")
+        assert listed() == ["withdraw (not applied yet)"]
+        assert apply() == listed() == []
+
+
+def test_the_viewer_asks_before_losing_what_the_browser_cannot_keep(browser, ds):
+    ds.add()
+    ds.run()
+    page = browser.new_page()
+    page.add_init_script("Storage.prototype.setItem = () => { throw new Error('full') }")
+    page.goto((ds.out / "sub-01.html").as_uri())
+    page.wait_for_selector("body[data-ready=true]")
+    page.click("#reject-trial")
+    asked = []
+    page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    page.reload()
+    page.close()
+    assert asked == ["beforeunload"]
+
+
 def test_markup_stays_text_and_formulas_stay_inert(browser, ds):
     raw = make_raw(placed=True).rename_channels({"Cz": "<b>x</b>", "Fp1": "=1+1"})
     raw.info["bads"] = ["=1+1"]

@@ -154,7 +154,7 @@ function showCorrections() {
           : [recording];
       // The onset lets a later command see that the number still means this trial.
       const onset = trial === null ? null : viewer.view.trials.onset[viewer.trial];
-      const choice = { trial, channel, onset, decision: withdraw ? null : decision };
+      const choice = { trial, channel, onset, decision: withdraw ? WITHDRAW : decision };
       for (const label of recordings) setCorrection({ recording: label, ...choice });
       showCorrections();
     };
@@ -221,6 +221,11 @@ function wireViewer() {
   $("larger").onclick = () => amplify(1.5);
   $("smaller").onclick = () => amplify(1 / 1.5);
   $("download").onclick = downloadCorrections;
+  // The same page in another tab has decided something.
+  window.onstorage = () => {
+    restorePending();
+    showCorrections();
+  };
   $("channel").onchange = () => {
     showTrial(viewer.trial, Number($("channel").value));
     $("channel").blur();
