@@ -61,6 +61,9 @@ class _Summary:
     skipped: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     memory: int = 0
+    complete: int = 0
+    codes: set[Exit] = field(default_factory=set)
+    """The exit codes of the problems."""
 
     def add(self, plan: RunPlan, notices: Iterable[Notice]) -> None:
         for heading, text in _facts(plan).items():
@@ -118,6 +121,10 @@ class _Summary:
                 * bool(self.memory),
                 *self._variants("to change"),
             ]
+        if self.complete:
+            rows.append(
+                ("complete", f"{self.complete} run(s) have their result, and would be left")
+            )
         lists = [
             (self._notice_lines(everything=everything), _MOST_NOTICES),
             ([("skipped", text) for text in self.skipped], 1),
@@ -137,10 +144,18 @@ def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> Non
     task.runs |= set(pool)
 
     def fail(label: str, error: Exception) -> None:
-        idle = isinstance(error, AppError) and error.code == Exit.NOTHING_SELECTED
+        code = error.code if isinstance(error, AppError) else Exit.RECORDING_FAILED
+        if label in complete:  # as when it is no longer downloaded, which its result outlives
+            return
         for summary in (task, own[label]):
-            (summary.skipped if idle else summary.problems).append(f"{label}: {describe(error)}")
+            lines = summary.skipped if code == Exit.NOTHING_SELECTED else summary.problems
+            lines.append(f"{label}: {describe(error)}")
+        task.codes.add(code)
 
+    complete: set[str] = set()
+    if any(map(survey.results_of, pool)):
+        complete = survey.complete_runs(each(pool, lambda r: survey.fingerprints(pool[r]), fail))
+        task.complete += len(complete)
     plans = each(pool, lambda label: load.plan(pool[label], request), fail)
     needed, budget = memory_needed(list(plans.values()), settings), memory_budget(settings)
     task.memory = max(task.memory, needed)
@@ -168,6 +183,8 @@ def dry_run(surveys: list[Survey]) -> Exit:
         people = {label.partition("_")[0] for label in task.runs}
         heading = f"{title}: {len(task.runs)} run(s) of {len(people)} participant(s)"
         print(printable(heading), *task.lines(everything=False), "", sep="\n")
-    if any(task.problems for task in tasks.values()):
-        return Exit.RECORDING_FAILED
-    return Exit.OK if any(task.facts for task in tasks.values()) else Exit.NOTHING_SELECTED
+    codes = {code for task in tasks.values() for code in task.codes} - {Exit.NOTHING_SELECTED}
+    if codes:  # an error that ends the command comes before the failure of a run
+        return min(codes - {Exit.RECORDING_FAILED}, default=Exit.RECORDING_FAILED)
+    has_work = any(task.facts or task.complete for task in tasks.values())
+    return Exit.OK if has_work else Exit.NOTHING_SELECTED

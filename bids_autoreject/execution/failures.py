@@ -27,8 +27,8 @@ def record_failure(recording: Recording, error: Exception, ledger: Ledger, tell:
     if settings.verbose:
         tell(logging.ERROR, "".join(traceback.format_exception(error)).rstrip())
     if settings.overwrite:
-        ledger.remove(ledger.results_of(label))
-    elif ledger.results_of(label):
+        ledger.remove(ledger.survey.results_of(label))
+    elif ledger.survey.results_of(label):
         message += " The earlier result is left in place."
     skipped = code == Exit.NOTHING_SELECTED
     status = "skipped" if skipped else "failed"

@@ -21,10 +21,6 @@ class Ledger:
         self.records = {record.label: record for record in self.store.statuses.read()}
         self.changed = False
 
-    def results_of(self, label: str) -> list[Finished]:
-        """What a run had when the job began."""
-        return [old for old in self.earlier if old.label == label]
-
     def about_to_change(self) -> None:
         """Withdraw the pages first, so that a kill cannot leave one that describes old results."""
         if not self.changed:

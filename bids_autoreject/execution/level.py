@@ -14,6 +14,7 @@ from ..dataset.layout import Participant, participant_labels
 from ..dataset.sensors.templates import template
 from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
+from ..formats.folders import require_writable
 from ..formats.names import natural, same_label
 from ..notices import listing
 from ..options.resources import available_cpus
@@ -176,8 +177,8 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     _check_task_tables(settings)
     surveys = _surveys(settings, command)
     _check_options(surveys, settings)
-    if settings.dry_run:
-        return dry_run(surveys)
+    # A dry run goes on through every check below, so that it is refused where the run would be.
+    foretold = dry_run(surveys) if settings.dry_run else None
     for survey in surveys:
         survey.refuse_conflicts()
     jobs = [survey.job for survey in surveys]
@@ -191,6 +192,9 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
             budget = memory_budget(settings)
             needs = _memory_needs(surveys, settings, cpus, budget)
             start = partial(run_locally, list(zip(jobs, needs, strict=True)), cpus, budget)
+        if foretold is not None:
+            require_writable(settings.output_dir / "logs")
+            return foretold
         prepare_output(settings.bids_dir, settings.output_dir)
         log.info("Cleaning %d run(s) of %d participant(s).", n_runs, len(jobs))
         total = _conclude(start(stack.enter_context(progress(n_runs))), settings)

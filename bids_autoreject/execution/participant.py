@@ -29,9 +29,8 @@ from .job import DOING, STEP, Job, Outcome, Tell
 from .ledger import Ledger
 from .memory import memory_budget, memory_needed, too_large
 from .progress import tell_notices
-from .resume import complete_runs
 from .review import review
-from .survey import Survey, as_earlier
+from .survey import Survey
 
 
 class _StoppedError(BaseException):
@@ -78,7 +77,7 @@ class _Host:
     def destination(self, label: str, pooled: list[str]) -> Destination:
         self.ledger.about_to_change()
         inputs = {run: next(iter(self.fingerprints[run]), None) for run in pooled}
-        stems, replaces = self.survey.stems[label], self.ledger.results_of(label)
+        stems, replaces = self.survey.stems[label], self.survey.results_of(label)
         return Destination(self.ledger.stage, stems, inputs, replaces)
 
     def written(self, run: Finished) -> Finished:
@@ -105,7 +104,7 @@ def _leave_complete(runs: list[Recording], host: _Host) -> None:
         host.outcome += Outcome(unchanged=1)
         ledger.forget(recording.label)
         host.tell(logging.INFO, f"{recording.label}: already complete, skipped")
-        for old in ledger.results_of(recording.label):
+        for old in host.survey.results_of(recording.label):
             downloaded = bool(host.fingerprints[recording.label])
             if old.info["FormatVersion"] == 1 and old.review is None and downloaded:
                 old = replace(
@@ -133,26 +132,20 @@ def _tell_of_saved_corrections(pool: dict[str, Recording], host: _Host) -> None:
 
 def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     survey, ledger = host.survey, host.ledger
-    known = each(
-        pool, lambda run: survey.fingerprints(pool[run], ledger.results_of(run)), host.fail
-    )
+    known = each(pool, lambda run: survey.fingerprints(pool[run]), host.fail)
     host.fingerprints |= known
-    earlier = [as_earlier(old) for run in known for old in ledger.results_of(run)]
-    complete = complete_runs(earlier, known, overwrite=survey.settings.overwrite)
-    absent = [run for run in known if not known[run] and ledger.results_of(run)]
-    if any(map(survey.has_new_corrections, absent)):
-        complete = set()
+    complete = survey.complete_runs(known)
     _tell_of_saved_corrections(pool, host)
     others = {run: pool[run] for run in known if run not in complete}
     for run, recording in others.items():
-        if run not in ledger.records and not ledger.results_of(run):
+        if run not in ledger.records and not survey.results_of(run):
             message = "The command was stopped before it finished this run."
             ledger.record(recording, "unfinished", message)
     # If the runs without a result all fail again, the finished fit stands.
     if complete and not _any_loads(others, host):
         _leave_complete([pool[run] for run in known if run in complete], host)
         return
-    if absent and not survey.settings.overwrite:
+    if (absent := survey.dropped_since(known)) and not survey.settings.overwrite:
         # A new fit without them would quietly change the results of the other runs.
         each(absent, lambda run: survey.require_downloaded(pool[run]), host.fail)
         return

@@ -24,7 +24,7 @@ from ..pipeline.manual.corrections import Corrections
 from ..pipeline.manual.saved import saved_corrections, with_given
 from .job import Job
 from .memory import BASE_MEMORY, memory_needed
-from .resume import Asked, Earlier, conflict
+from .resume import Asked, Earlier, Fingerprints, complete_runs, conflict
 
 _SIDECARS = (
     ("channels", ".tsv"),
@@ -35,7 +35,7 @@ _SIDECARS = (
 )
 
 
-def as_earlier(run: Finished) -> Earlier:
+def _as_earlier(run: Finished) -> Earlier:
     """What resuming needs to know of a result."""
     info = run.info
     return Earlier(run.label, info["Inputs"], info["Settings"], run.is_intact())
@@ -80,7 +80,7 @@ class Survey:
         """Those, with this command's laid over them."""
         return with_given(self.saved_corrections, self.job.corrections, self.earlier)
 
-    def has_new_corrections(self, label: str) -> bool:
+    def _has_new_corrections(self, label: str) -> bool:
         """Whether this command changes the manual decisions on a run."""
         before, after = (
             [line.record() for line in own.get(label, [])]
@@ -120,8 +120,8 @@ class Survey:
                 found |= table.labelled(usual_column([table])).conditions
         return sorted(found, key=lambda name: (natural(name), name))
 
-    def fingerprints(self, recording: Recording, earlier: list[Finished]) -> list[str]:
-        """That of a run's inputs, then those that its ``earlier`` results would give them.
+    def fingerprints(self, recording: Recording) -> list[str]:
+        """That of a run's inputs, then those that its earlier results would give them.
 
         Signal files count by size and time, sidecars and corrections by content. A run that is not
         downloaded has none.
@@ -140,11 +140,27 @@ class Survey:
         corrections = [own.record() for own in self.corrections.get(recording.label, [])]
         readings = [self._coded_conditions(recording)]
         # The same tables gave release 0.1.0 other conditions. That is no change of input.
-        for old in (old for old in earlier if old.info["FormatVersion"] == 1):
-            readings += [list(old.info["EventCodes"]), self._usual_conditions(recording)]
+        for old in self.results_of(recording.label):
+            if old.info["FormatVersion"] == 1:
+                readings += [list(old.info["EventCodes"]), self._usual_conditions(recording)]
         stems = vars(self.stems[recording.label])
         texts = [json.dumps([stamps, hashes, names, corrections, stems]) for names in readings]
         return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
+
+    def results_of(self, label: str) -> list[Finished]:
+        """What a run has before this job."""
+        return [old for old in self.earlier if old.label == label]
+
+    def dropped_since(self, fingerprints: Fingerprints) -> list[str]:
+        """The runs that have a result, but are no longer downloaded."""
+        return [run for run, own in fingerprints.items() if not own and self.results_of(run)]
+
+    def complete_runs(self, fingerprints: Fingerprints) -> set[str]:
+        """The runs of a pool whose results stand, unless one of the others can join their fit."""
+        if any(map(self._has_new_corrections, self.dropped_since(fingerprints))):
+            return set()
+        earlier = [_as_earlier(old) for run in fingerprints for old in self.results_of(run)]
+        return complete_runs(earlier, fingerprints, overwrite=self.settings.overwrite)
 
     def require_downloaded(self, recording: Recording) -> None:
         """Raise the error that says how to fetch a run."""
@@ -157,12 +173,10 @@ class Survey:
         selected, moved = {recording.label for recording in self.selected}, {}
         if source_moved(self.settings.bids_dir, self.settings.output_dir):
             present = [old for old in earlier if old.label in selected]
-            moved = {
-                old.label: self.fingerprints(self.existing[old.label], [old]) for old in present
-            }
+            moved = {old.label: self.fingerprints(self.existing[old.label]) for old in present}
         for old in earlier:
             asked = Asked(self.settings.for_task(old.task), selected, self.existing, moved)
-            if cause := conflict(as_earlier(old), asked):
+            if cause := conflict(_as_earlier(old), asked):
                 raise AppError(
                     f"{old.path} was made with {cause}. Pass --overwrite to replace it, or "
                     "choose another OUTPUT_DIR.",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ..helpers import NAMES, ONSETS, events_table, make_raw, tsv
+from ..helpers import NAMES, ONSETS, events_table, make_raw, snapshot, tsv
 
 
 def test_a_task_fits_a_screen_however_many_runs_it_has(ds):
@@ -35,3 +35,43 @@ def test_it_foretells_whether_a_fit_is_possible(ds, sizes, bad, code):
         ds.beside(path, "channels.tsv", tsv("name status", [(name, "bad") for name in bad]))
     ds.run("--dry-run", code=code)
     ds.run(code=code)
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "words"),
+    [
+        ("--tmax 0.8", 73, "--tmax was 0.5"),
+        ("--run-id 1", 73, "also pooled"),
+        ("--mem-gb 0.01", 64, "needs an estimated"),
+        ("--corrections fixes.tsv", 64, "no selected trial 99"),
+        ("--tmax 0.8 --overwrite", 0, "2 run(s)"),
+    ],
+)
+def test_it_ends_as_the_run_does_in_a_used_folder(ds, options, code, words):
+    for run in (1, 2):
+        ds.add(make_raw(run), f"sub-01_task-x_run-{run}")
+    ds.write("fixes.tsv", tsv("recording trial decision", [("sub-01_task-x_run-1", 99, "keep")]))
+    ds.run()
+    before = snapshot(ds.out)
+    text = ds.command(*options.split(), "--dry-run", code=code, cwd=ds.root)
+    assert words in text
+    assert "trials from" in text
+    assert snapshot(ds.out) == before
+    assert words in ds.command(*options.split(), code=code, cwd=ds.root)
+
+
+def test_a_result_whose_input_is_dropped_is_no_problem(ds):
+    path = ds.add()
+    ds.run()
+    path.unlink()
+    path.symlink_to("nowhere")
+    assert "1 run(s) have their result" in ds.run("--dry-run")
+    assert "datalad get" in ds.run("--dry-run", "--overwrite", code=65)
+
+
+def test_an_output_folder_that_cannot_be_made_is_foretold(ds):
+    ds.add()
+    ds.out.touch()
+    ds.out /= "below"
+    assert "is not a folder" in ds.run("--dry-run", code=73)
+    ds.run(code=73)
