@@ -19,8 +19,9 @@ from ..formats.names import natural
 from ..formats.text import read_json
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
+from ..quality.agreement import treatment
 from ..quality.averages import Averages, power_spectra
-from .joining import Saved, joint_header, treatment
+from .joining import Saved, averaged_channels, joint_header, joint_traits, picks_for
 from .names import EVOKED, SPECTRA
 from .runs import Finished
 from .staging import Stage, as_json
@@ -62,23 +63,16 @@ def _compute(runs: Sequence[Finished]) -> Averages:
     if not (saved := Saved.open(runs)):
         raise AppError("Every trial was rejected.")
     notices = Notices()
-    info = joint_header(saved, notices)
-    info = mne.pick_info(info, _averaged_channels(info))
+    info = averaged_channels(joint_header(saved, notices))
     counts, totals = Counter[str](), dict[str, Floats]()
     for own in saved:
         axis, sums = _run_sums(own, spectral=_is_spectral(runs))
-        picks = [own.epochs.ch_names.index(name) for name in info.ch_names]
+        picks = picks_for(info, own.epochs.info)
         counts.update(own.conditions)
         for name, total in sums.items():
             totals[name] = totals.get(name, 0) + total[picks]
     values = {name: totals[name] / counts[name] for name in sorted(totals, key=natural)}
-    return Averages(info, axis, values, dict(counts), treatment(runs[0]), tuple(notices))
-
-
-def _averaged_channels(info: mne.Info) -> Any:
-    """Those that ``Epochs.average`` keeps."""
-    kinds = dict.fromkeys(("meg", "ref_meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"), True)
-    return mne.pick_types(info, exclude=[], **kinds)
+    return Averages(info, axis, values, dict(counts), joint_traits(runs, info), tuple(notices))
 
 
 def _fingerprints(runs: Sequence[Finished]) -> dict[str, str]:
@@ -91,13 +85,21 @@ def _path(runs: Sequence[Finished]) -> Path:
     return Path(f"{runs[0].family}{SPECTRA if _is_spectral(runs) else EVOKED}")
 
 
+def _still_joins(runs: Sequence[Finished], record: dict[str, Any]) -> bool:
+    """Format 2 joined runs under a laxer rule, and took FP1 and Fp1 for two channels."""
+    notices = Notices()
+    if len(runs) > 1:
+        joint_header(Saved.open(runs), notices)
+    return len(runs) == 1 or [asdict(notice) for notice in notices] == record["Notices"]
+
+
 def _record(runs: Sequence[Finished]) -> dict[str, Any] | None:
     """The sidecar's record, if the stored averages are whole and are of just these runs."""
     path = _path(runs)
     with suppress(AppError, OSError, KeyError):
         record: dict[str, Any] = read_json(path.with_suffix(".json"))["Autoreject"]
         if record["Runs"] == _fingerprints(runs) and record["Size"] == path.stat().st_size:
-            return record
+            return record if record["FormatVersion"] > 2 or _still_joins(runs, record) else None
     return None
 
 
@@ -113,7 +115,7 @@ def _read(runs: Sequence[Finished], record: dict[str, Any]) -> Averages:
         evokeds = mne.read_evokeds(_path(runs), proj=False)
         info, axis, values = evokeds[0].info, evokeds[0].times, [own.data for own in evokeds]
     by_condition = dict(zip(counts, values, strict=True))
-    return Averages(info, axis, by_condition, counts, treatment(runs[0]), notices)
+    return Averages(info, axis, by_condition, counts, joint_traits(runs, info), notices)
 
 
 def averages_of(runs: Sequence[Finished]) -> Averages | str:
@@ -129,7 +131,7 @@ def _save_evokeds(averages: Averages, path: Path) -> None:
         mne.EvokedArray(values, averages.info, averages.axis[0], name, averages.counts[name])
         for name, values in averages.values.items()
     ]
-    for evoked in evokeds if (baseline := averages.treatment["baseline"]) else ():
+    for evoked in evokeds if (baseline := averages.traits.treatment["baseline"]) else ():
         start, stop = baseline
         edges = (
             averages.axis[0] if start is None else start,

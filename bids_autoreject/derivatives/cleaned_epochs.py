@@ -14,7 +14,7 @@ from ..formats.names import natural, same_label
 from ..formats.tables import MISSING, to_number
 from ..notices import Notices, listing
 from .folder import is_ours
-from .joining import Saved, joint_header
+from .joining import Saved, joint_header, picks_for
 from .runs import Finished, Unfinished
 from .store import Store, participants_in
 
@@ -135,7 +135,7 @@ def _join(saved: list[Saved], notices: Notices) -> mne.BaseEpochs:
     sizes = [len(own.rows) for own in saved]
     data = np.empty((sum(sizes), len(info.ch_names), len(first.times)))
     for own, part in zip(saved, np.split(data, np.cumsum(sizes)[:-1]), strict=True):
-        picks = [own.epochs.ch_names.index(name) for name in info.ch_names]
+        picks = picks_for(info, own.epochs.info)
         own.projected(own.epochs.get_data()).take(picks, axis=1, out=part, mode="clip")
     epochs = mne.EpochsArray(
         data, info, tmin=first.tmin, proj=False, metadata=_metadata(saved), **_numbering(saved)

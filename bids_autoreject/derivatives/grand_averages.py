@@ -1,7 +1,8 @@
 """Which runs make each grand average, and its file at the top of the output folder."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..formats.names import natural
@@ -33,16 +34,17 @@ def _session(run: Finished) -> str:
     return str(run.source["Entities"].get("ses", ""))
 
 
-def _participants(runs: Sequence[Finished]) -> Iterator[Mapping[str, Averages | str]]:
-    """One at a time, so that a large study takes little memory."""
-    people: dict[str, list[Finished]] = {}
-    for run in runs:
-        people.setdefault(participant_of(run), []).append(run)
-    for person, own in people.items():
-        yield {
-            f"{person} ses-{ses}" if (ses := _session(family[0])) else person: averages_of(family)
-            for family in families(own)
-        }
+def name_in_average(run: Finished) -> str:
+    """``sub-01``, or ``sub-01 ses-a``."""
+    return f"{participant_of(run)} ses-{ses}" if (ses := _session(run)) else participant_of(run)
+
+
+def _participants(runs: Sequence[Finished]) -> dict[str, dict[str, Callable[[], Averages | str]]]:
+    readers: dict[str, dict[str, Callable[[], Averages | str]]] = {}
+    for family in families(runs):
+        sessions = readers.setdefault(participant_of(family[0]), {})
+        sessions[name_in_average(family[0])] = partial(averages_of, family)
+    return readers
 
 
 def grand_averages(chosen: Sequence[Finished], everyone: Sequence[Finished]) -> list[Study]:

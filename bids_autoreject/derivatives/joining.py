@@ -9,9 +9,19 @@ import numpy as np
 
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
+from ..dataset.sensors.channels import channel_keys, site_name
 from ..errors import AppError
 from ..formats.tables import MISSING
 from ..notices import Notices, listing
+from ..quality.agreement import (
+    CHANNELS,
+    PROJECTORS,
+    Difference,
+    Traits,
+    differences,
+    typed_channels,
+)
+from ..quality.averages import DOUBT
 from .runs import Finished
 
 # A point in the middle of the brain and four near its surface, in metres from between the ears.
@@ -56,48 +66,69 @@ class Saved:
         return mne.EpochsArray(data, self.epochs.info, verbose="error").get_data(copy=False)
 
 
-def treatment(run: Finished) -> dict[str, Any]:
-    """What the epochs of two runs must share to be averaged, under the name that a user knows."""
-    done, settings = run.info["Processing"], run.info["Settings"]
-    return {
-        "sampling rate": round(done["sfreq"], 2),
-        "times": (round(done["tmin"], 4), round(done["tmax"], 4)),
-        "kind of epoch": "trials" if done["cut"] in ("events", "stored") else "windows",
-        "filter": (done["l_freq"], done["h_freq"]),
-        "baseline": done["baseline"] and tuple(done["baseline"]),
-        "--eeg-reference": tuple(name.lower() for name in settings["eeg_reference"]) or None,
-        "--mark-only": settings["mark_only"],
-    }
+def averaged_channels(info: mne.Info) -> mne.Info:
+    """The header of those that ``Epochs.average`` keeps."""
+    kinds = dict.fromkeys(("meg", "ref_meg", "eeg", "csd", "seeg", "ecog", "dbs", "fnirs"), True)
+    return mne.pick_info(info, mne.pick_types(info, exclude=[], **kinds))
 
 
-def _require_alike(saved: Sequence[Saved]) -> None:
-    def described(own: Saved) -> dict[str, Any]:
-        return treatment(own.run) | {"CTF compensation": own.epochs.compensation_grade or 0}
-
-    first = described(saved[0])
-    for other in saved[1:]:
-        for what, value in described(other).items():
-            if value != first[what]:
-                raise AppError(
-                    f"The runs cannot be joined, as they differ in {what}: {first[what]} in "
-                    f"{saved[0].run.label}, and {value} in {other.run.label}. Clean them with the "
-                    "same options (--resample, if their rates differ), or choose fewer runs."
-                )
+def joint_traits(runs: Sequence[Finished], info: mne.Info) -> Traits:
+    """Of runs that have been joined under this header. One may say more of their reference."""
+    each = [Traits.of(run, run.reference, info) for run in runs if run.epochs_path]
+    return max(each, key=lambda traits: (traits.reference.is_clear, bool(traits.reference.sites)))
 
 
-def _typed_names(info: mne.Info) -> list[tuple[str, str]]:
-    return list(zip(info.ch_names, info.get_channel_types(), strict=True))
+def _require_agreement(saved: Sequence[Saved], notices: Notices) -> None:
+    """Other channels and projectors are no obstacle: the joint header drops them, and warns."""
+    kinds: dict[str, Traits] = {}
+    for own in saved:
+        traits = Traits.of(own.run, own.run.reference, averaged_channels(own.epochs.info))
+        found = {
+            label: [d for d in differences(traits, other) if d.what not in (CHANNELS, PROJECTORS)]
+            for label, other in kinds.items()
+        }
+        if all(found.values()):
+            kinds[own.run.label] = traits
+            for label, unlike in found.items():
+                for difference in unlike:
+                    _object(difference, label, own.run.label, notices)
+
+
+def _object(difference: Difference, first: str, second: str, notices: Notices) -> None:
+    how = (
+        f"differ in {difference.what}: {difference.usual} in {first}, and {difference.own} in "
+        f"{second}. {difference.fix}"
+    )
+    if difference.is_certain:
+        raise AppError(f"The runs cannot be joined, as they {how} Or choose runs (--run-id).")
+    notices.warn(DOUBT, f"The runs are joined, though they {how}")
+
+
+def picks_for(joint: mne.Info, own: mne.Info) -> list[int]:
+    """Where a run has each channel of the joint header, however it spells the name."""
+    index = {key: position for position, key in enumerate(channel_keys(own.ch_names))}
+    index |= {name: position for position, name in enumerate(own.ch_names)}
+    return [index[name] if name in index else index[site_name(name)] for name in joint.ch_names]
 
 
 def _common_channels(infos: list[mne.Info], notices: Notices) -> mne.Info:
-    each = [set(_typed_names(info)) for info in infos]
-    common = set.intersection(*each)
+    each = list(map(typed_channels, infos))
+    common = set.intersection(*map(set, each))
     if not any(kind in CLEANED_TYPES for _, kind in common):
         raise AppError("The runs cannot be joined, as they share no M/EEG channel. Choose fewer.")
-    if lost := sorted({name for name, _ in set.union(*each) - common}):
-        notices.warn("channels-differ", f"Left out, as not every run has them: {listing(lost)}.")
-    picks = [index for index, pair in enumerate(_typed_names(infos[0])) if pair in common]
-    return mne.pick_info(infos[0], picks)
+    lost = {
+        info.ch_names[index]
+        for info, own in zip(infos, each, strict=True)
+        for channel, index in own.items()
+        if channel not in common
+    }
+    if lost:
+        notices.warn(
+            "channels-differ", f"Left out, as not every run has them: {listing(sorted(lost))}."
+        )
+    return mne.pick_info(
+        infos[0], [index for channel, index in each[0].items() if channel in common]
+    )
 
 
 def _head_movement(infos: list[mne.Info]) -> float:
@@ -109,11 +140,12 @@ def _head_movement(infos: list[mne.Info]) -> float:
 
 def joint_header(saved: Sequence[Saved], notices: Notices) -> mne.Info:
     """The first run's header, less what others do not share. Raises if they cannot be joined."""
-    _require_alike(saved)
+    _require_agreement(saved, notices)
     infos = [own.epochs.info for own in saved]
     info = _common_channels(infos, notices)
-    info["bads"] = [name for name in info.ch_names if any(name in own["bads"] for own in infos)]
-    if partly := [name for name in info["bads"] if not all(name in own["bads"] for own in infos)]:
+    is_bad = np.array([np.isin(own.ch_names, own["bads"])[picks_for(info, own)] for own in infos])
+    info["bads"] = np.compress(is_bad.any(axis=0), info.ch_names).tolist()
+    if partly := np.compress(is_bad.any(axis=0) & ~is_bad.all(axis=0), info.ch_names).tolist():
         notices.warn(
             "bads-differ",
             f"Marked bad throughout, though only some runs have them so: {listing(partly)}. "

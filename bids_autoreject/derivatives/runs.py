@@ -25,6 +25,14 @@ class Finished:
     """The sidecar's ``Autoreject`` object."""
     review: list[str] | None = None
     """For a result of format 1: the faults that a later look at its recording found."""
+    reference: object = None
+    """The sidecar's description of the EEG's or iEEG's reference."""
+
+    @classmethod
+    def of(cls, path: Path, sidecar: dict[str, Any]) -> "Finished":
+        """The result whose sidecar this is."""
+        reference = sidecar.get("iEEGReference", sidecar.get("EEGReference"))
+        return cls(path, sidecar["Autoreject"], reference=reference)
 
     @property
     def source(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Find what an output folder holds of each participant."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,11 +39,11 @@ class Store:
         found = []
         for path in self._sidecars():
             try:
-                info = read_json(path)["Autoreject"]
+                run = Finished.of(path, read_json(path))
             except (AppError, KeyError):
                 continue  # damaged, so not finished: the participant level makes it again
-            check_version(info.get("FormatVersion"), path)
-            found.append(Finished(path, info, self.reviews.read(info)))
+            check_version(run.info.get("FormatVersion"), path)
+            found.append(replace(run, review=self.reviews.read(run.info)))
         return found
 
     def results(self) -> tuple[list[Finished], list[Unfinished]]:

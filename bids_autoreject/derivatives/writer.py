@@ -226,4 +226,4 @@ def _write(result: Result, settings: Settings, destination: Destination) -> Fini
         orphan.unlink()
     for name in (*names, sidecar):
         stage.publish(name, folder / name)
-    return Finished(folder / sidecar, json.loads(text)["Autoreject"])
+    return Finished.of(folder / sidecar, json.loads(text))

@@ -94,6 +94,9 @@ def run_group_level(settings: Settings) -> Exit:
     for study in (study for study in studies if not study.session):
         for name, why in study.grand.left_out.items():
             warn(f"{name} is left out of the grand average of {study.stem}: {why}")
+        for notice in study.grand.averages.notices if study.grand.averages else ():
+            if notice.level == "warning":
+                warn(f"In the grand average of {study.stem}: {notice.message}")
     files = {
         "group.html": group_page(chosen, studies, output),
         "logs/CITATION.md": citation(everyone.finished, fitted=False),

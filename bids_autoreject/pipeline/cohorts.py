@@ -1,15 +1,43 @@
 """Which runs of a pool are taken together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..cleaning.groups import Group
 from ..dataset.plan import RunPlan
+from ..dataset.sensors.references import Reference
+from ..notices import Notice
+from ..options.settings import Settings
 
 
-def cohorts(members: Iterable[tuple[str, RunPlan, Group | None]]) -> list[tuple[Group, list[str]]]:
-    """Each group, with the labels of the runs that have just those channels and the same times."""
-    found: dict[tuple[Group, float, int, int], list[str]] = {}
-    for label, plan, group in members:
+def _by_reference(runs: dict[str, RunPlan]) -> list[list[str]]:
+    """Sets in which no two are surely on different references."""
+    sets: list[dict[str, Reference]] = []
+    for label, plan in runs.items():
+        own = Reference.described(plan.sidecar.get("EEGReference"))
+        fitting = (known for known in sets if not any(map(own.is_surely_not, known.values())))
+        if (home := next(fitting, None)) is None:
+            sets.append(home := {})
+        home[label] = own
+    return [list(known) for known in sets]
+
+
+def cohorts(
+    members: Iterable[tuple[RunPlan, Sequence[Notice], Group | None]], settings: Settings
+) -> list[tuple[Group, list[str]]]:
+    """Each group, with the labels of the runs that have just those channels and the same times.
+
+    A member comes with the notices of its loading. Another unit or reference gives other sizes, to
+    which one threshold cannot be fitted.
+    """
+    found: dict[tuple[Group, float, int, int, bool], dict[str, RunPlan]] = {}
+    for plan, notices, group in members:
         if group:
-            found.setdefault((group, *plan.window.shape), []).append(label)
-    return [(group, labels) for (group, *_), labels in found.items()]
+            is_implausible = any(notice.code == "implausible-scale" for notice in notices)
+            key = group, *plan.window.shape, is_implausible
+            found.setdefault(key, {})[plan.recording.label] = plan
+    result = []
+    for (group, *_), runs in found.items():
+        on_recorded_reference = group.kind == "eeg" and not settings.eeg_reference
+        sets = _by_reference(runs) if on_recorded_reference else [list(runs)]
+        result += [(group, labels) for labels in sets]
+    return result

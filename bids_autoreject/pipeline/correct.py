@@ -107,11 +107,11 @@ def correct(
     """What the eyes did in each run that does not ``fail``. Correction is in place."""
     remove, found = settings.eye_artifacts == "remove", {label: RunEyes() for label in runs}
     members = [
-        (label, run.plan, _with_unplaced(run, group))
-        for label, run in runs.items()
+        (run.plan, run.notices, _with_unplaced(run, group))
+        for run in runs.values()
         for group in run.roles.groups
     ]
-    for group, labels in cohorts(members):
+    for group, labels in cohorts(members, settings):
         cohort = {label: (runs[label], found.pop(label)) for label in labels if label in found}
         try:
             found |= (

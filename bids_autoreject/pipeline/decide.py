@@ -156,8 +156,8 @@ def _fitted_apart(runs: Mapping[str, Loaded], group: Group, labels: list[str]) -
     of_this_type = sum(g.kind == group.kind for run in runs.values() for g in run.roles.groups)
     numbers = listing(runs[label].plan.recording.entities.get("run", "n/a") for label in labels)
     message = (
-        f"The runs differ in their {group.kind} channels or rate; run {numbers} was fitted apart "
-        "from the others."
+        f"The runs differ in their {group.kind} channels, rate, reference or scale; run {numbers} "
+        "was fitted apart from the others."
     )
     return [Notice("fitted-apart", message)] * (len(labels) < of_this_type)
 
@@ -201,17 +201,17 @@ def decide(
     fit_group = partial(
         _decide_group, recipe=recipe, settings=settings, corrections=corrections, means=means
     )
-    examined = [(label, run.plan, g) for label, run in runs.items() for g in run.roles.groups]
-    for group, labels in cohorts(examined):
+    examined = [(run.plan, run.notices, g) for run in runs.values() for g in run.roles.groups]
+    for group, labels in cohorts(examined, settings):
         apart = _fitted_apart(runs, group, labels)
         so_far |= {label: so_far[label].noting(*apart) for label in labels if label in so_far}
         advance(group, labels, fit_group)
     asked = settings.eeg_reference
     outside = [
-        (label, run.plan, reference.outside_electrodes(run.plan, run.roles, asked))
-        for label, run in runs.items()
+        (run.plan, run.notices, reference.outside_electrodes(run.plan, run.roles, asked))
+        for run in runs.values()
     ]
-    for group, labels in cohorts(outside):
+    for group, labels in cohorts(outside, settings):
         advance(group, labels, partial(_watch_reference, recipe=recipe, corrections=corrections))
 
     def corrected(label: str) -> RunDecisions:

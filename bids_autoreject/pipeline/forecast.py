@@ -18,14 +18,14 @@ def forecast(
 ) -> dict[str, list[Notice]]:
     """The notices on each run's channels; a run that cannot be fitted is given to ``fail``."""
     notices = {label: Notices() for label in plans}
-    members: list[tuple[str, RunPlan, Group]] = []
+    members: list[tuple[RunPlan, tuple[Notice, ...], Group]] = []
     errors = {}
     for label, plan in plans.items():
         groups, _ = find_groups(plan.info, notices[label], plan.info.ch_names)
         if not groups:
             errors[label] = AppError(NO_CHANNELS)
-        members += [(label, plan, group) for group in groups]
-    for group, labels in cohorts(members):
+        members += [(plan, (), group) for group in groups]
+    for group, labels in cohorts(members, settings):
         n_channels = max(len({*group.names} - {*plans[run].info["bads"]}) for run in labels)
         try:
             require_trials(sum(len(plans[run].cut) for run in labels), group.kind)

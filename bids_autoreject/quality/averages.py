@@ -1,9 +1,8 @@
 """Each condition's average: of one participant's trials, and of several participants."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import mne
 import numpy as np
@@ -14,7 +13,10 @@ from ..cleaning import geometry
 from ..cleaning.groups import find_groups
 from ..core.arrays import Floats
 from ..notices import Notice, Notices, listing
+from .agreement import Agreement, Traits, largest_agreeing
 
+DOUBT = "doubtful-join"
+"""The code of a warning that what was joined or averaged may not belong together."""
 _PERSONAL = ("subject_info", "meas_date", "meas_id", "file_id", "experimenter", "description")
 
 
@@ -29,8 +31,7 @@ class Averages:
     """By condition, (channels, axis)."""
     counts: Mapping[str, int]
     """Of trials, or of participants."""
-    treatment: Mapping[str, Any]
-    """What must be the same in all that is averaged together."""
+    traits: Traits
     notices: tuple[Notice, ...] = ()
     errors: Mapping[str, Floats] = field(default_factory=dict)
     """The standard error across participants, NaN where there is only one."""
@@ -38,7 +39,7 @@ class Averages:
     @property
     def is_spectral(self) -> bool:
         """Windows have no event to be averaged about."""
-        return bool(self.treatment["kind of epoch"] == "windows")
+        return bool(self.traits.treatment["kind of epoch"] == "windows")
 
 
 def power_spectra(windows: Floats, sfreq: float) -> tuple[Floats, Floats]:
@@ -72,24 +73,26 @@ def _without_bad_channels(own: Averages) -> tuple[dict[str, Floats], list[str]]:
 class _Sums:
     """The running sums of the participants who agree with each other."""
 
-    def __init__(self, first: Averages) -> None:
+    def __init__(self, first: Averages, notices: Notices) -> None:
         self.first = replace(first, values={})
         self.members: list[str] = []
         self.counts: Counter[str] = Counter()
         self.sums: dict[str, Floats] = {}
-        self.notices = Notices()
+        self.notices = notices
 
     def add(self, sessions: Mapping[str, Averages]) -> None:
         """Add one participant, whose sessions count by their trials."""
         pooled: dict[str, Floats] = {}
         for name, own in sessions.items():
             self.members.append(name)
+            for notice in (notice for notice in own.notices if notice.code == DOUBT):
+                self.notices.warn(DOUBT, notice.message)
             values, mended = _without_bad_channels(own)
             if mended:
                 self.notices.add("interpolated", f"{name}: bad {listing(mended)} interpolated.")
             if skipped := [channel for channel in own.info["bads"] if channel not in mended]:
                 self.notices.add("bad", f"{name} does not count at bad {listing(skipped)}.")
-            order = [own.info.ch_names.index(channel) for channel in self.first.info.ch_names]
+            order = [own.traits.channels[channel] for channel in self.first.traits.channels]
             for condition, rows in values.items():
                 known = np.isfinite(rows[order])
                 terms = np.array([known, np.where(known, rows[order], 0)]) * own.counts[condition]
@@ -126,24 +129,6 @@ class _Sums:
         )
 
 
-def _agreement(own: Averages) -> dict[str, Any]:
-    channels = frozenset(zip(own.info.ch_names, own.info.get_channel_types(), strict=True))
-    return {"channels": channels, **own.treatment}
-
-
-def _difference(theirs: Averages, usual: Averages) -> str:
-    ours, causes = _agreement(usual), []
-    for what, value in _agreement(theirs).items():
-        if value == ours[what]:
-            continue
-        if what == "channels":
-            odd = sorted({name for name, _ in value ^ ours[what]})
-            causes.append(f"other channels ({listing(odd, 6)})")
-        else:
-            causes.append(f"{what} {value}, not {ours[what]}")
-    return "; ".join(causes)
-
-
 @dataclass(frozen=True)
 class GrandAverage:
     """Who is in it, and why the others are not. Names are ``sub-01`` or ``sub-01 ses-a``."""
@@ -153,27 +138,45 @@ class GrandAverage:
     left_out: Mapping[str, str]
 
 
-def grand_average(participants: Iterable[Mapping[str, Averages | str]]) -> GrandAverage:
+def _doubts(agreement: Agreement, traits: Mapping[str, Traits]) -> Notices:
+    concerned: dict[str, list[str]] = {}
+    for name, doubts in agreement.doubts.items():
+        for doubt in doubts:
+            concerned.setdefault(str(doubt), []).append(name)
+    notices = Notices()
+    for text, names in concerned.items():
+        notices.warn(DOUBT, f"{listing(names)}: averaged with the others despite {text}")
+    if odd := [name for name in agreement.members if traits[name].is_implausible]:
+        notices.warn(
+            DOUBT,
+            f"{listing(odd)}: averaged despite an implausible scale. Check the recording's unit.",
+        )
+    return notices
+
+
+def grand_average(
+    participants: Mapping[str, Mapping[str, Callable[[], Averages | str]]],
+) -> GrandAverage:
     """Average the largest set that agrees; each participant counts once.
 
-    A participant comes as the averages of each session by name, or as why there are none.
+    A participant has a reader for each session, which gives its averages or why there are none.
+    They are read once to be compared and once to be summed, so a large study takes little memory.
     """
-    sets: dict[Any, _Sums] = {}
-    left_out = {}
-    for sessions in participants:
-        alike: dict[Any, dict[str, Averages]] = {}
-        for name, own in sessions.items():
-            if isinstance(own, str):
+    traits, person_of, left_out = {}, {}, {}
+    for person, sessions in participants.items():
+        for name, read in sessions.items():
+            if isinstance(own := read(), str):
                 left_out[name] = own
             else:
-                key = tuple(_agreement(own).values())
-                alike.setdefault(key, {})[name] = own
-                sets.setdefault(key, _Sums(own))
-        for key, members in alike.items():
-            sets[key].add(members)
-    if not sets:
+                traits[name], person_of[name] = own.traits, person
+    if not traits:
         return GrandAverage(None, [], left_out)
-    usual = max(sets.values(), key=lambda sums: len({name.split()[0] for name in sums.members}))
-    for other in (sums for sums in sets.values() if sums is not usual):
-        left_out |= dict.fromkeys(other.members, _difference(other.first, usual.first))
-    return GrandAverage(usual.averages(), usual.members, left_out)
+    agreement = largest_agreeing(traits, person_of)
+    left_out |= {name: " Also ".join(map(str, why)) for name, why in agreement.left_out.items()}
+    sums, members = None, set(agreement.members)
+    for sessions in participants.values():
+        read_again = {name: read() for name, read in sessions.items() if name in members}
+        if averages := {name: own for name, own in read_again.items() if not isinstance(own, str)}:
+            sums = sums or _Sums(next(iter(averages.values())), _doubts(agreement, traits))
+            sums.add(averages)
+    return GrandAverage(sums.averages() if sums else None, agreement.members, left_out)

@@ -64,7 +64,8 @@ def averages_view(averages: Averages | str, kind: str, counted: str) -> dict[str
         "conditions": [{"name": name, "count": averages.counts[name]} for name in names],
         "nConditions": len(averages.values),
         "counted": "windows" if spectral and counted == "trials" else counted,
-        "notes": [notice.message for notice in averages.notices],
+        "notes": [notice.message for notice in averages.notices if notice.level != "warning"],
+        "warnings": [notice.message for notice in averages.notices if notice.level == "warning"],
     }
     if averages.errors:
         errors = np.array([averages.errors[name][picks][:, shown] for name in names]) * scale

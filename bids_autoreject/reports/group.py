@@ -9,8 +9,9 @@ from urllib.parse import quote
 
 import numpy as np
 
+from ..dataset.sensors.channels import channel_keys
 from ..derivatives.cohort import Cohort, participant_of
-from ..derivatives.grand_averages import Study
+from ..derivatives.grand_averages import Study, name_in_average
 from ..derivatives.runs import Finished
 from ..formats.names import natural
 from ..notices import Notice, listing
@@ -65,6 +66,8 @@ class _Sensors:
         default_factory=lambda: defaultdict(dict)
     )
     members: Counter[tuple[bytes, str]] = field(default_factory=Counter)
+    spellings: dict[str, str] = field(default_factory=dict)
+    """The first name that was met for each channel."""
 
     def add(self, runs: list[Finished], kind: str) -> None:
         bad: dict[str, list[float]] = defaultdict(list)
@@ -73,10 +76,13 @@ class _Sensors:
             arrays, counts = read_diagnostics(run, skip="traces"), run_figures([run])
             names, layout = arrays[f"{kind}/names"].tolist(), arrays.get(f"{kind}/layout")
             verdicts = run.info["Summary"]["ChannelTypes"][kind].get("Verdicts", {})
+            unusable = [verdicts.get(name, "noisy") != "noisy" for name in names]
+            names = list(map(self.spellings.setdefault, channel_keys(names), names))
             if layout is not None:
                 self.places = dict(zip(names, layout, strict=True)) | self.places
-            for name, share in zip(names, arrays[f"{kind}/bad_fraction"].tolist(), strict=True):
-                bad[name].append(1.0 if name in verdicts and verdicts[name] != "noisy" else share)
+            shares = np.where(unusable, 1.0, arrays[f"{kind}/bad_fraction"]).tolist()
+            for name, share in zip(names, shares, strict=True):
+                bad[name].append(share)
             # Channels that stay marked bad would spoil the average on both sides.
             usable = arrays[f"{kind}/cells"].min(axis=0) < UNSEEN
             for stage, weight in (("before", counts["n_trials"]), ("after", counts["n_kept"])):
@@ -88,8 +94,8 @@ class _Sensors:
                         strict=True,
                     ):
                         _accumulate(sums, name, trace, weight)
-        for name, shares in bad.items():
-            self.bad[name].append(sum(shares) / len(shares))
+        for name, by_run in bad.items():
+            self.bad[name].append(sum(by_run) / len(by_run))
         for key, sums in own.items():
             self.members[key] += 1
             for name, (total, weight) in sums.items():
@@ -122,13 +128,18 @@ def _accumulate(sums: dict[str, list[Any]], name: str, trace: Any, weight: int) 
     entry[1] += weight
 
 
-def _panel(title: str, kind: str, people: dict[tuple[str, str], list[Finished]]) -> dict[str, Any]:
+def _panel(
+    title: str, kind: str, people: dict[tuple[str, str], list[Finished]], studies: list[Study]
+) -> dict[str, Any]:
+    own = [study for study in studies if task_title(study.example, "ses") == title]
+    # The sensors' figures are averages too, and so hold whom the grand average holds.
+    averaged = {name for study in own if not study.session for name in study.grand.members}
     (unit, scale), sensors = display_unit(kind), _Sensors()
     rows, conditions = [], defaultdict[str, list[tuple[int, float]]](list)
-    for index, ((person, session), runs) in enumerate(people.items()):
+    for index, ((person, _), runs) in enumerate(people.items()):
         row = run_figures(runs) | type_figures(runs, kind) | type_worth(runs, kind)
         row |= {
-            "name": f"{person} ses-{session}" if session else person,
+            "name": name_in_average(runs[0]),
             "link": quote(f"{person}.html"),
             "n_runs": len(runs),
             "outliers": [],
@@ -138,7 +149,7 @@ def _panel(title: str, kind: str, people: dict[tuple[str, str], list[Finished]])
         for name, counts in by_condition(runs).items():
             if counts["n_trials"]:
                 conditions[name].append((index, counts["retention"]))
-        if kind not in _INTRACRANIAL:
+        if kind not in _INTRACRANIAL and row["name"] in averaged:
             sensors.add(runs, kind)
     _mark_outliers(rows)
     common = sorted(
@@ -151,6 +162,7 @@ def _panel(title: str, kind: str, people: dict[tuple[str, str], list[Finished]])
         "conditions": [[name, conditions[name]] for name in common],
         "nConditions": len(conditions),
         "sensors": sensors.figures(scale) if sensors.members else None,
+        "averages": _grand_views(own, kind),
     }
 
 
@@ -180,7 +192,7 @@ def _outdated(runs: list[Finished]) -> list[tuple[Notice, str]]:
     return [(notice, listing(names)) for notice, names in people.items()]
 
 
-def _grand_views(studies: list[Study], title: str, kind: str) -> list[dict[str, Any]]:
+def _grand_views(studies: list[Study], kind: str) -> list[dict[str, Any]]:
     views = [
         averages_view(study.grand.averages or "No participant has one.", kind, "participants")
         | {
@@ -188,7 +200,6 @@ def _grand_views(studies: list[Study], title: str, kind: str) -> list[dict[str, 
             "leftOut": study.grand.left_out,
         }
         for study in studies
-        if task_title(study.example, "ses") == title
     ]
     return views or [{"why": "Intracranial contacts do not correspond between participants."}]
 
@@ -204,7 +215,7 @@ def group_page(cohort: Cohort, studies: list[Study], output: Path) -> str:
                 participant_of(run), run.source["Entities"].get("ses", "")
             ].append(run)
     panels = [
-        _panel(title, kind, people) | {"averages": _grand_views(studies, title, kind)}
+        _panel(title, kind, people, studies)
         for (title, kind), people in sorted(
             grouped.items(), key=lambda item: natural(" ".join(item[0]))
         )

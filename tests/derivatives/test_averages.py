@@ -68,10 +68,10 @@ def test_the_grand_average_is_mnes_and_names_who_is_left_out(ds):
     text = ds.command(level="group")
     people = [[e.reorder_channels(NAMES) for e in by_mne(ds.out / f"sub-{n}")] for n in (1, 2, 3)]
     assert_same(path := ds.out / f"task-x{AVE}", grand(people))
-    assert record(path)["LeftOut"] == {
-        "sub-4": "other channels (Fp1)",
-        "sub-5": "sampling rate 200.0, not 100.0",
-    }
+    left_out = record(path)["LeftOut"]
+    assert list(left_out) == ["sub-4", "sub-5"]
+    assert left_out["sub-4"].startswith("other channels (Fp1). ")
+    assert left_out["sub-5"].startswith("sampling rate 200.0, not 100.0. --resample")
     assert "sub-4 is left out" in text
     assert "sub-2: bad Cz interpolated" in (ds.out / "group.html").read_text()
     assert validator_errors(ds.out) == []

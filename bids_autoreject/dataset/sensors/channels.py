@@ -41,6 +41,7 @@ _NAME_HINTS = {
     "stim": r"^(status|trig(ger)?|sti ?\d+|marker|event)$",
     "misc": r"^(photo|audio|aux|misc|temp|plet|pulse|s[ap]o2|erg\d|acc|gyro)",
 }
+_RENAMED_SITES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _VOLTS = {"v": 1.0, "mv": 1e-3, "milliv": 1e-3, "uv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 
 
@@ -51,6 +52,19 @@ def plain_name(name: str) -> str:
         r"-(ref|le|ar|avg|av|car)$|(?<=^[a-z]{3}\d\d)-\d{3,4}$|(?<=^[bgpqr]\w\d)-\d{3,4}$", "", name
     )
     return re.sub(r"[ .]", "", name)
+
+
+def site_name(name: str) -> str:
+    """A plain name, and for an electrode that has had two names the present one."""
+    plain = plain_name(name)
+    return _RENAMED_SITES.get(plain, plain)
+
+
+def channel_keys(names: Sequence[str]) -> list[str]:
+    """What each channel is known by across recordings: its site, unless another has that too."""
+    sites = [site_name(name) for name in names]
+    counts = Counter(sites)
+    return [site if counts[site] == 1 else name for site, name in zip(sites, names, strict=True)]
 
 
 def _without_shared(pattern: str, names: list[str]) -> list[str]:

@@ -110,6 +110,9 @@ function drawAverage(figure) {
     ...Object.entries(figure.leftOut ?? {}).map(([name, why]) =>
       element("p", { className: "warning", textContent: `Left out: ${name}: ${why}` }),
     ),
+    ...(figure.warnings ?? []).map((textContent) =>
+      element("p", { className: "warning", textContent }),
+    ),
     ...notes.map((textContent) => element("p", { className: "hint", textContent })),
   );
   $("average-figures").hidden = Boolean(figure.why);

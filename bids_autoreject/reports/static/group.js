@@ -141,11 +141,11 @@ function drawConditions({ rows, conditions, nConditions }) {
   );
 }
 
-function drawSensorFigures({ sensors, rows, unit }) {
+function drawSensorFigures({ sensors, rows, unit, averages }) {
   $("averages-note").textContent = "";
   if (!sensors) {
     for (const id of ["sensor-map", "worst-sensors", "evoked-before", "evoked-after"])
-      drawNothing(id, "Intracranial contacts do not correspond between participants.");
+      drawNothing(id, averages[0].why ?? "Nobody in the grand average has these channels.");
     return;
   }
   const figure = badFractionFigure(sensors);
@@ -169,7 +169,7 @@ function drawSensorFigures({ sensors, rows, unit }) {
   const others = rows.length - (sensors.stages.before?.n ?? 0);
   $("averages-note").textContent =
     "All conditions, one line for each channel; every participant and session counts once." +
-    (others ? ` ${others} with another epoch window or sampling rate are left out.` : "");
+    (others ? ` ${others} are left out, as from the grand average.` : "");
   drawButterflies(sensors.times, stages, unit);
 }
 
