@@ -16,14 +16,14 @@ from ..core.arrays import Floats, blocks
 from ..errors import AppError, describe
 from ..formats.archive import read_archive, write_archive
 from ..formats.names import natural
-from ..formats.text import read_json
+from ..formats.text import is_placeholder, read_json
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
 from ..quality.agreement import treatment
 from ..quality.averages import Averages, power_spectra
 from .joining import Saved, averaged_channels, joint_header, joint_traits, picks_for
-from .names import EVOKED, SPECTRA
-from .runs import Finished
+from .names import EVOKED, FOR_EPOCHS, SPECTRA
+from .runs import Finished, has_size
 from .staging import Stage, as_json
 
 _SAMPLES_AT_ONCE = 1 << 21
@@ -72,7 +72,8 @@ def _compute(runs: Sequence[Finished]) -> Averages:
         for name, total in sums.items():
             totals[name] = totals.get(name, 0) + total[picks]
     values = {name: totals[name] / counts[name] for name in sorted(totals, key=natural)}
-    return Averages(info, axis, values, dict(counts), joint_traits(runs, info), tuple(notices))
+    traits = joint_traits(runs, info, notices)
+    return Averages(info, axis, values, dict(counts), traits, tuple(notices))
 
 
 def _fingerprints(runs: Sequence[Finished]) -> dict[str, str]:
@@ -85,12 +86,26 @@ def _path(runs: Sequence[Finished]) -> Path:
     return Path(f"{runs[0].family}{SPECTRA if _is_spectral(runs) else EVOKED}")
 
 
+def _epochs_files(runs: Sequence[Finished]) -> list[Path]:
+    return [path for run in runs for path in run.files(*FOR_EPOCHS)]
+
+
+def _stored_files(runs: Sequence[Finished]) -> list[Path]:
+    """A file of spectra has no header, and borrows that of the first epochs."""
+    first = next((run.epochs_path for run in runs if run.epochs_path), None)
+    return [_path(runs), first] if first and _is_spectral(runs) else [_path(runs)]
+
+
+def _are_fetched(paths: Iterable[Path]) -> bool:
+    return not any(map(is_placeholder, paths))
+
+
 def _still_joins(runs: Sequence[Finished], record: dict[str, Any]) -> bool:
     """Format 2 joined runs under a laxer rule, and took FP1 and Fp1 for two channels."""
-    notices = Notices()
-    if len(runs) > 1:
-        joint_header(Saved.open(runs), notices)
-    return len(runs) == 1 or [asdict(notice) for notice in notices] == record["Notices"]
+    if len(runs) == 1 or not _are_fetched(_epochs_files(runs)):
+        return True
+    joint_header(Saved.open(runs), notices := Notices())
+    return [asdict(notice) for notice in notices] == list(record["Notices"])
 
 
 def _record(runs: Sequence[Finished]) -> dict[str, Any] | None:
@@ -98,13 +113,13 @@ def _record(runs: Sequence[Finished]) -> dict[str, Any] | None:
     path = _path(runs)
     with suppress(AppError, OSError, KeyError):
         record: dict[str, Any] = read_json(path.with_suffix(".json"))["Autoreject"]
-        if record["Runs"] == _fingerprints(runs) and record["Size"] == path.stat().st_size:
+        if record["Runs"] == _fingerprints(runs) and has_size(path, record["Size"]):
             return record if record["FormatVersion"] > 2 or _still_joins(runs, record) else None
     return None
 
 
 def _read(runs: Sequence[Finished], record: dict[str, Any]) -> Averages:
-    counts, notices = record["Counts"], tuple(Notice(**entry) for entry in record["Notices"])
+    counts, notices = record["Counts"], Notices(Notice(**entry) for entry in record["Notices"])
     if _is_spectral(runs):
         arrays = read_archive(_path(runs), "file of spectra")[1]
         axis, values = arrays["frequencies"], arrays["power"]
@@ -115,13 +130,26 @@ def _read(runs: Sequence[Finished], record: dict[str, Any]) -> Averages:
         evokeds = mne.read_evokeds(_path(runs), proj=False)
         info, axis, values = evokeds[0].info, evokeds[0].times, [own.data for own in evokeds]
     by_condition = dict(zip(counts, values, strict=True))
-    return Averages(info, axis, by_condition, counts, joint_traits(runs, info), notices)
+    traits = joint_traits(runs, info, notices)
+    return Averages(info, axis, by_condition, counts, traits, tuple(notices))
+
+
+def files_to_fetch(runs: Sequence[Finished]) -> list[Path]:
+    """What ``averages_of`` lacks: nothing if it has either the stored averages or the epochs."""
+    if _are_fetched(_epochs_files(runs)):
+        return []
+    return list(
+        filter(is_placeholder, _stored_files(runs) if _record(runs) else _epochs_files(runs))
+    )
 
 
 def averages_of(runs: Sequence[Finished]) -> Averages | str:
     """A family's averages, from their file if it is current; or why there are none."""
     try:
-        return _read(runs, record) if (record := _record(runs)) else _compute(runs)
+        record = _record(runs)
+        if record and _are_fetched(_stored_files(runs)):
+            return _read(runs, record)
+        return _compute(runs)
     except (ValueError, OSError) as error:  # an average is no reason to lose the other results
         return describe(error)
 
@@ -174,7 +202,8 @@ def update_averages(runs: Sequence[Finished], stage: Stage) -> list[tuple[str, l
     made = []
     for family in (own for own in families(runs) if not _record(own)):
         averages, path = averages_of(family), _path(family)
-        family[0].remove_averages()
+        if _are_fetched(_epochs_files(family)):
+            family[0].remove_averages()
         if isinstance(averages, str):
             made.append((path.name, [Notice("no-average", f"Not written. {averages}", "warning")]))
         else:

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import __version__
 from ..errors import AppError, Exit
-from ..formats.text import read_json
+from ..formats.text import is_placeholder, read_json, require_fetched
 from ..formats.versions import FORMAT_VERSION, check_version
 from .names import EVOKED, SPECTRA
 from .staging import Stage, as_json, as_tsv, staging
@@ -49,6 +49,7 @@ def _description(folder: Path) -> dict[str, Any]:
 
 def is_ours(output: Path) -> bool:
     """Whether this program made the folder."""
+    require_fetched([output / "dataset_description.json"])
     description = _description(output)
     makers = description.get("GeneratedBy")
     if not (
@@ -114,7 +115,8 @@ def check_output(bids_dir: Path, output: Path) -> None:
 
 def update_ignored(output: Path, stage: Stage) -> None:
     """Tell the validator of the files that BIDS has no name for. The user's own lines stay."""
-    ignore = output / ".bidsignore"
+    if is_placeholder(ignore := output / ".bidsignore"):
+        return
     theirs = ignore.read_text("utf-8", "replace").splitlines() if ignore.is_file() else []
     stage.write(ignore, "\n".join(dict.fromkeys([*theirs, *_IGNORED])) + "\n")
 
@@ -149,7 +151,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
     with staging(output / "logs") as stage:
         stage.write(output / "dataset_description.json", as_json(description))
         update_ignored(output, stage)
-        if not (output / "README").exists():
+        if not os.path.lexists(output / "README"):
             stage.write(output / "README", _README)
         stage.write(
             output / "descriptions.tsv",

@@ -1,6 +1,6 @@
 """What it takes to treat the saved epochs of several runs as one set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..cleaning.groups import CLEANED_TYPES
 from ..dataset.sensors.channels import channel_keys, site_name
 from ..errors import AppError
 from ..formats.tables import MISSING
+from ..formats.text import require_fetched
 from ..notices import Notices, listing
 from ..quality.agreement import (
     CHANNELS,
@@ -22,6 +23,7 @@ from ..quality.agreement import (
     typed_channels,
 )
 from ..quality.averages import DOUBT
+from .names import FOR_EPOCHS
 from .runs import Finished
 
 # A point in the middle of the brain and four near its surface, in metres from between the ears.
@@ -40,6 +42,7 @@ class Saved:
     @classmethod
     def open(cls, runs: Sequence[Finished]) -> list["Saved"]:
         """Those of the runs that have a trial left."""
+        require_fetched(path for run in runs for path in run.files(*FOR_EPOCHS))
         found = []
         for run in runs:
             if path := run.epochs_path:
@@ -72,26 +75,26 @@ def averaged_channels(info: mne.Info) -> mne.Info:
     return mne.pick_info(info, mne.pick_types(info, exclude=[], **kinds))
 
 
-def joint_traits(runs: Sequence[Finished], info: mne.Info) -> Traits:
-    """Of runs that have been joined under this header. One may say more of their reference."""
-    each = [Traits.of(run, run.reference, info) for run in runs if run.epochs_path]
-    return max(each, key=lambda traits: (traits.reference.is_clear, bool(traits.reference.sites)))
+def joint_traits(runs: Sequence[Finished], info: mne.Info, notices: Notices) -> Traits:
+    """Of runs that are joined under this header. One of them may say more of their reference."""
+    each = {run.label: Traits.of(run, run.reference, info) for run in runs if run.epochs_path}
+    _require_agreement(each, notices)
+    return max(each.values(), key=lambda own: (own.reference.is_clear, bool(own.reference.sites)))
 
 
-def _require_agreement(saved: Sequence[Saved], notices: Notices) -> None:
+def _require_agreement(runs: Mapping[str, Traits], notices: Notices) -> None:
     """Other channels and projectors are no obstacle: the joint header drops them, and warns."""
     kinds: dict[str, Traits] = {}
-    for own in saved:
-        traits = Traits.of(own.run, own.run.reference, averaged_channels(own.epochs.info))
+    for name, traits in runs.items():
         found = {
             label: [d for d in differences(traits, other) if d.what not in (CHANNELS, PROJECTORS)]
             for label, other in kinds.items()
         }
         if all(found.values()):
-            kinds[own.run.label] = traits
+            kinds[name] = traits
             for label, unlike in found.items():
                 for difference in unlike:
-                    _object(difference, label, own.run.label, notices)
+                    _object(difference, label, name, notices)
 
 
 def _object(difference: Difference, first: str, second: str, notices: Notices) -> None:
@@ -140,7 +143,11 @@ def _head_movement(infos: list[mne.Info]) -> float:
 
 def joint_header(saved: Sequence[Saved], notices: Notices) -> mne.Info:
     """The first run's header, less what others do not share. Raises if they cannot be joined."""
-    _require_agreement(saved, notices)
+    traits = {
+        own.run.label: Traits.of(own.run, own.run.reference, averaged_channels(own.epochs.info))
+        for own in saved
+    }
+    _require_agreement(traits, notices)
     infos = [own.epochs.info for own in saved]
     info = _common_channels(infos, notices)
     is_bad = np.array([np.isin(own.ch_names, own["bads"])[picks_for(info, own)] for own in infos])

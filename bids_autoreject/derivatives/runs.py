@@ -8,12 +8,17 @@ from typing import Any
 
 from ..formats.names import natural
 from ..formats.tables import MISSING, read_table, to_number
-from ..formats.text import read_json
+from ..formats.text import is_placeholder, read_json
 from ..notices import Notice, Notices, listing
 from ..options.selection import Selection
 from .names import EVOKED, SIDECAR, SPECTRA
 from .outdated import outdated_notices
 from .staging import Stage, as_json
+
+
+def has_size(path: Path, size: int) -> bool:
+    """Whether an output is as it was written. One that is not downloaded is taken to be."""
+    return (path.is_file() and path.stat().st_size == size) or is_placeholder(path)
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,10 @@ class Finished:
             next(name for name in self.info["Files"] if name.endswith(ending))
         )
 
+    def files(self, *endings: str) -> list[Path]:
+        """All of the result's files whose names end in one of these ways."""
+        return [self.path.with_name(name) for name in self.info["Files"] if name.endswith(endings)]
+
     @property
     def stem(self) -> str:
         """How the names of its data files begin."""
@@ -97,12 +106,12 @@ class Finished:
         return {int(row["trial"]): to_number(row["onset"]) for row in self.trials()}
 
     def is_intact(self) -> bool:
-        """Whether every file is there at the size it was written with."""
+        """Whether every file has the size it was written with, or is merely not downloaded."""
         return self._are_there(self.info["Files"])
 
     def _are_there(self, sizes: dict[str, int]) -> bool:
         paths = {self.path.with_name(name): size for name, size in sizes.items()}
-        return all(path.is_file() and path.stat().st_size == size for path, size in paths.items())
+        return all(has_size(path, size) for path, size in paths.items())
 
     def has_export(self, kind: str) -> bool:
         """Whether that export is whole. The result itself does not depend on it."""

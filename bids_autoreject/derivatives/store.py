@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import AppError
 from ..formats.names import natural, parse_name
-from ..formats.text import read_json
+from ..formats.text import is_downloaded, read_json, require_fetched
 from ..formats.versions import check_version
 from .names import SIDECAR
 from .reviews import Reviews
@@ -27,6 +27,7 @@ class Store:
         self.output, self.label = output, label
         self.logs = output / "logs" / f"sub-{label}"
         self.report = output / f"sub-{label}.html"
+        self.command_log = self.logs / "command.txt"
         self.corrections = self.logs / "corrections.tsv"
         self.statuses, self.reviews = Statuses(self.logs), Reviews(self.logs)
 
@@ -36,8 +37,9 @@ class Store:
 
     def finished(self) -> list[Finished]:
         """The results whose sidecar can be read."""
-        found = []
-        for path in self._sidecars():
+        found, paths = [], self._sidecars()
+        require_fetched(paths)
+        for path in paths:
             try:
                 run = Finished.of(path, read_json(path))
             except (AppError, KeyError):
@@ -72,5 +74,5 @@ class Store:
 
     def commands(self) -> str | None:
         """The commands that have changed these results, one on each line, oldest first."""
-        path = self.logs / "command.txt"
-        return path.read_text("utf-8").strip() if path.is_file() else None
+        path = self.command_log
+        return path.read_text("utf-8").strip() if is_downloaded(path) else None

@@ -7,14 +7,18 @@ from typing import Any
 from ..dataset.index import select
 from ..dataset.layout import Participant, participant_labels
 from ..dataset.signal.opened import quiet_mne
+from ..derivatives.averages import families, files_to_fetch
 from ..derivatives.cohort import Cohort
 from ..derivatives.folder import is_ours, is_source, update_ignored
 from ..derivatives.grand_averages import grand_averages, write_grand_averages
 from ..derivatives.group_tables import summary_tables
+from ..derivatives.names import FOR_PAGES
+from ..derivatives.runs import Finished
 from ..derivatives.staging import staging
 from ..derivatives.store import Store, participants_in
 from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit
+from ..formats.text import require_fetched
 from ..notices import listing
 from ..options.selection import Selection
 from ..options.settings import Settings
@@ -46,12 +50,20 @@ def _participants(
     return present
 
 
+def _require_drawable(runs: list[Finished], endings: tuple[str, ...]) -> None:
+    """A summary of whatever happens to be downloaded would replace a complete one."""
+    with quiet_mne():
+        for_averages = [path for family in families(runs) for path in files_to_fetch(family)]
+    require_fetched([*(path for run in runs for path in run.files(*endings)), *for_averages])
+
+
 def rebuild_participant_reports(settings: Settings) -> Exit:
     """``--reports-only`` at the participant level."""
     selection = Selection.of(settings)
     present = _participants(settings, selection)
-    for label in selection.participants() or present:
-        store = Store(settings.output_dir, label)
+    stores = [Store(settings.output_dir, label) for label in selection.participants() or present]
+    _require_drawable([run for store in stores for run in store.results()[0]], FOR_PAGES)
+    for store in stores:
         with staging(store.logs, own=True) as stage:
             report(store, stage)
         log.info("Wrote %s", store.report)
@@ -84,6 +96,7 @@ def run_group_level(settings: Settings) -> Exit:
             f"No result in {output} matches the selection. Widen it.", Exit.NOTHING_SELECTED
         )
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
+    _require_drawable(chosen.finished, ("_diagnostics.npz",))
     if settings.dry_run:
         print(f"Would summarise {counts} in {output / 'group.html'}")
         return Exit.OK

@@ -1,6 +1,7 @@
 """Do one participant's job: take each pool that is not finished through the stages, then report."""
 
 import logging
+import os
 import traceback
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -17,6 +18,7 @@ from ..derivatives.staging import staging
 from ..derivatives.writer import Destination
 from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
+from ..formats.text import is_downloaded
 from ..notices import listing
 from ..pipeline.attempts import each
 from ..pipeline.export import export_pool
@@ -105,7 +107,9 @@ def _leave_complete(runs: list[Recording], host: _Host) -> None:
         ledger.forget(recording.label)
         host.tell(logging.INFO, f"{recording.label}: already complete, skipped")
         for old in host.survey.results_of(recording.label):
-            downloaded = bool(host.fingerprints[recording.label])
+            downloaded = host.fingerprints[recording.label] and all(
+                map(is_downloaded, old.files(".tsv"))
+            )
             if old.info["FormatVersion"] == 1 and old.review is None and downloaded:
                 old = replace(
                     old, review=review(old, recording, host.survey.request(recording.task))
@@ -213,7 +217,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             _remove_orphans(survey, ledger)
             ledger.finish()
             _average(survey, ledger, tell)
-            if ledger.changed or job.settings.overwrite or not survey.store.report.exists():
+            if ledger.changed or job.settings.overwrite or not os.path.lexists(survey.store.report):
                 report(survey.store, stage)
     except Exception as error:
         if job.settings.verbose:

@@ -97,4 +97,4 @@ def save_command(survey: Survey, stage: Stage) -> None:
     """Add this command to those that have changed the results, unless it only resumes the last."""
     earlier, command = survey.store.commands() or "", survey.job.command
     if not f"\n{earlier}".endswith(f"\n{command}"):
-        stage.write(survey.store.logs / "command.txt", f"{earlier}\n{command}\n".lstrip("\n"))
+        stage.write(survey.store.command_log, f"{earlier}\n{command}\n".lstrip("\n"))

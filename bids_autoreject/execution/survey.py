@@ -18,7 +18,7 @@ from ..derivatives.runs import Finished, is_selected
 from ..derivatives.store import Store
 from ..errors import AppError, Exit
 from ..formats.names import natural
-from ..formats.text import is_downloaded, require_content
+from ..formats.text import is_downloaded, require_content, require_fetched
 from ..pipeline.load import Request, plan
 from ..pipeline.manual.corrections import Corrections
 from ..pipeline.manual.saved import saved_corrections, with_given
@@ -169,6 +169,7 @@ class Survey:
 
     def refuse_conflicts(self) -> None:
         """Raise rather than replace a result that the user may still want."""
+        require_fetched([self.store.corrections, self.store.command_log])
         earlier = [old for old in self.earlier if is_selected(self.job.selection, old)]
         selected, moved = {recording.label for recording in self.selected}, {}
         if source_moved(self.settings.bids_dir, self.settings.output_dir):

@@ -2,19 +2,22 @@
 
 import codecs
 import json
+import os
 import re
 import shlex
 import unicodedata
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from ..errors import AppError
+from ..errors import AppError, Exit
 from ..notices import Notices, listing
 
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_JSON_DEPTH = 64
 
+_MOST_NAMED = 4
 _POINTERS = (b"/annex/objects/", b"version https://git-lfs")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,14 +43,33 @@ def is_downloaded(path: Path) -> bool:
     return not (start.startswith(_POINTERS) or re.match(rb"(\.\./)*\.git/annex/objects/", start))
 
 
+def is_placeholder(path: Path) -> bool:
+    """Whether the file exists in a repository, but its content has not been fetched."""
+    return os.path.lexists(path) and not is_downloaded(path)
+
+
+def _fetch_command(paths: Sequence[Path]) -> str:
+    if paths[0].is_file() and paths[0].read_bytes().startswith(_POINTERS[1]):
+        return "git lfs pull"
+    targets = paths if len(paths) <= _MOST_NAMED else [Path(os.path.commonpath(paths))]
+    return shlex.join(["datalad", "get", *map(str, targets)])
+
+
+def require_fetched(paths: Iterable[Path]) -> None:
+    """Raise if any of these outputs is a placeholder. Making it anew would replace a result."""
+    if absent := list(filter(is_placeholder, paths)):
+        subject = f"{absent[0]} and {len(absent) - 1} more are" if absent[1:] else f"{absent[0]} is"
+        raise AppError(
+            f"{subject} not downloaded. Fetch with: {_fetch_command(absent)}", Exit.NO_INPUT
+        )
+
+
 def require_content(path: Path) -> None:
     """Raise unless the file is there, telling one that is not downloaded from a damaged one."""
     if not path.exists() and not path.is_symlink():
         raise AppError(f"{path} is missing. Restore it.")
     if not is_downloaded(path):
-        lfs = path.is_file() and path.read_bytes().startswith(_POINTERS[1])
-        command = "git lfs pull" if lfs else f"datalad get {shlex.quote(str(path))}"
-        raise AppError(f"{path} is not downloaded. Fetch it with: {command}")
+        raise AppError(f"{path} is not downloaded. Fetch it with: {_fetch_command([path])}")
     if not path.is_file():
         raise AppError(f"{path} is not a regular file. Put the file in its place.")
 

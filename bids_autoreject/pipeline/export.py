@@ -16,9 +16,11 @@ from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.continuous import channels_to_mark, write_continuous
 from ..derivatives.eeglab import write_eeglab
+from ..derivatives.names import FOR_EPOCHS
 from ..derivatives.runs import Finished
 from ..derivatives.staging import Stage
 from ..errors import AppError
+from ..formats.text import require_fetched
 from ..notices import Notice
 from ..options.settings import Settings
 from .attempts import Fail, each
@@ -93,6 +95,7 @@ def export_pool(
     eyes: dict[str, tuple[Eyes, ...]] = {}
 
     def eeglab(label: str) -> None:
+        require_fetched(runs[label].files(*FOR_EPOCHS))
         runs[label] = write_eeglab(runs[label], stage, said[label])
 
     def continuous(label: str) -> None:

@@ -5,10 +5,12 @@ from typing import Any
 
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.averages import averages_of, families
+from ..derivatives.names import FOR_PAGES
 from ..derivatives.runs import Finished
 from ..derivatives.staging import Stage
 from ..derivatives.store import Store
 from ..formats.names import natural
+from ..formats.text import is_placeholder
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing
 from ..quality.precision import worth_figures
@@ -105,12 +107,13 @@ def _tasks(runs: list[Finished]) -> list[dict[str, Any]]:
 def report(store: Store, stage: Stage) -> None:
     """Build the page and the methods text from what the output folder holds."""
     runs, unfinished = store.results()
+    drawn = [run for run in runs if not any(map(is_placeholder, run.files(*FOR_PAGES)))]
     with quiet_mne():
         averages = {own[0].family: averages_of(own) for own in families(runs)}
     paragraphs, references = methods(runs, fitted=True)
     corrections = [
         {"recording": run.label, **row, "onset": onsets.get(row["trial"])}
-        for run in runs
+        for run in drawn
         for onsets in [run.onsets() if run.info["Corrections"] else {}]
         for row in run.info["Corrections"]
     ]
@@ -119,12 +122,13 @@ def report(store: Store, stage: Stage) -> None:
         {
             "subject": f"sub-{store.label}",
             "formatVersion": FORMAT_VERSION,
-            "views": build_views(runs, averages),
+            "views": build_views(drawn, averages),
             "corrections": corrections,
         },
         subject=f"sub-{store.label}",
-        total=run_figures(runs),
-        tasks=_tasks(runs),
+        total=run_figures(drawn),
+        tasks=_tasks(drawn),
+        not_downloaded=[run.label for run in runs if run not in drawn],
         unfinished=sorted(unfinished, key=lambda run: natural(run.label)),
         notices=_notices(runs),
         channels=_channels(runs),
