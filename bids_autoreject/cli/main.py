@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..errors import AppError, Exit, describe, exit_code
+from ..options.settings import OPTIONS
 from .parser import make_settings, parse_arguments
 
 _BLAS_THREADS = (
@@ -48,7 +49,10 @@ def _run_demo(given: dict[str, Any], command: str) -> int:
     code = _run_level(given | {"LEVEL": "participant"}, command)
     if code or given.get("dry_run"):
         return code
-    code = _run_level(given | {"LEVEL": "group"}, command)
+    # The other options were meant for the participant level, and have had their effect.
+    done = {n for n, own in OPTIONS.items() if own.group != "Selection" and n != "verbose"}
+    for_both = {name: value for name, value in given.items() if name not in done}
+    code = _run_level(for_both | {"LEVEL": "group"}, command)
     print("Open these reports in a browser:", *sorted(output.glob("*.html")), sep="\n  ")
     return code
 

@@ -121,12 +121,14 @@ def make_settings(given: dict[str, Any]) -> tuple[Settings, str]:
                 raise AppError(
                     f"{flag(name)}: {path} does not exist. Check the path.", Exit.NO_INPUT
                 )
+    typed = frozenset(values)
     if "config" in given:
         from ..options.config import overruled, read_config
 
         values = overruled(read_config(given["config"]), values)
     bids_dir, output_dir = (Path(given[name]).resolve() for name in ("BIDS_DIR", "OUTPUT_DIR"))
-    settings = Settings(bids_dir, output_dir, **values)
+    from_file = frozenset(values.keys() & OPTIONS.keys() - typed)
+    settings = Settings(bids_dir, output_dir, typed=typed, from_file=from_file, **values)
     for task in settings.tasks:
         settings.for_task(task)  # a table that contradicts itself is refused before any work
     return settings, LEVELS[given["LEVEL"]]

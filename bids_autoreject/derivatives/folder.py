@@ -68,10 +68,14 @@ def _identity(bids_dir: Path) -> str:
     return str(_description(bids_dir).get("Name", "n/a"))
 
 
+def source_name(output: Path) -> object:
+    """The name of the dataset that the output was made from."""
+    return _description(output).get("Autoreject", {}).get("SourceName")
+
+
 def is_source(bids_dir: Path, output: Path) -> bool:
     """Whether ``bids_dir`` is there, and is the dataset that the output was made from."""
-    made_from = _description(output).get("Autoreject", {}).get("SourceName")
-    return bids_dir.is_dir() and made_from == _identity(bids_dir)
+    return bids_dir.is_dir() and source_name(output) == _identity(bids_dir)
 
 
 def _link(bids_dir: Path, output: Path) -> str:
@@ -99,8 +103,7 @@ def check_output(bids_dir: Path, output: Path) -> None:
         # List first: a job that shares the folder writes the description before anything else.
         names = os.listdir(output)
         if is_ours(output):
-            theirs = _description(output).get("Autoreject", {}).get("SourceName")
-            if theirs != _identity(bids_dir):
+            if (theirs := source_name(output)) != _identity(bids_dir):
                 cause = f"holds the results of another dataset, {theirs!r}"
         elif any(
             name.startswith("sub-") or name in ("dataset_description.json", "README", *GROUP_FILES)

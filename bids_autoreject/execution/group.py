@@ -1,24 +1,24 @@
 """What is done from the derivatives alone: the group level, and rebuilding pages."""
 
 import logging
-from collections.abc import Collection, Iterator
-from typing import Any
+import os
+from collections.abc import Collection
 
 from ..dataset.index import select
-from ..dataset.layout import Participant, participant_labels
+from ..dataset.layout import participant_labels
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.averages import families, files_to_fetch
 from ..derivatives.cohort import Cohort
-from ..derivatives.folder import is_ours, is_source, update_ignored
+from ..derivatives.folder import is_ours, is_source, source_moved, source_name, update_ignored
 from ..derivatives.grand_averages import grand_averages, write_grand_averages
 from ..derivatives.group_tables import summary_tables
 from ..derivatives.names import FOR_PAGES
 from ..derivatives.runs import Finished
 from ..derivatives.staging import staging
 from ..derivatives.store import Store, participants_in
-from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit
-from ..formats.text import require_fetched
+from ..formats.folders import require_writable
+from ..formats.text import is_downloaded, require_fetched
 from ..notices import listing
 from ..options.selection import Selection
 from ..options.settings import Settings
@@ -26,6 +26,8 @@ from ..reports.design import mixed_designs
 from ..reports.group import group_page
 from ..reports.methods import citation
 from ..reports.participant import report
+from .idle_options import tell_idle_options
+from .missing import missing_runs
 from .progress import warn
 
 log = logging.getLogger("bids_autoreject")
@@ -62,7 +64,9 @@ def rebuild_participant_reports(settings: Settings) -> Exit:
     selection = Selection.of(settings)
     present = _participants(settings, selection)
     stores = [Store(settings.output_dir, label) for label in selection.participants() or present]
-    _require_drawable([run for store in stores for run in store.results()[0]], FOR_PAGES)
+    runs = [run for store in stores for run in store.results()[0]]
+    _require_drawable(runs, FOR_PAGES)
+    tell_idle_options(settings, runs, "with --reports-only")
     for store in stores:
         with staging(store.logs, own=True) as stage:
             report(store, stage)
@@ -70,12 +74,23 @@ def rebuild_participant_reports(settings: Settings) -> Exit:
     return Exit.OK
 
 
-def _expected_runs(participants: list[Participant], cohort: Cohort) -> Iterator[dict[str, Any]]:
-    """Their recordings of the tasks that others were run on, or else all that they have."""
-    tasks = {run.source["Entities"].get("task") for run in cohort.finished}
-    for participant in participants:
-        alike = [recording for recording in participant.recordings if recording.task in tasks]
-        yield from map(describe_source, alike or participant.recordings)
+def _require_own_dataset(settings: Settings, runs: list[Finished]) -> None:
+    """BIDS_DIR may be absent, but another dataset would misstate who is missing."""
+    root, output = settings.bids_dir, settings.output_dir
+    cause = None
+    if not is_source(root, output):
+        if root != output and is_downloaded(root / "dataset_description.json"):
+            cause = f"is another dataset than {source_name(output)!r}"
+    elif runs and source_moved(root, output) and participant_labels(root):
+        # Many datasets share a name, or have none.
+        has_one = any(os.path.lexists(root / run.source["File"]) for run in runs)
+        cause = None if has_one else "is another dataset: it has none of the recordings"
+    if cause:
+        raise AppError(
+            f"BIDS_DIR {root} {cause}, from which the results in {output} were made. Give that "
+            "dataset, or an empty folder.",
+            Exit.CANNOT_CREATE,
+        )
 
 
 def run_group_level(settings: Settings) -> Exit:
@@ -88,8 +103,8 @@ def run_group_level(settings: Settings) -> Exit:
     known = participant_labels(settings.bids_dir) if is_source(settings.bids_dir, output) else []
     started = _participants(settings, selection, known)
     everyone = Cohort.read(output, started)
-    unstarted = [Participant(settings.bids_dir, label) for label in known if label not in started]
-    everyone = everyone.with_unstarted(_expected_runs(unstarted, everyone))
+    _require_own_dataset(settings, everyone.finished)
+    everyone = everyone.adding(missing_runs(settings, everyone, started, known))
     chosen = everyone.selected(selection)
     if not chosen.finished and all(run.status == "missing" for run in chosen.unfinished):
         raise AppError(
@@ -97,7 +112,9 @@ def run_group_level(settings: Settings) -> Exit:
         )
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
     _require_drawable(chosen.finished, ("_diagnostics.npz",))
+    tell_idle_options(settings, chosen.finished, "at the group level")
     if settings.dry_run:
+        require_writable(output / "logs")
         print(f"Would summarise {counts} in {output / 'group.html'}")
         return Exit.OK
     for line in mixed_designs(chosen.finished):

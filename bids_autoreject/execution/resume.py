@@ -50,14 +50,19 @@ def _comparable(values: Mapping[str, Any]) -> dict[str, Any]:
     return complete | {"montage": complete["montage"] and Path(complete["montage"]).name}
 
 
+def changed_options(made_with: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+    """The options of a result that ``settings`` have otherwise, with the result's values."""
+    stored, wanted = _comparable(made_with), _comparable(settings.result_values())
+    return {name: stored[name] for name in wanted if wanted[name] != stored[name]}
+
+
 def conflict(old: Earlier, asked: Asked) -> str | None:
     """What ``old`` was made with, if for that reason the user may not want it replaced."""
     if asked.settings.overwrite:
         return None
-    stored, wanted = _comparable(old.settings), _comparable(asked.settings.result_values())
-    if changed := [name for name in wanted if wanted[name] != stored[name]]:
+    if changed := changed_options(old.settings, asked.settings):
         return "other settings: " + listing(
-            f"{flag(n)} was {json.dumps(stored[n])}" for n in changed
+            f"{flag(name)} was {json.dumps(value)}" for name, value in changed.items()
         )
     if left_out := [
         run for run in old.inputs if run in asked.existing and run not in asked.selected

@@ -346,6 +346,10 @@ class Settings:
 
     saved_by_first_release: bool = False
     """No option: whether --config gave a file of format 1."""
+    typed: frozenset[str] = frozenset()
+    """The names of the options that the command line gave."""
+    from_file: frozenset[str] = frozenset()
+    """And of those that the top level of --config gave."""
     tasks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The ``[task.NAME]`` tables of --config, less what the command line overrules."""
     recordings: tuple[str, ...] = ()

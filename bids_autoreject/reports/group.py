@@ -229,7 +229,9 @@ def group_page(cohort: Cohort, studies: list[Study], output: Path) -> str:
             else None,
         }
         for run in sorted(cohort.unfinished, key=lambda run: natural(run.label))
+        if run.status != "skipped"
     ]
+    skipped = [run.label for run in cohort.unfinished if run.status == "skipped"]
     return render(
         "group.html",
         {"panels": panels},
@@ -238,6 +240,7 @@ def group_page(cohort: Cohort, studies: list[Study], output: Path) -> str:
         n_runs=len(cohort.finished),
         total=run_figures(cohort.finished),
         unfinished=unfinished,
+        skipped=skipped and listing(skipped),
         outdated=_outdated(cohort.finished),
         mixed_designs=mixed_designs(cohort.finished),
         mixed=_mixed_settings(cohort.finished),

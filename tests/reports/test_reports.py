@@ -318,6 +318,7 @@ def test_group_shows_outliers_failures_missing_runs_and_mixed_settings(browser, 
     path.write_bytes(b"")
     ds.run(code=65)
     ds.run("--participant-label", 2, "--tmax", 0.4, "--overwrite")
+    ds.add(stem="sub-4_task-x_run-2")
     ds.run(level="group")
     runs = read_tsv(ds.out / "runs.tsv").set_index("recording")
     assert runs.status[runs.status != "finished"].to_dict() == {
