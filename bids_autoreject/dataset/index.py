@@ -1,177 +1,83 @@
-"""What pybids is asked: a saved index, and filters beyond plain entities."""
+"""What the options select, where that takes a saved index or a filter beyond plain entities."""
 
-import os
-import re
-import secrets
-import shutil
-import sqlite3
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from pathlib import PurePosixPath
 
-from ..errors import AppError, Exit, describe
-from ..notices import listing
+from ..errors import AppError, Exit
+from ..notices import Notices, listing
 from ..options.selection import Selection
 from ..options.settings import Settings
-from .layout import DATATYPES, Participant, participant_labels
-
-_INDEX = "layout_index.sqlite"
-_SHORT_NAMES = {"sub": "subject", "ses": "session", "acq": "acquisition", "description": "desc"}
-_SHORT_NAMES |= {"processing": "proc"}
-_KEYWORDS = ("regex_search", "scope", "invalid_filters")
+from .layout import Participant, participant_labels
+from .queries import Entry, matching, needs_metadata
+from .saved_index import INDEX, Index, check_new_index, make_index, read_index
 
 
-def _build(root: Path, folder: Path | None, *, metadata: bool, only: list[str]) -> Any:
-    """Index the dataset, or ``only`` these participants. Names need not be valid."""
-    from bids import BIDSLayout, BIDSLayoutIndexer
-    from bids.layout.validation import DEFAULT_LOCATIONS_TO_IGNORE
+def _in_dataset(settings: Settings, selection: Selection, *, metadata: bool) -> Iterator[Entry]:
+    root = settings.bids_dir
+    for label in selection.participants() or participant_labels(root):
+        participant = Participant(root, label)
+        for recording in participant.recordings:
+            path = PurePosixPath(recording.path.relative_to(root).as_posix())
+            try:
+                yield Entry(path, participant.metadata(recording, Notices()) if metadata else {})
+            except AppError:
+                yield Entry(path, None)
 
-    if not root.is_dir():
-        raise AppError(
-            f"BIDS_DIR {root} does not exist, and this filter needs it or --bids-database-dir.",
-            Exit.NO_INPUT,
+
+def _index(
+    settings: Settings, warn: Callable[[str], None], *, may_save: bool, metadata: bool
+) -> Index | None:
+    if not (folder := settings.bids_database_dir):
+        return None
+    if not (folder / INDEX).exists():
+        if may_save:
+            check_new_index(settings.bids_dir, folder)
+        if not may_save or settings.dry_run:
+            return None
+        make_index(settings.bids_dir, folder)
+    index = read_index(folder, with_metadata=metadata)
+    if not index.entries:
+        warn(
+            f"The index in {folder} holds no M/EEG, as when fMRIPrep has made it, and is not used. "
+            "Give --bids-database-dir a folder of its own, or leave it out."
         )
-    others = [re.compile(f"^/sub-(?!({'|'.join(map(re.escape, only))})(/|$))")] * bool(only)
-    ignore = [*DEFAULT_LOCATIONS_TO_IGNORE, *others]
-    indexer = BIDSLayoutIndexer(validate=False, ignore=ignore, index_metadata=metadata)
-    try:
-        return BIDSLayout(root, validate=False, database_path=folder, indexer=indexer)
-    except Exception as error:  # pybids has no one type for the faults of a dataset
-        raise AppError(
-            f"pybids cannot index {root} ({describe(error)}). Mend that, or select with labels "
-            "and plain entities.",
-            Exit.NOT_BIDS,
-        ) from error
-
-
-def _save_index(root: Path, folder: Path) -> None:
-    """Whole or not at all, as the jobs of an array may all try at once."""
-    inside = folder.resolve().is_relative_to(root)
-    if inside and not folder.resolve().is_relative_to(root / "derivatives"):
-        raise AppError(
-            f"--bids-database-dir {folder} has no index, and lies in the input dataset, which is "
-            "never written to. Choose another folder.",
-            Exit.CANNOT_CREATE,
-        )
-    partial = folder / f".{secrets.token_hex(8)}"
-    try:
-        partial.mkdir(parents=True)
-        _build(root, partial, metadata=True, only=[])
-        if not (folder / _INDEX).exists():
-            os.replace(partial / _INDEX, folder / _INDEX)
-    except OSError as error:
-        raise AppError(
-            f"Cannot write an index in {folder}: {error.strerror}. Choose a folder that you may "
-            "write to.",
-            Exit.CANNOT_CREATE,
-        ) from error
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
-
-
-@contextmanager
-def _saved_index(folder: Path) -> Iterator[Any]:
-    """Open a copy, which is told of no dataset: pybids insists on the path that it was made at."""
-    from bids import BIDSLayout
-
-    with TemporaryDirectory() as scratch:
-        try:
-            with (
-                closing(
-                    sqlite3.connect(shutil.copyfile(folder / _INDEX, Path(scratch, _INDEX)))
-                ) as db,
-                db,
-            ):
-                db.execute("UPDATE layout_info SET root = ?, _derivatives = 'false'", [scratch])
-            layout = BIDSLayout(scratch, validate=False, database_path=scratch)
-        except Exception as error:
-            raise AppError(
-                f"{folder / _INDEX} cannot be read as a pybids index ({describe(error)}). Remove "
-                "it, and it is made again.",
-                Exit.USAGE,
-            ) from error
-        yield layout
-
-
-def _arguments(query: dict[str, Any]) -> dict[str, Any]:
-    """A JSON query as ``BIDSLayout.get`` takes it, with fMRIPrep's spellings of ``Query``."""
-    from bids.layout import Query
-
-    def value(wanted: Any) -> Any:
-        if isinstance(wanted, list):
-            return list(map(value, wanted))
-        if named := re.fullmatch(r"<?Query\.(\w+)(: \d>)?", str(wanted)):
-            if named[1] not in Query.__members__:
-                raise ValueError(f"{wanted} is none of Query's {listing(Query.__members__)}")
-            return Query[named[1]]
-        return Query.NONE if wanted is None else Query.ANY if wanted == "*" else wanted
-
-    if refused := query.keys() & {"return_type", "target"}:
-        raise ValueError(f"{listing(refused)} is no filter")
-    arguments = {_SHORT_NAMES.get(name, name): value(wanted) for name, wanted in query.items()}
-    return arguments | {"regex_search": str(query.get("regex_search")).lower() in ("true", "1")}
-
-
-def _names(paths: list[str]) -> set[str]:
-    """Those of files, and of the folders that some formats have in place of one."""
-    return {part for path in paths for part in re.split(r"[/\\]", path) if part.startswith("sub-")}
-
-
-def _matching(layout: Any, selection: Selection, settings: Settings) -> frozenset[str]:
-    found = set()
-    for datatype in DATATYPES:
-        try:
-            arguments = _arguments(selection.for_pybids.get(datatype, {}))
-            paths = layout.get(return_type="filename", **arguments)
-        except Exception as error:
-            cause = describe(getattr(error, "orig", error)).partition(" If you're sure")[0]
-            raise AppError(
-                f"{settings.bids_filter_file}: pybids refuses the filter ({cause}). Check its "
-                "entities, metadata fields and regular expressions.",
-                Exit.USAGE,
-            ) from error
-        found |= _names([path for path in paths if datatype in re.split(r"[/\\]", path)[-5:]])
-    return frozenset(found)
-
-
-def _unindexed(layout: Any, selection: Selection, root: Path) -> list[str]:
-    known = _names(layout.get(return_type="filename"))
-    labels = selection.participants() or participant_labels(root)
-    runs = (run for label in labels for run in Participant(root, label).recordings)
-    return [run.label for run in runs if run.path.name not in known]
-
-
-def _needs_metadata(selection: Selection) -> bool:
-    from bids.layout.models import Config
-
-    names = {
-        _SHORT_NAMES.get(name, name) for query in selection.for_pybids.values() for name in query
-    }
-    return not names <= {*Config.load("bids").entities, *_KEYWORDS}
+        return None
+    return index
 
 
 def select(settings: Settings, warn: Callable[[str], None], *, may_save: bool) -> Selection:
     """What the options select. pybids is started only if they need it."""
-    selection, root, folder = Selection.of(settings), settings.bids_dir, settings.bids_database_dir
-    if not (folder or selection.for_pybids):
+    selection, root = Selection.of(settings), settings.bids_dir
+    if not (settings.bids_database_dir or selection.for_pybids):
         return selection
     with warnings.catch_warnings(action="ignore"):
-        if folder and may_save and not (folder / _INDEX).exists():
-            _save_index(root, folder)
-        if folder and (folder / _INDEX).exists():
-            with _saved_index(folder) as layout:
-                if root.is_dir() and (lacking := _unindexed(layout, selection, root)):
-                    warn(
-                        f"The index in {folder} lacks {len(lacking)} recording(s), which are left "
-                        f"out: {listing(lacking, 3)}. If it is out of date, remove it."
-                    )
-                return replace(selection, indexed=_matching(layout, selection, settings))
-        if not selection.for_pybids:
+        metadata = bool(selection.for_pybids) and needs_metadata(selection.for_pybids)
+        has_dataset = root.is_dir() and bool(participant_labels(root))
+        index = _index(settings, warn, may_save=may_save, metadata=metadata and not has_dataset)
+        if not (index or selection.for_pybids):
             return selection
-        metadata, only = _needs_metadata(selection), selection.participants()
-        layout = _build(root, None, metadata=metadata, only=only)
-        return replace(selection, indexed=_matching(layout, selection, settings))
+        if has_dataset or (may_save and not index):
+            entries = list(_in_dataset(settings, selection, metadata=metadata))
+        elif index and not (metadata and index.folders):
+            entries = index.entries
+        else:
+            raise AppError(
+                f"{settings.bids_filter_file} can only be applied with the dataset, which is not "
+                f"in {root}. Give its folder as BIDS_DIR.",
+                Exit.NO_INPUT,
+            )
+        names = {entry.path.name for entry in entries}
+        if index:
+            lacking = sorted(names - {entry.path.name for entry in index.entries})
+            names -= set(lacking)
+            if lacking:
+                warn(
+                    f"The index in {settings.bids_database_dir} lacks {len(lacking)} recording(s), "
+                    f"which are left out: {listing(lacking, 3)}. If it is out of date, remove it."
+                )
+        if selection.for_pybids:
+            fields = index.fields if index else ()
+            names &= matching(entries, selection.for_pybids, fields, settings.bids_filter_file)
+    return replace(selection, indexed=frozenset(names))

@@ -49,7 +49,7 @@ def _check_dataset(settings: Settings) -> None:
 
 
 def _surveys(settings: Settings, command: str) -> list[Survey]:
-    root, selection = settings.bids_dir, select(settings, warn, may_save=not settings.dry_run)
+    root, selection = settings.bids_dir, select(settings, warn, may_save=True)
     labels = selection.participants()
     if unknown := [label for label in labels if not (root / f"sub-{label}").is_dir()]:
         raise AppError(

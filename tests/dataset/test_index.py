@@ -1,7 +1,9 @@
 import json
+import os
+import re
 
 import pytest
-from bids import BIDSLayout
+from bids import BIDSLayout, BIDSLayoutIndexer
 
 from ..helpers import make_raw, read_tsv, snapshot
 
@@ -80,7 +82,8 @@ def test_an_index_of_pybids_serves_where_the_dataset_is_mounted_elsewhere(ds, tm
 
 
 def test_an_index_is_not_made_in_the_dataset_and_a_broken_one_is_named(ds, tmp_path):
-    assert "never written to" in ds.run("--bids-database-dir", ds.root / "index", code=73)
+    for more in ((), ("--dry-run",)):
+        assert "never written" in ds.run("--bids-database-dir", ds.root / "index", *more, code=73)
     (tmp_path / "layout_index.sqlite").write_text("junk")
     assert "Remove it" in ds.run("--bids-database-dir", tmp_path, code=64)
 
@@ -91,3 +94,47 @@ def test_recordings_that_are_folders(ds):
     path = ds.root.with_name("filter.json")
     path.write_text(json.dumps({"subject": "4$", "regex_search": True}))
     assert "sub-04_task-go_meg" in ds.run("--dry-run", "--bids-filter-file", path, code=65)
+
+
+@pytest.mark.parametrize("above", ["meg", "sub-09/ses-1/task-rest_run-7"])
+@pytest.mark.parametrize("indexed", [False, True])
+def test_the_folders_above_the_dataset_do_not_matter(ds, tmp_path, above, indexed):
+    (tmp_path / above).mkdir(parents=True)
+    ds.root = ds.root.rename(tmp_path / above / "bids")
+    query = {"subject": "01", "task": "^go", "datatype": "eeg", "session": None, "run": 1}
+    options = filtered(ds, query | {"regex_search": True})
+    if indexed:
+        BIDSLayout(ds.root, validate=False, database_path=tmp_path / "index")
+        options += ("--bids-database-dir", tmp_path / "index")
+    assert planned(ds, *options) == [1]
+
+
+@pytest.mark.parametrize("name", ["ieeg/{}_ieeg.mefd/a.timd/a.tdat", "meg/{}_meg/c,rfDC"])
+@pytest.mark.parametrize("indexed", [False, True])
+def test_a_sidecars_field_selects_recordings_that_are_folders(ds, tmp_path, name, indexed):
+    datatype = name.partition("/")[0]
+    for stem, mains in (("sub-04_task-a", 16), ("sub-04_task-b", 50)):
+        ds.write(f"sub-04/{name.format(stem)}", b"")
+        ds.write(f"sub-04/{datatype}/{stem}_{datatype}.json", {"PowerLineFrequency": mains})
+    options = ["--bids-filter-file", ds.write("filter.json", {"PowerLineFrequency": 16})]
+    options += ["--bids-database-dir", tmp_path / "index"] * indexed
+    text = ds.run(*options, code=65)
+    assert re.findall(r"(\S+) failed:", text) == [f"sub-04_task-a_{datatype}"]
+
+
+def test_an_index_without_meeg_is_not_used(ds, tmp_path):
+    ds.write("sub-01/anat/sub-01_T1w.nii", b"")
+    indexer = BIDSLayoutIndexer(ignore=[re.compile(r"sub-[a-z0-9]+(/ses-[a-z0-9]+)?/(eeg|meg)")])
+    BIDSLayout(ds.root, validate=False, database_path=tmp_path / "index", indexer=indexer)
+    text = ds.run("--bids-database-dir", tmp_path / "index")
+    assert "holds no M/EEG" in text
+    assert "3 run(s) cleaned" in text
+
+
+def test_an_index_needs_no_temporary_folder_and_stands_in_for_the_dataset(ds, tmp_path):
+    options = ("--bids-database-dir", tmp_path / "index", *filtered(ds, {"PowerLineFrequency": 60}))
+    ds.run(*options[:2])
+    ds.root.rename(tmp_path / "gone")
+    before = "import tempfile; tempfile.tempdir = '/proc'"
+    ds.command(*options, level="group", before=before, env=os.environ | {"TMPDIR": "/proc"})
+    assert len(read_tsv(ds.out / "runs.tsv")) == 2
