@@ -1,5 +1,6 @@
 """Formats, links, damage, and what counts as a recording."""
 
+import os
 import shutil
 
 import mne
@@ -253,3 +254,19 @@ def test_the_files_that_a_mac_leaves_in_the_output_are_ignored(ds):
     assert "1 already complete" in ds.run(code=65)
     ds.run(level="group")
     assert list(read_tsv(ds.out / "runs.tsv").status) == ["finished", "failed"]
+
+
+def test_an_eeglab_file_whose_lock_is_refused_is_read(ds):
+    import fcntl
+
+    from eeglabio.raw import export_set
+
+    path = ds.add(extension=".set")
+    export_set(str(path), make_raw().get_data(), 100, NAMES, fmt="v7.3")
+    env = {name: value for name, value in os.environ.items() if not name.startswith("HDF5")}
+    with path.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        text = ds.command(env=env | {"HDF5_USE_FILE_LOCKING": "TRUE"}, code=65)
+        assert "cannot be locked" in text
+        ds.command(env=env)
+    assert len(ds.result().cut) == 30

@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 
 from ...notices import Notices
+from .hdf5 import open_hdf5
 from .opened import Opened, damaged, from_epochs, from_raw
 from .timeline import is_eeglab_boundary
 
@@ -17,12 +18,7 @@ def _check_whole(path: Path) -> None:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if header.startswith(b"MATLAB 7.3"):
-            import h5py
-
-            try:
-                h5py.File(path).close()
-            except OSError:
-                raise damaged(path, "its HDF5 structure is truncated or corrupt") from None
+            open_hdf5(path, as_other_readers_do=True).close()
         elif order := {b"IM": "<", b"MI": ">"}.get(header[-2:]):
             # Each variable begins with its type and its size.
             while len(tag := file.read(8)) == 8:
