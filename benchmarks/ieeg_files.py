@@ -1,5 +1,6 @@
 """MEF3 and NWB, as their own libraries write them. The tests use these too."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -36,8 +37,23 @@ def write_mef(path: Path, raw: mne.io.BaseRaw, stretches: Stretches) -> None:
             stored += stop - start
 
 
-def write_nwb(path: Path, raw: mne.io.BaseRaw, stretches: Stretches, labelled: bool = True) -> None:
-    """With a time for each sample if there are several stretches."""
+def add_mef_records(
+    path: Path, events: list[tuple[float, dict]], channel: str | None = None
+) -> None:
+    """Each event is its onset in seconds, and the record's type and content."""
+    records = [record | {"time": _START + round(onset * 1e6)} for onset, record in events]
+    session = MefSession(str(path), None)
+    session.write_mef_records(None, None, _START, records[-1]["time"], 0, records, channel=channel)
+
+
+def write_nwb(
+    path: Path,
+    raw: mne.io.BaseRaw,
+    stretches: Stretches,
+    labelled: bool = True,
+    stamped: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> None:
+    """With a time for each sample if there are several stretches, or ``stamped`` alters them."""
     sfreq = raw.info["sfreq"]
     file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
     group = file.create_electrode_group("grid", "grid", "cortex", file.create_device("amplifier"))
@@ -46,13 +62,16 @@ def write_nwb(path: Path, raw: mne.io.BaseRaw, stretches: Stretches, labelled: b
     for name in raw.ch_names:
         file.add_electrode(group=group, location="cortex", **({"label": name} if labelled else {}))
     kept = np.concatenate([np.arange(*stretch) for stretch in stretches])
-    timing = {"timestamps": 5 + kept / sfreq} if len(stretches) > 1 else {"rate": sfreq}
+    times = stamped(5 + kept / sfreq) if stamped else 5 + kept / sfreq
+    timing = {"timestamps": times} if len(stretches) > 1 or stamped else {"rate": sfreq}
+    offset = 2e-4
     gains = np.linspace(1, 2, len(raw.ch_names))
     series = pynwb.ecephys.ElectricalSeries(
         name="ieeg",
-        data=np.round(raw.get_data()[:, kept].T * 1e9 / gains).astype("i4"),
+        data=np.round((raw.get_data()[:, kept].T - offset) * 1e9 / gains).astype("i4"),
         electrodes=file.create_electrode_table_region(list(range(len(raw.ch_names))), "all"),
         conversion=1e-9,
+        offset=offset,
         channel_conversion=gains,
         **timing,
     )

@@ -1,5 +1,6 @@
 """MEF3: a folder with a folder for each channel, read by pymef."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,13 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, equal_rows
 from ...formats.names import natural
+from ...formats.text import composed
 from .opened import Band, Opened, damaged, unsupported
-from .timeline import Clock
+from .timeline import Clock, Mark
 
 _MICROSECONDS = 1e6
+_NOT_EVENTS = ("SyLg", "LNTP")  # the system's log, and templates of line noise
+_DETAILS = ("text", "annotation", "epoch_type", "name", "stimulus_type")
 
 
 def _session(path: Path) -> Any:
@@ -44,6 +48,34 @@ def _clock(session: Any, name: str, sfreq: float) -> Clock:
     return Clock(sfreq, int(sizes.sum()), tuple(starts))
 
 
+def _records(session: Any) -> Iterator[dict[str, Any]]:
+    """Those of the session, of its channels and of their segments."""
+    if "records_info" in session.session_md:
+        yield from session.read_records()
+    for name, channel in session.session_md["time_series_channels"].items():
+        if "records_info" in channel:
+            yield from session.read_records(name)
+        for segment, content in channel["segments"].items():
+            if "records_info" in content:
+                yield from session.read_records(name, int(segment.rpartition("-")[2]))
+
+
+def _events(session: Any, first_time: int) -> list[Mark]:
+    """Named as in MNE: ``Note: left``. One that several channels repeat counts once."""
+    marks = []
+    for record in _records(session):
+        if record.get("type", "SyLg") not in _NOT_EVENTS and "time" in record:
+            detail = next(filter(None, (str(record.get(key, "")).strip() for key in _DETAILS)), "")
+            length = max(record.get("duration", record.get("stimulus_duration", 0)), 0)
+            onset, duration = (
+                (int(record["time"]) - first_time) / _MICROSECONDS,
+                length / _MICROSECONDS,
+            )
+            name = f"{record['type']}: {detail}" if detail else record["type"]
+            marks.append(Mark(onset, float(duration), composed(name)))
+    return sorted(dict.fromkeys(marks), key=lambda mark: mark.onset)
+
+
 def open_mef(path: Path) -> Opened:
     """Open a session at the rate of its fastest channel."""
     session = _session(path)
@@ -59,6 +91,7 @@ def open_mef(path: Path) -> Opened:
     if max(np.ptp(starts) / _MICROSECONDS, np.ptp(seconds)) > 1 / rates.min():
         raise unsupported(path, "MEF3 whose channels begin or end at different times")
     clock = _clock(session, names[rates.argmax()], sfreq)
+    marks = _events(session, int(starts.min()))
     session.close()
 
     def band(opened: Any, rows: Ints) -> Band:
@@ -77,4 +110,4 @@ def open_mef(path: Path) -> Opened:
     units = {own["name"]: bytes(own["unit"][0]).decode(errors="replace") for own in channels}
     n_times = int(counts[rates == sfreq].min())
     clock = Clock(sfreq, n_times, clock.starts)
-    return Opened(mne.create_info(names, sfreq, "eeg"), clock, bands, unscaled_units=units)
+    return Opened(mne.create_info(names, sfreq, "eeg"), clock, bands, marks, unscaled_units=units)

@@ -1,19 +1,48 @@
 """NWB: an HDF5 file, in which pynwb finds the recording."""
 
+import os
+import sys
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...errors import AppError
+from ...errors import AppError, describe
 from ...notices import Notices, listing
-from .opened import Band, Opened, damaged, unsupported
+from .hdf5 import open_hdf5
+from .opened import Band, Opened, unsupported
+from .stamps import clock_of_stamps
 from .timeline import Clock, Mark
 
 _NAME_COLUMNS = ("channel_name", "label", "name", "origChannel")
+
+
+def _import_pynwb() -> Any:
+    """Importing it makes a cache folder in the home, which may be absent or read-only."""
+    if "pynwb" in sys.modules:
+        return sys.modules["pynwb"]
+    before = os.environ.copy()
+    try:
+        with ExitStack() as stack:
+            with suppress(OSError):  # without a temporary folder, the home is the only chance
+                os.environ["XDG_CACHE_HOME"] = stack.enter_context(TemporaryDirectory())
+            os.environ["PYNWB_NO_CACHE_DIR"] = "1"
+            return import_module("pynwb")
+    except OSError as error:
+        raise AppError(
+            f"The library that reads NWB needs a folder to write to ({describe(error)}). Set "
+            "TMPDIR to one."
+        ) from error
+    finally:
+        for name in ("XDG_CACHE_HOME", "PYNWB_NO_CACHE_DIR"):
+            os.environ.pop(name, None)
+            os.environ.update({name: before[name]} if name in before else {})
 
 
 def _main_series(path: Path, file: Any, notices: Notices) -> Any:
@@ -51,19 +80,12 @@ def _names(series: Any, listed: Sequence[str], notices: Notices) -> list[str]:
     return [str(number) for number in np.asarray(table.id[:])[rows]]
 
 
-def _clock(path: Path, series: Any) -> tuple[Clock, float]:
+def _clock(path: Path, series: Any, notices: Notices) -> tuple[Clock, float]:
     """The clock, and the session's time at the first sample."""
-    n_times = len(series.data)
     if series.timestamps is None:
-        return Clock(float(series.rate), n_times), float(series.starting_time)
+        return Clock(float(series.rate), len(series.data)), float(series.starting_time)
     times = np.asarray(series.timestamps[:], float)
-    steps = np.diff(times)
-    paused = steps > 1.5 * np.median(steps)
-    if not (steps > 0.5 * np.median(steps)).all():
-        raise AppError(f"{path} has unevenly spaced time stamps. Resample it to a regular rate.")
-    starts = [(int(n), float(times[n] - times[0])) for n in (0, *(np.flatnonzero(paused) + 1))]
-    sfreq = round(float(1 / steps[~paused].mean()), 6)
-    return Clock(sfreq, n_times, tuple(starts)), float(times[0])
+    return clock_of_stamps(times, path, notices), float(times[0])
 
 
 def _intervals(table: Any, name: str, first_time: float) -> list[Mark]:
@@ -73,20 +95,11 @@ def _intervals(table: Any, name: str, first_time: float) -> list[Mark]:
 
 def open_nwb(path: Path, listed: Sequence[str], notices: Notices) -> Opened:
     """Open the recording, whose channels.tsv has the ``listed`` names."""
-    import h5py
-    from pynwb import NWBHDF5IO
-
-    try:
-        # Without locking: the dataset may be on a file system that refuses it, or read-only.
-        handle = h5py.File(path, locking=False)
-    except PermissionError:
-        raise
-    except OSError:
-        raise damaged(path, "it is not a whole HDF5 file") from None
-    with handle, NWBHDF5IO(file=handle, mode="r") as reader:
+    pynwb = _import_pynwb()
+    with open_hdf5(path) as handle, pynwb.NWBHDF5IO(file=handle, mode="r") as reader:
         file = reader.read()
         series = _main_series(path, file, notices)
-        names, (clock, first_time) = _names(series, listed, notices), _clock(path, series)
+        names, (clock, first_time) = _names(series, listed, notices), _clock(path, series, notices)
         place, offset = series.data.name, float(series.offset)
         own_gains = 1 if series.channel_conversion is None else series.channel_conversion[:]
         gains = np.broadcast_to(series.conversion * np.asarray(own_gains, float), len(names))
@@ -94,7 +107,7 @@ def open_nwb(path: Path, listed: Sequence[str], notices: Notices) -> Opened:
         marks += _intervals(file.trials, "trial", first_time)
 
     def read(picks: Ints | None, start: int, stop: int) -> Floats:
-        with h5py.File(path, locking=False) as handle:
+        with open_hdf5(path) as handle:
             stored = handle[place][start:stop].reshape(stop - start, -1).T
         own = slice(None) if picks is None else picks
         volts = np.array(stored[own], float, order="C")

@@ -30,7 +30,8 @@ class Mark:
 
 
 def _bare(name: str) -> str:
-    return name.removeprefix("Comment/").strip()
+    """Without the type that BrainVision and MEF3 put before a remark."""
+    return re.sub("^(Comment/|Note: |EDFA: )", "", name).strip()
 
 
 def is_artifact(name: str) -> bool:
