@@ -16,6 +16,7 @@ from .design.cuts import cut_at, select, tell_left_out
 from .design.events import Event, EventTable
 from .design.infer import TABLE, Design, is_rest, verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED
+from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
 from .design.stored import find_stored, stored_events
 from .design.task import Designs
@@ -26,7 +27,7 @@ from .layout import Participant, Recording
 from .processing import Processing, plan_processing, plan_window
 from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
-from .signal.timeline import Clock, Mark, Timeline, is_artifact, is_mark
+from .signal.timeline import Clock, Mark, Timeline, bare, is_artifact, is_mark
 
 MAX_EPOCHS_BYTES = 256 * 10**9
 
@@ -73,10 +74,16 @@ class RunPlan:
         return 8 * int(self.info["nchan"]) * self.window.n_times * len(self.cut)
 
 
-def _marks(opened: Opened, table: EventTable, notices: Notices) -> list[Mark]:
-    """The marks in the file and in the table. What the table calls a condition is none."""
-    in_file = [mark for mark in opened.annotations if is_mark(mark.name, in_file=True)]
-    if not any(map(is_artifact, table.conditions)):
+def _marks(opened: Opened, table: EventTable, events: list[Event], notices: Notices) -> list[Mark]:
+    """The marks in the file and in the table. What one of the ``events`` is called is none."""
+    named = {text for row in events for column, text in row.columns.items() if is_naming(column)}
+    named = set(map(bare, named | {row.condition for row in events}))
+    in_file = [
+        mark
+        for mark in opened.annotations
+        if is_mark(mark.name, in_file=True) and bare(mark.name) not in named
+    ]
+    if not any(is_artifact(row.condition) for row in events):
         in_file += [mark for mark in opened.annotations if is_artifact(mark.name)]
     marks = list(dict.fromkeys(in_file + table.spans))
     if rated := sorted({m.name for m in marks if not is_mark(m.name, in_file=True)}):
@@ -203,6 +210,7 @@ def plan_run(
     source = table
     if design.source != TABLE and not stored:
         source = designs.events(participant, recording, opened)
+        notices.merge(source.notices)
         if design.kind != CONTINUOUS:
             notices.add(
                 "file-events",
@@ -227,7 +235,7 @@ def plan_run(
         (replace(source, events=[]), {}) if design.kind == CONTINUOUS else design.rows(source)
     )
     tell_left_out(gone, notices)
-    timeline = Timeline.of(_marks(opened, replace(table, events=rows.events), notices), clock)
+    timeline = Timeline.of(_marks(opened, table, [*rows.events, *table.events], notices), clock)
 
     if stored:
         events, window = stored_events(stored, rows, clock, notices)

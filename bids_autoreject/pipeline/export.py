@@ -21,7 +21,7 @@ from ..derivatives.runs import Finished
 from ..derivatives.staging import Stage
 from ..errors import AppError
 from ..formats.text import require_fetched
-from ..notices import Notice
+from ..notices import Notice, listing
 from ..options.settings import Settings
 from .attempts import Fail, each
 from .correct import correct
@@ -109,6 +109,12 @@ def export_pool(
         planned = plan(recordings[label], request)
         whole = _continuous(planned, run, eyes.get(label, ()), settings, workspace)
         runs[label] = write_continuous(run, whole, stage)
+        if alike := [name for name in planned.codes if name.lower().startswith(("bad", "edge"))]:
+            message = (
+                f"In the continuous export, MNE takes {listing(alike)} for a mark on the signal. "
+                "Use raw.annotations.rename() before you filter or cut it."
+            )
+            said[label].append(Notice("export", message, "warning"))
 
     for kind, step in {"eeglab": eeglab, "continuous": continuous}.items():
         if kind in settings.export:

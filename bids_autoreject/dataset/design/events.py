@@ -4,13 +4,14 @@ import math
 import re
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 from ...errors import AppError
 from ...formats.tables import MISSING, read_table, to_number
 from ...formats.text import composed
 from ...notices import Notice, Notices, listing
-from ..signal.timeline import Mark, is_artifact
+from ..signal.timeline import Mark, is_artifact, is_mark
 from .marks import find_marks
 
 UNNAMED, WINDOW = "event", "window"
@@ -97,14 +98,8 @@ def read_events(
     table = replace(table, columns=columns)
     onsets = table.numbers("onset")
     durations = [d if (d := to_number(text)) >= 0 else math.nan for text in table.get("duration")]
-    # A pattern such as * is not meant to bring the raters' marks in.
-    literal = tuple(pattern for pattern in asked if is_artifact(pattern))
     mark_names = find_marks(
-        table,
-        wanted_column,
-        lambda name: bool(literal) and is_selected(name, literal),
-        notices,
-        eeglab=eeglab,
+        table, wanted_column, partial(is_named, patterns=asked), notices, eeglab=eeglab
     )
     cells = [{name: column[row] for name, column in columns.items()} for row in range(len(table))]
     marks, rows = [], []
@@ -141,3 +136,9 @@ def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:
     return not patterns or any(
         fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in map(composed, patterns)
     )
+
+
+def is_named(mark: str, patterns: tuple[str, ...]) -> bool:
+    """Whether the user asks for what looks like a mark. A pattern such as * is not meant to."""
+    literal = tuple(p for p in patterns if is_artifact(p) or is_mark(p, in_file=True))
+    return bool(literal) and is_selected(mark, literal)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,13 +16,9 @@ from .columns import USUAL_COLUMNS, Choice, choose_column, usual_column
 from .events import EventTable, is_selected
 from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, Verdict, judge, lasting_rows
 from .sifting import sift_by_name, sift_frames
-from .triggers import annotation_events, trigger_events
+from .triggers import ANNOTATIONS, IN_FILE, TRIGGERS, events_in_file
 
-TABLE, ANNOTATIONS, TRIGGERS = "events.tsv", "annotations", "triggers"
-IN_FILE: dict[str, Callable[[Opened], EventTable]] = {
-    ANNOTATIONS: annotation_events,
-    TRIGGERS: trigger_events,
-}
+TABLE = "events.tsv"
 _REST = re.compile(
     r"(?i:(eyes?(open|closed)|e[oc]|pre|post)?rest(ing)?(state)?)"
     r"($|[A-Z0-9]|e[oc]|eye|open|clos|pre|post|run|eeg|meg)"
@@ -92,7 +88,7 @@ def _read_onsets(witnesses: Sequence[Witness], settings: Settings) -> units.Read
     opened = witness.opened
 
     def onsets_of(source: str) -> list[float]:
-        return [row.onset for row in IN_FILE[source](opened).events] if opened else []
+        return [row.onset for row in events_in_file(source, opened).events] if opened else []
 
     return units.read_onsets(
         witness.table,
@@ -263,10 +259,10 @@ def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) ->
     design, doubtful = Design(CONTINUOUS, why), False
     if with_rows:
         design, doubtful = _from_source(task, TABLE, with_rows, settings)
-    for source, read in IN_FILE.items():
+    for source in IN_FILE:
         if design.kind != CONTINUOUS or doubtful or first is None or first.opened is None:
             break
-        if (table := read(first.opened)).events:
+        if (table := events_in_file(source, first.opened, settings.conditions)).events:
             found, doubtful = _from_source(task, source, [replace(first, table=table)], settings)
             design = found if found.kind != CONTINUOUS or doubtful or not with_rows else design
     notices = design.notices

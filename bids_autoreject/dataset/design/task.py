@@ -19,8 +19,9 @@ from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
 from ..signal.timeline import Clock
 from .events import EventTable, read_events
-from .infer import IN_FILE, TABLE, Design, Witness, infer_design
+from .infer import TABLE, Design, Witness, infer_design
 from .stored import find_stored
+from .triggers import events_in_file
 
 _PARTICIPANTS, _RUNS_EACH = 3, 6
 _SEARCHED_FOR_TABLES = 10
@@ -66,8 +67,9 @@ class Designs:
             return self.table(participant, recording)
         if not isinstance(found := self._tables.get((recording.path, source)), EventTable):
             opened = opened or self._header(participant, recording).opened
+            asked = self._settings.for_task(recording.task).conditions
             with reading(recording.path):
-                found = self._tables[recording.path, source] = IN_FILE[source](opened)
+                found = self._tables[recording.path, source] = events_in_file(source, opened, asked)
         return found
 
     def conditions(self, participant: Participant, recording: Recording) -> list[str]:

@@ -1,12 +1,18 @@
 """Events that are only in the recording: its annotations or markers, else its trigger channels."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...notices import Notices
 from ..signal.opened import Opened
 from ..signal.timeline import Mark, is_artifact, is_mark
-from .events import Event, EventTable
+from .events import Event, EventTable, is_named
+from .marks import lookalikes, tell_lookalikes
 
+IN_FILE = ANNOTATIONS, TRIGGERS = "annotations", "triggers"
 # Where one of these is present, the other trigger channels are its single bits or the system's own.
 _SUMMED_LINES = ("STI101", "STI 014", "STI014", "STATUS", "UPPT001", "TRIGGER")
 _MOST_LEVELS = 4096
@@ -82,14 +88,20 @@ def _table(marks: list[Mark], name: str) -> EventTable:
     return EventTable(events, column="trial_type", name=name)
 
 
-def annotation_events(opened: Opened) -> EventTable:
-    """The file's annotations or markers, but for its marks on the signal."""
-    marks = [
+def annotation_events(opened: Opened, asked: tuple[str, ...] = ()) -> EventTable:
+    """The file's annotations or markers, but for marks on the signal that are not ``asked`` for."""
+    notices, conditions = (
+        Notices(),
+        lookalikes(opened.annotations, partial(is_named, patterns=asked)),
+    )
+    tell_lookalikes(conditions, notices)
+    events = [
         mark
         for mark in opened.annotations
-        if not (is_mark(mark.name, in_file=True) or is_artifact(mark.name))
+        if mark.name in conditions
+        or not (is_mark(mark.name, in_file=True) or is_artifact(mark.name))
     ]
-    return _table(marks, "the recording's annotations or markers")
+    return replace(_table(events, "the recording's annotations or markers"), notices=tuple(notices))
 
 
 def trigger_events(opened: Opened) -> EventTable:
@@ -103,3 +115,8 @@ def trigger_events(opened: Opened) -> EventTable:
         for mark in lines[name]
     ]
     return _table(triggers, f"the trigger channel {', '.join(used)}")
+
+
+def events_in_file(source: str, opened: Opened, asked: tuple[str, ...] = ()) -> EventTable:
+    """Those of one of the sources ``IN_FILE``."""
+    return annotation_events(opened, asked) if source == ANNOTATIONS else trigger_events(opened)

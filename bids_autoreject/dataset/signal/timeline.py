@@ -29,7 +29,7 @@ class Mark:
     name: str
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
     """Without the type that BrainVision and MEF3 put before a remark."""
     return re.sub("^(Comment/|Note: |EDFA: )", "", name).strip()
 
@@ -46,7 +46,7 @@ def is_eeglab_boundary(name: str) -> bool:
 
 def is_mark(name: str, *, in_file: bool = False) -> bool:
     """Whether an annotation says something of the signal, and so is never a condition."""
-    name = _bare(name)
+    name = bare(name)
     return bool(
         _JOIN.fullmatch(name)
         or _BAD.fullmatch(name)
@@ -105,12 +105,12 @@ class Timeline:
 
         breaks, bad = [(start, start) for start, _ in clock.starts], []
         for mark in marks:
-            if _GAP.fullmatch(_bare(mark.name)):
+            if _GAP.fullmatch(bare(mark.name)):
                 breaks.append((sample(mark.onset), sample(mark.onset + mark.duration)))
-            elif _JOIN.fullmatch(_bare(mark.name)):
+            elif _JOIN.fullmatch(bare(mark.name)):
                 # A boundary's duration is that of the data which was cut out, not of what is left.
                 breaks.append((sample(mark.onset), sample(mark.onset)))
-                if not _BAD.fullmatch(_bare(mark.name)) or not mark.duration:
+                if not _BAD.fullmatch(bare(mark.name)) or not mark.duration:
                     continue
             bad.append(mark)
         segments, start = [], 0
