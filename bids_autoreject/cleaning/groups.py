@@ -17,7 +17,8 @@ from ..notices import Notices, listing
 from . import geometry
 from .caps import several_caps
 
-CLEANED_TYPES = ("eeg", "mag", "grad", "ecog", "seeg", "dbs")
+INTRACRANIAL_TYPES = ("ecog", "seeg", "dbs")
+CLEANED_TYPES = ("eeg", "mag", "grad", *INTRACRANIAL_TYPES)
 FNIRS_TYPES = ("hbo", "hbr")
 """Cleaned through the Python API alone."""
 MIN_CHANNELS_TO_REPAIR = 8
@@ -59,7 +60,10 @@ class Pool:
     trials: Trials
     non_finite: Bools
     dead: Bools
-    """(N, Q), broken cells of channels that were set aside because they cannot be repaired."""
+    """(N, Q), broken cells that cannot be repaired, and are set aside so that they cost no trial.
+
+    They are those of a mostly dead channel, or of a contact while it stimulates.
+    """
     run: Ints
     """Each trial's run."""
     ridge: float | None
@@ -177,7 +181,9 @@ def pool_trials(
         view, ptp, examined, broken, non_finite = _cells(source, group, means.n_jobs)
         views.append(view)
         # Without repair, a channel that is broken in most trials would take them all with it.
-        aside = (broken.mean(axis=0) > 0.5) & (not group.repairable)
+        aside = np.tile((broken.mean(axis=0) > 0.5) & (not group.repairable), (len(broken), 1))
+        if group.kind in INTRACRANIAL_TYPES:
+            aside |= faults.switched_off(broken & ~non_finite & ~aside)
         parts.append((ptp * ~aside, examined & ~aside, broken & ~aside, non_finite, broken & aside))
     ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
     data = Rows.join(views).having(~examined | broken, Rows.of(np.zeros(views[0].n_times)))

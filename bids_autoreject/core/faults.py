@@ -8,6 +8,7 @@ from .rows import Rows
 # Squares and sums of anything larger overflow, or the saved single-precision file does.
 _LARGEST_SAMPLE = 1e30
 _FLAT_RATIO = 1e-6
+_LEAST_PULSES = 3
 
 
 def unusable(values: Floats) -> Bools:
@@ -42,3 +43,14 @@ def flat_cells(data: Rows, ptp: Floats, examined: Bools, suspects: Bools, length
     for trial, channel in np.argwhere(suspects & ~flat):
         flat[trial, channel] = len(flat_spans(data[trial, channel].copy(), length)) > 0
     return flat & examined
+
+
+def switched_off(flat: Bools) -> Bools:
+    """The ``flat`` cells (N, Q) that look like those of contacts while they stimulate.
+
+    A few contacts stimulate at a time, each for a series of pulses. This goes by the signal alone,
+    because the stimulated site is often the trial's condition.
+    """
+    few_at_once = flat.sum(axis=1) <= max(2, flat.shape[1] // 4)
+    candidates = flat & few_at_once[:, None]
+    return np.asarray(candidates & (candidates.sum(axis=0) >= _LEAST_PULSES))

@@ -36,6 +36,8 @@ _PLAUSIBLE = {
     "mag": (1e-15, 1e-8),
     "grad": (1e-14, 1e-6),
 }
+_QUIET_SHARE = 0.3
+"""Of a trial's peak-to-peak value, about this much is in its quietest eighth."""
 
 
 @dataclass(frozen=True)
@@ -178,9 +180,15 @@ def _check_scale(epochs: mne.BaseEpochs, notices: Notices) -> None:
     info = epochs.info
     some_trials = private_mne.samples(epochs)[:: 1 + len(epochs) // 10]
     sizes = np.ptp(some_trials, axis=-1)
+    # A TMS or electrical pulse is huge too, but a wrong unit leaves no part of the trial quiet.
+    parts = np.array_split(some_trials, np.clip(len(epochs.times) // 8, 1, 8), axis=-1)
+    quietest = np.min([np.ptp(part, axis=-1) for part in parts], axis=0)
     for kind, (low, high) in _PLAUSIBLE.items():
-        own = sizes[:, [i for i in of_types(info, kind) if info.ch_names[i] not in info["bads"]]]
-        if (own > 0).any() and not low < (size := np.median(own[own > 0])) < high:
+        good = [i for i in of_types(info, kind) if info.ch_names[i] not in info["bads"]]
+        if not (alive := sizes[:, good] > 0).any():
+            continue
+        size, quiet = np.median(sizes[:, good][alive]), np.median(quietest[:, good][alive])
+        if size <= low or (size >= high and quiet >= _QUIET_SHARE * high):
             notices.warn(
                 "implausible-scale",
                 f"The {kind} signal spans "

@@ -84,7 +84,15 @@ def _with_share(
         dropped=changed(earlier.dropped, pooled.dropped[rows], True),
         remarks=remarks,
     )
-    dead = np.compress(pool.dead[rows].any(axis=0), model.group.names).tolist()
+    set_aside = pool.dead[rows].any(axis=0)
+    if at_times := np.compress(set_aside & in_this_run, model.group.names).tolist():
+        message = (
+            f"{listing(at_times)}: flat in a series of trials, as contacts are while they "
+            "stimulate. That costs no trial. Leave those cells, which the artifacts table lists, "
+            "out of your analysis: they are in the epochs and the averages."
+        )
+        decisions = decisions.noting(Notice("flat-at-times", message, "warning"))
+    dead = np.compress(set_aside & ~in_this_run, model.group.names).tolist()
     return _beyond_repair(decisions, dead)
 
 

@@ -1,6 +1,7 @@
 """Conditions, contacts and pulses that look like faults, and are not."""
 
 import mne
+import numpy as np
 import pytest
 
 from ..helpers import ONSETS, make_raw, tsv
@@ -49,3 +50,34 @@ def test_an_unknown_name_is_a_mark_if_it_comes_at_any_time(ds):
 def test_the_continuous_export_warns_that_mne_takes_such_a_condition_for_a_mark(ds):
     add(ds, rows_of(["good_outcome", "bad_outcome"]), "table")
     assert "MNE takes bad_outcome for a mark" in ds.run("--export", "continuous")
+
+
+@pytest.mark.parametrize(("pulse", "unit"), [(0.2, 1), (0, 1000), (0.2, 1000)])
+def test_a_tms_pulse_is_not_a_wrong_unit(ds, pulse, unit):
+    raw = make_raw(sfreq=1000)
+    for sample in (1000 * ONSETS).astype(int):
+        raw._data[:, sample : sample + 100] += pulse * np.exp(-np.arange(100) / 5)
+    ds.add(raw.apply_function(lambda signal: signal * unit))
+    out = ds.clean("--mark-only")
+    assert np.median(np.ptp(out.epochs.get_data(), axis=-1)) > 5e-3
+    assert ("implausible-scale" in out.notices) == (unit > 1)
+
+
+@pytest.mark.parametrize("method", ["local", "global", "refined"])
+def test_contacts_that_are_flat_while_they_stimulate_cost_no_trial(ds, method):
+    raw = make_raw()
+    raw.set_channel_types(dict.fromkeys(raw.ch_names, "seeg"))
+    stimulated = set()
+    for trial, sample in enumerate((100 * ONSETS).astype(int)):
+        pair = slice(2 * (trial // 5), 2 * (trial // 5) + 2)
+        raw._data[pair, sample - 20 : sample + 40] = 3e-3
+        stimulated |= {(trial + 1, name) for name in raw.ch_names[pair]}
+    raw._data[-1, 700:740] = 0  # a single dropout is a fault, as ever
+    ds.add(raw, datatype="ieeg")
+    out = ds.clean("--method", method)
+    flat = out.artifacts[out.artifacts.reason == "flat"]
+    assert set(zip(flat.trial, flat.channel, strict=True)) == stimulated | {(7, "O2")}
+    assert out.status(7) == "rejected"
+    assert (out.trials.status == "flagged").sum() >= 24
+    assert set(out.channels.status) == {"good"}
+    assert out.notices["flat-at-times"]["level"] == "warning"
