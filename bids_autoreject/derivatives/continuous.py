@@ -4,6 +4,8 @@ By its name, the run's trials and channels tables are its sidecars, and ``read_r
 marks from those alone. So what is bad in the continuous run is added to them.
 """
 
+import mmap
+import re
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from .runs import Finished
 from .staging import Stage, as_json, as_tsv, writing
 
 REJECTED = "BAD_autoreject_rejected"
+_PART_BYTES = 2**31
 _ONLY_HERE = "bad in the continuous export, but repaired in the epochs"
 
 
@@ -109,11 +112,29 @@ def _write_brainvision(run: Finished, raw: mne.io.BaseRaw, root: Path) -> Path:
     return Path(path.directory)
 
 
+def _put_split_before_desc(parts: list[Path]) -> None:
+    """MNE names a part ``desc-x_split-01``, which BIDS refuses, and the parts name each other.
+
+    The right names are just as long, so each link is changed where it stands.
+    """
+    right = [re.sub(r"(_desc-\w+)(_split-\d+)", r"\2\1", part.name) for part in parts]
+    for index, part in enumerate(parts):
+        with part.open("r+b") as file, mmap.mmap(file.fileno(), 0) as content:
+            for other, find in ((index - 1, content.find), (index + 1, content.rfind)):
+                if 0 <= other < len(parts) and (at := find(parts[other].name.encode(), 0)) >= 0:
+                    link = right[other].encode()
+                    content[at : at + len(link)] = link
+        part.rename(part.with_name(right[index]))
+    mne.io.read_raw_fif(parts[0].with_name(right[0]))  # which raises if a link leads nowhere
+
+
 def _write_fif(run: Finished, raw: mne.io.BaseRaw, folder: Path) -> Path:
     """Not with mne-bids, which cannot write KIT sensors that are not in KIT's own file."""
     folder.mkdir()
     name, points = f"{run.stem}_desc-autoreject_meg", {p["kind"] for p in raw.info["dig"] or ()}
-    raw.save(folder / f"{name}.fif", split_naming="bids")
+    parts = raw.save(folder / f"{name}.fif", split_size=_PART_BYTES, split_naming="bids")
+    if len(parts) > 1:
+        _put_split_before_desc(parts)
     sidecar = {
         "SamplingFrequency": raw.info["sfreq"],
         "PowerLineFrequency": raw.info["line_freq"] or MISSING,

@@ -9,6 +9,7 @@ from bids_autoreject import read_cleaned_epochs
 from ..helpers import (
     NAMES,
     ONSETS,
+    UNFILTERED,
     add_movement,
     cli,
     make_raw,
@@ -173,3 +174,23 @@ def test_a_failed_export_leaves_the_result(ds):
     path.symlink_to("not-downloaded")
     assert "is cleaned, but its export failed" in ds.run("--export", "continuous", code=65)
     assert results(ds.out) == before
+
+
+def test_the_parts_of_a_large_meg_export_are_named_as_bids_has_it(ds, data):
+    info = neuromag_info(600.0)
+    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    samples = 1e-13 * np.random.default_rng(0).normal(size=(102, round(36 * info["sfreq"])))
+    ds.add(mne.io.RawArray(samples, info), "sub-01_task-x_proc-sss", datatype="meg")
+    small_parts = """
+        import os
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or else the worker is no fork, and misses this
+        from bids_autoreject.derivatives import continuous
+        continuous._PART_BYTES = 4_500_000
+    """
+    ds.command("--export", "continuous", *UNFILTERED, before=small_parts)
+    first, *others = sorted(ds.out.glob("sub-01/meg/*_meg.fif"))
+    assert first.name == "sub-01_task-x_proc-sss_split-01_desc-autoreject_meg.fif"
+    assert len(others) >= 2
+    assert not validator_errors(ds.out)
+    path = mne_bids.get_bids_path_from_fname(first, check=False)
+    np.testing.assert_allclose(mne_bids.read_raw_bids(path).get_data(), samples, rtol=1e-6)
