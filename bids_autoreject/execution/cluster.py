@@ -11,7 +11,7 @@ from typing import Any
 from .. import __version__
 from ..errors import AppError, Exit, describe
 from ..options.settings import Settings
-from .failures import record_lost_worker
+from .failures import OUT_OF_MEMORY, record_lost_worker
 from .job import Job, Outcome, Tell
 from .participant import process_participant
 
@@ -140,7 +140,11 @@ class _Dispatcher:
     def _lost(self, job: Job) -> Iterator[Outcome]:
         self.deaths[job.label] += 1
         if self.deaths[job.label] > self.retries:
-            yield record_lost_worker(job, "Its Dask worker died on every attempt.", self.tell)
+            message = (
+                f"Its Dask worker died on every attempt. A full disk under its TMPDIR can do that. "
+                f"{OUT_OF_MEMORY}"
+            )
+            yield record_lost_worker(job, message, self.tell)
         else:
             self.waiting.append(job)
 

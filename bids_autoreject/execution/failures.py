@@ -14,6 +14,10 @@ from .job import Job, Outcome, Tell
 from .ledger import Ledger
 from .survey import Survey
 
+OUT_OF_MEMORY = (
+    "If it ran out of memory, lower --nprocs or set --mem-gb. Run the command again to retry."
+)
+
 
 def record_failure(recording: Recording, error: Exception, ledger: Ledger, tell: Tell) -> Outcome:
     """A run in which nothing is selected is skipped. An error that is not the run's is raised."""
@@ -37,14 +41,10 @@ def record_failure(recording: Recording, error: Exception, ledger: Ledger, tell:
     return Outcome(skipped=(message,)) if skipped else Outcome(failed=1)
 
 
-def record_lost_worker(job: Job, cause: str, tell: Tell) -> Outcome:
+def record_lost_worker(job: Job, message: str, tell: Tell) -> Outcome:
     """Record the runs that a dead worker left without a result."""
     survey = Survey(job)
     store = survey.store
-    message = (
-        f"{cause} If it ran out of memory, lower --nprocs or set --mem-gb. Run the command again "
-        "to retry."
-    )
     with staging(store.logs, own=True) as stage:
         settled = {run.label for run in store.finished()}
         settled |= {run.label for run in store.statuses.read() if run.status != "unfinished"}

@@ -10,7 +10,7 @@ from ..dataset.filtering import MOST_THREADS, channels_at_once, of_types
 from ..dataset.plan import RunPlan
 from ..dataset.workspace import go_to_disk, held_bytes
 from ..errors import AppError, Exit
-from ..formats.scratch import WINDOW_BYTES, is_large
+from ..formats.scratch import WINDOW_BYTES, disks, is_large
 from ..options.resources import address_space_limit, available_cpus, available_memory
 from ..options.settings import Settings
 from ..quality.diagnostics import TRACE_POINTS
@@ -30,9 +30,14 @@ def memory_budget(settings: Settings) -> int:
     return int(settings.mem_gb * 1e9) if settings.mem_gb else available_memory()
 
 
-def _in_memory(n_bytes: float) -> float:
+def _files_count(settings: Settings) -> bool:
+    """Whether mapped files take memory: under a limit on address space, or for want of a disk."""
+    return bool(address_space_limit()) or not disks(settings.output_dir)
+
+
+def _in_memory(n_bytes: float, settings: Settings) -> float:
     """Of an array that goes to a mapped file if it is large."""
-    return 0 if is_large(n_bytes) and not address_space_limit() else n_bytes
+    return 0 if is_large(n_bytes) and not _files_count(settings) else n_bytes
 
 
 def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
@@ -47,7 +52,7 @@ def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
     stretch = 8 * n_channels * n_times
     return float(
         plan.opened.copies_held * plan.raw_bytes
-        + stretch * (not is_large(stretch))
+        + stretch * (not (is_large(stretch) and disks(settings.output_dir)))
         + 8 * padded * (at_once * copies + references)
     )
 
@@ -62,12 +67,12 @@ def _fitting(plans: list[RunPlan], settings: Settings, threads: int) -> float:
     if not (per_channel := 8 * n_trials * window.n_times) * n_channels:
         return 0
     binned = per_channel * n_channels / bin_width(window.sfreq)
-    eyes = 2 * _in_memory(binned) + (_BINNED_COPIES[settings.eye_artifacts] - 2) * binned
+    eyes = 2 * _in_memory(binned, settings) + (_BINNED_COPIES[settings.eye_artifacts] - 2) * binned
     interpolated = per_channel * fitted_at_once(n_trials, n_channels, window.n_times)
     repaired = min(_REPAIRED_SHARE * per_channel * n_channels, _MOST_REPAIRED_BYTES)
     traces = n_trials * len(types) * min(window.n_times, TRACE_POINTS)
     searching = min(threads, n_channels) * n_trials * _BYTES_PER_TRIAL_AND_THREAD
-    return max(eyes, _in_memory(interpolated) + repaired + traces + searching)
+    return max(eyes, _in_memory(interpolated, settings) + repaired + traces + searching)
 
 
 def _exporting(plan: RunPlan, settings: Settings, threads: int) -> float:
@@ -89,7 +94,7 @@ def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
         return BASE_MEMORY
     threads, held = settings.nprocs or available_cpus(), float(held_bytes(plans))
     if go_to_disk(plans):
-        held = 2 * held if address_space_limit() else _MAPPED_BYTES
+        held = 2 * held if _files_count(settings) else _MAPPED_BYTES
     loading = max(_loading(plan, settings, threads) for plan in plans)
     exporting = max(_exporting(plan, settings, threads) for plan in plans)
     return int(
@@ -103,6 +108,7 @@ def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:
         f"sub-{label} needs an estimated {needed / 1e9:.2f} GB of memory, "
         f"and {budget / 1e9:.2f} GB "
         "is allowed. Raise --mem-gb or the job's memory, or lower the need with --fit-scope run, "
-        "--resample, --conditions, shorter epochs, fewer --nprocs, or without --export.",
+        "--resample, --conditions, shorter epochs, fewer --nprocs, or without --export. If TMPDIR "
+        "and the output folder are both in memory (tmpfs), set TMPDIR to a disk.",
         code,
     )

@@ -23,7 +23,8 @@ from typing import Any
 
 import psutil
 
-from .failures import record_lost_worker
+from ..formats.scratch import disk_trouble, disks
+from .failures import OUT_OF_MEMORY, record_lost_worker
 from .job import Job, Outcome, Tell
 from .participant import process_participant
 
@@ -63,9 +64,13 @@ def _work(job: Job, threads: int, pipe: Connection) -> None:
     pipe.send(process_participant(job, threads, lambda level, text: pipe.send((level, text))))
 
 
-def _cause_of_death(process: BaseProcess) -> str:
-    code = process.exitcode or 0
-    return f"Its worker process died ({f'signal {-code}' if code < 0 else f'exit code {code}'})."
+def _cause_of_death(ended: _Running) -> str:
+    code = ended.process.exitcode or 0
+    died = f"Its worker process died ({f'signal {-code}' if code < 0 else f'exit code {code}'})."
+    if sys.platform == "linux" and code == -signal.SIGBUS:  # a page of a mapped file had no room
+        output = ended.job.settings.output_dir
+        return f"{died} {disk_trouble(disks(output) or [output])}"
+    return f"{died} {OUT_OF_MEMORY}"
 
 
 def _context(n_jobs: int) -> Any:
@@ -82,6 +87,10 @@ def _context(n_jobs: int) -> Any:
         return multiprocessing.get_context("fork")
     server = multiprocessing.get_context("forkserver")
     server.set_forkserver_preload([__name__, *_SLOW_IMPORTS])
+    try:
+        import_module("multiprocessing.forkserver").ensure_running()
+    except OSError:  # its socket lies in TMPDIR, and a socket's path has at most 107 characters
+        return multiprocessing.get_context("spawn")
     return server
 
 
@@ -128,7 +137,7 @@ def run_locally(
                 ended = running.pop(pipe)
                 ended.process.join()
                 pipe.close()
-                yield message or record_lost_worker(ended.job, _cause_of_death(ended.process), tell)
+                yield message or record_lost_worker(ended.job, _cause_of_death(ended), tell)
     finally:
         for other in running.values():
             other.process.kill()

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import weakref
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -42,6 +43,25 @@ def _is_in_memory(folder: Path) -> bool:
     return nearest is not None and nearest.fstype in ("tmpfs", "ramfs")
 
 
+def disks(fallback: Path) -> list[Path]:
+    """Where temporary files go, in order. None, if both folders are themselves memory."""
+    usual = Path(os.environ.get("TMPDIR") or "/tmp").resolve()
+    folders = [usual] * os.access(usual, os.W_OK) + [fallback.resolve()]
+    return [folder for folder in folders if not _is_in_memory(folder)]
+
+
+def _folder_of(file: IO[bytes]) -> Path:
+    return Path(os.readlink(f"/proc/self/fd/{file.fileno()}")).parent
+
+
+def disk_trouble(folders: Sequence[Path]) -> str:
+    """What to say where a file's room was granted, and is then not there."""
+    return (
+        f"The disk of {' or of '.join(map(str, folders))} is full, or is failing. Free some space "
+        "or set TMPDIR to a disk with room, then run the same command again."
+    )
+
+
 class Tape:
     """A signal (channels, times) in a file, to be written by times and read by channels.
 
@@ -51,7 +71,7 @@ class Tape:
 
     def __init__(self, file: IO[bytes], n_channels: int, n_times: int, dtype: type) -> None:
         self._descriptor, self._n_channels, self._n_times = file.fileno(), n_channels, n_times
-        self._dtype = np.dtype(dtype)
+        self._dtype, self._folder = np.dtype(dtype), _folder_of(file)
         self._blocks: list[slice] = []
         self._turn = threading.Lock()
 
@@ -63,9 +83,11 @@ class Tape:
         with self._turn:  # the system would have a second writer spin
             for start in range(0, len(samples), _SAMPLES_PER_CALL):
                 part = samples[start : start + _SAMPLES_PER_CALL]
-                self._check(
-                    os.pwrite(self._descriptor, part.data, self._offset(times, start)), part
-                )
+                try:
+                    written = os.pwrite(self._descriptor, part.data, self._offset(times, start))
+                except OSError:  # a copy-on-write disk, such as btrfs, cannot keep room for a file
+                    written = 0
+                self._check(written, part)
         self._blocks.append(times)
 
     def __getitem__(self, channels: NDArray[np.int64]) -> NDArray[Any]:
@@ -79,14 +101,9 @@ class Tape:
                 self._check(os.preadv(self._descriptor, list(part), offset), part)
         return rows
 
-    @staticmethod
-    def _check(n_bytes: int, moved: NDArray[Any]) -> None:
+    def _check(self, n_bytes: int, moved: NDArray[Any]) -> None:
         if n_bytes != moved.nbytes:
-            raise AppError(
-                "A temporary file was cut short. Set TMPDIR to a sound disk with room, then run "
-                "the same command again.",
-                Exit.IO_FAILURE,
-            )
+            raise AppError(f"A temporary file was cut short. {disk_trouble([self._folder])}")
 
 
 class Scratch:
@@ -101,8 +118,8 @@ class Scratch:
 
     def _file(self, n_bytes: int) -> IO[bytes]:
         """Its room is taken at once: a mapped file that meets a full disk kills the process."""
-        usual = Path(os.environ.get("TMPDIR") or "/tmp").resolve()
-        for folder in [usual] * (not _is_in_memory(usual)) + [self._fallback]:
+        # With no disk at all, the files are memory, and the estimate of memory has counted them.
+        for folder in disks(self._fallback) or [self._fallback]:
             file = None
             try:
                 file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
@@ -113,7 +130,7 @@ class Scratch:
                 if file:
                     file.close()
         raise AppError(
-            f"Cannot make a temporary file of {n_bytes / 1e9:.1f} GB in {self._fallback}: {cause}. "
+            f"Cannot make a temporary file of {n_bytes / 1e9:.1f} GB in {folder}: {cause}. "
             "Free some space or set TMPDIR to a disk with room, then run the same command again.",
             Exit.IO_FAILURE,
         )

@@ -1,7 +1,12 @@
 """Large runs go through temporary files. The limits are lowered here, so that small runs do."""
 
 import os
+import re
+import subprocess
 import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -11,7 +16,17 @@ from bids_autoreject.errors import AppError, Exit
 from bids_autoreject.formats import scratch
 from bids_autoreject.formats.scratch import Scratch
 
-from ..helpers import ONSETS, UNFILTERED, add_pop, make_raw, plain_epochs, results, snapshot
+from ..conftest import need
+from ..helpers import (
+    ONSETS,
+    UNFILTERED,
+    add_pop,
+    events_table,
+    make_raw,
+    plain_epochs,
+    results,
+    snapshot,
+)
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux uses temporary files")
 
@@ -50,11 +65,8 @@ def test_the_files_depend_on_neither_disk_nor_threads(ds, tmp_path, extension, o
         ds.add(raw, f"sub-01_task-x_run-{run}", extension)
     ds.run("--nprocs", 1, *options.split())
     in_memory, ds.out, before = results(ds.out), tmp_path / "again", snapshot(ds.root)
-    (temporary := tmp_path / "temporary").mkdir()
-    environment = os.environ | {"TMPDIR": str(temporary)}
-    ds.command("--nprocs", 3, *options.split(), before=ALL_ON_DISK, env=environment)
+    ds.command("--nprocs", 3, *options.split(), before=ALL_ON_DISK)
     assert results(ds.out) == in_memory
-    assert not list(temporary.iterdir())
     assert snapshot(ds.root) == before
 
 
@@ -75,16 +87,89 @@ def test_a_full_disk_is_named_and_the_next_command_finishes(ds):
     assert isinstance(ds.result().epochs, mne.BaseEpochs)
 
 
+@pytest.fixture
+def in_memory():
+    need(os.access("/dev/shm", os.W_OK), "needs /dev/shm")
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        yield Path(folder)
+
+
+@pytest.fixture
+def on_disk(tmp_path):
+    kind = subprocess.check_output(["stat", "-f", "-c", "%T", tmp_path], text=True)
+    need(kind.strip() not in ("tmpfs", "ramfs"), "needs a temporary folder on a disk")
+    return tmp_path
+
+
 @pytest.mark.parametrize("trouble", ["none", "missing", "in memory"])
-def test_the_output_folder_stands_in_for_the_temporary_one(tmp_path, monkeypatch, trouble):
-    usual, fallback = tmp_path / "usual", tmp_path / "fallback"
-    for folder in [fallback] + [usual] * (trouble != "missing"):
+def test_the_output_folder_stands_in_for_the_temporary_one(
+    on_disk, in_memory, monkeypatch, trouble
+):
+    usual, fallback = in_memory if trouble == "in memory" else on_disk / "usual", on_disk / "out"
+    for folder in [fallback] + [usual] * (trouble == "none"):
         folder.mkdir()
     monkeypatch.setenv("TMPDIR", str(usual))
-    monkeypatch.setattr(scratch, "_is_in_memory", lambda _: trouble == "in memory")
     with Scratch(fallback)._file(10) as file:
         place = os.readlink(f"/proc/self/fd/{file.fileno()}")
     assert place.startswith(str(usual if trouble == "none" else fallback))
+
+
+def test_files_are_counted_as_memory_where_there_is_no_disk(ds, on_disk, in_memory):
+    ds.add(make_raw(sfreq=1000, seconds=600), events=events_table(range(1, 599)))
+
+    def estimate(temporary):
+        environment = os.environ | {"TMPDIR": str(temporary)}
+        text = ds.command("--mem-gb", 0.1, before=ALL_ON_DISK, env=environment, code=Exit.USAGE)
+        return 1e9 * float(re.search(r"an estimated ([\d.]+) GB", text)[1])
+
+    with_disk, ds.out = estimate(in_memory), in_memory / "out"
+    assert estimate(on_disk) == with_disk
+    assert estimate(in_memory) > with_disk + 8 * 19 * 600_000
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "file.truncate(0)",  # what is mapped from it then raises SIGBUS, as a full btrfs does
+        "os.pwrite = full",
+    ],
+)
+def test_a_disk_that_fills_later_costs_one_participant(ds, on_disk, fault):
+    ds.add(stem="sub-01_task-x")
+    ds.add(make_raw(seconds=37), "sub-02_task-x", events=events_table(ONSETS[:29]))
+    before = f"""
+    import mmap, numpy
+    def full(*_):
+        raise OSError(28, "No space left on device")
+    def on_disk(self, shape, real=scratch.Scratch.on_disk):
+        if shape[0] != 30:
+            return real(self, shape)
+        file = self._file(n_bytes := 8 * int(numpy.prod(shape)))
+        mapped = mmap.mmap(file.fileno(), n_bytes)
+        {fault}
+        return numpy.frombuffer(mapped).reshape(shape)
+    scratch.Scratch.on_disk = on_disk
+    """
+    environment = os.environ | {"TMPDIR": str(on_disk)}
+    text = ds.command(before=ALL_ON_DISK + before, env=environment, code=Exit.RECORDING_FAILED)
+    assert re.search(f"sub-01.* failed: .*The disk of {on_disk}.* is full", text)
+    assert len(ds.result("sub-02*").cut) == 29
+
+
+def test_a_temporary_file_has_no_name_and_goes_with_its_array(on_disk, monkeypatch):
+    def in_use():
+        return [
+            line
+            for line in Path("/proc/self/maps").read_text().splitlines()
+            if str(on_disk) in line
+        ]
+
+    monkeypatch.setenv("TMPDIR", str(on_disk))
+    with closing(Scratch(on_disk / "unused")) as room:
+        array = room.on_disk((3, 1000))
+        assert (len(in_use()), list(on_disk.iterdir())) == (1, [])
+    del array
+    assert not in_use()
 
 
 def test_signals_that_live_together_never_share_a_file(tmp_path, monkeypatch):

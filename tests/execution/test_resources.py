@@ -206,3 +206,13 @@ def test_epochs_that_go_to_disk_are_not_counted_as_memory(ds):
     # The epochs take 0.9, 3 and 27 GB.
     assert estimate(30) > max(estimate(100), 1.3)
     assert estimate(900) < 2.5
+
+
+def test_a_long_temporary_folder_is_no_obstacle_to_a_caller_with_threads(ds, tmp_path):
+    ds.add()
+    (temporary := tmp_path / ("x" * 90)).mkdir()
+    thread = (
+        "import threading; threading.Thread(target=threading.Event().wait, daemon=True).start()"
+    )
+    ds.command(before=thread, env=os.environ | {"TMPDIR": str(temporary)})
+    assert len(ds.result().cut) == 30
