@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bids_autoreject import private_mne
+from bids_autoreject import private_mne, shortcuts
 
-from .helpers import make_epochs, make_raw
+from .helpers import add_movement, make_epochs, make_raw
 
 
 @pytest.fixture
@@ -87,3 +87,34 @@ def test_stored_numbers_are_exact_or_not_offered(tmp_path, fmt):
         np.testing.assert_array_equal(
             read(7, 39_990) * factors[:, None], raw.get_data(None, 7, 39_990)
         )
+
+
+def test_the_shortcuts_pass_their_own_checks_on_this_mne(tmp_path):
+    assert shortcuts._baseline_works()
+    assert shortcuts._dropping_works()
+    assert shortcuts._saving_works(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "private_mne._matrix_tag = lambda shape, real=private_mne._matrix_tag: real(shape[::-1])",
+        "private_mne.subtract_baseline = lambda *_: None",
+        "private_mne.drop_in_place = lambda *_: None",
+        "private_mne.stored_numbers = lambda raw: (lambda a, b: np.ones((19, b - a)), np.ones(19))",
+    ],
+)
+def test_a_shortcut_that_an_untested_mne_breaks_is_not_taken(ds, change):
+    ds.add(add_movement(make_raw(), 5.1))
+    expected = ds.clean().epochs
+    assert len(expected) < 30
+    before = f"""
+        import os
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or else the worker is no fork, and misses this
+        import numpy as np
+        from bids_autoreject import private_mne, shortcuts
+        shortcuts.TESTED_MNE = ()
+        {change}
+    """
+    ds.command("--overwrite", before=before)
+    assert_same(ds.result().epochs, expected)

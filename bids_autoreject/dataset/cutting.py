@@ -12,7 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .. import private_mne
+from .. import private_mne, shortcuts
 from ..core.arrays import Bools, Floats, Ints, thread_map
 from ..errors import describe
 from ..formats.tables import MISSING, to_number
@@ -111,7 +111,7 @@ def _as_epochs(plan: RunPlan, data: Floats, n_jobs: int, notices: Notices) -> mn
         drop_log=tuple((trial.log,) if trial.skipped else () for trial in plan.trials),
     )
     if processing.baseline:
-        private_mne.subtract_baseline(epochs, processing.baseline, n_jobs)
+        shortcuts.subtract_baseline(epochs, processing.baseline, n_jobs)
     return epochs
 
 

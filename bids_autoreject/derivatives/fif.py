@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne
 
-from .. import private_mne
+from .. import private_mne, shortcuts
 from ..notices import Notices, listing
 
 _SECONDS_HELD = range(-(2**31), 2**31)
@@ -44,8 +44,8 @@ def save_epochs(epochs: mne.BaseEpochs, path: Path, notices: Notices) -> list[Pa
         private_mne.update_info(epochs.info, meas_date=None)
         notices.add("header", "FIF holds dates from 1901 to 2038, so the epochs have none.")
     try:
-        return private_mne.save_in_pieces(epochs, path, _PART_BYTES)
+        return shortcuts.save_epochs(epochs, path, _PART_BYTES)
     except (ValueError, RuntimeError, OverflowError, TypeError):
         private_mne.update_info(epochs.info, **dict.fromkeys(_NOT_NEEDED))
         notices.add("header", "FIF cannot hold the header's personal details; they are left out.")
-        return private_mne.save_in_pieces(epochs, path, _PART_BYTES)
+        return shortcuts.save_epochs(epochs, path, _PART_BYTES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .. import private_mne
+from .. import shortcuts
 from ..cleaning.decisions import RunDecisions
 from ..notices import Notice
 from ..options.settings import Settings
@@ -29,7 +29,7 @@ class Cleaned:
 
 def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
     reasons = np.where(decisions.manual_trials, "USER", "AUTOREJECT")
-    private_mne.drop_in_place(epochs, np.where(decisions.dropped, reasons, ""))
+    shortcuts.drop(epochs, np.where(decisions.dropped, reasons, ""))
 
 
 def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int) -> Cleaned:

@@ -12,7 +12,7 @@ from typing import Literal
 import mne
 import numpy as np
 
-from ... import private_mne
+from ... import private_mne, shortcuts
 from ...core.arrays import Floats, Ints, Singles
 from ...errors import AppError, describe
 from ...formats.text import composed
@@ -42,7 +42,7 @@ class Band:
         band = cls(rows, float(raw.info["sfreq"]), int(raw.n_times), raw.get_data, step)
         if is_sequential(raw):
             return replace(band, access="whole")
-        return replace(band, access="parallel", stored=private_mne.stored_numbers(raw))
+        return replace(band, access="parallel", stored=shortcuts.stored_numbers(raw))
 
 
 def is_sequential(raw: mne.io.BaseRaw) -> bool:

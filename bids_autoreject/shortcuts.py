@@ -1,0 +1,105 @@
+"""Quick ways through MNE's internals, with MNE's public way to fall back on.
+
+The tests hold each shortcut against the public way, but only on the MNE that they ran with. On any
+other, a shortcut is first tried on a few made-up trials, and is used only if the two agree.
+"""
+
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from . import private_mne
+from .core.arrays import Floats, Singles
+
+TESTED_MNE = ("1.13.2",)
+_BASELINE = None, 0.0
+
+
+def _example() -> mne.BaseEpochs:
+    info = mne.create_info(4, 100.0, ["eeg", "mag", "eog", "stim"])
+    info["chs"][0]["cal"] = 0.25
+    events = np.c_[20 * np.arange(5), np.zeros(5, int), [1, 2, 1, 2, 3]]
+    return mne.EpochsArray(np.random.default_rng(0).normal(size=(5, 4, 9)), info, events, -0.03)
+
+
+def _are_same(ours: mne.BaseEpochs, theirs: mne.BaseEpochs) -> bool:
+    def facts(epochs: mne.BaseEpochs) -> tuple[Any, ...]:
+        arrays = epochs.get_data().round(9), epochs.events, epochs.selection, epochs.times
+        return *(a.tolist() for a in arrays), epochs.baseline, epochs.drop_log, epochs.event_id
+
+    return facts(ours) == facts(theirs)
+
+
+def _holds(check: Callable[[], bool]) -> bool:
+    """Whether to take the shortcut that ``check`` tries out."""
+    try:
+        return mne.__version__ in TESTED_MNE or check()
+    except Exception:  # an internal name that has gone can show as any error
+        return False
+
+
+@cache
+def _baseline_works() -> bool:
+    private_mne.subtract_baseline(ours := _example(), _BASELINE, 1)
+    return _are_same(ours, _example().apply_baseline(_BASELINE))
+
+
+def subtract_baseline(
+    epochs: mne.BaseEpochs, baseline: tuple[float | None, float | None], n_jobs: int
+) -> None:
+    """As ``epochs.apply_baseline``."""
+    if _holds(_baseline_works):
+        private_mne.subtract_baseline(epochs, baseline, n_jobs)
+    else:
+        epochs.apply_baseline(baseline)
+
+
+def _drop_publicly(epochs: mne.BaseEpochs, reasons: Any) -> None:
+    selection = epochs.selection
+    for reason in sorted(set(reasons.tolist()) - {""}):
+        epochs.drop(np.isin(epochs.selection, selection[reasons == reason]), reason)
+
+
+@cache
+def _dropping_works() -> bool:
+    reasons = np.array(["", "USER", "", "AUTOREJECT", ""])
+    private_mne.drop_in_place(ours := _example(), reasons)
+    _drop_publicly(theirs := _example(), reasons)
+    return _are_same(ours, theirs)
+
+
+def drop(epochs: mne.BaseEpochs, reasons: Any) -> None:
+    """As ``epochs.drop`` for each trial whose reason is not empty."""
+    (private_mne.drop_in_place if _holds(_dropping_works) else _drop_publicly)(epochs, reasons)
+
+
+def _saving_works(near: Path) -> bool:
+    with tempfile.TemporaryDirectory(dir=near) as folder:
+        _example().save(theirs := Path(folder, "theirs_epo.fif"))
+        ours = private_mne.save_in_pieces(_example(), Path(folder, "ours_epo.fif"), 400)
+        return _are_same(mne.read_epochs(ours[0]), mne.read_epochs(theirs))
+
+
+def save_epochs(epochs: mne.BaseEpochs, path: Path, part_bytes: int) -> list[Path]:
+    """As ``epochs.save``; return the file, or its parts of up to ``part_bytes``."""
+    if _holds(lambda: _saving_works(path.parent)):
+        return private_mne.save_in_pieces(epochs, path, part_bytes)
+    parts = epochs.save(path, split_size=part_bytes, overwrite=True, split_naming="bids")
+    return list(map(Path, parts))
+
+
+def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], Floats] | None:
+    """A quick reader of a FIF file and each channel's factor, or None to use ``get_data``."""
+
+    def reading_works() -> bool:
+        if (found := private_mne.stored_numbers(raw)) is None:
+            return False
+        (read, factors), span = found, (raw.n_times // 2, min(raw.n_times // 2 + 50, raw.n_times))
+        return np.array_equal(read(*span) * factors[:, None], raw.get_data(None, *span))
+
+    return private_mne.stored_numbers(raw) if _holds(reading_works) else None
