@@ -50,3 +50,27 @@ def write_eeglab(path, raw, events=(), unplaced=()):
         "event": np.array(latencies, [("type", object), ("latency", object)]) if events else [],
     }
     savemat(path, {"EEG": content}, appendmat=False)
+
+
+def copy_vendor_files(data, vendor, ds, stem):
+    """Put a MEG vendor's real recording into a dataset, under BIDS names."""
+    source, person = data / "meg" / vendor, stem.partition("_")[0]
+    files = {
+        "neuromag": {"test_move_anon_erm_raw.fif": f"{stem}_meg.fif"},
+        "bti": {
+            f"test_{a}_linux": f"{stem}_meg/{b}"
+            for a, b in (("pdf", "c,rfDC"), ("config", "config"), ("hs", "hs_file"))
+        },
+        "ctf": {
+            (name := f"{p.parent.name}/{p.name}"): name.replace("somMDYO-18av", f"{stem}_meg")
+            for p in source.glob("*.ds/*")
+        },
+        "kit": {
+            "test.sqd": f"{stem}_meg.sqd",
+            "test_mrk.sqd": f"{stem}_markers.sqd",
+            "test_elp.txt": f"{person}_acq-ELP_headshape.txt",
+            "test_hsp.txt": f"{person}_acq-HSP_headshape.txt",
+        },
+    }[vendor]
+    for theirs, ours in files.items():
+        ds.write(f"{person}/meg/{ours}", (source / theirs).read_bytes())

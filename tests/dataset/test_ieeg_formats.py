@@ -55,6 +55,7 @@ def test_truncated_is_told_from_not_downloaded(ds, extension):
 def test_nwb_needs_no_home(ds, tmp_path):
     add(ds, ".nwb", make_raw())
     (scratch := tmp_path / "tmp").mkdir()
+    scratch.chmod(0o777)  # as a folder that is bound into a container often is
     env = {name: value for name, value in os.environ.items() if not name.startswith("XDG")}
     ds.command(env=env | {"HOME": "/proc", "TMPDIR": str(scratch)})
     assert (len(ds.result().cut), list(scratch.iterdir())) == (30, [])

@@ -22,6 +22,7 @@ from ..helpers import (
     validator_issues,
 )
 from ..pipeline.test_export import read_back
+from ..writers import copy_vendor_files
 
 
 def succeed(*arguments):
@@ -319,26 +320,7 @@ def test_regress_reference_removes_room_noise(data, ds, vendor):
 
 @pytest.mark.parametrize("vendor", ["neuromag", "bti", "ctf", "kit"])
 def test_each_vendors_real_file_goes_through_our_reader(data, ds, vendor):
-    source, stem = data / "meg" / vendor, "sub-01_task-x"
-    files = {
-        "neuromag": {"test_move_anon_erm_raw.fif": f"{stem}_meg.fif"},
-        "bti": {
-            f"test_{a}_linux": f"{stem}_meg/{b}"
-            for a, b in (("pdf", "c,rfDC"), ("config", "config"), ("hs", "hs_file"))
-        },
-        "ctf": {
-            (name := f"{p.parent.name}/{p.name}"): name.replace("somMDYO-18av", f"{stem}_meg")
-            for p in source.glob("*.ds/*")
-        },
-        "kit": {
-            "test.sqd": f"{stem}_meg.sqd",
-            "test_mrk.sqd": f"{stem}_markers.sqd",
-            "test_elp.txt": "sub-01_acq-ELP_headshape.txt",
-            "test_hsp.txt": "sub-01_acq-HSP_headshape.txt",
-        },
-    }[vendor]
-    for theirs, ours in files.items():
-        ds.write(f"sub-01/meg/{ours}", (source / theirs).read_bytes())
+    copy_vendor_files(data, vendor, ds, stem := "sub-01_task-x")
     onsets = 0.02 + 0.024 * np.arange(9)
     ds.write(f"sub-01/meg/{stem}_events.tsv", events_table(onsets))
     options = [

@@ -3,17 +3,14 @@
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...errors import AppError, describe
 from ...notices import Notices, listing
 from .hdf5 import open_hdf5
 from .opened import Band, Opened, unsupported
@@ -24,25 +21,20 @@ _NAME_COLUMNS = ("channel_name", "label", "name", "origChannel")
 
 
 def _import_pynwb() -> Any:
-    """Importing it makes a cache folder in the home, which may be absent or read-only."""
+    """Importing it makes a cache folder in the home, which may be absent or read-only.
+
+    So it is imported with its cache switched off, and without making the folder.
+    """
     if "pynwb" in sys.modules:
         return sys.modules["pynwb"]
-    before = os.environ.copy()
-    try:
-        with ExitStack() as stack:
-            with suppress(OSError):  # without a temporary folder, the home is the only chance
-                os.environ["XDG_CACHE_HOME"] = stack.enter_context(TemporaryDirectory())
-            os.environ["PYNWB_NO_CACHE_DIR"] = "1"
-            return import_module("pynwb")
-    except OSError as error:
-        raise AppError(
-            f"The library that reads NWB needs a folder to write to ({describe(error)}). Set "
-            "TMPDIR to one."
-        ) from error
-    finally:
-        for name in ("XDG_CACHE_HOME", "PYNWB_NO_CACHE_DIR"):
-            os.environ.pop(name, None)
-            os.environ.update({name: before[name]} if name in before else {})
+    from unittest.mock import patch
+
+    real = import_module("platformdirs").PlatformDirs
+    with (
+        patch.dict(os.environ, PYNWB_NO_CACHE_DIR="1"),
+        patch("platformdirs.PlatformDirs", lambda **own: real(**own | {"ensure_exists": False})),
+    ):
+        return import_module("pynwb")
 
 
 def _main_series(path: Path, file: Any, notices: Notices) -> Any:
