@@ -9,6 +9,7 @@ from .rows import Rows
 
 # Shares of the radius. The skull blurs a field, so these stand for sources nearer the scalp.
 _DEPTHS = (0.45, 0.6, 0.72)
+_PATCH_DEPTH, _LOWEST_PATCH = 0.45, -0.25
 _N_DIRECTIONS, _NEAREST = 400, 24
 _STEP = 1e-4
 _NO_VARIANCE, _TRIALS_FOR_RANK = 1e-9, 40
@@ -48,14 +49,31 @@ class Brain:
         return Brain(projector @ self.gram @ projector, dipoles, lost)
 
 
+def _directions(lowest: float) -> Floats:
+    """A golden-angle spiral, which covers the sphere evenly from this height up."""
+    heights = np.linspace(lowest, 0.998, _N_DIRECTIONS)
+    around = np.sqrt(1 - heights**2) * np.exp(2.39996j * np.arange(_N_DIRECTIONS))
+    return np.column_stack([around.real, around.imag, heights])
+
+
 def eeg_dipoles(positions: Floats) -> Floats:
     """Potentials (places, 3, Q) of dipoles in a uniform sphere, from positions about its centre."""
-    sensors = positions / np.linalg.norm(positions, axis=1, keepdims=True)
-    # A golden-angle spiral covers the sphere evenly, down to the temporal lobes.
-    heights = np.linspace(-0.4, 0.998, _N_DIRECTIONS)
-    around = np.sqrt(1 - heights**2) * np.exp(2.39996j * np.arange(_N_DIRECTIONS))
-    directions = np.column_stack([around.real, around.imag, heights])
-    places = np.concatenate([depth * directions for depth in _DEPTHS])[:, None]
+    directions = _directions(-0.4)  # down to the temporal lobes
+    return _potentials(positions, np.concatenate([depth * directions for depth in _DEPTHS]))
+
+
+def cortex_gram(positions: Floats) -> Floats:
+    """The EEG covariance (Q, Q), of mean 1, of patches of cortex that face the scalp.
+
+    None lies as low as the eyes, whose field it would mimic.
+    """
+    outward = _directions(_LOWEST_PATCH)
+    fields = np.einsum("pk,pkq->pq", outward, _potentials(positions, _PATCH_DEPTH * outward))
+    return np.asarray(fields.T @ fields / np.mean(np.sum(fields**2, axis=0)))
+
+
+def _potentials(positions: Floats, sources: Floats) -> Floats:
+    sensors, places = positions / np.linalg.norm(positions, axis=1, keepdims=True), sources[:, None]
 
     def of_monopoles(points: Floats) -> Floats:
         along = points @ sensors.T

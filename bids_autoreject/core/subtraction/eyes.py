@@ -1,0 +1,87 @@
+"""What the eyes did, by the best witness of each kind of event. All sensor types share it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .blinks import Blinks, find_blinks, lid_movements
+from .saccades import Saccades, find_horizontal, find_vertical
+from .sketch import Sketch
+from .witness import LEAST_EVENTS, Sensors, Witness, along
+
+_BEFORE_A_BLINK, _AFTER_A_BLINK = 0.3, 0.5
+_POINTS_IN_A_TRIAL, _EDGE_BINS = 12, 2
+
+
+@dataclass(frozen=True)
+class Eyes:
+    """The events of the pooled runs."""
+
+    blinks: Blinks | None
+    doubted: Blinks | None
+    """If there are no sure blinks: swings that look somewhat like them."""
+    horizontal: Saccades | None
+    vertical: Saccades | None
+    lids_moving: Bools
+    """(bins,)"""
+    blinking: Bools
+    """(bins,), with a margin."""
+
+    def has_blink(self, trials: Ints) -> Bools:
+        """For trials (N, 2), each from its first bin up to its last."""
+        count = np.concatenate([[0], np.cumsum(self.lids_moving)])
+        # A movement counts for the bins about it too, which may lie in a trial that it does not.
+        margin = np.minimum(_EDGE_BINS, (trials[:, 1] - trials[:, 0] - 1) // 2)
+        return np.asarray(count[trials[:, 1] - margin] > count[trials[:, 0] + margin])
+
+    def gaze(self, trials: Ints) -> dict[str, Floats]:
+        """By axis, how far the eyes move from each trial's start, in usual saccades; or NaN."""
+        found, shares = {}, np.linspace(0, 1, _POINTS_IN_A_TRIAL)
+        bins = np.round(trials[:, :1] + shares * (np.diff(trials) - 1)).astype(int)
+        for axis, saccades in (("horizontal", self.horizontal), ("vertical", self.vertical)):
+            if saccades:
+                courses = saccades.witness.courses[:, bins].astype(float)
+                change = courses[..., 3:].mean(axis=2) - courses[..., :3].mean(axis=2)
+                found[axis] = along(saccades.pattern, change)[0]
+        if "vertical" in found:
+            found["vertical"][self.blinking[bins].any(axis=1)] = np.nan
+        return found
+
+
+def _most(found: list[Saccades | None]) -> Saccades | None:
+    return max(filter(None, found), key=lambda own: len(own.events), default=None)
+
+
+def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | None:
+    """None if no channel can show the eyes."""
+    every = [*sensors, eog] if len(eog.channels) else sensors
+    if not (witnesses := [w for own in every if (w := Witness.of(sketch, own))]):
+        return None
+    candidates = [found for witness in witnesses if (found := find_blinks(witness, sensors))]
+    # An EOG is the best witness only if it shows clearly more.
+    candidates.sort(key=lambda own: -len(own.events) * (0.7 if own.witness.sensors is eog else 1))
+    sure = [found for found in candidates if found.doubt is None]
+    doubted = [own for own in candidates if own.doubt and len(own.events) >= LEAST_EVENTS]
+    # A few that pass among many that do not are the luckier of the same waves.
+    if sure and doubted and len(sure[0].events) < LEAST_EVENTS:
+        sure = []
+    seen, moving, blinking = np.zeros((3, sketch.n_bins), bool)
+    for blinks in sure:  # the others step in where the best has no signal
+        if not seen.all():
+            known, own = lid_movements(blinks, sensors)
+            moving |= own & ~seen
+            seen |= known
+        margin = np.arange(-_BEFORE_A_BLINK, _AFTER_A_BLINK, sketch.seconds)
+        blinking[sketch.shifted(blinks.events.bins[:, None], margin)] = True
+    patterns = {id(blinks.witness): blinks.pattern for blinks in sure}
+    return Eyes(
+        blinks=next(iter(sure), None),
+        doubted=None if sure else next(iter(doubted), None),
+        horizontal=_most(
+            [find_horizontal(w, blinking, patterns.get(id(w)), sensors) for w in witnesses]
+        ),
+        vertical=_most([find_vertical(own.witness, blinking, own.pattern) for own in sure[:1]]),
+        lids_moving=moving,
+        blinking=blinking,
+    )
