@@ -20,11 +20,13 @@ _HOMES = {
     "set_matplotlib_defaults": ".utils",
     "read_cleaned_epochs": ".derivatives.cleaned_epochs",
     "read_artifact_annotations": ".derivatives.annotations",
+    "apply_artifact_operator": ".derivatives.operator",
 }
 __all__ = [
     "AutoReject",
     "Ransac",
     "RejectLog",
+    "apply_artifact_operator",
     "compute_thresholds",
     "find_blinks",
     "get_rejection_threshold",
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
     from .cleaning.validation import validation_curve
     from .derivatives.annotations import read_artifact_annotations
     from .derivatives.cleaned_epochs import read_cleaned_epochs
+    from .derivatives.operator import apply_artifact_operator
     from .utils import set_matplotlib_defaults
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import private_mne, shortcuts
 from ..core.arrays import Bools, Floats, Ints, thread_map
+from ..core.subtraction.sketch import RunSketch, bin_width
 from ..errors import describe
 from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices, listing
@@ -27,6 +28,7 @@ from .sensors.channels import named_references
 from .signal import filters
 from .signal.opened import quiet_mne
 from .signal.segments import among
+from .sketching import Sketching, has_sketch
 from .workspace import Workspace
 
 # Of the median peak-to-peak value of a trial, in SI units.
@@ -54,6 +56,8 @@ class LoadedRun:
     """Declared reference electrodes, which are flat by right."""
     anatomy: dict[str, Any]
     """Slices of the image behind intracranial contacts, if there is one."""
+    sketch: RunSketch | None
+    """The whole run in coarse bins, until the eyes and the heart have been looked for in it."""
     notices: tuple[Notice, ...]
 
 
@@ -128,6 +132,8 @@ class _Cutter:
         self.detection = workspace.for_epochs(shape) if plan.processing.detect_l_freq else None
         self.flat, self.non_finite = np.zeros((2, *shape[:2]), bool)
         self.holes: list[tuple[int, int, Bools]] = []
+        is_continuous = plan.processing.cut != "stored"
+        self.sketching = Sketching(plan, workspace) if is_continuous and has_sketch(plan) else None
 
     def warm_up(self) -> None:
         """Take the epochs' pages from the system while the first run waits for slow imports."""
@@ -154,6 +160,8 @@ class _Cutter:
 
         def cut(part: Filtered) -> list[filters.Fault]:
             plain.cut(part.rows, part.data)
+            if self.sketching:
+                self.sketching.add(segment, part)
             for own in detection:
                 passed = among(part.rows, self.filtering.passed)
                 own.cut(part.rows, filters.band_pass(part.data, passed, window.sfreq, low, None))
@@ -174,6 +182,21 @@ class _Cutter:
                 for row, start in zip(rows[hit], starts[hit], strict=True):
                     times = start + np.arange(n_times) * step
                     self.holes.append((row, fault.channel, fault.overlaps(times, times + step)))
+
+
+def _sketch(cutter: _Cutter, epochs: mne.BaseEpochs) -> RunSketch | None:
+    """Stored epochs are each a stretch of their own."""
+    if cutter.sketching:
+        sketch = cutter.sketching.finish()
+    elif has_sketch(cutter.plan):
+        samples, width = private_mne.samples(epochs), bin_width(epochs.info["sfreq"])
+        sketch = RunSketch.of_trials(samples, width, cutter.workspace.for_sketch)
+        for row, channel in np.argwhere(cutter.flat | cutter.non_finite):
+            sketch.values[channel, slice(*sketch.trials[row])] = np.nan
+    else:
+        return None
+    sketch.values[np.isin(epochs.ch_names, epochs.info["bads"])] = np.nan
+    return sketch
 
 
 def _check_scale(epochs: mne.BaseEpochs, notices: Notices) -> None:
@@ -221,6 +244,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         epochs = detection = _as_epochs(plan, cutter.data, workspace.n_jobs, notices)
         if cutter.detection is not None:
             detection = _as_epochs(plan, cutter.detection, workspace.n_jobs, notices)
+        sketch = _sketch(cutter, epochs)
     if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
         notices.add("projectors", f"The recording's projectors were applied: {listing(pending)}.")
     if not epochs.info["projs"]:
@@ -240,4 +264,4 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         )
     _check_scale(epochs, notices)
     faults, anatomy = (cutter.flat, cutter.non_finite), _anatomy(plan, notices)
-    return LoadedRun(plan, epochs, detection, *faults, references, anatomy, tuple(notices))
+    return LoadedRun(plan, epochs, detection, *faults, references, anatomy, sketch, tuple(notices))

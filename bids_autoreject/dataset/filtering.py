@@ -1,7 +1,7 @@
 """Read a planned run and filter it, one unbroken segment and a few channels at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -20,6 +20,7 @@ from .workspace import Workspace
 SIGNALS = ("eeg", "ecog", "seeg", "dbs", "mag", "grad", "ref_meg", "csd")
 MOST_THREADS = 8
 """Each holds some whole channels, and more would only wait for memory."""
+_DEAD_HELPER_SECONDS = 1
 _SAMPLES_AT_ONCE, _FEW_SAMPLES = 3_500_000, 1 << 18
 
 
@@ -69,8 +70,10 @@ class Filtering:
             self.bands = plan.opened.bands()
         info, todo = plan.info, plan.processing
         self.signals, self.triggers = of_types(info, *SIGNALS), of_types(info, "stim")
-        # The eyes are read from the EOG too, where a blink must have the same shape.
-        self.passed = of_types(info, *SIGNALS, *["eog"] * (settings.eye_artifacts == "remove"))
+        # What is subtracted is read from these channels too, and must have the same shape there.
+        asked = {"eog": settings.eye_artifacts, "ecg": settings.heart_artifacts}
+        self.helpers = of_types(info, *(kind for kind in asked if asked[kind] == "remove"))
+        self.passed = np.union1d(self.signals, self.helpers)
         self.meg = of_types(info, "mag", "grad")
         self.scales = np.array([plan.scales.get(name, 1.0) for name in info.ch_names])
         self.band = info["sfreq"], todo.l_freq, todo.h_freq
@@ -107,7 +110,11 @@ class Filtering:
 
     def _recorded(self, segment: Segment, rows: Ints) -> tuple[Floats, list[filters.Fault]]:
         filtered = any(self.band[1:]) or self.settings.line_noise == "remove"
-        data, faults = segment.channels(rows, self.signals, self.triggers, filtered=filtered)
+        data, faults = segment.channels(rows, self.passed, self.triggers, filtered=filtered)
+        for index, fault in enumerate(faults):
+            if fault.flat and fault.channel in self.helpers:  # a clean ECG rests between beats
+                is_long = np.diff(fault.spans)[:, 0] >= _DEAD_HELPER_SECONDS * self.band[0]
+                faults[index] = replace(fault, spans=fault.spans[is_long])
         if (self.scales[rows] != 1).any():
             data *= self.scales[rows, None]
         return data, faults

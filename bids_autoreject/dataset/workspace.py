@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Means
+from ..core.arrays import Floats, Means, Singles
 from ..formats.scratch import AVAILABLE, Scratch
 from .plan import RunPlan
 
@@ -43,3 +43,9 @@ class Workspace:
     def for_epochs(self, shape: tuple[int, ...]) -> Floats:
         """Room for a run's epochs."""
         return self.scratch.on_disk(shape) if self.epochs_on_disk else np.empty(shape)
+
+    def for_sketch(self, shape: tuple[int, int]) -> Singles:
+        """Room for a run in coarse bins, in single precision."""
+        size = shape[0] * shape[1]
+        make = self.scratch.on_disk if self.epochs_on_disk else self.scratch.allocate
+        return make((size // 2 + 1,)).view(np.float32)[:size].reshape(shape)

@@ -17,6 +17,7 @@ _IGNORED = (
     "*_epo.*",
     "*.html",
     "*_diagnostics.*",
+    "*_operator.npz",
     "runs.tsv",
     "runs.json",
     "*_ave.*",

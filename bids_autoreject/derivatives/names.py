@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 SIDECAR = "_desc-autoreject_epo.json"
 EVOKED, SPECTRA = "_desc-autoreject_ave.fif", "_desc-autoreject_spectra.npz"
+OPERATOR = "_desc-autoreject_operator.npz"
 FOR_EPOCHS = ("_epo.fif", "autoreject_events.tsv")
 FOR_PAGES = ("_diagnostics.npz", "autoreject_events.tsv")
 """How the files of a result end that it takes to read its epochs, and to draw it."""

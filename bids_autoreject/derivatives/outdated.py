@@ -1,4 +1,4 @@
-"""Which results of release 0.1.0 (format 1) are touched by a fault that has since been mended."""
+"""Which results of earlier releases are touched by a fault that has since been mended."""
 
 from typing import Any
 
@@ -28,8 +28,21 @@ def _faults_in_sidecar(info: dict[str, Any]) -> list[str]:
     return faults + [MARKS] * marks
 
 
+def has_gated_eye_correction(info: dict[str, Any]) -> bool:
+    """Whether the eyes were subtracted within each epoch, and only while they moved."""
+    records = info.get("Eyes", {}).values()
+    return info["FormatVersion"] == 2 and any(own["RemovedComponents"] for own in records)
+
+
 def outdated_notices(info: dict[str, Any], review: list[str] | None) -> list[Notice]:
     """What to say of a stored result. ``review`` is what a look at its recording found, if any."""
+    if has_gated_eye_correction(info):
+        message = (
+            "Release 0.2.0 removed the eyes from this result. It left much of each eye movement "
+            "and of a blink's tail, which can pass for an effect, and could take frontal brain "
+            "waves for blinks. Run the participant level with --overwrite to make it again."
+        )
+        return [Notice("outdated", message, "warning")]
     if info["FormatVersion"] > 1:
         return []
     faults = _faults_in_sidecar(info)

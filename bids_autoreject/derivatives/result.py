@@ -7,9 +7,9 @@ import mne
 from ..cleaning.decisions import RunDecisions
 from ..dataset.plan import RunPlan
 from ..notices import Notice
-from ..quality.blinks import RunEyes
 from ..quality.diagnostics import Arrays
 from ..quality.measures import Measures
+from ..quality.subtracted import Subtracted
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Result:
 
     plan: RunPlan
     epochs: mne.BaseEpochs
-    eyes: RunEyes
+    subtracted: Subtracted
     decisions: RunDecisions
     measures: Measures
     arrays: Arrays

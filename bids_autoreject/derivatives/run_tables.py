@@ -161,7 +161,7 @@ def trial_table(result: Result, *, applied: bool) -> Described:
         true="A blink, or a vertical eye movement as large",
         false="None was found",
     )
-    blinks = result.eyes.blinks
+    blinks = result.subtracted.blinks
     decisions, statuses = result.decisions, result.measures.statuses
     n_bad, n_repaired = decisions.bad.sum(axis=1), decisions.cells.repaired.sum(axis=1)
     rows, row, index = [], 0, 0

@@ -16,7 +16,8 @@ from ..notices import Notices
 from ..options.settings import Settings
 from . import run_tables
 from .fif import save_epochs, stored_names
-from .names import SIDECAR, Stems
+from .names import OPERATOR, SIDECAR, Stems
+from .operator import write_operator
 from .result import Result
 from .runs import Finished
 from .staging import Stage, as_json, as_tsv, writing
@@ -143,7 +144,8 @@ def _sidecar(
             },
             "EventCodes": plan.codes,
             "RenamedChannels": stored_names(list(decisions.roles.names)),
-            "Eyes": result.eyes.records,
+            "Eyes": result.subtracted.eyes,
+            "Heart": result.subtracted.heart,
             "Fits": {
                 kind: _fit_record(fit, errors.get(kind)) for kind, fit in decisions.fits.items()
             },
@@ -196,6 +198,9 @@ def _stage_files(
         overwrite=True,
     )
     names = [*texts, f"{diagnostics}.npz"]
+    if subtractions := result.subtracted.subtractions:
+        names.append(stems.data + OPERATOR)
+        write_operator(stage.folder / names[-1], subtractions)
     if applied and result.decisions.dropped.all():
         return names
     target = stage.folder / f"{stems.data}_desc-autoreject_epo.fif"

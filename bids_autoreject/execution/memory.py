@@ -4,10 +4,10 @@ The factors are measured: ``make bench ARGS=memory`` holds the estimate against 
 """
 
 from ..cleaning.groups import CLEANED_TYPES
-from ..core.blinks import bin_width
 from ..core.thresholds import channels_at_once as fitted_at_once
 from ..dataset.filtering import MOST_THREADS, channels_at_once, of_types
 from ..dataset.plan import RunPlan
+from ..dataset.sketching import has_sketch, sketch_lengths
 from ..dataset.workspace import go_to_disk, held_bytes
 from ..errors import AppError, Exit
 from ..formats.scratch import WINDOW_BYTES, disks, is_large
@@ -20,7 +20,7 @@ _MAPPED_BYTES = 1.2 * WINDOW_BYTES
 _COPIES_PER_FILTER, _FILTER_CYCLES = 2.5, 3.3
 _REPAIRED_SHARE, _MOST_REPAIRED_BYTES = 0.25, 128 << 20
 _BYTES_PER_TRIAL_AND_THREAD = 2000
-_BINNED_COPIES = {"keep": 2, "remove": 3.5}
+_SEARCH_BYTES_PER_BIN, _LEARNING_BYTES = 450, 120 << 20
 # The libraries that write an export hold several copies of what they write.
 _EEGLAB_COPIES, _FIF_COPIES, _BRAINVISION_COPIES = 2.3, 1.2, 4.8
 
@@ -57,8 +57,20 @@ def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
     )
 
 
+def _sketches(plans: list[RunPlan], settings: Settings) -> tuple[float, float]:
+    """The runs in coarse bins, and what it takes besides to find the eyes and the heart in them."""
+    bins = [has_sketch(plan) * sum(sketch_lengths(plan).values()) for plan in plans]
+    sizes = [4 * plan.info["nchan"] * count for plan, count in zip(plans, bins, strict=True)]
+    on_disk = go_to_disk(plans) and not _files_count(settings)
+    removing = "remove" in (settings.eye_artifacts, settings.heart_artifacts)
+    # That is for the most sensors near the eyes, and a cap has about a sixth of its own there.
+    share = min(max(plan.info["nchan"] for plan in plans) / 300 + 0.3, 1)
+    search = share * (_SEARCH_BYTES_PER_BIN * sum(bins) + _LEARNING_BYTES * removing)
+    return 0 if on_disk else sum(_in_memory(size, settings) for size in sizes), search
+
+
 def _fitting(plans: list[RunPlan], settings: Settings, threads: int) -> float:
-    """What the largest channel type needs beside the epochs: for the eyes, or else for the fit."""
+    """What the largest channel type needs beside the epochs."""
     types, window = plans[0].info.get_channel_types(), plans[0].window
     n_trials, n_channels = (
         sum(len(plan.cut) for plan in plans),
@@ -66,13 +78,11 @@ def _fitting(plans: list[RunPlan], settings: Settings, threads: int) -> float:
     )
     if not (per_channel := 8 * n_trials * window.n_times) * n_channels:
         return 0
-    binned = per_channel * n_channels / bin_width(window.sfreq)
-    eyes = 2 * _in_memory(binned, settings) + (_BINNED_COPIES[settings.eye_artifacts] - 2) * binned
     interpolated = per_channel * fitted_at_once(n_trials, n_channels, window.n_times)
     repaired = min(_REPAIRED_SHARE * per_channel * n_channels, _MOST_REPAIRED_BYTES)
     traces = n_trials * len(types) * min(window.n_times, TRACE_POINTS)
     searching = min(threads, n_channels) * n_trials * _BYTES_PER_TRIAL_AND_THREAD
-    return max(eyes, _in_memory(interpolated, settings) + repaired + traces + searching)
+    return _in_memory(interpolated, settings) + repaired + traces + searching
 
 
 def _exporting(plan: RunPlan, settings: Settings, threads: int) -> float:
@@ -97,9 +107,9 @@ def memory_needed(plans: list[RunPlan], settings: Settings) -> int:
         held = 2 * held if _files_count(settings) else _MAPPED_BYTES
     loading = max(_loading(plan, settings, threads) for plan in plans)
     exporting = max(_exporting(plan, settings, threads) for plan in plans)
-    return int(
-        BASE_MEMORY + max(held + max(loading, _fitting(plans, settings, threads)), exporting)
-    )
+    sketches, search = _sketches(plans, settings)
+    beside = max(sketches + max(loading, search), _fitting(plans, settings, threads))
+    return int(BASE_MEMORY + max(held + beside, exporting))
 
 
 def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:

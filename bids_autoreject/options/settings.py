@@ -230,6 +230,13 @@ class Settings:
         "counts the blinks.",
         _one_of("keep", "remove"),
     )
+    heart_artifacts: str = _option(
+        "keep",
+        "Cleaning",
+        "remove subtracts the heartbeats, which are found on an ECG channel or else in the "
+        "sensors.",
+        _one_of("keep", "remove"),
+    )
     fit_scope: str = _option(
         "participant",
         "Cleaning",

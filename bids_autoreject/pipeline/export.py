@@ -4,19 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import mne
-import numpy as np
 
 from .. import private_mne
-from ..cleaning.eyes import Eyes, subtract_eyes_along
-from ..core.arrays import Floats, blocks
-from ..core.common_mode import common_mode
+from ..cleaning.subtraction import Subtraction
 from ..dataset.continuous import Continuous, load_continuous
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.continuous import channels_to_mark, write_continuous
 from ..derivatives.eeglab import write_eeglab
-from ..derivatives.names import FOR_EPOCHS
+from ..derivatives.names import FOR_EPOCHS, OPERATOR
+from ..derivatives.operator import read_operator
+from ..derivatives.outdated import has_gated_eye_correction
 from ..derivatives.runs import Finished
 from ..derivatives.staging import Stage
 from ..errors import AppError
@@ -24,51 +23,33 @@ from ..formats.text import require_fetched
 from ..notices import Notice, listing
 from ..options.settings import Settings
 from .attempts import Fail, each
-from .correct import correct
-from .load import Request, load, plan
+from .load import Request, plan
 from .reference import named_electrodes
 
 
-def _raise(_: str, error: Exception) -> None:
-    raise error
-
-
-def _learn_eyes(
-    plans: Mapping[str, RunPlan], settings: Settings, workspace: Workspace
-) -> dict[str, tuple[Eyes, ...]]:
-    """Learn again what the epochs were corrected with, from the runs that were pooled for it."""
-    workspace = workspace.for_pool(plans.values())
-    loaded = {label: load(own, settings, workspace) for label, own in plans.items()}
-    corrected = correct(loaded, settings, workspace.means, _raise)
-    return {label: own.found for label, own in corrected.items()}
-
-
-def _remove_common_mode(data: Floats, info: mne.Info, cap: list[int]) -> None:
-    """As from the epochs that the eyes were learned on. The final reference undoes it."""
-    good = mne.pick_types(info, eeg=True)
-    for times in blocks(data.shape[1], 10_000):
-        data[good, times] -= common_mode(data[:, times], np.isin(np.arange(len(data)), cap))
+def _subtractions(run: Finished) -> list[Subtraction]:
+    """What was taken out of the epochs."""
+    if has_gated_eye_correction(run.info):
+        raise AppError(
+            "Its eyes were removed as release 0.2.0 did it, which cannot be repeated. Add "
+            "--overwrite to clean it again."
+        )
+    require_fetched(paths := run.files(OPERATOR))
+    return [own for path in paths for own in read_operator(path).values()]
 
 
 def _continuous(
-    planned: RunPlan,
-    run: Finished,
-    eyes: tuple[Eyes, ...],
-    settings: Settings,
-    workspace: Workspace,
+    planned: RunPlan, run: Finished, settings: Settings, workspace: Workspace
 ) -> Continuous:
-    whole = load_continuous(planned, settings, workspace)
+    subtractions, whole = _subtractions(run), load_continuous(planned, settings, workspace)
     raw, data = whole.raw, private_mne.samples(whole.raw)
     eeg = [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True, exclude=[])]
     verdicts = run.info["Summary"]["ChannelTypes"].get("eeg", {}).get("Verdicts", {})
     cap = [name for name in eeg if name not in verdicts]
-    referenced = bool(settings.eeg_reference and eeg)
-    if referenced and any(own.correction for own in eyes):
-        _remove_common_mode(data, raw.info, [raw.ch_names.index(name) for name in cap])
-    for own in eyes:
+    for subtraction in subtractions:
         for span in whole.spans:
-            subtract_eyes_along(own, data[:, span], raw.info)
-    if referenced:
+            subtraction.from_signal(data[:, span], raw.ch_names, planned.window.n_times)
+    if settings.eeg_reference and eeg:
         names = named_electrodes(planned, settings.eeg_reference)
         if bad := set(names) & set(channels_to_mark(run)):
             raise AppError(
@@ -92,7 +73,6 @@ def export_pool(
     """Write the exports that the results of one pool lack; return what there is to say of each."""
     settings, runs = request.settings, dict(results)
     said: dict[str, list[Notice]] = {label: [] for label in runs}
-    eyes: dict[str, tuple[Eyes, ...]] = {}
 
     def eeglab(label: str) -> None:
         require_fetched(runs[label].files(*FOR_EPOCHS))
@@ -103,11 +83,8 @@ def export_pool(
         if run.info["Processing"]["cut"] == "stored":
             said[label].append(Notice("export", "Stored epochs have no continuous run to export."))
             return
-        if settings.eye_artifacts == "remove" and label not in eyes:
-            plans = {other: plan(recordings[other], request) for other in run.info["Inputs"]}
-            eyes.update(_learn_eyes(plans, settings, workspace))
         planned = plan(recordings[label], request)
-        whole = _continuous(planned, run, eyes.get(label, ()), settings, workspace)
+        whole = _continuous(planned, run, settings, workspace)
         runs[label] = write_continuous(run, whole, stage)
         if alike := [name for name in planned.codes if name.lower().startswith(("bad", "edge"))]:
             message = (

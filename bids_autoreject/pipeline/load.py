@@ -42,7 +42,7 @@ class Loaded(LoadedRun):
 
     roles: Roles
     common_mode: Floats | None
-    """(trials, times), what was subtracted from the EEG for the sake of ``--eeg-reference``."""
+    """(trials, times), what the stage subtract takes from the EEG for ``--eeg-reference``."""
     spread: Spread
     """Before any cleaning."""
 
@@ -89,10 +89,13 @@ def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
     run = load_run(planned, settings, workspace)
     notices = Notices(run.notices)
     roles = _roles(run, notices)
-    common_mode = reference.remove_common_mode(run, roles) if settings.eeg_reference else None
+    common_mode = None
+    if settings.eeg_reference:
+        common_mode = reference.find_common_mode(run, roles, run.epochs)
+    less = None if common_mode is None else (reference.shifted_channels(run, roles), common_mode)
     return Loaded(
         **vars(replace(run, notices=tuple(notices))),
         roles=roles,
         common_mode=common_mode,
-        spread=spread(run),
+        spread=spread(run, less=less),
     )

@@ -4,12 +4,13 @@ Noise that all electrodes share will not be in the output, so it must cost no tr
 before the decisions. Whatever is subtracted from every channel cancels in the final reference.
 """
 
+import mne
 import numpy as np
 
 from .. import private_mne
 from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group, holds_several_caps
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.common_mode import common_mode
 from ..dataset.cutting import LoadedRun
 from ..dataset.plan import RunPlan
@@ -63,18 +64,36 @@ def outside_electrodes(plan: RunPlan, roles: Roles, asked: tuple[str, ...]) -> G
     return Group("eeg", tuple(names), repairable=False) if names else None
 
 
-def remove_common_mode(run: LoadedRun, roles: Roles) -> Floats | None:
-    """Subtract it from every good EEG channel, in place; return it, (trials, times)."""
+def _usable(run: LoadedRun, roles: Roles) -> Bools | None:
+    """The cells (trials, channels) that the common mode is taken from; None without EEG."""
     cap = next((group for group in roles.groups if group.kind == "eeg"), None)
     if cap is None:
         return None
-    good = ~np.isin(roles.names, roles.marked)
-    usable = np.isin(roles.names, cap.names) & good & ~run.flat & ~run.non_finite
-    shifted = np.isin(roles.names, _eeg_names(run.plan)) & good
+    good = np.isin(roles.names, cap.names) & ~np.isin(roles.names, roles.marked)
+    return np.asarray(good & ~run.flat & ~run.non_finite)
+
+
+def shifted_channels(run: LoadedRun, roles: Roles) -> Bools:
+    """Those that the common mode is subtracted from: the good EEG."""
+    return np.isin(roles.names, _eeg_names(run.plan)) & ~np.isin(roles.names, roles.marked)
+
+
+def find_common_mode(run: LoadedRun, roles: Roles, epochs: mne.BaseEpochs) -> Floats | None:
+    """(trials, times), of the run's epochs or their copy for detection, as they now are."""
+    if (usable := _usable(run, roles)) is None:
+        return None
+    pairs = zip(private_mne.samples(epochs), usable, strict=True)
+    return np.array([common_mode(*pair) for pair in pairs])
+
+
+def remove_common_mode(run: LoadedRun, roles: Roles, known: Floats | None) -> Floats | None:
+    """Subtract it in place, and return it. ``known`` is that of the epochs, if it still holds."""
+    shifted = shifted_channels(run, roles)
     for epochs in [run.detection] * (run.detection is not run.epochs) + [run.epochs]:
-        samples = private_mne.samples(epochs)
-        common = np.array([common_mode(*pair) for pair in zip(samples, usable, strict=True)])
-        for trial, signal in zip(samples, common, strict=True):
+        is_known = epochs is run.epochs and known is not None
+        if (common := known if is_known else find_common_mode(run, roles, epochs)) is None:
+            return None
+        for trial, signal in zip(private_mne.samples(epochs), common, strict=True):
             trial[shifted] -= signal
     return common
 

@@ -1,4 +1,4 @@
-"""The stages in order: plan, load, correct, decide, apply, measure, write, and lastly report."""
+"""The stages in order: plan, load, subtract, decide, apply, measure, write, and lastly report."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -12,9 +12,9 @@ from ..derivatives.writer import Destination, write
 from ..quality.measures import measure
 from .apply import apply
 from .attempts import each
-from .correct import correct
 from .decide import decide
 from .load import Loaded, Request, load, plan
+from .subtract import subtract
 
 
 class Host(Protocol):
@@ -53,10 +53,9 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, workspace)), fail)
     workspace.scratch.drop_spare_files()
     host.fitting(loaded)
-    eyes = correct(loaded, settings, workspace.means, fail)
-    decisions = decide(
-        {run: loaded[run] for run in eyes}, settings, request.corrections, workspace.means, fail
-    )
+    pooled = list(loaded)
+    loaded, subtracted = subtract(loaded, settings, n_jobs, fail)
+    decisions = decide(loaded, settings, request.corrections, workspace.means, fail)
     cleaned = each(
         decisions, lambda run: apply(loaded[run], decisions[run], settings, n_jobs), fail
     )
@@ -64,19 +63,26 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     measures = measure({run: (plans[run], decisions[run]) for run in cleaned}, spreads)
 
     def write_run(run: str) -> Finished:
-        values = plans[run], loaded[run], eyes[run], decisions[run], cleaned[run], measures[run]
+        values = (
+            plans[run],
+            loaded[run],
+            subtracted[run],
+            decisions[run],
+            cleaned[run],
+            measures[run],
+        )
         result = Result(
             plan=plans[run],
             epochs=cleaned[run].epochs,
-            eyes=eyes[run],
+            subtracted=subtracted[run],
             decisions=decisions[run],
             measures=measures[run],
             arrays=loaded[run].anatomy
-            | eyes[run].arrays
+            | subtracted[run].arrays
             | cleaned[run].portraits
             | measures[run].arrays,
             notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),
         )
-        return host.written(write(result, settings, host.destination(run, list(loaded))))
+        return host.written(write(result, settings, host.destination(run, pooled)))
 
     return list(each(measures, write_run, fail).values())

@@ -31,7 +31,12 @@ _FIXES = {
     "baseline": _SAME_OPTIONS.format("--baseline"),
     "--mark-only": "Clean all without --mark-only.",
 }
-_REMOVALS = {"eye_artifacts": "keep", "line_noise": "keep", "regress_reference": False}
+_REMOVALS = {
+    "eye_artifacts": "keep",
+    "heart_artifacts": "keep",
+    "line_noise": "keep",
+    "regress_reference": False,
+}
 # A wrong unit is a factor of 1,000 or more, and people differ by well under 100.
 _WRONG_SCALE = 100
 # In metres. Head shapes and templates put one site up to about 3 cm apart.

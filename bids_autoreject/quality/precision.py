@@ -25,22 +25,26 @@ Spread = Mapping[str, tuple[int, Floats]]
 Precision = Mapping[str, Mapping[str, Any]]
 """By condition: ``TrialsBefore``, ``SMEBefore``, ``TrialsAfter`` and ``SMEAfter``."""
 
+_Shift = tuple[Bools, Floats]
+"""Some channels, and a signal (trials, times) to think of as subtracted from them."""
 
-def _variances(samples: Floats, rows: Iterable[int], broken: Bools) -> Floats:
+
+def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift | None) -> Floats:
     """Without broken cells, as a dead channel would pass for a precise one."""
     total, (squares, counts) = np.zeros(samples.shape[1:]), np.zeros((2, samples.shape[1]))
     with np.errstate(all="ignore"):
         for row in rows:
-            own = np.vecdot(samples[row], samples[row])
+            trial = samples[row] - np.outer(less[0], less[1][row]) if less else samples[row]
+            own = np.vecdot(trial, trial)
             usable = np.isfinite(own) & ~broken[row]
-            total += samples[row] if usable.all() else np.where(usable[:, None], samples[row], 0)
+            total += trial if usable.all() else np.where(usable[:, None], trial, 0)
             squares += np.where(usable, own, 0)
             counts += usable
         deviations = np.maximum(squares - np.vecdot(total, total) / counts, 0)
         return np.where(counts > 1, deviations / (counts - 1) / samples.shape[2], np.nan)
 
 
-def spread(run: LoadedRun, dropped: Bools | None = None) -> Spread:
+def spread(run: LoadedRun, dropped: Bools | None = None, less: _Shift | None = None) -> Spread:
     """Of the run's samples as they now are, while they still hold every cut trial."""
     samples, broken = private_mne.samples(run.epochs), run.flat | run.non_finite
     rows: dict[str, list[int]] = {}
@@ -48,7 +52,7 @@ def spread(run: LoadedRun, dropped: Bools | None = None) -> Spread:
         own = rows.setdefault(trial.event.condition, [])
         if dropped is None or not dropped[row]:
             own.append(row)
-    return {name: (len(own), _variances(samples, own, broken)) for name, own in rows.items()}
+    return {name: (len(own), _variances(samples, own, broken, less)) for name, own in rows.items()}
 
 
 def precision(before: Spread, after: Spread, decisions: RunDecisions) -> dict[str, Precision]:

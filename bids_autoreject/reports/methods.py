@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..cleaning.model import GROSS_FACTOR
+from ..derivatives.outdated import has_gated_eye_correction
 from ..derivatives.runs import Finished
 from ..formats.names import natural
 from ..quality.tallies import run_figures
@@ -24,6 +25,9 @@ _REFERENCES = {
     "magnetic fields of "
     "the brain: minimum norm estimates. Medical & Biological Engineering & Computing 32(1):35-42. "
     "doi:10.1007/BF02512476",
+    "Berg and Scherg 1994": "Berg P, Scherg M (1994). A multiple source approach to the correction "
+    "of eye artifacts. Electroencephalography and Clinical Neurophysiology 90(3):229-241. "
+    "doi:10.1016/0013-4694(94)90094-9",
 }
 
 
@@ -66,14 +70,28 @@ def _preparation(run: Finished) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def _eyes(run: Finished) -> list[str]:
-    records = run.info.get("Eyes", {})
-    if not any(record["RemovedComponents"] for record in records.values()):
+def _subtraction(run: Finished) -> list[str]:
+    if has_gated_eye_correction(run.info):
+        return [
+            "Blinks and eye movements were subtracted with spatial filters, which were learned "
+            "from the participant's own eye events by generalised eigendecomposition and were "
+            "weighted in time by the eyes' activity."
+        ]
+    records = [own for key in ("Eyes", "Heart") for own in run.info.get(key, {}).values()]
+    kinds = {kind for own in records for kind in own.get("ComponentKinds", [])}
+    words = {
+        "blinks": "blink" in kinds,
+        "eye movements": kinds & {"horizontal", "vertical"},
+        "heartbeats": "heartbeat" in kinds,
+    }
+    if not (removed := [word for word, is_removed in words.items() if is_removed]):
         return []
+    named = " and ".join(filter(None, [", ".join(removed[:-1]), removed[-1]]))
     return [
-        "Blinks and eye movements were subtracted with spatial filters, which were learned from "
-        "the participant's own eye events by generalised eigendecomposition and were weighted in "
-        "time by the eyes' activity."
+        f"{named.capitalize()} were subtracted with a fixed spatial filter for each channel type. "
+        "Their fields were averaged from the participant's own recordings, and their time courses "
+        "were estimated so as to spare both the background and a model of sources all over the "
+        "brain (after Berg and Scherg 1994)."
     ]
 
 
@@ -171,7 +189,7 @@ def methods(runs: Sequence[Finished], *, fitted: bool) -> tuple[list[str], list[
     alike: dict[tuple[str, ...], list[Finished]] = {}
     for run in runs:
         alike.setdefault(
-            (*_preparation(run), *_eyes(run), *_cleaning(run), *_afterwards(run)), []
+            (*_preparation(run), *_subtraction(run), *_cleaning(run), *_afterwards(run)), []
         ).append(run)
     paragraphs = []
     for sentences, members in alike.items():

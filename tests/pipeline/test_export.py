@@ -10,9 +10,11 @@ from ..helpers import (
     NAMES,
     ONSETS,
     UNFILTERED,
+    Output,
     add_movement,
     cli,
     make_raw,
+    plain_epochs,
     results,
     snapshot,
     tsv,
@@ -150,7 +152,12 @@ def test_the_eyes_are_subtracted_along_the_run(data, tmp_path, reference):
         raws.append(read_back(tmp_path / eyes, "*run-3_*"))
     before, after = (mne.make_fixed_length_epochs(raw, reject_by_annotation=False) for raw in raws)
     sizes = [np.ptp(own.get_data(["Fp1"])[:, 0], axis=1) for own in (before, after)]
-    assert (sizes[1] > 2.5e-4).sum() < 0.2 * (sizes[0] > 2.5e-4).sum()
+    assert np.median((sizes[1] / sizes[0])[sizes[0] > 3e-4]) < 0.5
+    out = Output(tmp_path / "remove", "*run-3")
+    again = plain_epochs(raws[1].set_annotations(None), out.cut.onset, None, None, verbose=False)
+    exported = again.get_data(["Fp1", "Pz"])[out.cut.epoch_index.notna()]
+    errors = np.abs(exported - out.epochs.get_data(["Fp1", "Pz"]))
+    assert np.median(errors) < (3e-6 if reference else 1e-7)
     quiet = sizes[0] < np.quantile(sizes[0], 0.3)
     behind = [own.get_data(["O1", "Pz"])[quiet].var(axis=-1).mean() for own in (before, after)]
     assert behind[1] == pytest.approx(behind[0], rel=0.07)

@@ -1,19 +1,22 @@
 """--eye-artifacts through the command, on real EEG."""
 
+import json
+
 import mne
 import numpy as np
 import pytest
 
 from benchmarks.planted import blink_field
 from benchmarks.recordings import eegmat
+from bids_autoreject import apply_artifact_operator
 
-from ..helpers import NAMES, make_raw, tsv
+from ..helpers import NAMES, Output, cli, make_raw, results, tsv, validator_errors
 
 ONSETS = 2.0 + np.arange(100)
 BLINKING = np.arange(100) % 4 == 0
 
 
-def add(ds, *, blinks=True, conditions="abc", eog=False, unplaced=None):
+def add(ds, *, blinks=True, conditions="abc", eog=False, unplaced=None, change=None):
     """Real rest EEG with a blink in every fourth trial."""
     epochs = eegmat("00")
     signal = np.hstack(epochs.get_data())[:, :26000]
@@ -23,6 +26,8 @@ def add(ds, *, blinks=True, conditions="abc", eog=False, unplaced=None):
     if eog:
         line = 3 * course + 1e-2 + np.random.default_rng(0).normal(0, 1e-5, len(course))
         raw.add_channels([mne.io.RawArray([line], mne.create_info(["EOG"], 250, "eog"))], True)
+    if change:
+        change(raw)
     if unplaced:
         raw.info["chs"][raw.ch_names.index(unplaced)]["loc"][:] = np.nan
     rows = [(onset, conditions[index % len(conditions)]) for index, onset in enumerate(ONSETS)]
@@ -61,7 +66,7 @@ def test_blinks_are_removed_before_the_fit(data, ds, more):
     record = out.info["Eyes"]["eeg"]
     assert (record["BlinkTrials"], record["EOGChannels"]) == (25, ["EOG"] * (not more))
     assert max(record["RemovedComponents"][0].items(), key=lambda item: item[1])[0][:2] == "Fp"
-    assert "eye movements were subtracted" in (ds.out / "logs/CITATION.md").read_text()
+    assert "Blinks were subtracted with a fixed" in (ds.out / "logs/CITATION.md").read_text()
 
 
 def test_a_reference_without_a_position_does_not_bring_the_blinks_back(data, ds):
@@ -76,6 +81,7 @@ def test_without_blinks_nothing_changes(data, ds):
     out = ds.clean("--eye-artifacts", "remove", "--overwrite")
     np.testing.assert_array_equal(out.epochs.get_data(), kept)
     assert "show no eye artifacts" in out.notices["eyes"]["message"]
+    assert out.notices["eyes"]["level"] == "warning"
 
 
 def test_too_few_channels_are_said_to_be(ds):
@@ -91,3 +97,172 @@ def test_the_conditions_change_nothing(data, ds):
         add(ds, conditions=conditions)
         found.append(ds.clean("--eye-artifacts", "remove", "--method", "refined").epochs.get_data())
     np.testing.assert_array_equal(*found)
+
+
+def test_a_few_blinks_are_counted_and_are_too_few_to_learn_from(data, ds):
+    def three_blinks(raw):
+        course = sum(bump(raw.times, onset + 0.2, 0.05) for onset in ONSETS[:3])
+        raw._data += 2e-4 * np.outer(blink_field(raw.info), course)
+
+    add(ds, blinks=False, change=three_blinks)
+    out = ds.clean("--eye-artifacts", "remove", "--mark-only")
+    assert "3 blink(s) are too few" in out.notices["eyes"]["message"]
+    assert np.flatnonzero(out.trials.has_blink).tolist() == [0, 1, 2]
+    assert out.info["Eyes"]["eeg"]["RemovedComponents"] == []
+
+
+def bump(times, centre, width):
+    return np.exp(-0.5 * ((times - centre) / width) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("reach", "wave", "why"),
+    [
+        (0.08, lambda t: bump(t, 0.2, 0.06), "reach too far"),
+        (None, lambda t: -bump(t, 0.2, 0.06), "are negative"),
+        (None, lambda t: np.cos(5 * np.pi * (t - 0.2)) * bump(t, 0.2, 0.4), "part of a rhythm"),
+    ],
+)
+def test_field_sign_and_shape_each_keep_the_brain_from_being_called_a_blink(
+    data, ds, reach, wave, why
+):
+    def plant(raw):
+        field = blink_field(raw.info)
+        if reach:
+            places = np.array([channel["loc"][:3] for channel in raw.info["chs"]])
+            field = bump(np.linalg.norm(places - places[:4].mean(axis=0), axis=1), 0, reach)
+        raw._data += 2e-4 * np.outer(field, sum(wave(raw.times - t) for t in ONSETS[BLINKING]))
+
+    add(ds, blinks=False, change=plant)
+    kept = ds.clean("--mark-only").epochs.get_data()
+    out = ds.clean("--mark-only", "--eye-artifacts", "remove")
+    assert why in out.notices["eyes"]["message"]
+    assert not out.trials.has_blink.any()
+    np.testing.assert_array_equal(out.epochs.get_data(), kept)
+
+
+def railed(raw):
+    raw._data[-1, 8000:] = 0.3
+
+
+def popping(raw):
+    raw._data[-1] += 9e-4 * sum(bump(raw.times, onset + 0.2, 0.08) for onset in ONSETS[2::4])
+
+
+def loose(raw):
+    raw._data[-1] = np.cumsum(np.random.default_rng(0).normal(0, 3e-5, raw.n_times))
+
+
+@pytest.mark.parametrize("fault", [railed, popping, loose])
+def test_an_unsound_eog_is_done_without(data, ds, fault):
+    add(ds, eog=True, change=fault)
+    out = ds.clean("--eye-artifacts", "remove", "--mark-only")
+    assert out.notices["eog"]["level"] == "warning"
+    assert out.info["Eyes"]["eeg"]["EOGChannels"] == []
+    assert abs(blink_size(out)) < 1e-5
+    popped = out.epochs[2::4].get_data("Fp1", tmin=0.18, tmax=0.22)
+    assert abs(popped.mean()) < 1e-5
+    assert out.trials.has_blink.tolist() == BLINKING.tolist()
+    assert ds.clean("--mark-only").trials.has_blink.tolist() == BLINKING.tolist()
+
+
+def test_an_eog_serves_a_cap_without_frontal_electrodes(data, ds):
+    def central(raw):
+        popping(raw)
+        raw.drop_channels(["Fp1", "Fp2", "F7", "F8"])
+
+    add(ds, eog=True, change=central)
+    assert (ds.clean("--mark-only").trials.has_blink == BLINKING).mean() > 0.9
+    add(ds, eog=True, change=lambda raw: raw.pick(["Fz", "Cz", "Pz", "EOG"]))
+    out = ds.clean("--eye-artifacts", "remove", "--mark-only")
+    assert abs(blink_size(out, "Fz")) < 5e-6
+    assert out.info["Eyes"]["eeg"]["RankLost"] == 0
+
+
+def test_the_saved_operator_is_what_was_done_and_fits_a_lead_field(data, ds):
+    add(ds, change=lambda raw: raw.info["bads"].append("Pz"))
+    before = ds.clean("--mark-only").epochs.pick("eeg", exclude="bads")
+    out = ds.clean("--mark-only", "--eye-artifacts", "remove")
+    assert not validator_errors(ds.out)
+    saved, after = np.load(out.file("operator.npz")), out.epochs.pick("eeg", exclude="bads")
+    names = saved["eeg/names"].tolist()
+    assert sorted(after.ch_names) == names
+    exact = np.isclose(
+        saved["eeg/matrix"] @ before.get_data(names), after.get_data(names), 0, 1e-10
+    )
+    same = exact.all(axis=(1, 2))
+    assert same.mean() > 0.9
+    rank = np.linalg.matrix_rank(np.hstack(after.get_data()[same]), tol=1e-7)
+    assert len(names) - rank == out.info["Eyes"]["eeg"]["RankLost"] == 1
+
+    head = mne.make_sphere_model("auto", "auto", out.epochs.info)
+    space = mne.setup_volume_source_space(pos=30, sphere=head)
+    forward = mne.make_forward_solution(out.epochs.info, None, space, head)
+    rows = [forward.ch_names.index(name) for name in names]
+    changed = mne.convert_forward_solution(
+        apply_artifact_operator(out.file("operator.npz"), forward)
+    )
+    expected = saved["eeg/matrix"] @ forward["sol"]["data"][rows]
+    np.testing.assert_allclose(changed["sol"]["data"][rows], expected, atol=1e-4 * expected.max())
+    with pytest.raises(ValueError, match="lacks the eeg channels Fp1"):
+        apply_artifact_operator(
+            out.file("operator.npz"), forward.pick_channels(names[:7] + names[8:])
+        )
+
+
+@pytest.fixture(scope="module", params=["001", "015"])
+def looking(request, data, tmp_path_factory):
+    """People who look at a target on the left or the right: as recorded, and corrected."""
+    found = []
+    for options in ([], ["--eye-artifacts", "remove"]):
+        out = tmp_path_factory.mktemp("looking")
+        selection = ["--participant-label", request.param, "--run-id", 3, 4, 7, 8, 11, 12]
+        code, text = cli(data / "eegbci", out, "participant", *selection, "--mark-only", *options)
+        assert code == 0, text
+        runs = [Output(out, f"*run-{number}") for number in selection[3:]]
+        found.append((runs, text))
+    return found
+
+
+def left_less_right(runs, first, second):
+    trials = np.concatenate([run.epochs.get_data([first, second], tmin=0.25) for run in runs])
+    sides = np.concatenate([run.cut.trial_type.str[-2:] for run in runs])
+    values = (trials[:, 0] - trials[:, 1]).mean(axis=1)
+    return values[sides == "T1"].mean() - values[sides == "T2"].mean()
+
+
+def test_real_saccades_are_warned_of_and_leave_no_false_effect(looking):
+    (recorded, warned), (corrected, _) = looking
+    assert "Gaze differs between conditions: the horizontal" in warned
+    assert left_less_right(recorded, "F7", "F8") > 1.2e-4
+    assert abs(left_less_right(corrected, "F7", "F8")) < 1.5e-5
+    assert abs(left_less_right(corrected, "C3", "C4")) < 0.25 * left_less_right(
+        recorded, "C3", "C4"
+    )
+
+
+def test_the_length_of_the_epochs_does_not_matter(data, ds):
+    add(ds)
+    short, long = (
+        ds.clean("--eye-artifacts", "remove", "--mark-only", "--tmax", tmax).epochs.crop(None, 0.4)
+        for tmax in (0.4, 1.9)
+    )
+    assert np.median(np.abs(short.get_data() - long.get_data())) < 2e-7
+
+
+def test_results_of_the_earlier_correction_open_and_ask_to_be_made_again(data, ds):
+    add(ds)
+    out = ds.clean("--eye-artifacts", "remove")
+    out.file("operator.npz").unlink()
+    out.info["FormatVersion"] = 2
+    del out.info["Files"][out.file("operator.npz").name], out.info["Eyes"]["eeg"]["ComponentKinds"]
+    next(ds.out.rglob("*_epo.json")).write_text(json.dumps(out.sidecar))
+    before = results(ds.out)
+    assert "with --overwrite to make it again" in ds.command("--eye-artifacts", "remove")
+    ds.run("--reports-only")
+    ds.run(level="group")
+    for page in ("sub-01.html", "group.html"):
+        assert "Release 0.2.0 removed the eyes" in (ds.out / page).read_text()
+    text = ds.run("--eye-artifacts", "remove", "--export", "continuous", code=65)
+    assert "cannot be repeated" in text
+    assert results(ds.out) == before

@@ -1,0 +1,84 @@
+"""Apply one type's filter for the eyes and the heart to epochs, or to a continuous run."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import private_mne
+from ..core import faults
+from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ..core.subtraction.spatial_filter import SpatialFilter
+from .groups import Source
+
+_SAMPLES_AT_ONCE = 1 << 18
+
+
+def picks_of(source: Source, names: Collection[str]) -> Ints:
+    """The places of these channels in the run."""
+    index = {name: place for place, name in enumerate(source.epochs.ch_names)}
+    return np.array([index[name] for name in names], int)
+
+
+def usable_trials(source: Source, picks: Ints, rows: Ints | slice) -> tuple[Floats, Bools]:
+    """A copy of some trials, and their cells that have no usable signal, which are zero in it."""
+    trials = private_mne.samples(source.epochs)[rows][:, picks]
+    low, high = trials.min(axis=2), trials.max(axis=2)
+    absent = faults.unusable(low) | faults.unusable(high) | (low == high)
+    absent |= np.isin(picks, picks_of(source, source.epochs.info["bads"]))
+    for known in (source.flat, source.non_finite):
+        if known is not None:
+            absent |= known[rows][:, picks]
+    trials[absent] = 0
+    return trials, absent
+
+
+@dataclass(frozen=True)
+class Subtraction:
+    """What is taken out of the channels of one type."""
+
+    names: tuple[str, ...]
+    """The sensors, and then the EOG and ECG channels that are read too."""
+    kinds: tuple[str, ...]
+    """For each field: blink, horizontal, vertical or heartbeat."""
+    filter: SpatialFilter
+
+    @property
+    def helpers(self) -> list[str]:
+        """The channels that are read, and not changed."""
+        return list(np.compress(self.filter.is_helper, self.names).tolist())
+
+    def without(self, bads: Collection[str]) -> "Subtraction":
+        """For a run in which these channels are marked bad."""
+        if (kept := ~np.isin(self.names, list(bads))).all():
+            return self
+        names = tuple(np.compress(kept, self.names).tolist())
+        return replace(self, names=names, filter=self.filter.among(kept))
+
+    def from_epochs(self, source: Source, n_jobs: int = 1) -> None:
+        """In place. Flat and non-finite cells stay as they are."""
+        samples, picks = private_mne.samples(source.epochs), picks_of(source, self.names)
+
+        def subtract(rows: slice) -> None:
+            samples[rows, picks] -= self.filter.artifact(*usable_trials(source, picks, rows))
+
+        size = 1 + _SAMPLES_AT_ONCE // (len(picks) * samples.shape[2])
+        thread_map(subtract, blocks(len(samples), size), n_jobs)
+
+    def from_signal(self, data: Floats, names: list[str], trial_length: int) -> None:
+        """From an unbroken stretch (names, times), in place.
+
+        Faults are looked for as in the trials, in windows of their length. Those fade into each
+        other, so that leaving out a channel for a while makes no step.
+        """
+        picks, hop = [names.index(name) for name in self.names], max(trial_length // 2, 1)
+        fade, pending = np.linspace(0, 1, hop), np.zeros((len(picks), hop))
+        n_windows = max(data.shape[1] // hop - 1, 1)
+        for index in range(n_windows):
+            start, is_last = index * hop, index == n_windows - 1
+            window = data[None, picks, start : None if is_last else start + 2 * hop]
+            artifact = self.filter.artifact(window, np.ptp(window, axis=2) == 0)[0]
+            if index:
+                artifact[:, :hop] = fade * artifact[:, :hop] + (1 - fade) * pending
+            settled, pending = artifact if is_last else artifact[:, :hop], artifact[:, hop:]
+            data[picks, start : start + settled.shape[1]] -= settled

@@ -1,0 +1,70 @@
+"""The matrix that took the eyes and the heart out of a run, as a file, and for lead fields."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..cleaning.subtraction import Subtraction
+from ..core.subtraction.spatial_filter import SpatialFilter
+from ..formats.archive import read_archive, write_archive
+from ..notices import listing
+from .fif import stored_names
+
+_KIND = "operator file"
+_OF_THE_FILTER = ("fields", "precision", "is_helper", "limits")
+
+
+def write_operator(path: Path, subtractions: Mapping[str, Subtraction]) -> None:
+    """Besides what it takes to subtract again, the file has the plain matrix for other programs."""
+    arrays: dict[str, Any] = {}
+    for kind, own in subtractions.items():
+        values = {name: getattr(own.filter, name) for name in (*_OF_THE_FILTER, "matrix")}
+        values |= {"names": np.array(own.names), "kinds": np.array(own.kinds)}
+        arrays |= {f"{kind}/{name}": value for name, value in values.items()}
+    widths = {kind: own.filter.width for kind, own in subtractions.items()}
+    write_archive(path, _KIND, {"bin_widths": widths}, arrays, overwrite=True)
+
+
+def read_operator(path: Path) -> dict[str, Subtraction]:
+    """By channel type."""
+    header, arrays = read_archive(path, _KIND)
+    return {
+        kind: Subtraction(
+            tuple(arrays[f"{kind}/names"].tolist()),
+            tuple(arrays[f"{kind}/kinds"].tolist()),
+            SpatialFilter(width=width, **{n: arrays[f"{kind}/{n}"] for n in _OF_THE_FILTER}),
+        )
+        for kind, width in header["bin_widths"].items()
+    }
+
+
+def apply_artifact_operator(fname: str | Path, forward: mne.Forward) -> mne.Forward:
+    """A copy of a lead field, changed as a run's signal was by the removal of eyes and heart.
+
+    ``fname`` is the run's ``*_desc-autoreject_operator.npz``. ``forward`` must have every corrected
+    channel of each type that it has at all. The EOG and ECG are taken to see none of the brain.
+    """
+    changed = forward.copy()
+    rows = {name: row for row, name in enumerate(changed["sol"]["row_names"])}
+    for kind, own in read_operator(Path(fname)).items():
+        is_sensor, renamed = ~own.filter.is_helper, stored_names(list(own.names))
+        names = [n if n in rows else renamed.get(n, n) for n in np.compress(is_sensor, own.names)]
+        if len(lacking := [name for name in names if name not in rows]) == len(names):
+            continue
+        if lacking:
+            raise ValueError(
+                f"forward lacks the {kind} channels {listing(lacking)}, which {fname} mixes into "
+                "the others. Make it for all the channels of the cleaned epochs."
+            )
+        picks, matrix = (
+            [rows[name] for name in names],
+            own.filter.matrix[np.ix_(is_sensor, is_sensor)],
+        )
+        # MNE keeps the gain twice, and goes back to the second when it changes the orientation.
+        gains = changed["sol"]["data"], changed.get("_orig_sol")
+        for gain in {id(own): own for own in gains if own is not None}.values():
+            gain[picks] = matrix @ gain[picks]
+    return changed

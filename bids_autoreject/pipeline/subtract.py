@@ -1,0 +1,101 @@
+"""The stage subtract: find the eyes and the heart in the continuous runs, and take them out.
+
+What is subtracted is one matrix, which commutes with cutting. So it is learned from the sketch that
+was kept of each whole run, and applied to the epochs, and no run is read twice.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..cleaning.eyes_and_heart import study
+from ..cleaning.groups import Group, Source
+from ..notices import Notices
+from ..options.settings import Settings
+from ..quality.eyes import TrialEyes, eye_notices
+from ..quality.subtracted import Subtracted, summarise
+from . import reference
+from .attempts import Fail
+from .cohorts import cohorts
+from .load import Loaded
+
+
+def _groups(run: Loaded) -> list[Group]:
+    """Channels without a position are corrected too: one of them may become the reference."""
+    roles, types = run.roles, run.epochs.get_channel_types()
+    unplaced = [(name, types[roles.names.index(name)]) for name in roles.unplaced]
+    return [
+        Group(g.kind, (*g.names, *(name for name, kind in unplaced if kind == g.kind)), False)
+        for g in roles.groups
+    ]
+
+
+def _alike(runs: Mapping[str, Loaded], settings: Settings) -> list[list[str]]:
+    """The sets of runs that are fitted together for all their types, as those share events."""
+    members = [(run.plan, run.notices, group) for run in runs.values() for group in _groups(run)]
+    found = [labels for _, labels in cohorts(members, settings)]
+    sets: dict[tuple[bool, ...], list[str]] = {}
+    for label in runs:
+        sets.setdefault(tuple(label in labels for labels in found), []).append(label)
+    return list(sets.values())
+
+
+def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[Subtracted]:
+    sources, notices = [Source(run.epochs, run.flat, run.non_finite) for run in runs], Notices()
+    found = study(
+        sources,
+        [run.sketch for run in runs],
+        _groups(runs[0]),
+        notices,
+        eyes=settings.eye_artifacts == "remove",
+        heart=settings.heart_artifacts == "remove",
+        at_events=runs[0].plan.processing.cut == "events",
+    )
+    results = summarise(found, sources, tuple(notices))
+    for run, source, result in zip(runs, sources, results, strict=True):
+        for subtraction in result.subtractions.values():
+            subtraction.from_epochs(source, n_jobs)
+            if run.detection is not run.epochs:
+                subtraction.from_epochs(replace(source, epochs=run.detection), n_jobs)
+    return results
+
+
+def _ready(run: Loaded, result: Subtracted) -> Loaded:
+    """Without its sketch, and without the common mode that ``--eeg-reference`` will remove."""
+    common = run.common_mode
+    if common is not None:
+        still_holds = None if "eeg" in result.subtractions else common
+        common = reference.remove_common_mode(run, run.roles, still_holds)
+    return replace(run, sketch=None, common_mode=common)
+
+
+def subtract(
+    runs: Mapping[str, Loaded], settings: Settings, n_jobs: int, fail: Fail
+) -> tuple[dict[str, Loaded], dict[str, Subtracted]]:
+    """The runs that do not ``fail``, changed in place, and what was found in each."""
+    results: dict[str, Subtracted] = {}
+    for labels in _alike(runs, settings):
+        try:
+            found = _subtract_from([runs[label] for label in labels], settings, n_jobs)
+            results |= zip(labels, found, strict=True)
+        except Exception as error:  # some samples may have changed, so there is no second try
+            for label in labels:
+                fail(label, error)
+    # The conditions come in only here, once every sample is settled, and only for warnings.
+    seen = [
+        TrialEyes(
+            np.array([trial.event.condition for trial in runs[label].plan.cut]),
+            own.blinks,
+            own.gaze,
+            own.removed_from_all,
+        )
+        for label, own in results.items()
+        if own.blinks is not None
+    ]
+    shared = tuple(eye_notices(seen, asked=settings.eye_artifacts == "remove"))
+    done = [label for label in runs if label in results]
+    return (
+        {label: _ready(runs[label], results[label]) for label in done},
+        {label: replace(results[label], notices=results[label].notices + shared) for label in done},
+    )

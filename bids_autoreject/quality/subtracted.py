@@ -1,0 +1,109 @@
+"""What the stage subtract found in each run, for its sidecar, its tables and its page."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..cleaning.eyes_and_heart import Findings, OfType
+from ..cleaning.groups import Source
+from ..cleaning.subtraction import Subtraction
+from ..core.arrays import Bools, Floats
+from ..core.subtraction.learning import HEARTBEAT
+from ..notices import Notice
+from .diagnostics import Arrays
+
+_Records = Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Subtracted:
+    """Of one run. Mappings are by channel type, unless they say otherwise."""
+
+    blinks: Bools | None = None
+    """The cut trials that have one; None if no channel can show the eyes."""
+    gaze: Mapping[str, Floats] = field(default_factory=dict)
+    """By axis."""
+    subtractions: Mapping[str, Subtraction] = field(default_factory=dict)
+    eyes: _Records = field(default_factory=dict)
+    heart: _Records = field(default_factory=dict)
+    arrays: Arrays = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def removed_from_all(self) -> set[str]:
+        """The kinds of eye event that no channel type has any longer."""
+        kinds = [set(record["ComponentKinds"]) for record in self.eyes.values()]
+        return set.intersection(*kinds) if kinds else set()
+
+
+def _record(subtraction: Subtraction | None, *, heart: bool) -> dict[str, Any]:
+    """The removed fields of the eyes, which come first, or of the heart."""
+    if subtraction is None:
+        return {"RemovedComponents": [], "ComponentKinds": [], "RankLost": 0}
+    is_sensor, kinds = ~subtraction.filter.is_helper, subtraction.kinds
+    names = np.compress(is_sensor, subtraction.names).tolist()
+    own = [index for index, kind in enumerate(kinds) if (kind == HEARTBEAT) == heart]
+    fields = subtraction.filter.fields[is_sensor].T[own]
+    by_eyes = subtraction.filter.rank_lost(len(kinds) - kinds.count(HEARTBEAT))
+    return {
+        "RemovedComponents": [
+            dict(zip(names, (one / one[np.abs(one).argmax()]).round(3).tolist(), strict=True))
+            for one in fields
+        ],
+        "ComponentKinds": [kinds[index] for index in own],
+        "RankLost": subtraction.filter.rank_lost() - by_eyes if heart else by_eyes,
+    }
+
+
+def _arrays(own: OfType) -> Arrays:
+    arrays: Arrays = {}
+    for kind, average in own.averages.items():
+        stages = {"before": average.before, "after": average.after}
+        arrays |= {f"{kind}_{s}": v.astype(np.float32) for s, v in stages.items() if v is not None}
+        arrays[f"{kind}_names"], arrays[f"{kind}_times"] = np.array(own.names), average.times
+        arrays[f"{kind}_count"] = np.array(average.count)
+    if own.subtraction:
+        arrays["removed_names"] = np.array(own.names)
+        arrays["removed_kinds"] = np.array(own.subtraction.kinds)
+        arrays["removed_fields"] = own.subtraction.filter.fields[: len(own.names)].astype(
+            np.float32
+        )
+    return arrays
+
+
+def summarise(
+    found: Findings, sources: Sequence[Source], notices: tuple[Notice, ...]
+) -> list[Subtracted]:
+    """Each run's share of what its pool showed."""
+    if (signal := found.signal) is None:
+        return [Subtracted(notices=notices)] * len(sources)
+    arrays = {f"{k}/{n}": a for k, own in found.by_type.items() for n, a in _arrays(own).items()}
+    ends = np.cumsum([len(source.epochs) for source in sources])
+    eog, ecg = (signal.named(own.channels) for own in (signal.eog, signal.ecg))
+    results = []
+    for index, (source, trials) in enumerate(
+        zip(sources, np.split(signal.trials, ends), strict=False)
+    ):
+        subtractions = {
+            kind: own.subtraction.without(source.epochs.info["bads"])
+            for kind, own in found.by_type.items()
+            if own.subtraction
+        }
+        blinks = found.eyes.has_blink(trials) if found.eyes else None
+        eyes, heart = {}, {}
+        for kind in found.by_type:
+            own = subtractions.get(kind)
+            if blinks is not None:
+                used = [name for name in eog if own is None or name in own.names]
+                eyes[kind] = {"BlinkTrials": int(blinks.sum()), "EOGChannels": used}
+                eyes[kind] |= _record(own, heart=False)
+            if found.beats:
+                edges = np.searchsorted(found.beats.bins, signal.sketch.run_starts)
+                source_channel = found.beats_from if found.beats_from in ecg else None
+                heart[kind] = {"Beats": int(np.diff(edges)[index]), "ECGChannel": source_channel}
+                heart[kind] |= _record(own, heart=True)
+        gaze = found.eyes.gaze(trials) if found.eyes else {}
+        results.append(Subtracted(blinks, gaze, subtractions, eyes, heart, arrays, notices))
+    return results
