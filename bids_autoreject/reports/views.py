@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Ints
+from ..core.subtraction.learning import BLINK, WINDOWS
 from ..derivatives.runs import Finished
 from ..derivatives.staging import as_json
 from ..quality.averages import Averages
@@ -77,22 +78,34 @@ def _anatomy(arrays: dict[str, Any]) -> dict[str, Any] | None:
     }
 
 
-def _blink(fit: _Fit, scale: float) -> dict[str, Any] | None:
-    """The pooled runs' average blink, at the view's channels."""
-    if fit.first("blink_names") is None:
-        return None
-    known = fit.first("blink_names").tolist()
-    names = [name for name in fit.names if name in known]
-    rows = [known.index(name) for name in names]
-    return {
-        "names": names,
-        "times": fit.first("blink_times").round(3),
-        "count": sum(run.info["Eyes"][fit.kind]["BlinkTrials"] for run in fit.runs),
-    } | {
-        stage: packed(average[rows] * scale)
-        for stage in ("before", "after")
-        if (average := fit.first(f"blink_{stage}")) is not None
-    }
+def _at_the_views_channels(fit: _Fit, names: str) -> tuple[list[str], list[int]]:
+    known = fit.first(names).tolist()
+    shown = [name for name in fit.names if name in known]
+    return shown, [known.index(name) for name in shown]
+
+
+def _events(fit: _Fit, scale: float) -> list[dict[str, Any]]:
+    """For blinks, eye movements and heartbeats: the removed fields, and the average."""
+    found = []
+    for kind in WINDOWS:
+        fields = []
+        if (kinds := fit.first("removed_kinds")) is not None:
+            rows = _at_the_views_channels(fit, "removed_names")[1]
+            fields = (fit.first("removed_fields")[rows].T[kinds == kind] * scale).tolist()
+        # The third field of the eyes may come from the blinks alone.
+        source = BLINK if fields and fit.first(f"{kind}_names") is None else kind
+        if fit.first(f"{source}_names") is None:
+            continue
+        names, rows = _at_the_views_channels(fit, f"{source}_names")
+        event: dict[str, Any] = {"kind": kind, "names": names, "fields": np.round(fields, 3)}
+        if fit.first(f"{kind}_names") is not None:
+            count = fit.first(f"{kind}_count")  # which release 0.2.0 did not store
+            event |= {"times": fit.first(f"{kind}_times").round(3), "count": count and int(count)}
+            for stage in ("before", "after"):
+                if (average := fit.first(f"{kind}_{stage}")) is not None:
+                    event[stage] = packed(average[rows] * scale)
+        found.append(event)
+    return found
 
 
 def _figures(fit: _Fit) -> dict[str, Any]:
@@ -162,7 +175,10 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         "times": fit.first("times").round(5),
         "frequencies": fit.first("frequencies").round(3),
         "stages": stages,
-        "blink": _blink(fit, scale),
+        "events": _events(fit, scale),
+        "blinkTrials": sum(
+            own.info.get("Eyes", {}).get(fit.kind, {}).get("BlinkTrials", 0) for own in fit.runs
+        ),
         "curves": packed(fit.first("curves") * scale),
         "histograms": packed(histograms),
         "fit": run.info["Fits"][fit.kind],

@@ -298,7 +298,7 @@ function viewSteps(view) {
         Plotly.relayout("map", { "shapes[0].x0": trial + 1, "shapes[0].x1": trial + 1 }),
       ),
     wireViewer,
-    () => drawBlink(view),
+    () => drawSubtracted(view),
     () => drawSignals(view),
     () =>
       drawSensors(
