@@ -12,6 +12,7 @@ from .thresholds import Threshold
 from .trials import Trials
 
 _OVER_INTERPOLATION, _OVER_THE_MEDIAN = 1.4, 2
+_TRIALS_FOR_COVARIANCE, _RIDGE = 40, 0.3
 
 
 def loud_channels(fits: Sequence[Threshold | None], bad: Bools) -> Bools:
@@ -34,3 +35,23 @@ def oversized_cells(fits: Sequence[Threshold | None], trials: Trials) -> Bools:
             rows = ~trials.absent[:, channel] & ~trials.hopeless
             expected[rows, channel] = np.minimum(expected[rows, channel], fit.interpolated_ptp)
     return np.asarray(trials.ptp > _OVER_INTERPOLATION * expected)
+
+
+def noisy_by_themselves(trials: Trials) -> Bools:
+    """The channels (Q,) of which the others explain far less than they do of most.
+
+    A MEG sensor near the heart or the eyes is large, and unlike what a model of the brain predicts.
+    But its neighbours see the same field, so in the data's own covariance it is not alone.
+    """
+    n_trials, n_channels, _ = trials.data.shape
+    covariance = np.zeros((n_channels, n_channels))
+    for index in range(0, n_trials, 1 + n_trials // _TRIALS_FOR_COVARIANCE):
+        trial = trials.data[index].copy()
+        trial -= trial.mean(axis=1, keepdims=True)
+        covariance += trial @ trial.T
+    present = np.diag(covariance) > 0
+    if not present.any():
+        return present
+    ridge = _RIDGE * np.median(np.diag(covariance)[present])
+    own = 1 / np.diag(np.linalg.inv(covariance + ridge * np.eye(n_channels)))
+    return np.asarray(own > _OVER_THE_MEDIAN**2 * np.median(own[present]))

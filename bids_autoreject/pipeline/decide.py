@@ -8,11 +8,12 @@ import numpy as np
 
 from ..cleaning import model as method
 from ..cleaning.decisions import Cells, Fit, RunDecisions, changed, filled
+from ..cleaning.geometry import MEG_TYPES
 from ..cleaning.groups import Group, Pool, Source, pool_trials
 from ..cleaning.model import Decisions, Model, Reason, Recipe
 from ..cleaning.repairs import Repairs
 from ..core.arrays import Bools, Ints, Means
-from ..core.oversize import oversized_cells
+from ..core.oversize import noisy_by_themselves, oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from . import reference
@@ -114,6 +115,8 @@ def _decide_group(
     pool = pool_trials(list(map(_source, runs)), fitted, notices, means=means)
     model = method.fit_model(pool, fitted, recipe, notices)
     pooled, oversized = method.decide(model, pool), oversized_cells(model.evidence, pool.trials)
+    if group.kind in MEG_TYPES and oversized.any():
+        oversized &= noisy_by_themselves(pool.trials)
     labels = tuple(run.plan.recording.label for run in runs)
     n_channels = int(pool.trials.examined.sum(axis=1).max())
     fit = Fit(model, group.repairable, labels, len(pool.run), n_channels, repairs=None)

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from ..helpers import NAMES, Output, cli, make_raw
+from benchmarks.body import meg_with_body
+
+from ..helpers import NAMES, Output, cli, events_table, make_raw
 
 
 def noisy(out):
@@ -32,3 +34,16 @@ def test_noisy_neighbours_do_not_excuse_each_other(ds):
     raw._data[[NAMES.index(name) for name in cluster]] += noise
     ds.add(raw)
     assert noisy(ds.clean()) >= set(cluster)
+
+
+@pytest.mark.parametrize("details", [{"heart": 6, "noise": 0.3}, {"noise": 4}])
+def test_gradiometers_that_see_the_heart_or_little_brain_are_not_noisy(data, ds, details):
+    body = meg_with_body(60, sfreq=120, **details)
+    raw, broken = body.raw().pick("grad"), {"MEG 1043", "MEG 1042"}
+    for seed, name in enumerate(sorted(broken)):
+        size = 5 * np.median(raw._data.std(axis=1))
+        raw._data[raw.ch_names.index(name)] += np.random.default_rng(seed).normal(
+            0, size, raw.n_times
+        )
+    ds.add(raw, datatype="meg", events=events_table(body.onsets))
+    assert noisy(ds.clean()) == broken
