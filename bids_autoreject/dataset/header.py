@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..errors import AppError
 from ..formats.tables import read_table
 from ..notices import Notices
 from ..options.settings import Settings
@@ -30,9 +31,17 @@ def read_header(
     path = participant.table(recording, "channels")
     channels = read_table(path, notices, ["name"]) if path else None
     listed = channels.get("name") if channels else []
-    opened = open_recording(
-        participant, recording, sidecar, listed, settings.allow_maxshield, notices
-    )
+    opened = open_recording(participant, recording, sidecar, listed, notices)
+    if opened.info.get("maxshield") and not opened.stored and settings.maxwell_filter == "none":
+        if not settings.allow_maxshield:
+            raise AppError(
+                f"{recording.path} was recorded with active shielding (MaxShield) and is not yet "
+                "MaxFiltered, so its fields are distorted. Add --maxwell-filter sss, or pass "
+                "--allow-maxshield."
+            )
+        notices.warn(
+            "maxshield", "Active-shielding data was cleaned without MaxFilter, as allowed."
+        )
     with quiet_mne():
         scales = settle_channels(opened, channels, recording.datatype, notices)
         adopt_references(opened.info, settings.eeg_reference, notices)

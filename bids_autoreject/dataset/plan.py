@@ -24,6 +24,7 @@ from .design.trials import Trial, Window, place_trials
 from .design.units import SECONDS, in_seconds
 from .header import Header, read_header
 from .layout import Participant, Recording
+from .maxwell_plan import MaxwellPlan, plan_maxwell
 from .processing import Processing, plan_processing, plan_window
 from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
@@ -52,6 +53,9 @@ class RunPlan:
     codes: dict[str, int]
     processing: Processing
     notices: tuple[Notice, ...]
+    maxwell: MaxwellPlan | None = None
+    rebuilt: tuple[str, ...] = ()
+    """Once the Maxwell filter is applied: the bad sensors that it did without."""
 
     @property
     def info(self) -> mne.Info:
@@ -256,6 +260,10 @@ def plan_run(
     if settings.conditions and events:
         events = select(events, settings.conditions, known, notices)
     used = {event.number for event in events} if processing.cut == "events" else set()
+    with quiet_mne():
+        maxwell = plan_maxwell(
+            participant, recording, opened.info, settings, notices, is_stored=bool(stored)
+        )
     plan = RunPlan(
         recording=recording,
         opened=opened,
@@ -272,6 +280,7 @@ def plan_run(
         codes={name: code for code, name in enumerate(known, 1)},
         processing=processing,
         notices=(),
+        maxwell=maxwell,
     )
     _check_trials(plan, notices)
     return replace(plan, notices=tuple(notices))

@@ -89,6 +89,7 @@ def channel_table(result: Result) -> Described:
             "marked bad in the source dataset": verdict == "marked",
             "interpolated": verdict == "marked" and name not in info["bads"],
             roles.set_aside.get(name, ""): name in roles.set_aside,
+            "bad as recorded, and rebuilt by SSS": name in result.plan.rebuilt,
             "the declared reference": name in roles.references,
             "corrected manually": any(c["channel"] == name for c in decisions.corrections),
         }

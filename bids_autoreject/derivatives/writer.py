@@ -10,6 +10,7 @@ from ..cleaning.decisions import Fit
 from ..cleaning.model import GROSS_FACTOR
 from ..core.consensus import kappa
 from ..dataset.layout import Recording
+from ..dataset.plan import RunPlan
 from ..formats.archive import write_archive
 from ..formats.versions import FORMAT_VERSION, software_versions
 from ..notices import Notices
@@ -93,6 +94,24 @@ def _fit_record(fit: Fit, repair_error: object) -> dict[str, Any]:
     return record | {key: value for key, value in optional.items() if value}
 
 
+def _maxwell_record(plan: RunPlan) -> dict[str, Any] | None:
+    if (done := plan.maxwell) is None:
+        return None
+    root, files = (
+        plan.recording.root,
+        {"Calibration": done.calibration, "Crosstalk": done.cross_talk},
+    )
+    return {
+        "Method": done.method,
+        "BadChannels": plan.rebuilt,
+        **{key: path and path.relative_to(root).as_posix() for key, path in files.items()},
+        "Frame": done.frame,
+        "Origin": done.origin,
+        "HeadPositionOf": done.destination_run,
+        "Rank": plan.info["proc_history"][0]["max_info"]["sss_info"]["nfree"],
+    }
+
+
 def _sidecar(
     result: Result, settings: Settings, inputs: dict[str, str | None], files: dict[str, int]
 ) -> dict[str, Any]:
@@ -144,6 +163,7 @@ def _sidecar(
             },
             "EventCodes": plan.codes,
             "RenamedChannels": stored_names(list(decisions.roles.names)),
+            "MaxwellFilter": _maxwell_record(plan),
             "Eyes": result.subtracted.eyes,
             "Heart": result.subtracted.heart,
             "Fits": {

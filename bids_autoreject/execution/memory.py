@@ -20,6 +20,7 @@ _MAPPED_BYTES = 1.2 * WINDOW_BYTES
 _COPIES_PER_FILTER, _FILTER_CYCLES = 2.5, 3.3
 _REPAIRED_SHARE, _MOST_REPAIRED_BYTES = 0.25, 128 << 20
 _BYTES_PER_TRIAL_AND_THREAD = 2000
+_MAXWELL_COPIES, _MAXWELL_BYTES = 2.1, 400 << 20
 _SEARCH_BYTES_PER_BIN, _LEARNING_BYTES = 450, 120 << 20
 # The libraries that write an export hold several copies of what they write.
 _EEGLAB_COPIES, _FIF_COPIES, _BRAINVISION_COPIES = 2.3, 1.2, 4.8
@@ -50,11 +51,15 @@ def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
     copies = _COPIES_PER_FILTER + 2 * plan.window.ratio * (plan.window.ratio > 1)
     references = 2 * len(of_types(plan.info, "ref_meg")) * settings.regress_reference
     stretch = 8 * n_channels * n_times
-    return float(
+    # MNE's Maxwell filter holds the run as recorded and as filtered. The second then stays.
+    maxwell = _MAXWELL_COPIES * plan.raw_bytes + _MAXWELL_BYTES if plan.maxwell else 0
+    filtering = (
         plan.opened.copies_held * plan.raw_bytes
+        + plan.raw_bytes * bool(plan.maxwell)
         + stretch * (not (is_large(stretch) and disks(settings.output_dir)))
         + 8 * padded * (at_once * copies + references)
     )
+    return float(max(maxwell, filtering))
 
 
 def _sketches(plans: list[RunPlan], settings: Settings) -> tuple[float, float]:

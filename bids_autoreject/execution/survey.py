@@ -12,6 +12,7 @@ from ..dataset.design.infer import TABLE
 from ..dataset.design.kinds import CONTINUOUS
 from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
+from ..dataset.maxwell_plan import site_files
 from ..derivatives.folder import source_moved
 from ..derivatives.names import Stems, output_stems
 from ..derivatives.runs import Finished, is_selected
@@ -135,6 +136,8 @@ class Survey:
         sidecars += [table for table in in_other_case if table and table not in sidecars]
         if os.path.isabs(montage := self.settings.for_task(recording.task).montage or ""):
             sidecars.append(Path(montage))
+        if self.settings.for_task(recording.task).maxwell_filter != "none":
+            sidecars += site_files(participant, recording).values()
         stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
         hashes = [_hash(path) for path in sidecars if path.is_file()]
         corrections = [own.record() for own in self.corrections.get(recording.label, [])]

@@ -212,8 +212,17 @@ class Settings:
     regress_reference: bool = _option(
         False, "Signal", "Regress the MEG reference sensors (4D, KIT) out of the MEG channels."
     )
+    maxwell_filter: str = _option(
+        "none",
+        "Signal",
+        "sss takes room noise out of the MEG with MNE's Maxwell filter, once bad sensors are "
+        "found; tsss also takes out nearby sources, such as dental work.",
+        _one_of("none", "sss", "tsss"),
+    )
     allow_maxshield: bool = _option(
-        False, "Signal", "Accept active-shielding data that has not been MaxFiltered."
+        False,
+        "Signal",
+        "Accept active-shielding data that has not been MaxFiltered, and will not be.",
     )
 
     method: str = _option(

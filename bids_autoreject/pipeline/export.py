@@ -59,7 +59,7 @@ def _continuous(
         raw.set_eeg_reference(names or cap, ch_type="eeg")
     raw.info["bads"] = channels_to_mark(run)
     holes = [mark for n, own in whole.holes.items() if n not in raw.info["bads"] for mark in own]
-    return replace(whole, marks=whole.marks + holes)
+    return replace(whole, marks=whole.marks + list(dict.fromkeys(holes)))
 
 
 def export_pool(

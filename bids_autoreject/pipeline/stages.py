@@ -51,6 +51,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     workspace = host.workspace.for_pool(plans.values())
     n_jobs = workspace.n_jobs
     loaded = each(plans, lambda run: host.loaded(load(plans[run], settings, workspace)), fail)
+    plans = {label: run.plan for label, run in loaded.items()}
     workspace.scratch.drop_spare_files()
     host.fitting(loaded)
     pooled = list(loaded)

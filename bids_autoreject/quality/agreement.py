@@ -15,6 +15,7 @@ from mne.io.constants import FIFF
 
 from ..cleaning import geometry
 from ..core.arrays import Floats
+from ..dataset.maxwell_plan import has_maxwell_filter
 from ..dataset.sensors.channels import channel_keys
 from ..dataset.sensors.references import AVERAGE, Reference
 from ..dataset.sensors.templates import standard_sites
@@ -98,10 +99,9 @@ class Traits:
     @property
     def projections(self) -> dict[str, str]:
         """Whether each kind was made. Its vectors are each person's own, and so may differ."""
-        steps = [step.get("max_info", {}) for step in self.info["proc_history"]]
         made = {
             PROJECTORS: not all(map(_is_average_reference, self.info["projs"])),
-            "Maxwell filtering": any(step.get("sss_info") for step in steps),
+            "Maxwell filtering": has_maxwell_filter(self.info),
         }
         return {what: "applied" if is_made else "absent" for what, is_made in made.items()}
 

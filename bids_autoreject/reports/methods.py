@@ -25,10 +25,31 @@ _REFERENCES = {
     "magnetic fields of "
     "the brain: minimum norm estimates. Medical & Biological Engineering & Computing 32(1):35-42. "
     "doi:10.1007/BF02512476",
+    "Taulu and Kajola 2005": "Taulu S, Kajola M (2005). Presentation of electromagnetic "
+    "multichannel data: The signal space separation method. Journal of Applied Physics 97:124905. "
+    "doi:10.1063/1.1935742",
+    "Taulu and Simola 2006": "Taulu S, Simola J (2006). Spatiotemporal signal space separation "
+    "method for rejecting nearby interference in MEG measurements. Physics in Medicine and Biology "
+    "51(7):1759-1768. doi:10.1088/0031-9155/51/7/008",
     "Berg and Scherg 1994": "Berg P, Scherg M (1994). A multiple source approach to the correction "
     "of eye artifacts. Electroencephalography and Clinical Neurophysiology 90(3):229-241. "
     "doi:10.1016/0013-4694(94)90094-9",
 }
+
+
+def _maxwell(run: Finished) -> str | None:
+    if not (done := run.info.get("MaxwellFilter")):
+        return None
+    method = "signal space separation (Taulu and Kajola 2005)"
+    if done["Method"] == "tsss":
+        method = "spatiotemporal signal space separation (Taulu and Simola 2006; windows of 10 s)"
+    files = {"fine calibration": done["Calibration"], "crosstalk correction": done["Crosstalk"]}
+    used = " and ".join(name for name, path in files.items() if path)
+    moved = ", and each run was brought to the head position of the task's first"
+    return (
+        f"Bad MEG sensors were detected and left out, the signal was rebuilt by {method}"
+        f"{f' with {used}' * bool(used)}{moved * (done['Frame'] == 'head')}."
+    )
 
 
 def _preparation(run: Finished) -> list[str]:
@@ -50,6 +71,7 @@ def _preparation(run: Finished) -> list[str]:
     length = done["tmax"] + 1 / done["sfreq"]
     within = " within each block" if done["cut"] == "blocks" else ""
     sentences = [
+        _maxwell(run),
         f"The continuous data were filtered ({', '.join(edges)}; zero-phase FIR)."
         if edges
         else "The data were not filtered.",

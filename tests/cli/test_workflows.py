@@ -31,13 +31,14 @@ def run_code(section):
     return variables
 
 
-def test_detect_then_sss_then_clean(data, ds, monkeypatch):
+def test_raw_neuromag_data(data, ds, monkeypatch):
     raw, brain = simulate_on(neuromag_info())
     raw._data[40] += np.random.default_rng(0).normal(0, 100 * raw._data[40].std(), raw.n_times)
     ds.add(raw, "sub-01_task-faces", datatype="meg")
     monkeypatch.chdir(ds.root.parent)
-    assert raw.ch_names[40] in run_section("Bad channels, then SSS")["bads"]
+    run_section("Raw Neuromag data")
     out = Output(Path("clean"))
+    assert raw.ch_names[40] in out.info["MaxwellFilter"]["BadChannels"]
     truth = plain_epochs(brain).get_data("grad")[out.trials.epoch_index.notna()]
     assert np.std(out.epochs.get_data("grad") - truth) < 0.2 * truth.std()
 

@@ -69,7 +69,7 @@ def _whole_run(recording: Recording, outlines: dict[Path, _Outline]) -> list[mne
     return raws
 
 
-def open_fif(recording: Recording, allow_maxshield: bool, notices: Notices) -> Opened:
+def open_fif(recording: Recording, notices: Notices) -> Opened:
     """Open a run's parts as one."""
     outlines = {part: _outline(part) for part in recording.parts}
     if outlines[recording.path].holds_epochs:
@@ -83,14 +83,4 @@ def open_fif(recording: Recording, allow_maxshield: bool, notices: Notices) -> O
         recorded = np.concatenate([annotations.onset, *(part.annotations.onset for part in later)])
         raw.annotations.delete(np.flatnonzero(joins & ~np.isin(raw.annotations.onset, recorded)))
         notices.add("former-name", "The split parts name former files; their BIDS names were used.")
-    if raw.info.get("maxshield"):
-        if not allow_maxshield:
-            raise AppError(
-                f"{recording.path} was recorded with active shielding (MaxShield) and is not yet "
-                "MaxFiltered, so its fields are distorted. Run MaxFilter or SSS first, or pass "
-                "--allow-maxshield."
-            )
-        notices.warn(
-            "maxshield", "Active-shielding data was cleaned without MaxFilter, as allowed."
-        )
     return from_raw(raw)

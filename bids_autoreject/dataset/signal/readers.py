@@ -63,13 +63,12 @@ def _open(
     participant: Participant,
     recording: Recording,
     listed: Sequence[str],
-    allow_maxshield: bool,
     notices: Notices,
 ) -> Opened:
     path = recording.path
     match recording.name.extension:
         case ".fif" | ".fif.gz":
-            return open_fif(recording, allow_maxshield, notices)
+            return open_fif(recording, notices)
         case ".edf" | ".bdf":
             return open_edf(path, notices)
         case ".vhdr":
@@ -93,7 +92,6 @@ def open_recording(
     recording: Recording,
     sidecar: dict[str, Any],
     listed: Sequence[str],
-    allow_maxshield: bool,
     notices: Notices,
 ) -> Opened:
     """Open the run, whose channels.tsv has the ``listed`` names."""
@@ -108,7 +106,7 @@ def open_recording(
         if not file.stat().st_size and path not in file.parents and file.suffix != ".vmrk":
             raise damaged(file, "it is empty")
     with reading(path):
-        opened = _open(participant, recording, listed, allow_maxshield, notices)
+        opened = _open(participant, recording, listed, notices)
     undeclared = recording.name.extension == ".ds" and sidecar.get("RecordingType") != "epoched"
     if undeclared and (count := private_mne.ctf_triggered_trials(path)) > 1:
         notices.warn(

@@ -1,0 +1,125 @@
+"""--maxwell-filter, against MNE called directly."""
+
+import mne
+import numpy as np
+import pytest
+from mne._fiff import write
+from mne.io.constants import FIFF
+from scipy import sparse
+
+from benchmarks.body import current_field, meg_with_body
+
+from ..helpers import events_table, plain_epochs, validator_errors
+
+NOISY, FLAT = "MEG 1043", "MEG 2211"
+
+
+@pytest.fixture(scope="module")
+def body(data):
+    return meg_with_body(32, sfreq=120)
+
+
+def in_a_noisy_room(body, seed=0):
+    raw, rng = body.raw("background", "response"), np.random.default_rng(seed)
+    room = current_field(raw.info, np.array([300.0, 100, 200]))
+    raw._data += 2e-11 * room / np.abs(room[2::3]).max() @ rng.normal(size=(3, raw.n_times))
+    raw._data[raw.ch_names.index(NOISY)] += rng.normal(0, 3e-10, raw.n_times)
+    raw._data[raw.ch_names.index(FLAT), 1000:2000] = 0
+    return raw
+
+
+def write_site_files(ds, info):
+    """Sensors that are slightly off, and that each see a little of the next."""
+    meg, rng = ds.root / "sub-01/meg", np.random.default_rng(0)
+    calibration = {
+        "ch_names": [name.replace(" ", "") for name in info.ch_names],
+        "locs": np.array([channel["loc"] for channel in info["chs"]]),
+        "imb_cals": [
+            np.array([(kind == "mag") + rng.normal(0, 1e-3)]) for kind in info.get_channel_types()
+        ],
+    }
+    paths = meg / "sub-01_acq-calibration_meg.dat", meg / "sub-01_acq-crosstalk_meg.fif"
+    mne.preprocessing.write_fine_calibration(paths[0], calibration)
+    with write.start_and_end_file(paths[1]) as file:
+        write.start_block(file, FIFF.FIFFB_DATA_CORRECTION)
+        write.write_string(file, FIFF.FIFF_COMMENT, "cross-talk compensation matrix")
+        write.write_string(file, FIFF.FIFF_CREATOR, "test")
+        write.write_int(file, FIFF.FIFF_MEAS_DATE, [0, 0])
+        write.start_block(file, FIFF.FIFFB_CHANNEL_DECOUPLER)
+        matrix = sparse.csc_array(np.eye(306) + 1e-3 * np.eye(306, k=3))
+        write.write_float_sparse(file, FIFF.FIFF_DECOUPLER_MATRIX, matrix)
+        write.write_name_list(file, FIFF.FIFF_PROJ_ITEM_CH_NAME_LIST, info.ch_names)
+        write.end_block(file, FIFF.FIFFB_CHANNEL_DECOUPLER)
+        write.end_block(file, FIFF.FIFFB_DATA_CORRECTION)
+    return dict(zip(("calibration", "cross_talk"), paths, strict=True))
+
+
+def assert_as_mne(out, path, onsets, **options):
+    raw = mne.io.read_raw_fif(path, allow_maxshield="yes", preload=True)
+    raw.info["bads"] = [NOISY, FLAT]
+    expected = plain_epochs(mne.preprocessing.maxwell_filter(raw, **options), onsets)
+    for kind in ("mag", "grad"):
+        theirs = expected.get_data(kind)
+        np.testing.assert_allclose(out.epochs.get_data(kind), theirs, atol=1e-6 * theirs.max())
+
+
+@pytest.mark.parametrize(("method", "seconds"), [("sss", None), ("tsss", 10)])
+def test_bad_sensors_come_first_and_runs_go_to_one_head_position(ds, body, method, seconds):
+    paths = []
+    for run in (1, 2):
+        raw = in_a_noisy_room(body, run)
+        raw.info["dev_head_t"]["trans"][2, 3] += 0.006 * (run - 1)
+        paths.append(
+            ds.add(
+                raw, f"sub-01_task-x_run-{run}", datatype="meg", events=events_table(body.onsets)
+            )
+        )
+    site = write_site_files(ds, body.info)
+    ds.command("--maxwell-filter", method, "--mark-only", "--run-id", 2)
+    out = ds.result("*run-2")
+    record = out.info["MaxwellFilter"]
+    assert set(record["BadChannels"]) == {NOISY, FLAT}
+    assert record["Calibration"] == "sub-01/meg/sub-01_acq-calibration_meg.dat"
+    assert_as_mne(out, paths[1], body.onsets, st_duration=seconds, destination=paths[0], **site)
+    np.testing.assert_allclose(
+        out.epochs.info["dev_head_t"]["trans"], body.info["dev_head_t"]["trans"], atol=1e-6
+    )
+    assert out.channels.status[NOISY] == "good"
+    assert "rebuilt by SSS" in out.channels.status_description[NOISY]
+    assert "signal space separation" in (ds.out / "logs/CITATION.md").read_text()
+    assert not validator_errors(ds.out)
+
+
+def test_one_command_cleans_a_shielded_run_of_room_noise_eyes_and_heart(ds, data):
+    body = meg_with_body(90, sfreq=120, heart=3)
+    raw = in_a_noisy_room(body)
+    raw._data += body.blinks + body.heart
+    raw._data[:, 6000:6010] = np.nan
+    with raw.info._unlock():
+        raw.info["maxshield"] = True
+    ds.add(raw, datatype="meg", events=events_table(body.onsets))
+    assert "--maxwell-filter sss" in ds.run(code=65)
+    removals = ("--eye-artifacts", "remove", "--heart-artifacts", "remove")
+    out = ds.clean(
+        "--maxwell-filter", "sss", *removals, "--method", "refined", "--export", "continuous"
+    )
+    assert out.notices["maxwell-files"]["level"] == "warning"
+    assert set(out.channels.verdict) == {"good"}
+    truth = plain_epochs(body.raw("background", "response"), body.onsets)
+    truth = truth.get_data("mag")[out.trials.dropna(subset="trial").epoch_index.notna()]
+    assert len(truth) > 0.85 * len(body.onsets)
+    assert np.std(out.epochs.get_data("mag") - truth) < 0.4 * truth.std()
+    exported = mne.io.read_raw_fif(next(ds.out.rglob("*_meg.fif")))
+    assert exported.get_data("mag").std() < 1.5 * truth.std()
+
+
+def test_what_cannot_be_filtered_is_said(ds, body):
+    raw = body.raw("background")
+    ds.add(mne.preprocessing.maxwell_filter(raw), datatype="meg", events=events_table(body.onsets))
+    out = ds.clean("--maxwell-filter", "sss", "--mark-only")
+    assert "already Maxwell-filtered" in out.notices["maxwell"]["message"]
+    ds.add(raw, datatype="meg", events=events_table(body.onsets))
+    ds.write("sub-01/meg/sub-01_acq-calibration_meg.dat", "0113 1 2 3")
+    assert "Check that sub-01_acq-calibration_meg.dat" in ds.run(
+        "--maxwell-filter", "sss", "--overwrite", code=65
+    )
