@@ -7,11 +7,12 @@ import mne
 import numpy as np
 
 from .. import private_mne
-from ..core import faults, native
+from ..core import native
 from ..core.arrays import MODEST, Bools, Floats, Ints, Means, blocks, thread_map
-from ..core.kernels import spline_precision
-from ..core.ridge import choose_ridge, field_precision
 from ..core.rows import Rows
+from ..core.sensors.kernels import spline_precision
+from ..core.sensors.ridge import choose_ridge, field_precision
+from ..core.signal import faults
 from ..core.trials import Trials, laid_out
 from ..notices import Notices, listing
 from . import geometry

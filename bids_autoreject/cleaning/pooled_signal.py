@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.rows import Rows
-from ..core.sources import Brain, cortex_gram
+from ..core.sensors.sources import Brain, cortex_gram
 from ..core.subtraction.sketch import RunSketch, Sketch, bin_width
 from ..core.subtraction.witness import Sensors
 from ..notices import Notices

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from ..core.arrays import Bools, Floats, Means
-from ..core.ransac import consensus_correlations, subset_weights
+from ..core.search.ransac import consensus_correlations, subset_weights
 from ..notices import Notices, listing
 from . import arguments, picking
 from .groups import Group, Source, pool_trials

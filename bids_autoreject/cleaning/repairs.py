@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
-from ..core.repair import repair_cells
 from ..core.rows import Rows
+from ..core.sensors.repair import repair_cells
 from ..core.trials import MIN_DONORS
 from ..errors import AppError
 from .groups import Group, Pool

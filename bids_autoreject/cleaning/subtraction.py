@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import private_mne
-from ..core import faults
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ..core.signal import faults
 from ..core.subtraction.spatial_filter import SpatialFilter
 from .groups import Source
 

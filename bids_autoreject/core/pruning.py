@@ -10,8 +10,8 @@ import numpy as np
 
 from . import native
 from .arrays import Bools, Floats, thread_map
-from .folds import MIN_TRIALS
 from .rows import Rows
+from .search.folds import MIN_TRIALS
 from .trials import Trials
 
 BREAK_EVEN = 2

@@ -15,10 +15,10 @@ from . import native
 from .arrays import Bools, Floats, Ints, blocks, thread_map
 from .native import Outcome
 from .pruning import cell_powers, median_trial
-from .repair import repair_weights
 from .rows import Rows
-from .sources import Brain, nearest_dipoles
-from .stand_in import own_response, stand_in
+from .sensors.repair import repair_weights
+from .sensors.sources import Brain, nearest_dipoles
+from .sensors.stand_in import own_response, stand_in
 from .trials import MIN_DONORS, Trials
 
 _PASSES = 2

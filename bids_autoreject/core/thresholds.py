@@ -9,8 +9,8 @@ import numpy as np
 from . import native
 from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
 from .curve import Curve, error_curve, mean_curve, squared_errors, with_exact_ties
-from .folds import MIN_TRIALS, balanced_folds, threshold_folds
 from .rows import Rows
+from .search.folds import MIN_TRIALS, balanced_folds, threshold_folds
 from .trials import Trials
 
 Search = Callable[[Curve], float]

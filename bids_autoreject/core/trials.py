@@ -8,8 +8,8 @@ import numpy as np
 
 from . import native
 from .arrays import MODEST, Bools, Floats, Ints, Means, Result, blocks, equal_rows, thread_map
-from .repair import leave_one_out, repair_cells
 from .rows import Rows
+from .sensors.repair import leave_one_out, repair_cells
 
 MIN_DONORS = 3
 _TRIALS_PER_BLOCK = 32

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from .. import private_mne
-from ..core import faults
 from ..core.arrays import Bools, Floats, Ints, blocks
+from ..core.signal import faults
 from ..errors import AppError, describe
 from ..notices import Notices, listing
 from .filtering import of_types

@@ -5,8 +5,8 @@ import math
 import mne
 import numpy as np
 
-from ..core import faults
 from ..core.arrays import Floats, blocks
+from ..core.signal import faults
 from ..core.subtraction.sketch import RunSketch, bin_width, in_bins
 from .filtering import Filtered, of_types
 from .plan import RunPlan

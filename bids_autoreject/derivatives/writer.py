@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from ..cleaning.decisions import Fit
 from ..cleaning.model import GROSS_FACTOR
-from ..core.consensus import kappa
+from ..core.search.consensus import kappa
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..formats.archive import write_archive

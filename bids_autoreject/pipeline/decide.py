@@ -13,7 +13,7 @@ from ..cleaning.groups import Group, Pool, Source, pool_trials
 from ..cleaning.model import Decisions, Model, Reason, Recipe
 from ..cleaning.repairs import Repairs
 from ..core.arrays import Bools, Ints, Means
-from ..core.oversize import noisy_by_themselves, oversized_cells
+from ..core.search.oversize import noisy_by_themselves, oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from . import reference

@@ -11,7 +11,7 @@ from .. import private_mne
 from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group, holds_several_caps
 from ..core.arrays import Bools, Floats
-from ..core.common_mode import common_mode
+from ..core.signal.common_mode import common_mode
 from ..dataset.cutting import LoadedRun
 from ..dataset.plan import RunPlan
 from ..dataset.sensors.channels import match_names

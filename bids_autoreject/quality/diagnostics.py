@@ -16,8 +16,8 @@ from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group
 from ..core import native
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
-from ..core.faults import unusable
 from ..core.rows import Rows
+from ..core.signal.faults import unusable
 from ..core.thresholds import Threshold
 from ..dataset.plan import RunPlan
 

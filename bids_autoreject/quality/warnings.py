@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from ..cleaning.repairs import Repairs
 from ..core.arrays import Floats
-from ..core.repair import error_growth
+from ..core.sensors.repair import error_growth
 from ..notices import Notice, Notices, listing
 
 HEAVY_LOSS = 0.25

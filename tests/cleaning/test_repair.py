@@ -7,7 +7,7 @@ from scipy.special import eval_legendre
 
 from benchmarks.recordings import eegbci, simulated_meg
 from bids_autoreject import AutoReject, RejectLog, private_mne
-from bids_autoreject.core.kernels import multipole_fields
+from bids_autoreject.core.sensors.kernels import multipole_fields
 
 from ..helpers import make_epochs
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from bids_autoreject.compiled import build, library
 from bids_autoreject.core import native
-from bids_autoreject.core.fir import Fir, fft_size
 from bids_autoreject.core.rows import Rows
+from bids_autoreject.core.signal.fir import Fir, fft_size
 from bids_autoreject.errors import AppError
 
 from . import reference

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from benchmarks.recordings import eegbci
 from bids_autoreject import AutoReject, compute_thresholds, get_rejection_threshold
 from bids_autoreject.cleaning.groups import Group, Source, pool_trials
-from bids_autoreject.core.consensus import kappa
 from bids_autoreject.core.curve import error_curve
-from bids_autoreject.core.folds import balanced_folds, threshold_folds
 from bids_autoreject.core.rows import Rows
+from bids_autoreject.core.search.consensus import kappa
+from bids_autoreject.core.search.folds import balanced_folds, threshold_folds
 from bids_autoreject.core.thresholds import local_thresholds
 from bids_autoreject.notices import Notices
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Singles
-from ..faults import unusable
+from ..signal.faults import unusable
 
 BIN_SECONDS = 0.02
 _SIGMA_PER_MEDIAN = 1.4826

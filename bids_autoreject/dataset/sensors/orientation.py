@@ -5,7 +5,7 @@ from itertools import permutations, product
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.sphere import fit_sphere
+from ...core.sensors.sphere import fit_sphere
 
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])

@@ -7,10 +7,11 @@ from functools import lru_cache
 import mne
 import numpy as np
 
-from ...core import faults, native
+from ...core import native
 from ...core.arrays import Bools, Floats, Ints
-from ...core.fir import Fir, fft_size
 from ...core.rows import Rows
+from ...core.signal import faults
+from ...core.signal.fir import Fir, fft_size
 
 _CONTEXT_SECONDS = 5
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats
+from ..arrays import Floats
 
 
 def fit_sphere(points: Floats) -> tuple[Floats, float]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Floats
-from .trials import MIN_DONORS, Trials
+from ..arrays import Floats
+from ..trials import MIN_DONORS, Trials
 
 _RIDGES = 10.0 ** np.arange(-4, 1.1, 0.5)
 _SAMPLES = 800

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Bools, Floats
-from .folds import MIN_TRIALS
-from .pruning import (
+from ..arrays import Bools, Floats
+from ..pruning import (
     MEDIAN_PRICE,
     average_noise,
     cell_powers,
     power_limit,
     trial_powers,
 )
-from .refine import FirstStage, fit_refinement
-from .rows import Rows
-from .sources import Brain
-from .trials import Trials
+from ..refine import FirstStage, fit_refinement
+from ..rows import Rows
+from ..sensors.sources import Brain
+from ..trials import Trials
+from .folds import MIN_TRIALS
 
 _MOST_TEACHERS = 150
 # The refined repairs touch far fewer good cells, which is worth this much noise.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Floats
-from .rows import Rows
+from ..arrays import Floats
+from ..rows import Rows
 
 # Shares of the radius. The skull blurs a field, so these stand for sources nearer the scalp.
 _DEPTHS = (0.45, 0.6, 0.72)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import native
-from .arrays import Bools, Floats
+from .. import native
+from ..arrays import Bools, Floats
+from ..rows import Rows
+from ..trials import Trials
 from .repair import repair_weights
-from .rows import Rows
-from .trials import Trials
 
 _LEAST_GAIN, _MOST_GAIN = 0.5, 2.0
 _CLEAR_POWER = 4

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import native
-from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
+from .. import native
+from ..arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
+from ..rows import Rows
+from ..trials import Trials
 from .consensus import cells_to_repair, dropped_trials, kappa
-from .rows import Rows
-from .trials import Trials
 
 _STANDARD_ERRORS = 2
 _PRICE_OF_A_TRIAL = 3

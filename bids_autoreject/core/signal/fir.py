@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled.library import call
-from .arrays import Floats
-from .rows import Rows
+from ...compiled.library import call
+from ..arrays import Floats
+from ..rows import Rows
 
 _LEAST_FFT, _LARGEST_CACHED_FFT = 256, 1 << 15
 

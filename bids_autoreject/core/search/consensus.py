@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Bools, Ints
-from .trials import MIN_DONORS, Trials
+from ..arrays import Bools, Ints
+from ..trials import MIN_DONORS, Trials
 
 
 def kappa(consensus: float, n_channels: int | Ints) -> Ints:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints, blocks, thread_map
-from .repair import repair_weights
-from .rows import Rows
+from ..arrays import Floats, Ints, blocks, thread_map
+from ..rows import Rows
+from ..sensors.repair import repair_weights
 
 
 def subset_weights(precision: Floats, subsets: Ints) -> Floats:

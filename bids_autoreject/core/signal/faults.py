@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
-from .rows import Rows
+from ..arrays import Bools, Floats, Ints
+from ..rows import Rows
 
 # Squares and sums of anything larger overflow, or the saved single-precision file does.
 _LARGEST_SAMPLE = 1e30

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from ..arrays import Bools, Floats
 
 
 def common_mode(trial: Floats, usable: Bools) -> Floats:

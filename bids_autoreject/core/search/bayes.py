@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from .curve import Curve
+from ..curve import Curve
 
 _CALLS = 25
 _INITIAL_CALLS = 15

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..arrays import Floats, Ints
 
 _STIFFNESS = 4
 _LEGENDRE_TERMS = 50

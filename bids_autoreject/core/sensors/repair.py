@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from . import native
-from .arrays import Bools, Floats, Ints, blocks, thread_map
-from .rows import Rows
+from .. import native
+from ..arrays import Bools, Floats, Ints, blocks, thread_map
+from ..rows import Rows
 
 _TRIALS_PER_CALL = 32
 

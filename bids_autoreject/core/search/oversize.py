@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Bools
-from .thresholds import Threshold
-from .trials import Trials
+from ..arrays import Bools
+from ..thresholds import Threshold
+from ..trials import Trials
 
 _OVER_INTERPOLATION, _OVER_THE_MEDIAN = 1.4, 2
 _TRIALS_FOR_COVARIANCE, _RIDGE = 40, 0.3
