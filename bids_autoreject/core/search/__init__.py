@@ -1,1 +1,1 @@
-"""The choices that cross-validation makes, and what follows from them for each trial and channel."""
+"""The choices that cross-validation makes, and what follows for each trial and channel."""

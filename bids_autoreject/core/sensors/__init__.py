@@ -1,1 +1,1 @@
-"""What the sensors' geometry says of one channel from the others, and the repair that rests on it."""
+"""What the geometry says of one channel from the others, and the repair that rests on it."""

@@ -9,7 +9,8 @@ from ..rows import Rows
 
 # Shares of the radius. The skull blurs a field, so these stand for sources nearer the scalp.
 _DEPTHS = (0.45, 0.6, 0.72)
-_PATCH_DEPTH, _LOWEST_PATCH = 0.45, -0.25
+_PATCH_DEPTH, _LOWEST_PATCH = 0.45, -0.35
+_BETWEEN_THE_EYES, _FACE_DEGREES = np.array([0, 0.917, -0.399]), 37
 _N_DIRECTIONS, _NEAREST = 400, 24
 _STEP = 1e-4
 _NO_VARIANCE, _TRIALS_FOR_RANK = 1e-9, 40
@@ -65,9 +66,10 @@ def eeg_dipoles(positions: Floats) -> Floats:
 def cortex_gram(positions: Floats) -> Floats:
     """The EEG covariance (Q, Q), of mean 1, of patches of cortex that face the scalp.
 
-    None lies as low as the eyes, whose field it would mimic.
+    None lies at the face, where a patch would mimic the eyes, and sparing it would cost much noise.
     """
     outward = _directions(_LOWEST_PATCH)
+    outward = outward[outward @ _BETWEEN_THE_EYES < np.cos(np.radians(_FACE_DEGREES))]
     fields = np.einsum("pk,pkq->pq", outward, _potentials(positions, _PATCH_DEPTH * outward))
     return np.asarray(fields.T @ fields / np.mean(np.sum(fields**2, axis=0)))
 

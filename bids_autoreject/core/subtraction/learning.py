@@ -16,7 +16,7 @@ from .witness import LEAST_EVENTS, Sensors
 BLINK, HORIZONTAL, VERTICAL, HEARTBEAT = "blink", "horizontal", "vertical", "heartbeat"
 # Variances, against the median sensor's at rest. More for the brain spares more of what it does
 # rarely, and leaves more noise.
-_SENSOR_NOISE, _BRAIN, _REFERENCE = 0.03, 6, 1000
+_SENSOR_NOISE, _BRAIN, _REFERENCE = 0.04, 7.5, 1000
 _REST_LAG_SECONDS, _REST_SAMPLES = 0.4, 12_000
 _LARGEST_AT_REST = 5
 _PEAK_SECONDS = 0.2
