@@ -1,5 +1,6 @@
 """What the program inferred or worked around, as data for the log, the sidecar and the report."""
 
+import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -38,3 +39,10 @@ def listing(items: Iterable[object], most: int = _NAMES_SHOWN) -> str:
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return (", ".join(names[:most]) + more) or "none"
+
+
+def did_you_mean(given: str, known: Iterable[str]) -> str:
+    """A sentence and a space, if one of the ``known`` names is close; else nothing."""
+    plain = {"".join(name.lower().split()): name for name in known}
+    near = difflib.get_close_matches("".join(given.lower().split()), plain, 1)
+    return f"Did you mean {plain[near[0]]}? " if near else ""

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import AppError, Exit
+from ..notices import did_you_mean
 from ..options.settings import OPTIONS, Settings, Value, flag, help_text
 
 LEVELS = {
@@ -42,7 +43,11 @@ COMMANDS = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise AppError(f"{message.rstrip('.')}. See bids_autoreject --help.", Exit.USAGE)
+        unknown = re.match(r"unrecognized arguments:.*?(--[\w-]+)", message)
+        flags = [*map(flag, OPTIONS), *(name for name, *_ in COMMANDS)]
+        near = did_you_mean(unknown[1], flags) if unknown else ""
+        message = message if message.endswith("?") else f"{message.rstrip('.')}."
+        raise AppError(f"{message} {near}See bids_autoreject --help.", Exit.USAGE)
 
 
 def _typed(value: Value, text: str) -> Any:

@@ -75,6 +75,8 @@ def _metadata(trials: tuple[Trial, ...], cut: list[Trial]) -> Any:
             columns[name] = [int(text) for text in texts]
         else:
             columns[name] = [to_number(text) for text in texts]
+    if any(trial.event.source_name for trial in cut):
+        columns["source_condition"] = [trial.event.source_name for trial in cut]
     return pd.DataFrame(columns) if columns else None
 
 

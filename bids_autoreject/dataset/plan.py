@@ -10,7 +10,7 @@ from ..errors import AppError
 from ..formats.names import natural
 from ..formats.tables import MISSING
 from ..notices import Notice, Notices, listing
-from ..options.settings import Settings
+from ..options.settings import DEFAULTS, Settings
 from .design.columns import usual_column
 from .design.cuts import cut_at, select, tell_left_out
 from .design.events import Event, EventTable
@@ -18,10 +18,11 @@ from .design.infer import TABLE, Design, is_rest, verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED
 from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
+from .design.renaming import new_names, renamed
 from .design.stored import find_stored, stored_events
 from .design.task import Designs
 from .design.trials import Trial, Window, place_trials
-from .design.units import SECONDS, in_seconds
+from .design.units import SECONDS, clock_offset, in_seconds
 from .header import Header, read_header
 from .layout import Participant, Recording
 from .maxwell_plan import MaxwellPlan, plan_maxwell
@@ -140,13 +141,27 @@ def _check_header(recording: Recording, header: Header, notices: Notices) -> Non
         )
 
 
-def _timed_table(table: EventTable, design: Design, header: Header, notices: Notices) -> EventTable:
+def _timed_table(
+    table: EventTable, design: Design, header: Header, settings: Settings, notices: Notices
+) -> EventTable:
     """events.tsv, with its onsets in exact seconds from the first sample."""
     opened = header.opened
     notices.merge(table.notices)
     if design.onset_unit is None:
         raise AppError(next(n.message for n in design.notices if n.code == "onset-unit"))
+    if design.onset_unit == SECONDS and (settings.onset_column or "onset").lower() != "onset":
+        return table
     if design.onset_unit == SECONDS:
+        offset = clock_offset(table.events, opened.clock.sfreq, opened.first_samp)
+        if offset and design.kind != CONTINUOUS and not design.onsets_are_settled:
+            # Rounded, so that the runs of a participant mostly share one warning.
+            notices.warn(
+                "onset-column",
+                f"The sample column places every event about {abs(offset):.2g} s "
+                f"{'later' if offset > 0 else 'earlier'} than onset does, and the file does not "
+                "show which is right. The onsets were used. Check a known response, and give "
+                "--onset-column sample or --onset-column onset.",
+            )
         return with_exact_onsets(table, opened, header.sidecar.get("SamplingFrequency"), notices)
     return in_seconds(table, design.onset_unit, opened.clock.sfreq, opened.first_samp)
 
@@ -187,6 +202,21 @@ def _check_against_design(
         )
 
 
+def _check_length(design: Design, settings: Settings, notices: Notices) -> None:
+    length = design.length
+    if (
+        length
+        and length.lasts
+        and not settings.is_given("tmax")
+        and settings.tmax == DEFAULTS["tmax"]
+    ):
+        notices.warn(
+            "short-window",
+            f"The epochs end at {settings.tmax} s, but {length.why}. Give --tmax "
+            f"{length.tmax:g}, or --preset auto. To keep them short, give --tmax {settings.tmax}.",
+        )
+
+
 def _descriptions(
     participant: Participant, recording: Recording, notices: Notices
 ) -> dict[str, Any]:
@@ -209,7 +239,7 @@ def plan_run(
         positions = settle_positions(participant, recording, opened.info, settings.montage, notices)
 
     design = designs.of(participant, recording)
-    table = _timed_table(designs.table(participant, recording), design, header, notices)
+    table = _timed_table(designs.table(participant, recording), design, header, settings, notices)
     stored = find_stored(opened, header.sidecar, table, notices)
     source = table
     if design.source != TABLE and not stored:
@@ -245,6 +275,8 @@ def plan_run(
         events, window = stored_events(stored, rows, clock, notices)
         timeline = replace(timeline, segments=[(0, clock.n_times)])
         processing = Processing("stored")
+        if settings.event_delay:
+            notices.warn("event-delay", "--event-delay cannot move epochs that are already cut.")
         notices.add(
             "already-epoched",
             "The data is already epoched and is cleaned as stored: no window, baseline, filter "
@@ -254,11 +286,17 @@ def plan_run(
         cut = {CONTINUOUS: "windows", BLOCKS: "blocks"}.get(design.kind, "events")
         window = plan_window(settings, clock.sfreq, fixed=cut != "events")
         processing = plan_processing(settings, recording, clock.sfreq, window, cut, notices)
-        events = cut_at(design, rows.events, clock, window.n_times / window.sfreq)
+        _check_length(design, settings, notices)
+        delayed = [replace(row, onset=row.onset + settings.event_delay) for row in rows.events]
+        events = cut_at(design, delayed, clock, window.n_times / window.sfreq)
     known = [] if design.kind == CONTINUOUS else designs.conditions(participant, recording)
     known = known + sorted({event.condition for event in events} - {*known, MISSING}, key=natural)
     if settings.conditions and events:
         events = select(events, settings.conditions, known, notices)
+    if settings.rename:
+        names = new_names([*known, *(event.condition for event in events)], settings.rename)
+        events = [renamed(event, names) for event in events]
+        known = sorted({names.get(name, name) for name in known}, key=lambda n: (natural(n), n))
     used = {event.number for event in events} if processing.cut == "events" else set()
     with quiet_mne():
         maxwell = plan_maxwell(

@@ -41,6 +41,7 @@ def plan_window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
         first, n_times = 0, round((settings.fixed_length or _DEFAULT_WINDOW) * rate)
     else:
         first = round(settings.tmin * rate)
+        assert settings.tmax != "auto", "it is resolved for every task that has trials"
         n_times = round(settings.tmax * rate) - first + 1
     # A simple fraction makes a short filter; long epochs at an odd rate need a closer one.
     reach = max(abs(first), abs(first + n_times))

@@ -148,6 +148,8 @@ def trial_table(result: Result, *, applied: bool) -> Described:
         "status_description": _column("The reason for the status"),
         "epoch_index": _column("The trial's index in the epochs file, counted from 0"),
     }
+    if is_renamed := any(trial.event.source_name for trial in result.plan.trials):
+        columns["source_condition"] = _column("The condition as the source dataset names it")
     renamed = _source_columns(result, {*columns, "has_blink"})
     for name, new in renamed.items():
         theirs = result.plan.column_descriptions.get(name)
@@ -193,6 +195,7 @@ def trial_table(result: Result, *, applied: bool) -> Described:
                 status,
                 text,
                 position,
+                *([event.source_name] if is_renamed else []),
                 *others,
                 has_blink,
             ]

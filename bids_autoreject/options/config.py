@@ -4,9 +4,7 @@ Top-level keys hold for every task, a ``[task.NAME]`` table overrules them, and 
 overrules both.
 """
 
-import difflib
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,8 +12,8 @@ from typing import Any
 import tomli_w
 
 from ..errors import AppError, Exit
-from ..formats.text import read_text
 from ..formats.versions import FORMAT_VERSION, check_version
+from ..notices import did_you_mean
 from .settings import (
     BASELINE_OPTIONS,
     DEFAULTS,
@@ -25,10 +23,11 @@ from .settings import (
     RESULT_GROUPS,
     Value,
 )
+from .typed_text import place_of, read_toml
 
 _NARROWING = frozenset(("session_label", "run_id", "datatype"))
 _FOR_ONE_TASK = {name for name, option in OPTIONS.items() if option.group in RESULT_GROUPS}
-_FOR_ONE_TASK = _FOR_ONE_TASK - {"corrections"} | _NARROWING | {"export"}
+_FOR_ONE_TASK = _FOR_ONE_TASK - {"corrections"} | _NARROWING | {"export", "rename"}
 
 
 def dump_config(shared: Mapping[str, Any], tasks: Mapping[str, Mapping[str, Any]]) -> str:
@@ -44,27 +43,29 @@ def dump_config(shared: Mapping[str, Any], tasks: Mapping[str, Mapping[str, Any]
     return tomli_w.dumps({**document, "task": tables} if tables else document)
 
 
+def _mistake(path: Path, keys: tuple[str, ...], message: str) -> AppError:
+    table = f", [task.{keys[1]}]" if keys[0] == "task" and len(keys) > 2 else ""
+    return AppError(f"{place_of(path, *keys)}{table}: {message}", Exit.USAGE)
+
+
 def read_config(path: Path) -> dict[str, Any]:
     """The options in a file, checked as those on the command line are."""
-    text = read_text(path)
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise AppError(f"{path} is not valid TOML: {error}. Mend it.", Exit.USAGE) from error
+    document = read_toml(path)
     check_version(version := document.pop("format_version", FORMAT_VERSION), path)
     tables = document.pop("task", {})
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
-        raise AppError(
-            f"{path}: task must name a table, such as [task.faces]. To select tasks, write "
-            "task_id.",
-            Exit.USAGE,
-        )
+        fix = "To select tasks, write task_id."
+        raise _mistake(path, ("task",), f"task must name a table, such as [task.faces]. {fix}")
     tasks = {
-        name.removeprefix("task-"): _task_options(table, f"{path}, [task.{name}]", path.parent)
+        name.removeprefix("task-"): _task_options(table, path, ("task", name))
         for name, table in tables.items()
     }
-    shared = _options(document, str(path), path.parent)
-    return shared | {"saved_by_first_release": version == 1, "tasks": tasks}
+    shared = _options(document, path, ())
+    return shared | {
+        "saved_by_first_release": version == 1,
+        "tasks": tasks,
+        "config": path.absolute(),
+    }
 
 
 def overruled(saved: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,32 +83,51 @@ def overruled(saved: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
     return {**remaining(saved), **given, "tasks": tasks}
 
 
-def _task_options(table: dict[str, Any], place: str, folder: Path) -> dict[str, Any]:
+def _task_options(table: dict[str, Any], path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
     recordings = table.pop("recordings", [])
     if not isinstance(recordings, list) or not all(isinstance(r, str) for r in recordings):
         example = '["task-faces_run-1_eeg"]'
-        raise AppError(f"{place}: recordings must be a list such as {example}.", Exit.USAGE)
-    values = _options(table, place, folder)
+        raise _mistake(path, (*keys, "recordings"), f"recordings must be a list such as {example}.")
+    values = _options(table, path, keys)
     if general := sorted(values.keys() - _FOR_ONE_TASK):
-        raise AppError(
-            f"{place}: {general[0]} cannot differ between tasks. Move it above the first table.",
-            Exit.USAGE,
-        )
+        message = f"{general[0]} cannot differ between tasks. Move it above the first table."
+        raise _mistake(path, (*keys, general[0]), message)
     return values | {"recordings": tuple(recordings)} if recordings else values
 
 
-def _options(table: Mapping[str, Any], place: str, folder: Path) -> dict[str, Any]:
-    values = {}
+def _rename(table: object, path: Path, keys: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    example = '"hand/left" = ["TASK1T1", "TASK2T1"]'
+    if not isinstance(table, dict):
+        raise _mistake(path, keys, f"rename must be a table, with lines such as {example}.")
+    found = {}
+    for new, given in table.items():
+        sources = given if isinstance(given, list) else [given]
+        if not sources or any(type(name) not in (str, int) for name in sources):
+            message = f"{new} must list the source's conditions, as in {example}."
+            raise _mistake(path, (*keys, new), message)
+        if new.strip() in ("", "n/a") or not new.isprintable():
+            raise _mistake(
+                path, (*keys, new), f"{new!r} cannot be a condition's name. Choose another."
+            )
+        found[new] = tuple(map(str, sources))
+    return found
+
+
+def _options(table: Mapping[str, Any], path: Path, keys: tuple[str, ...]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
     for key, value in table.items():
         name = key.replace("-", "_")
-        if name not in OPTIONS:
-            near = difflib.get_close_matches(name, [*OPTIONS, "task"], 1)
-            fix = f"Did you mean {near[0]}?" if near else "See --help for the options."
-            raise AppError(f"{place}: there is no option {key!r}. {fix}", Exit.USAGE)
-        try:
-            values[name] = _checked(name, value, folder)
-        except ValueError as error:
-            raise AppError(f"{place}: {key} {error}.", Exit.USAGE) from error
+        if name == "rename":
+            values[name] = _rename(value, path, (*keys, key))
+        elif name not in OPTIONS:
+            fix = did_you_mean(name, [*OPTIONS, "task", "rename"]) or "See --help for the options."
+            raise _mistake(path, (*keys, key), f"there is no option {key!r}. {fix.strip()}")
+        else:
+            try:
+                values[name] = _checked(name, value, path.parent)
+            except ValueError as error:
+                ending = "" if str(error).endswith("?") else "."
+                raise _mistake(path, (*keys, key), f"{key} {error}{ending}") from error
     return values
 
 
@@ -127,7 +147,8 @@ def _checked(name: str, value: Any, folder: Path) -> Any:
     if not items:
         return DEFAULTS[name]
     if option.count != "+" and not option.repeatable and len(items) != (option.count or 1):
-        raise ValueError(f"takes {option.count or 1} value(s), got {len(items)}")
+        comma = ". Write a decimal point, not a comma" * (option.value.read is float)
+        raise ValueError(f"takes {option.count or 1} value(s), got {len(items)}{comma}")
     if any(isinstance(item, bool | list | dict) for item in items):
         raise ValueError(f"must be {option.value.wanted}, got {value!r}")
     parsed = [option.value.parse(_located(str(item), option.value, folder)) for item in items]

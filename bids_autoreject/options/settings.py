@@ -2,12 +2,14 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ..errors import AppError, Exit
+from ..notices import did_you_mean
 
 MAX_EPOCH_SECONDS = 3600
 RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
@@ -34,7 +36,12 @@ class Value:
         except ValueError:
             value = None
         if value is None or not self.valid(value):
-            raise ValueError(f"must be {self.wanted}, got {text!r}")
+            near = did_you_mean(text, self.words)
+            if re.fullmatch(r"-?\d+,\d+", text):
+                near = f"Did you mean {text.replace(',', '.')}?"
+            raise ValueError(
+                f"must be {self.wanted}, got {text!r}{f'. {near.strip()}' * bool(near)}"
+            )
         return value
 
 
@@ -85,6 +92,8 @@ def _option(default: Any, *declaration: Any, **details: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(own) for key, own in value.items()}
     if isinstance(value, tuple):
         return list(map(_plain, value))
     return str(value) if isinstance(value, Path) else value
@@ -121,12 +130,34 @@ class Settings:
         "FILE",
     )
 
+    preset: str = _option(
+        "paper",
+        "Epochs",
+        "auto chooses each task's window, band, method and corrections, and says why; paper is the "
+        "defaults on this page. Any option that you give wins.",
+        _one_of("paper", "auto"),
+    )
     event_column: str | None = _option(
         None,
         "Epochs",
-        "Column of events.tsv that names the condition. Default: the one that tells them apart.",
+        "Column of events.tsv that names the condition; a/b joins two as MNE's tags. Default: the "
+        "one that tells them apart.",
         TEXT,
         "NAME",
+    )
+    onset_column: str | None = _option(
+        None,
+        "Epochs",
+        "Column of events.tsv that places the events, such as sample. Default: onset.",
+        TEXT,
+        "NAME",
+    )
+    event_delay: float = _option(
+        0.0,
+        "Epochs",
+        "Time from the trigger to the stimulus, which is added to every event's onset.",
+        _seconds(),
+        "SECONDS",
     )
     onset_unit: str | None = _option(
         None,
@@ -145,7 +176,13 @@ class Settings:
     tmin: float = _option(
         -0.2, "Epochs", "Start of an epoch, from its event.", _seconds(), "SECONDS"
     )
-    tmax: float = _option(0.5, "Epochs", "End of an epoch, from its event.", _seconds(), "SECONDS")
+    tmax: float | Literal["auto"] = _option(
+        0.5,
+        "Epochs",
+        "End of an epoch, from its event; auto is the end that the task's events call for.",
+        _seconds("auto"),
+        "SECONDS",
+    )
     baseline: tuple[float | Literal["none"], ...] = _option(
         (),
         "Epochs",
@@ -349,6 +386,13 @@ class Settings:
     dry_run: bool = _option(
         False, "Running", "Print how each task would be read, and what would fail; write nothing."
     )
+    write_config: Path | None = _option(
+        None,
+        "Running",
+        "With --dry-run: write what would be done as a study file, with the reasons as comments.",
+        FILE,
+        "FILE",
+    )
     stop_on_first_crash: bool = _option(False, "Running", "Stop at the first recording that fails.")
     skip_bids_validation: bool = _option(
         False,
@@ -368,20 +412,28 @@ class Settings:
     """And of those that the top level of --config gave."""
     tasks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The ``[task.NAME]`` tables of --config, less what the command line overrules."""
+    rename: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """From --config: by new name, the source's conditions as names or globs."""
+    config: Path | None = None
+    """That file, for messages."""
     recordings: tuple[str, ...] = ()
     """Only in a task's table: the labels, without the participant, of the runs to process."""
 
     def __post_init__(self) -> None:
+        if self.write_config and not self.dry_run:
+            raise AppError("--write-config goes with --dry-run. Add that.", Exit.USAGE)
         if self.tasks:  # the other values need fit together only once a task's are laid over them
             return
         low = self.l_freq if self.l_freq != "none" else 0
         high = math.inf if self.h_freq in (None, "none") else self.h_freq
-        start, stop = (0, self.fixed_length) if self.fixed_length else (self.tmin, self.tmax)
+        is_open = self.tmax == "auto" or (self.preset == "auto" and not self.is_given("tmax"))
+        tmax = math.inf if is_open else float(self.tmax)
+        start, stop = (0, self.fixed_length) if self.fixed_length else (self.tmin, tmax)
         edges = [start, *(edge for edge in self.baseline if edge != "none"), stop]
         detection_misfits = self.detect_l_freq and not low < self.detect_l_freq < high
         has_grid = self.n_interpolate or self.consensus
         changes_samples = self.interpolate_marked or self.eeg_reference
-        if self.tmin >= self.tmax:
+        if self.tmin >= tmax:
             conflict = "--tmin must come before --tmax."
         elif edges != sorted(edges):
             conflict = f"--baseline must run forwards within the epoch, {start:g} to {stop:g} s."
@@ -405,6 +457,10 @@ class Settings:
             return
         raise AppError(conflict, Exit.USAGE)
 
+    def is_given(self, name: str) -> bool:
+        """Whether the user has set an option, be it to its default."""
+        return name in self.typed or name in self.from_file
+
     def for_task(self, task: str) -> "Settings":
         """The settings that hold for one task. Raises if they do not fit together."""
         if not self.tasks:
@@ -413,19 +469,22 @@ class Settings:
         if own.keys() & BASELINE_OPTIONS:
             own = {name: DEFAULTS[name] for name in BASELINE_OPTIONS} | own
         try:
-            return replace(self, tasks={}, **own)
+            return replace(self, tasks={}, from_file=self.from_file | own.keys(), **own)
         except AppError as error:
             raise AppError(f"For task {task}: {error}", Exit.USAGE) from error
 
     def values(self, *groups: str) -> dict[str, Any]:
         """The options of some groups, as JSON and TOML can hold them."""
         names = [name for name, option in OPTIONS.items() if option.group in groups]
-        return {name: _plain(getattr(self, name)) for name in names}
+        values = {name: _plain(getattr(self, name)) for name in names}
+        return values | (
+            {"rename": _plain(self.rename)} if self.rename and "Epochs" in groups else {}
+        )
 
     def result_values(self) -> dict[str, Any]:
         """The options that shape a result. Corrections count as input, by their content."""
         values = self.values(*RESULT_GROUPS)
-        del values["corrections"]
+        del values["corrections"], values["preset"]  # which has become other options by now
         return values
 
 

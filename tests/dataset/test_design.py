@@ -12,7 +12,7 @@ from bids_autoreject.dataset.plan import plan_run
 from bids_autoreject.dataset.signal.timeline import Clock
 from bids_autoreject.options.settings import Settings
 
-from ..helpers import ONSETS, events_table, make_raw, read_tsv, tsv
+from ..helpers import NAMES, ONSETS, events_table, make_raw, read_tsv, tsv
 
 
 def paced(count, gap=2.0, start=10.0, seed=0):
@@ -59,7 +59,7 @@ KINDS = {
         "trials",
     ),
     "stages without durations": ({"onset": 30 * np.arange(20), "value": STAGES}, "blocks"),
-    "one slow event": ({"onset": 30 * np.arange(20), "value": "x"}, "trials?"),
+    "one slow event": ({"onset": 5 + 30 * np.arange(20), "value": "x"}, "trials?"),
     "a slow blocked task": ({"onset": 15 * np.arange(20), "value": STAGES}, "trials"),
     "scanner volumes": ({"onset": 9 + 2 * np.arange(50), "value": "R128"}, "continuous"),
     "a condition called sync": (
@@ -106,7 +106,34 @@ KINDS = {
             "trial_type": ["stimulus", "response", "response"] * 9,
             "value": [128, 2, 4] * 9,
         },
-        "trials",
+        "trials?",
+    ),
+    "probes at any time": (
+        {
+            "onset": np.add.outer([20, 70, 190, 250, 400, 460, 580], [0, 4, 7]).ravel(),
+            "value": [128, 2, 4] * 7,
+        },
+        "continuous?",
+    ),
+    "a tick from the first instant": (
+        {"onset": 15 * np.arange(40), "value": ["onset"] + ["x"] * 39},
+        "continuous?",
+    ),
+    "a few stretches of unequal length": (
+        {
+            "onset": np.cumsum([0, 3, 120, 2, 5, 45, 2, 8, 200, 1, 4, 6]),
+            "duration": [3, 120, 2, 5, 45, 2, 8, 200, 1, 4, 6, 3],
+            "value": mixed("abc", 12),
+        },
+        "blocks",
+    ),
+    "the same without durations": (
+        {"onset": np.cumsum([0, 3, 120, 2, 5, 45, 2, 8, 20, 1, 4, 6]), "value": mixed("abc", 12)},
+        "continuous?",
+    ),
+    "a scorer's notes": (
+        {"onset": by_chance(99, 5), "trial_type": mixed(["Arousal", "Obs", "Leg"], 99)},
+        "continuous?",
     ),
     "presses at will": ({"onset": by_chance(99, 2), "value": "x"}, "trials?"),
 }
@@ -325,3 +352,84 @@ def test_real_datasets_are_cut_at_every_row_by_the_usual_column(data, tmp_path, 
                 expected = [(2 * n, "window") for n in range(int(plan.opened.clock.duration / 2))]
             assert found == [(pytest.approx(onset), name) for onset, name in expected]
             assert not [notice for notice in plan.design.notices if notice.level == "warning"]
+
+
+def test_notes_on_sleep_are_no_trials_but_cues_during_it_are(infer):
+    assert (
+        infer({"onset": by_chance(99, 5), "value": mixed("ab", 99)}, "sleep")[0].kind
+        == "continuous"
+    )
+    assert infer({"onset": paced(99, 5), "value": mixed("ab", 99)}, "sleep")[0].kind == "trials"
+
+
+PICTURES = [f"face_{number % 30}.jpg" for number in range(120)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "described", "expected"),
+    [
+        ({"value": mixed("1234", 120), "condition": mixed("ab", 120)}, {}, "condition"),
+        ({"is_target": mixed("01", 120), "condition": [0] * 60 + [1] * 60}, {}, "condition"),
+        ({"value": mixed("12", 120), "stim_type": mixed("ab", 120)}, {}, "value"),
+        (
+            {"value": mixed("12", 120), "stim_type": mixed("ab", 120)},
+            {"stim_type": {"Levels": {"a": "Angry", "b": "Bored"}}},
+            "stim_type",
+        ),
+        ({"trial_type": PICTURES, "category": mixed("ab", 120)}, {}, "category"),
+        ({"trial_type": PICTURES[:4] * 30, "category": mixed("ab", 120)}, {}, "trial_type"),
+        (
+            {"trial_type": [f"trial{n // 3}" for n in range(120)], "value": [1, 2, 3] * 40},
+            {},
+            "value",
+        ),
+    ],
+)
+def test_the_authors_conditions_win_over_codes_files_and_counters(
+    infer, columns, described, expected
+):
+    assert infer({"onset": paced(120)} | columns, described=described)[0].column == expected
+
+
+def test_rows_that_count_the_trials_do_not_hide_the_conditions(infer):
+    names = [name for n in range(60) for name in (f"TRIAL {n}", "ab"[n % 2])]
+    design, warned, n_rows = infer({"onset": paced(120), "trial_type": names})
+    assert (design.column, warned, n_rows) == ("trial_type", False, 60)
+
+
+def test_each_acquisition_has_its_own_design(ds):
+    ds.add(stem="sub-01_task-x_acq-tms")
+    ds.add(stem="sub-01_task-x_acq-rest", events=False)
+    ds.command()
+    kinds = [ds.result(f"*acq-{name}").info["Design"]["Kind"] for name in ("tms", "rest")]
+    assert kinds == ["trials", "continuous"]
+    assert "was read as" not in ds.run(level="group")
+
+
+def test_runs_without_a_stated_duration_vote_in_the_unit_of_the_others(ds):
+    for run in (1, 2, 3):
+        events = tsv("onset duration value", [(1000 * t, 200, 1 + t % 2) for t in ONSETS])
+        ds.add(make_raw(sfreq=250), f"sub-01_task-x_run-{run}", events=events)
+    ds.run()
+    assert ds.result("*run-3").cut.onset.tolist() == ONSETS.tolist()
+
+
+def test_a_sessions_events_beside_one_part_are_not_cut_unasked(ds):
+    ds.add(events=events_table(np.arange(1.5, 200)))
+    out = ds.clean()
+    assert "past the end" in out.notices["fixed-length"]["message"]
+    assert out.notices["fixed-length"]["level"] == "warning"
+    assert ds.clean("--event-column", "trial_type").info["Design"]["Kind"] == "trials"
+
+
+def test_old_names_of_sites_are_placed(ds):
+    raw = make_raw(names=[*NAMES, "FT9", "FT10", "M1", "M2"], placed=True)
+    places = {ch["ch_name"]: ch["loc"][:3].copy() for ch in raw.info["chs"]}
+    ds.add(
+        raw.set_montage(None).rename_channels(
+            {"FT9": "EEG T1-REF", "FT10": "T2", "M1": "A1", "M2": "RM"}
+        )
+    )
+    found = [ch["loc"][:3] for ch in ds.clean().epochs.info["chs"]][-4:]
+    apart = np.linalg.norm(np.subtract(found, list(places.values())[-4:]), axis=1)
+    assert apart.max() < 0.03

@@ -24,7 +24,11 @@ _NO_CONDITION = re.compile(
     r"|num(ber)?$|index|count|\b(n|nr|no|idx|run|block|session|subject|order|channel|electrode)s?$"
     r"|^trials?$"
 )
-_LEAST_ROWS_OF_A_LEVEL = 3
+_THE_CONDITION = re.compile(
+    r"((trial|event|stim|stimulus|task|exp|experimental) )?cond(ition)?s?( name| label)?"
+)
+_FILE = re.compile(r"(?i)\.(jpe?g|png|bmp|gif|tiff?|wav|mp[34]|ogg|flac|avi|mov|mpe?g|webm)$")
+_LEAST_ROWS_OF_A_LEVEL, _MOST_FILES = 3, 20
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,24 @@ class _Column:
         runs = [run for run in runs if len(run) >= 5]
         return bool(runs) and sum(len(set(run)) for run in runs) > share * sum(map(len, runs))
 
+    def names_files(self) -> bool:
+        """A few pictures may each be a condition, but not dozens."""
+        levels = set(self.values)
+        return len(levels) > _MOST_FILES and sum(map(bool, map(_FILE.search, levels))) > 0.8 * len(
+            levels
+        )
+
+    def counts_trials(self) -> bool:
+        """As ``trial_1``, ``trial_1``, ``trial_2``: one stem, and a number that only rises."""
+        runs = [
+            [re.fullmatch(r"(\D*)(\d{1,9})", v) for v in run if v != MISSING] for run in self.runs
+        ]
+        matches = [match for run in runs for match in run]
+        if len(set(self.values)) <= _MOST_FILES or not all(matches) or self.has_levels:
+            return False
+        steps = [int(b[2]) - int(a[2]) for run in runs for a, b in pairwise(run) if a and b]
+        return len({m[1] for m in matches if m}) == 1 and all(step in (0, 1) for step in steps)
+
     def is_a_quantity(self) -> bool:
         """A measurement or a counter."""
         numbers = [to_number(value) for value in self.values]
@@ -82,7 +104,9 @@ class _Column:
         is_text = any(to_number(value) != to_number(value) for value in self.values[:100])
         interleaved = max(map(switch_rate, self.runs)) > 0.2
         by_name = 2 * bool(_OF_THE_EVENT.search(name)) + 3 * bool(_A_CLASS.search(name))
-        return by_name + self.has_levels + is_text + interleaved + 5 * self.filled
+        by_name += 3 * bool(_THE_CONDITION.fullmatch(name))
+        described = bool(self.description) + self.has_levels
+        return by_name + described + is_text + interleaved + 5 * self.filled
 
 
 def _columns(tables: list[EventTable], descriptions: dict[str, Any]) -> dict[str, _Column]:
@@ -107,7 +131,18 @@ def _fault(column: _Column | None) -> str | None:
     # trial_type is the authors' own statement, so it may have many rare levels.
     if column.differs_in_every_row(0.9 if column.name == "trial_type" else 0.6):
         return "differs in nearly every row"
-    return None
+    if column.names_files():
+        return "names the stimulus files"
+    return "counts the trials" if column.counts_trials() else None
+
+
+def _says_more(column: _Column, value: _Column) -> bool:
+    """Whether the authors' own words put a column before ``value``, which may be a bare code."""
+    name = words(column.name)
+    is_explained = column.has_levels and not value.has_levels and bool(_A_CLASS.search(name))
+    return column.filled >= 0.9 * value.filled and bool(
+        _THE_CONDITION.fullmatch(name) or is_explained
+    )
 
 
 def usual_column(tables: list[EventTable]) -> str | None:
@@ -137,7 +172,9 @@ def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> Cho
         if name != "trial_type" and not _fault(column) and not column.is_a_quantity()
     ]
     candidates = [column for column in telling if not _NO_CONDITION.search(words(column.name))]
-    best = value if value in candidates else max(candidates, key=_Column.promise, default=None)
+    if value and value in candidates:
+        candidates = [own for own in candidates if _says_more(own, value)] or [value]
+    best = max(candidates, key=_Column.promise, default=None)
     others = listing([column.name for column in telling if column is not best], 8)
     offer = "" if others == "none" else f" Other columns for --event-column: {others}."
     if best is None:
@@ -145,7 +182,8 @@ def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> Cho
         why = (
             f"{because}, and no other column tells conditions apart, so all events are one.{offer}"
         )
-        lost = "differs in nearly every row" in (_fault(trial_type), _fault(value))
+        faults = {_fault(trial_type), _fault(value)}
+        lost = bool(faults - {None, "is missing", "is the same in every row"})
         doubt = f"{why} To use its values all the same, name it with --event-column."
         return Choice(next(constant, None), why, doubt * lost)
     why = f"{because}; conditions come from {best.name}.{offer}"

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...errors import AppError
 from ...formats.tables import MISSING, read_table, to_number
 from ...formats.text import composed
-from ...notices import Notice, Notices, listing
+from ...notices import Notice, Notices, did_you_mean, listing
 from ..signal.timeline import Mark, is_artifact, is_mark
 from .marks import find_marks
 
@@ -27,6 +27,8 @@ class Event:
     duration: float
     condition: str
     columns: dict[str, str] = field(default_factory=dict)
+    source_name: str | None = None
+    """The dataset's name for the condition, if the study file has renamed it."""
 
     @property
     def sample(self) -> float:
@@ -54,22 +56,26 @@ class EventTable:
         return list(self.events[0].columns) if self.events else []
 
     def find_column(self, wanted: str) -> str | None:
-        """The column of that name, else one that differs only in letter case."""
-        alike = [name for name in self.columns if name.lower() == composed(wanted).lower()]
-        return composed(wanted) if composed(wanted) in alike else next(iter(alike), None)
+        """The column of that name, else one that differs only in letter case; else ``a/b``."""
+        if (column := _named(self.columns, wanted)) or "/" not in wanted:
+            return column
+        parts = [_named(self.columns, part) for part in wanted.split("/")]
+        return "/".join(filter(None, parts)) if all(parts) else None
 
     def labelled(self, wanted: str | None) -> "EventTable":
         """A copy whose conditions come from a column."""
         if wanted is None or not self.events:
             return self
         if (column := self.find_column(wanted)) is None:
-            others = listing(
-                [name for name in self.columns if name not in ("onset", "duration")], 30
-            )
-            raise AppError(
-                f"{self.name} has no column {wanted!r}. Give --event-column one of: {others}."
-            )
-        events = [replace(row, condition=as_condition(row.columns[column])) for row in self.events]
+            lacking = next(part for part in wanted.split("/") if not _named(self.columns, part))
+            raise _no_such_column(self.name, lacking, "--event-column", self.columns)
+        parts = [column] if column in self.columns else column.split("/")
+
+        def condition(row: Event) -> str:
+            tags = (as_condition(row.columns[part]) for part in parts)
+            return "/".join(tag for tag in tags if tag != MISSING) or MISSING
+
+        events = [replace(row, condition=condition(row)) for row in self.events]
         return replace(self, events=events, column=column)
 
     @property
@@ -83,13 +89,31 @@ class EventTable:
         return {event.condition for event in self.events} - {MISSING}
 
 
+def _named(columns: list[str], wanted: str) -> str | None:
+    alike = [name for name in columns if name.lower() == composed(wanted).lower()]
+    return composed(wanted) if composed(wanted) in alike else next(iter(alike), None)
+
+
+def _no_such_column(table: str, wanted: str, option: str, columns: list[str]) -> AppError:
+    others = [name for name in columns if name not in ("onset", "duration")]
+    return AppError(
+        f"{table} has no column {wanted!r}. {did_you_mean(wanted, others)}Give {option} one of: "
+        f"{listing(others, 30)}."
+    )
+
+
 def as_condition(text: str) -> str:
     """A code that a spreadsheet saved as 1.0 is the condition 1."""
     return text.partition(".")[0] if re.fullmatch(r"-?[0-9]+\.0", text) else text
 
 
 def read_events(
-    path: Path, wanted_column: str | None, asked: tuple[str, ...], *, eeglab: bool
+    path: Path,
+    wanted_column: str | None,
+    asked: tuple[str, ...],
+    *,
+    eeglab: bool,
+    onset_column: str | None = None,
 ) -> EventTable:
     """Read a table of events. A name that is ``asked`` for by the user is a condition."""
     notices = Notices()
@@ -97,6 +121,10 @@ def read_events(
     columns = {composed(name): list(map(composed, cells)) for name, cells in table.columns.items()}
     table = replace(table, columns=columns)
     onsets = table.numbers("onset")
+    if onset_column and len(table):
+        if (column := _named(list(columns), onset_column)) is None:
+            raise _no_such_column(str(path), onset_column, "--onset-column", list(columns))
+        onsets = table.numbers(column)
     durations = [d if (d := to_number(text)) >= 0 else math.nan for text in table.get("duration")]
     mark_names = find_marks(
         table, wanted_column, partial(is_named, patterns=asked), notices, eeglab=eeglab

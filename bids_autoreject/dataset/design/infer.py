@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...formats.tables import MISSING
@@ -15,8 +15,10 @@ from . import units
 from .columns import USUAL_COLUMNS, Choice, choose_column, usual_column
 from .events import EventTable, is_selected
 from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, Verdict, judge, lasting_rows
-from .sifting import sift_by_name, sift_frames
+from .length import Length, trial_length
+from .sifting import DETECTED, sift_by_name, sift_frames, words
 from .triggers import ANNOTATIONS, IN_FILE, TRIGGERS, events_in_file
+from .words import SLEEP, Wording
 
 TABLE = "events.tsv"
 _REST = re.compile(
@@ -47,6 +49,11 @@ class Design:
     is_as_in_first_release: bool = True
     """Whether the conditions do too."""
     notices: tuple[Notice, ...] = ()
+    onsets_are_settled: bool = False
+    """Whether the options or the file's markers say which column places the events."""
+    wording: Wording = Wording()
+    length: Length | None = None
+    """For trials: how long they should be."""
 
     @property
     def is_inferred(self) -> bool:
@@ -71,6 +78,13 @@ class Witness:
     clock: Clock | None
     opened: Opened | None = None
     stored: bool = False
+    sidecar: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def sfreq(self) -> float | None:
+        """The sidecar may give the rate, though not the length."""
+        rate = self.clock.sfreq if self.clock else self.sidecar.get("SamplingFrequency")
+        return rate if isinstance(rate, int | float) and 0 < rate < 1e9 else None
 
 
 def is_rest(task: str) -> bool:
@@ -79,6 +93,9 @@ def is_rest(task: str) -> bool:
 
 
 def _read_onsets(witnesses: Sequence[Witness], settings: Settings) -> units.Reading:
+    if (column := settings.onset_column) and column.lower() != "onset":
+        unit = settings.onset_unit or ("samples" if "sample" in column.lower() else units.SECONDS)
+        return units.Reading(units.OF_A_COLUMN.get(unit, unit))
     if settings.onset_unit:
         return units.Reading(settings.onset_unit)
     timed = [w for w in witnesses if w.clock and w.table.events]
@@ -128,6 +145,8 @@ def verdict_on(design: Design, table: EventTable, clock: Clock | None, task: str
         rest=is_rest(task),
         named=bool(design.column) or not worded,
         in_file=design.source != TABLE,
+        scored=bool(SLEEP.search(words(task)))
+        or Counter(gone.values())[DETECTED] > len(table.events) / 4,
     )
     if gone and not rows.events and not is_rest(task):
         return replace(verdict, why=f"its events are {Counter(gone.values()).most_common(1)[0][0]}")
@@ -147,11 +166,32 @@ def _coverage(design: Design, table: EventTable, clock: Clock | None) -> float:
     return sum(duration for _, duration in spans) / end
 
 
-def _in_seconds(witness: Witness, unit: str | None) -> EventTable:
-    if witness.clock is None or unit is None:
+def _in_seconds(witness: Witness, unit: str | None, usual_rate: float | None) -> EventTable:
+    if unit is None or (sfreq := witness.sfreq or usual_rate) is None:
         return witness.table
     first_samp = witness.opened.first_samp if witness.opened else 0
-    return units.in_seconds(witness.table, unit, witness.clock.sfreq, first_samp)
+    return units.in_seconds(witness.table, unit, sfreq, first_samp)
+
+
+def _is_a_part(run: _Run) -> bool:
+    """Whether the recording ends early in its table's events, as a part of a session does."""
+    table, clock = run
+    inside = sum(row.onset < clock.duration for row in table.events) if clock else len(table.events)
+    return 0 < inside <= len(table.events) / 3
+
+
+def _wording(task: str, witnesses: Sequence[Witness], design: Design) -> Wording:
+    about = [w.sidecar.get(key) for w in witnesses[:1] for key in ("TaskName", "TaskDescription")]
+    names, levels = set[str](), dict[str, Any]()
+    for witness in witnesses:
+        if design.column and witness.table.find_column(design.column):
+            names |= witness.table.labelled(design.column).conditions
+            described = witness.descriptions.get(design.column)
+            own = described.get("Levels") if isinstance(described, dict) else None
+            levels |= own if isinstance(own, dict) else {}
+    return Wording.of(
+        [task, *about], [*sorted(names), *(levels.get(name) for name in sorted(names))]
+    )
 
 
 def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> Verdict:
@@ -159,7 +199,10 @@ def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -
     if not runs:  # none has the column that was asked for, and each is refused for that
         return Verdict(TRIALS, _ASKED)
     verdict = _vote([verdict_on(design, table, clock, task) for table, clock in runs])
-    has_window = any(getattr(settings, name) != DEFAULTS[name] for name in ("tmin", "tmax"))
+    has_window = settings.tmin != DEFAULTS["tmin"] or settings.tmax not in (
+        DEFAULTS["tmax"],
+        "auto",
+    )
     if verdict.kind == BLOCKS and has_window and not is_rest(task) and design.source == TABLE:
         return Verdict(TRIALS, _ASKED_BY_WINDOW)
     return verdict
@@ -189,8 +232,9 @@ def _from_source(
     descriptions = {k: v for w in reversed(witnesses) for k, v in w.descriptions.items()}
     choice = asked or choose_column([sift_by_name(table)[0] for table in tables], descriptions)
     design = Design(TRIALS, _ASKED, source, choice.column, reading.unit, sifted=not asked)
+    usual_rate = next(filter(None, (witness.sfreq for witness in witnesses)), None)
     runs = [
-        (_in_seconds(witness, reading.unit), witness.clock)
+        (_in_seconds(witness, reading.unit, usual_rate), witness.clock)
         for witness in witnesses
         if choice.column is None or witness.table.find_column(choice.column)
     ]
@@ -205,6 +249,11 @@ def _from_source(
         verdict = Verdict(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
     else:
         verdict = _inferred(design, runs, task, settings)
+        is_measured = source == TABLE and any(witness.opened for witness in witnesses)
+        timed = [run for run in runs if run[1]]
+        if is_measured and not reading.why and timed and all(map(_is_a_part, timed)):
+            why = "most of its events lie past the end, as a session's do beside one of its parts"
+            verdict = Verdict(CONTINUOUS, why, doubtful=True)
         if verdict.kind == BLOCKS:
             # Blocks of one kind mean something only beside the rest of the run, and rest is all
             # of it.
@@ -213,7 +262,26 @@ def _from_source(
             design = replace(design, fills_gaps=covered < enough)
     column_matters = source == TABLE and verdict.kind != CONTINUOUS
     notices = _evidence(reading, choice if column_matters else None)
-    return replace(design, kind=verdict.kind, why=verdict.why, notices=notices), verdict.doubtful
+    design = replace(
+        design,
+        kind=verdict.kind,
+        why=verdict.why,
+        notices=notices,
+        onsets_are_settled=bool(settings.onset_column or settings.onset_unit or reading.why),
+        wording=_wording(task, witnesses, design),
+    )
+    if verdict.kind == TRIALS:
+        rows = (design.rows(table)[0].events for table, _ in runs)
+        trials = [
+            [
+                r
+                for r in own
+                if r.condition != MISSING and is_selected(r.condition, settings.conditions)
+            ]
+            for own in rows
+        ]
+        design = replace(design, length=trial_length(trials, design.wording))
+    return design, verdict.doubtful
 
 
 def _announcement(design: Design, *, doubtful: bool) -> Notice:
@@ -248,15 +316,16 @@ def _compared_with_first_release(design: Design, task: str, tables: list[EventTa
 
 def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) -> Design:
     """Try the tables, then the first file's annotations, then its trigger channels."""
+    wording = _wording(task, witnesses, Design(CONTINUOUS, ""))
     if settings.fixed_length and not (settings.conditions or settings.event_column):
         timed = _read_onsets(witnesses, settings)
-        return Design(CONTINUOUS, _ASKED, onset_unit=timed.unit or units.SECONDS)
+        return Design(CONTINUOUS, _ASKED, onset_unit=timed.unit or units.SECONDS, wording=wording)
     with_rows = [witness for witness in witnesses if witness.table.events]
     first = next((witness for witness in witnesses if witness.opened), None)
     if first and first.stored and not with_rows:
-        return Design(STORED, "the file holds epochs")
+        return Design(STORED, "the file holds epochs", wording=wording)
     why = "the task is rest" if is_rest(task) else "the task has no events"
-    design, doubtful = Design(CONTINUOUS, why), False
+    design, doubtful = Design(CONTINUOUS, why, wording=wording), False
     if with_rows:
         design, doubtful = _from_source(task, TABLE, with_rows, settings)
     for source in IN_FILE:

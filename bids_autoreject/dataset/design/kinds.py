@@ -15,7 +15,8 @@ _FEW, _LEAST_IN_REST = 10, 20
 _SPARSE_SECONDS, _RARE_SECONDS = 20.0, 30.0
 _MOST_PER_SECOND = 22
 _STEADY = 0.65
-_LEAST_TICKS = 60
+_LEAST_TICKS, _LEAST_TICKS_FROM_ZERO = 60, 20
+_PROBE_SECONDS, _MOST_ROWS_OF_A_PROBE = 45.0, 5
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,35 @@ def _spans_the_run(rows: list[Event], length: float | None) -> bool:
     return from_the_start and to_the_end and is_periodic(rows, 1)
 
 
+def _one_recurring(rows: list[Event]) -> list[Event]:
+    """The rows, if they are all of one name but for a stray or two."""
+    commonest = max(grouped(rows).values(), key=len)
+    return commonest if len(rows) - len(commonest) <= min(2, 0.1 * len(rows)) else []
+
+
+def _are_probes(rows: list[Event]) -> bool:
+    """A question and its answers, now and then: small groups of rows, about a minute apart."""
+    between = gaps(rows)
+    pauses = between[between > _SPARSE_SECONDS]
+    return bool(
+        len(pauses) >= 3
+        and np.median(pauses) >= _PROBE_SECONDS
+        and 1.5 <= (len(between) + 1) / (len(pauses) + 1) <= _MOST_ROWS_OF_A_PROBE
+    )
+
+
+def _are_stretches(rows: list[Event], lasting: list[Event]) -> bool:
+    """A few rows that follow on each other, of which some happen to be brief."""
+    durations = np.array([row.duration for row in rows if row.duration > 0])
+    return bool(
+        len(durations) == len(rows) < 3 * _FEW
+        and len(lasting) >= 2
+        and durations.max() > 10 * durations.min()
+        and durations.sum() > 0.7 * gaps(rows).sum()
+        and not _is_steady(rows)
+    )
+
+
 def _in_rest(rows: list[Event]) -> Verdict:
     """Only conditions that are mixed as an experiment mixes them outweigh the task's name."""
     labels = [row.condition for row in sorted(rows, key=lambda row: row.onset)]
@@ -94,6 +124,15 @@ def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: b
     if n_onsets / span > _MOST_PER_SECOND:
         return Verdict(CONTINUOUS, f"its events come {n_onsets / span:.0f} times a second", True)
     steady = _is_steady(rows)
+    if _are_probes(rows):
+        # At a fixed pace they may as well be slow trials, each with its response.
+        pauses = gaps(rows)[gaps(rows) > _SPARSE_SECONDS]
+        kind = CONTINUOUS if pauses.std() > 0.2 * pauses.mean() else TRIALS
+        return Verdict(
+            kind, f"its events come in small groups, about {np.median(pauses):.0f} s apart", True
+        )
+    if n_onsets < 2 * _FEW and not steady and gaps(rows).max() > 10 * gap > _BLOCK_SECONDS:
+        return Verdict(CONTINUOUS, "its few events begin stretches of very unequal length", True)
     if not (repeated and named) and (in_file or not steady):
         return Verdict(
             CONTINUOUS,
@@ -104,9 +143,12 @@ def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: b
         return Verdict(CONTINUOUS, "its events are sparse and irregular, as notes are", True)
     if not steady and len({row.duration for row in rows if row.duration > 0}) > _FEW:
         return Verdict(CONTINUOUS, "its events come and last by chance, as a detector's do", True)
-    if len(sizes) == 1 and is_periodic(rows):
+    if _one_recurring(rows) and is_periodic(rows):
         # A file also holds what no author chose to list, so there the pace alone is enough.
         ticks = len(rows) >= _LEAST_TICKS and (in_file or _spans_the_run(rows, length))
+        # No stimulus comes at the very instant at which the recording begins.
+        starts_with_it = min(row.onset for row in rows) == 0 and _spans_the_run(rows, length)
+        ticks = ticks or (starts_with_it and len(rows) >= _LEAST_TICKS_FROM_ZERO)
         why = f"one event recurs every {gap:.3g} s, " + (
             "as a clock's tick does" if ticks else "as a stimulus may"
         )
@@ -119,9 +161,19 @@ def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: b
 
 
 def judge(
-    rows: list[Event], length: float | None, *, rest: bool, named: bool, in_file: bool
+    rows: list[Event],
+    length: float | None,
+    *,
+    rest: bool,
+    named: bool,
+    in_file: bool,
+    scored: bool = False,
 ) -> Verdict:
-    """Judge one run of ``length`` seconds. Its rows are not ``named`` if each has its own words."""
+    """Judge one run of ``length`` seconds.
+
+    Its rows are not ``named`` if each has its own words. A ``scored`` run is one that people go
+    through and write notes on, such as a night of sleep.
+    """
     rows = [row for own in grouped(rows).values() for row in own if np.isfinite(row.onset)]
     # One name at a slow pace, with no durations, is no sign of stages.
     may_last = len(grouped(rows)) > 1 or any(row.duration > 1 for row in rows)
@@ -129,9 +181,12 @@ def judge(
     numbers = {row.number for row in lasting}
     if brief := [row for row in rows if row.number not in numbers]:
         verdict = _in_rest(brief) if rest else _moments(brief, length, named=named, in_file=in_file)
+        if scored and verdict.kind == TRIALS and steadiness(brief) < _STEADY:
+            verdict = Verdict(CONTINUOUS, "its events come by chance, as a scorer's notes do", True)
     else:
         verdict = Verdict(CONTINUOUS, "the task is rest" if rest else "the task has no events")
-    if not lasting or (verdict.kind == TRIALS and len(brief) > len(lasting)):
+    are_trials = verdict.kind == TRIALS and len(brief) > len(lasting)
+    if not lasting or (are_trials and not _are_stretches(rows, lasting)):
         return verdict
     typical = np.median([row.duration for row in lasting])
     return Verdict(BLOCKS, f"its rows last about {typical:.3g} s")

@@ -97,7 +97,8 @@ def find_marks(
     naming = [
         cells
         for name, cells in table.columns.items()
-        if is_naming(name) or name.lower() == (column or "").lower()
+        if is_naming(name)
+        or name.lower() in ((column or "").lower(), *(column or "").lower().split("/"))
     ]
     conditions: dict[str, bool] = {}
     for cells in (cells for cells in naming if any(map(is_mark, set(cells)))):

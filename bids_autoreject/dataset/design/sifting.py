@@ -29,7 +29,8 @@ _DETECTED = re.compile(
 _CHANNEL_COLUMN = re.compile(r"(channel|electrode)s?(_names?|_involved.*)?", re.IGNORECASE)
 _RARE, _PAUSE_SECONDS = 2, 30
 _FRAME_SECONDS, _LEAST_FRAMES = 0.045, 50
-_STEADY = 0.8
+_STEADY, _LEAST_COUNTED = 0.8, 15
+DETECTED = "what a detector or a rater found"
 
 
 def words(name: str) -> str:
@@ -67,7 +68,7 @@ def _what_a_name_is(name: str, rows: list[Event], apart: set[int], *, steady: bo
     if _START_OR_STOP.search(plain) and stray:
         return "starts and stops"
     if _DETECTED.search(plain) and not steady:
-        return "what a detector or a rater found"
+        return DETECTED
     return None
 
 
@@ -80,6 +81,22 @@ def _on_single_channels(table: EventTable) -> list[Event]:
         if len(channels) > 1 and steadiness(rows) < _STEADY:
             return rows
     return []
+
+
+def _counters(groups: dict[str, list[Event]]) -> list[Event]:
+    """Rows such as ``trial 1``, ``trial 2``, whose number only rises, if there are others too."""
+    families: dict[str, list[tuple[float, int, Event]]] = {}
+    for name, rows in groups.items():
+        if len(rows) == 1 and (match := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name)):
+            families.setdefault(match[1] + match[3], []).append(
+                (rows[0].onset, int(match[2]), rows[0])
+            )
+    found = []
+    for members in families.values():
+        numbers = [number for _, number, _ in sorted(members, key=lambda member: member[0])]
+        if len(numbers) >= _LEAST_COUNTED and np.mean(np.diff(numbers) == 1) > _STEADY:
+            found += [row for *_, row in members]
+    return found if sum(map(len, groups.values())) >= 1.5 * len(found) else []
 
 
 def _without(table: EventTable, gone: dict[int, str]) -> tuple[EventTable, dict[int, str]]:
@@ -96,6 +113,8 @@ def sift_by_name(table: EventTable) -> tuple[EventTable, dict[int, str]]:
         for name, rows in grouped(table.events, column).items():
             if what := _what_a_name_is(name, rows, apart, steady=steady):
                 gone |= dict.fromkeys((row.number for row in rows), what)
+        counters = _counters(grouped(table.events, column))
+        gone |= dict.fromkeys((row.number for row in counters), "counters of the trials")
     return _without(table, gone)
 
 

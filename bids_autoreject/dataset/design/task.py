@@ -20,6 +20,7 @@ from ..signal.opened import Opened, reading
 from ..signal.timeline import Clock
 from .events import EventTable, read_events
 from .infer import TABLE, Design, Witness, infer_design
+from .kinds import CONTINUOUS
 from .stored import find_stored
 from .triggers import events_in_file
 
@@ -28,13 +29,21 @@ _SEARCHED_FOR_TABLES = 10
 _SEARCHED_AFTER_THE_FIRST = 50
 _FILES_TRIED = 3
 
+_Key = tuple[str, str, str | None]
+
+
+def _key(recording: Recording) -> _Key:
+    """What has one design. Two acquisitions of a task may be quite different experiments."""
+    return recording.task, recording.datatype, recording.entities.get("acq")
+
 
 class Designs:
     """The designs of a dataset's tasks, and the events of their runs. Each is read once."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._designs: dict[tuple[str, str], Design] = {}
+        self._designs: dict[_Key, Design] = {}
+        self._examples: dict[_Key, tuple[Participant, Recording]] = {}
         self._tables: dict[tuple[Path, str], EventTable | AppError] = {}
         self._conditions: dict[tuple[str, str, str], list[str]] = {}
 
@@ -50,7 +59,11 @@ class Designs:
             eeglab = recording.name.extension == ".set"
             try:
                 self._tables[key] = read_events(
-                    path, settings.event_column, settings.conditions, eeglab=eeglab
+                    path,
+                    settings.event_column,
+                    settings.conditions,
+                    eeglab=eeglab,
+                    onset_column=settings.onset_column,
                 )
             except AppError as error:
                 self._tables[key] = error
@@ -76,23 +89,32 @@ class Designs:
         """Those of the task in all of a participant's runs, in the order of their codes."""
         key = participant.label, recording.task, recording.datatype
         if key not in self._conditions:
-            design, found = self.of(participant, recording), set[str]()
-            for other in participant.recordings:
-                if other.task == recording.task:
-                    with suppress(AppError):  # that run fails with this error when its turn comes
+            found = set[str]()
+            for other in (r for r in participant.recordings if r.task == recording.task):
+                with suppress(AppError):  # that run fails with this error when its turn comes
+                    same_type = other.datatype == recording.datatype
+                    design = self.of(participant, other if same_type else recording)
+                    if design.kind != CONTINUOUS or _key(other) == _key(recording):
                         found |= design.rows(self.events(participant, other))[0].conditions
             self._conditions[key] = sorted(found, key=lambda name: (natural(name), name))
         return self._conditions[key]
 
     def of(self, participant: Participant, recording: Recording) -> Design:
         """The design of a run's task."""
-        key = recording.task, recording.datatype
+        key = _key(recording)
         if key not in self._designs:
             witnesses = self._witnesses(key, (participant, recording))
             settings = self._settings.for_task(recording.task)
             with reading(recording.root):
                 self._designs[key] = infer_design(recording.task, witnesses, settings)
         return self._designs[key]
+
+    def example(
+        self, participant: Participant, recording: Recording
+    ) -> tuple[Participant, Recording]:
+        """The run that was opened for this run's design: the same whoever is being processed."""
+        self.of(participant, recording)
+        return self._examples.get(_key(recording), (participant, recording))
 
     def _header(self, participant: Participant, recording: Recording) -> Header:
         settings = self._settings.for_task(recording.task)
@@ -102,7 +124,7 @@ class Designs:
     def _labels(self) -> list[str]:
         return participant_labels(self._settings.bids_dir)
 
-    def _performers(self, key: tuple[str, str]) -> Iterator[tuple[Participant, list[Recording]]]:
+    def _performers(self, key: _Key) -> Iterator[tuple[Participant, list[Recording]]]:
         """Those who have the task, in order, with their first runs of it."""
         first = None
         for position, label in enumerate(self._labels):
@@ -110,12 +132,12 @@ class Designs:
                 return
             participant = Participant(self._settings.bids_dir, label)
             with suppress(OSError):
-                if runs := [r for r in participant.recordings if (r.task, r.datatype) == key]:
+                if runs := [r for r in participant.recordings if _key(r) == key]:
                     first = position if first is None else first
                     yield participant, runs
 
     def _by_sidecars(self, participant: Participant, recording: Recording) -> Witness:
-        table, descriptions, clock = EventTable(), {}, None
+        table, descriptions, clock, sidecar = EventTable(), {}, None, {}
         with suppress(AppError, OSError):  # a run's faults are reported when its turn comes
             table = self.table(participant, recording)
             sidecar = participant.metadata(recording, Notices())
@@ -125,9 +147,9 @@ class Designs:
             ):
                 clock = Clock(rate, max(round(rate * seconds), 1))  # type: ignore[arg-type,operator]
             descriptions = participant.metadata(recording, Notices(), "events")
-        return Witness(table, descriptions, clock)
+        return Witness(table, descriptions, clock, sidecar=sidecar)
 
-    def _witnesses(self, key: tuple[str, str], own: tuple[Participant, Recording]) -> list[Witness]:
+    def _witnesses(self, key: _Key, own: tuple[Participant, Recording]) -> list[Witness]:
         """The runs with events of the first participants who have any; one of them is opened."""
         with_rows, without, n_with_rows = [], [], 0
         for position, (participant, runs) in enumerate(self._performers(key), 1):
@@ -150,5 +172,6 @@ class Designs:
                 witness = replace(witness, clock=opened.clock, opened=opened, stored=stored)
                 at = index if index < min(len(consulted), _FILES_TRIED) else len(witnesses)
                 witnesses[at : at + 1] = [witness]
+                self._examples[key] = participant, recording
                 break
         return witnesses

@@ -14,6 +14,9 @@ FROM_ACQUISITION = "seconds from the start of acquisition"
 SAMPLE_COLUMN = "the sample column"
 _THOUSANDS, _KILOSECONDS = "thousands of samples", "thousands of seconds"
 _NAMES = {"ms": "milliseconds"}
+OF_A_COLUMN = {"ms": "milliseconds in another column", "samples": "samples in another column"}
+"""The units of ``--onset-column``, which the durations do not share."""
+_LEAST_OFFSET_SECONDS = 0.15
 _NEARLY_ALL = 0.9
 _LEAST_REACH = 0.1
 _LEAST_GAP_SECONDS = 0.02
@@ -37,6 +40,7 @@ def _scale(unit: str, sfreq: float) -> float:
 def _seconds(row: Event, unit: str, sfreq: float, first_samp: int) -> float:
     if unit == SAMPLE_COLUMN:
         return row.sample / sfreq
+    unit = next((plain for plain, name in OF_A_COLUMN.items() if name == unit), unit)
     return row.onset * _scale(unit, sfreq) - first_samp / sfreq * (unit == FROM_ACQUISITION)
 
 
@@ -115,6 +119,20 @@ def _by_length(readings: dict[str, Floats], length: float, declared: str | None)
     )
 
 
+def clock_offset(rows: list[Event], sfreq: float, first_samp: int) -> float | None:
+    """The seconds by which ``sample`` is always later than ``onset``, if nothing explains them.
+
+    A screen's delay is shorter, and the start of acquisition is known.
+    """
+    apart = np.array([row.sample / sfreq - row.onset for row in rows])
+    if len(apart := apart[np.isfinite(apart)]) < 2:
+        return None
+    offset, spread = float(np.median(apart)), float(np.ptp(np.quantile(apart, [0.05, 0.95])))
+    unexplained = min(abs(offset), abs(abs(offset) - first_samp / sfreq))
+    is_steady = spread < max(0.05 * abs(offset), 2 / sfreq)
+    return offset if is_steady and unexplained > _LEAST_OFFSET_SECONDS else None
+
+
 def read_onsets(
     table: EventTable,
     clock: Clock,
@@ -143,9 +161,10 @@ def read_onsets(
     inside = {u: float(((t >= -1) & (t <= clock.duration + 1)).mean()) for u, t in readings.items()}
     last, last_sample = (readings.get(u, np.zeros(1)).max() for u in (SECONDS, SAMPLE_COLUMN))
     shift_fits = inside.get(FROM_ACQUISITION, 0) >= max(inside[SECONDS], _NEARLY_ALL)
-    squeezed = 1.5 * last < last_sample <= clock.duration
+    squeezed = bool(1.5 * last < last_sample <= clock.duration)
+    is_offset = clock_offset(rows, clock.sfreq, first_samp) is not None
     unit = _by_markers(readings, annotations, clock.sfreq)
-    if unit is None and (inside[SECONDS] < _NEARLY_ALL or shift_fits or squeezed):
+    if unit is None and (inside[SECONDS] < _NEARLY_ALL or shift_fits or squeezed or is_offset):
         unit = _by_markers(readings, triggers(), clock.sfreq)
     if unit:
         return Reading(unit, "That lays the rows on the recording's own markers")
@@ -163,9 +182,9 @@ def read_onsets(
         )
     doubt = (
         "The onsets and the sample column are on different clocks, and both fit the recording. The "
-        "onsets were used; check them, and confirm with --onset-unit s."
+        "onsets were used. Check them, and give --onset-column onset or --onset-column sample."
     )
-    return Reading(doubt=doubt * bool(squeezed))
+    return Reading(doubt=doubt * (squeezed and not is_offset))
 
 
 def explain(reading: Reading) -> str:

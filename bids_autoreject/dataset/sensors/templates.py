@@ -21,6 +21,28 @@ _NUMBERED = (
     *("GSN-HydroCel-64_1.0", "GSN-HydroCel-65_1.0"),
 )
 _WHOLE_NET = 0.95
+# Older and clinical names, with the nearest site of the 10-5 system.
+_OLD_SITES = {
+    "t1": "ft9",
+    "t2": "ft10",
+    "cb1": "i1",
+    "cb2": "i2",
+    "in": "iz",
+    "t3": "t7",
+    "t4": "t8",
+    "t5": "p7",
+    "t6": "p8",
+    "a1": "m1",
+    "a2": "m2",
+    "m1": "tp9",
+    "m2": "tp10",
+    "lm": "m1",
+    "rm": "m2",
+    "lmas": "m1",
+    "rmas": "m2",
+    "lmast": "m1",
+    "rmast": "m2",
+}
 _EARS = {"a1", "a2", "m1", "m2"}
 
 
@@ -65,7 +87,11 @@ def _sites(names: Sequence[str]) -> dict[str, str]:
 def look_up(names: Sequence[str], montage: str) -> dict[str, Floats]:
     """The positions of those channels that the montage knows."""
     known = template(montage)
-    return {name: known[site] for name, site in _sites(names).items() if site in known}
+    sites = {
+        name: site if site in known else _OLD_SITES.get(site)
+        for name, site in _sites(names).items()
+    }
+    return {name: known[site] for name, site in sites.items() if site in known}
 
 
 def standard_sites(names: Sequence[str]) -> dict[str, Floats]:

@@ -1,0 +1,42 @@
+"""The study file's ``rename``: new names for conditions, which may pool several."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from ...errors import AppError, Exit
+from ...formats.tables import MISSING
+from ...formats.text import composed
+from .events import Event
+
+Rename = Mapping[str, tuple[str, ...]]
+"""By new name: the source's names, or globs."""
+
+
+def matches(condition: str, pattern: str) -> bool:
+    """A name may hold brackets of its own, so it is first taken as it stands."""
+    pattern = composed(pattern)
+    return condition != MISSING and (condition == pattern or fnmatchcase(condition, pattern))
+
+
+def new_names(conditions: Iterable[str], rename: Rename) -> dict[str, str]:
+    """The new name of each condition that has one."""
+    found: dict[str, str] = {}
+    for condition in dict.fromkeys(conditions):
+        names = [new for new, own in rename.items() if any(matches(condition, p) for p in own)]
+        if len(names) > 1:
+            raise AppError(
+                f"The study file renames {condition} to both {names[0]} and {names[1]}. Narrow one "
+                "of their patterns.",
+                Exit.USAGE,
+            )
+        if names:
+            found[condition] = composed(names[0])
+    return found
+
+
+def renamed(event: Event, names: Mapping[str, str]) -> Event:
+    """Under its new name, if it has one."""
+    return replace(
+        event, condition=names.get(event.condition, event.condition), source_name=event.condition
+    )

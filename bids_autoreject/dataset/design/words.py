@@ -1,0 +1,58 @@
+"""What a task's names and descriptions say of the kind of experiment that it is."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .sifting import words
+
+
+def _any_of(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})")
+
+
+SLEEP = _any_of(r"a?sleep|nap\b|night|overnight|psg\b|polysomno|n?rem\b")
+CLINICAL = _any_of(
+    r"seizure|(inter|pre)? ?ictal|epilep|clinical|coma\b|ana?esthe|sedation|icu\b|neonat"
+)
+EYES_CLOSED = _any_of(r"(rest(ing)? ?)?(eyes? ?closed|closed ?eyes?|ec\b)")
+EYES_OPEN = _any_of(r"(rest(ing)? ?)?(eyes? ?open|open ?eyes?|eo\b)")
+STEADY_STATE = _any_of(r"ss[vas]e[pf]|assr|steady ?state|flicker|frequency ?tagg|\d+ ?hz\b")
+# The effect is a change of power that lasts for seconds.
+IN_POWER = _any_of(
+    r"imager|imagin|motor|motion|movement|grasp|reach(ing)?\b|gait|walk|smr|erds?\b|"
+    r"(visual ?)?working ?memory|retention|sternberg|arithmetic|heel ?strike"
+)
+# The response is over within a second, however long the wait for the next trial.
+BRIEF = _any_of(
+    r"odd ?ball|p ?3(00|[ab])?\b|n ?(170|400|2 ?pc)\b|mmn|mismatch|erps?\b|evoked|[va]eps?\b|"
+    r"flanker|go ?no ?go|stroop|rsvp|gambling|reinforcement|reward"
+)
+# The response comes within milliseconds, and lies far above 40 Hz.
+QUICK = _any_of(
+    r"s?seps?\b|abr\b|brain ?stem|(median|tibial) ?nerve|tms|ccep|spes|electrical ?stim"
+)
+RESPONSE = _any_of(r"resp|button|key ?press|press|click|answer")
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A task's words: its own name and description, and those of its conditions."""
+
+    of_task: str = ""
+    of_conditions: str = ""
+
+    @classmethod
+    def of(cls, task: Iterable[object], conditions: Iterable[object]) -> "Wording":
+        """From any texts. What is no text is left out."""
+        own = (
+            " | ".join(words(t) for t in texts if isinstance(t, str))
+            for texts in (task, conditions)
+        )
+        return cls(*own)
+
+    def find(self, kind: re.Pattern[str], *, in_conditions: bool = True) -> str | None:
+        """The first such word, in full."""
+        text = f"{self.of_task} | {self.of_conditions * in_conditions}"
+        match = kind.search(text)
+        return match[0] + re.split(r"\W", text[match.end() :], maxsplit=1)[0] if match else None
