@@ -29,6 +29,15 @@ def _positions(info: mne.Info, picks: Ints, kind: str) -> Floats:
     return positions
 
 
+def can_show_the_eyes(info: mne.Info) -> bool:
+    """Whether there is an EOG, or a type with sensors near the eyes, as far as a header shows."""
+    for kind in ("eeg", *geometry.MEG_TYPES):
+        picks = np.flatnonzero(np.equal(info.get_channel_types(), kind))
+        if len(picks) and Sensors(kind, picks, _positions(info, picks, kind)).can_see_the_eyes:
+            return True
+    return bool(len(mne.pick_types(info, eog=True)))
+
+
 @dataclass(frozen=True)
 class PooledSignal:
     """Runs that have the same sensors and rate."""

@@ -3,17 +3,21 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..errors import AppError, Exit, describe
 from ..formats.names import natural
 from ..notices import Notice, listing
+from ..options.settings import Settings
 from ..pipeline import load
 from ..pipeline.attempts import each
 from ..pipeline.forecast import forecast
 from .memory import memory_budget, memory_needed, too_large
 from .progress import printable
+from .resolving import Reasons
+from .study_file import study_file
 from .survey import Survey
 
 _SAID_IN_FACTS = ("positions", "fixed-length", "already-epoched")
@@ -55,6 +59,8 @@ class _Summary:
     runs: set[str] = field(default_factory=set)
     facts: dict[str, Counter[str]] = field(default_factory=dict)
     conditions: Counter[str] = field(default_factory=Counter)
+    unrenamed: Counter[str] = field(default_factory=Counter)
+    """The trials of the conditions that still have the source's name."""
     selected: int = 0
     marked: Counter[str] = field(default_factory=Counter)
     notices: Counter[Notice] = field(default_factory=Counter)
@@ -69,6 +75,8 @@ class _Summary:
         for heading, text in _facts(plan).items():
             self.facts.setdefault(heading, Counter())[text] += 1
         self.conditions.update(trial.event.condition for trial in plan.cut)
+        events = (trial.event for trial in plan.cut)
+        self.unrenamed.update(e.condition for e in events if e.source_name in (None, e.condition))
         self.selected += len(plan.trials)
         self.marked.update(plan.info["bads"])
         self.notices.update([*plan.notices, *notices])
@@ -169,20 +177,40 @@ def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> Non
         print(printable(label), *own[label].lines(everything=True), sep="\n")
 
 
-def dry_run(surveys: list[Survey]) -> Exit:
+def _write_study_file(
+    path: Path, settings: Settings, reasons: Reasons, tasks: dict[tuple[str, str], _Summary]
+) -> None:
+    designs, counts = dict[str, str](), dict[str, Counter[str]]()
+    for (task, _), summary in tasks.items():
+        counts[task] = counts.get(task, Counter()) + summary.unrenamed
+        if summary.facts:
+            (cut, _), (why, _) = (summary.facts[n].most_common(1)[0] for n in ("design", "why"))
+            line = f"{len(summary.runs)} run(s). Cut into {cut}, because {why}."
+            designs[task] = f"{designs.get(task, '')}{printable(line)}\n"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(study_file(settings, reasons, designs, counts), "utf-8")
+    print(printable(f"Wrote {path}. Edit it, and run with --config."))
+
+
+def dry_run(surveys: list[Survey], reasons: Reasons) -> Exit:
     """Print a summary of each task; the exit code says whether any run would fail."""
-    tasks: dict[str, _Summary] = {}
+    tasks: dict[tuple[str, str], _Summary] = {}
     for survey in surveys:
         for pool in survey.pools():
             first = next(iter(pool.values()))
-            _rehearse(
-                survey, pool, tasks.setdefault(f"task-{first.task} ({first.datatype})", _Summary())
-            )
-    for title in sorted(tasks, key=natural):
-        task = tasks[title]
+            _rehearse(survey, pool, tasks.setdefault((first.task, first.datatype), _Summary()))
+    for name, datatype in sorted(tasks, key=lambda key: natural(" ".join(key))):
+        task = tasks[name, datatype]
         people = {label.partition("_")[0] for label in task.runs}
-        heading = f"{title}: {len(task.runs)} run(s) of {len(people)} participant(s)"
-        print(printable(heading), *task.lines(everything=False), "", sep="\n")
+        heading = (
+            f"task-{name} ({datatype}): {len(task.runs)} run(s) of {len(people)} participant(s)"
+        )
+        chosen = [
+            printable(f"  {'chosen:':12}{c.as_option}, because {c.why}") for c in reasons[name]
+        ]
+        print(printable(heading), *task.lines(everything=False), *chosen, "", sep="\n")
+    if path := surveys[0].settings.write_config:
+        _write_study_file(path, surveys[0].settings, reasons, tasks)
     codes = {code for task in tasks.values() for code in task.codes} - {Exit.NOTHING_SELECTED}
     if codes:  # an error that ends the command comes before the failure of a run
         return min(codes - {Exit.RECORDING_FAILED}, default=Exit.RECORDING_FAILED)

@@ -12,7 +12,14 @@ from .resume import changed_options
 log = logging.getLogger("bids_autoreject")
 
 _SHAPING = [name for name, option in OPTIONS.items() if option.group in RESULT_GROUPS]
-_ACTING = ("corrections", "export", "dask_scheduler", "overwrite", "stop_on_first_crash")
+_ACTING = (
+    "corrections",
+    "export",
+    "dask_scheduler",
+    "overwrite",
+    "stop_on_first_crash",
+    "write_config",
+)
 
 
 def tell_idle_options(settings: Settings, runs: Sequence[Finished], where: str) -> None:
@@ -23,14 +30,16 @@ def tell_idle_options(settings: Settings, runs: Sequence[Finished], where: str) 
     unmet = set()
     for run in runs:
         asked = {*settings.typed, *settings.from_file, *settings.tasks.get(run.task, {})}
+        asked |= {"rename"} if settings.rename else set()
         unmet |= asked & changed_options(run.info["Settings"], settings.for_task(run.task)).keys()
     unmet |= settings.typed & {"corrections", "export"}
     if unmet:
+        names = [flag(name) for name in OPTIONS if name in unmet] + sorted(unmet & {"rename"})
         warn(
-            f"{listing(flag(name) for name in OPTIONS if name in unmet)} can have no effect "
+            f"{listing(names)} can have no effect "
             f"{where}, which shows the results as they were made. To change them, give that to "
             "the participant level."
         )
     if idle := settings.typed & {*_SHAPING, *_ACTING} - unmet:
-        names = listing(flag(name) for name in OPTIONS if name in idle)
-        log.info("notice: %s can have no effect %s.", names, where)
+        names = [flag(name) for name in OPTIONS if name in idle]
+        log.info("notice: %s can have no effect %s.", listing(names), where)

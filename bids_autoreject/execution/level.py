@@ -1,17 +1,14 @@
 """The participant level: check all that can be checked first, then hand out the jobs."""
 
-import difflib
 import logging
 from collections.abc import Generator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 
-from ..dataset.design.events import WINDOW, is_selected
-from ..dataset.design.kinds import CONTINUOUS
 from ..dataset.design.task import Designs
 from ..dataset.index import select
-from ..dataset.layout import Participant, participant_labels
-from ..dataset.sensors.templates import template
+from ..dataset.layout import participant_labels
 from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
 from ..formats.folders import require_writable
@@ -25,7 +22,10 @@ from .dry_run import dry_run
 from .group import rebuild_participant_reports
 from .job import Job, Outcome
 from .memory import memory_budget, too_large
-from .progress import progress, warn
+from .mistakes import check_options, check_task_tables
+from .progress import printable, progress, warn
+from .resolving import Reasons, resolve, with_source_conditions
+from .study_file import check_destination
 from .survey import Survey
 from .workers import run_locally
 
@@ -96,53 +96,21 @@ def _surveys(settings: Settings, command: str) -> list[Survey]:
     return [survey for survey in surveys if survey.selected]
 
 
-def _check_task_tables(settings: Settings) -> None:
-    """A table for a mistyped task would silently leave the real one at the other settings."""
-    root, found = settings.bids_dir, set[str]()
-    for label in participant_labels(root) if settings.tasks else ():
-        found |= {recording.task for recording in Participant(root, label).recordings}
-        if found >= settings.tasks.keys():
-            return
-    for task in sorted(settings.tasks.keys() - found):
-        near = difflib.get_close_matches(task, found, 1)
-        raise AppError(
-            f"--config has a table [task.{task}], but {root} has no such task. "
-            + (f"Did you mean {near[0]}?" if near else f"It has: {listing(sorted(found))}."),
-            Exit.USAGE,
-        )
-
-
-def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...], tasks: set[str]) -> None:
-    """Refuse patterns that match nothing in these tasks; the first table that matches ends it."""
-    seen: dict[str, None] = {}
-    for survey in surveys:
-        examples = {(r.task, r.datatype): r for r in survey.selected if r.task in tasks}
-        for recording in examples.values():
-            windowed = survey.designs.of(survey.participant, recording).kind == CONTINUOUS
-            names = (
-                [WINDOW] if windowed else survey.designs.conditions(survey.participant, recording)
+def _resolved(surveys: list[Survey], settings: Settings) -> tuple[list[Survey], Reasons]:
+    """The same participants, with ordinary settings."""
+    runs = [(survey.participant, recording) for survey in surveys for recording in survey.selected]
+    named = with_source_conditions(settings, sorted({recording.task for _, recording in runs}))
+    designs = surveys[0].designs if named == settings else Designs(named)
+    resolved, reasons = resolve(named, runs, designs)
+    if resolved != settings:
+        designs = Designs(resolved)
+        surveys = [Survey(replace(survey.job, settings=resolved), designs) for survey in surveys]
+    for task, chosen in reasons.items() if not settings.dry_run else ():
+        for choice in chosen:
+            log.info(
+                "task-%s: %s, because %s.", printable(task), choice.as_option, printable(choice.why)
             )
-            if not names or any(is_selected(name, patterns) for name in names):
-                return
-            seen |= dict.fromkeys(names)
-    raise AppError(
-        f"--conditions {' '.join(patterns)} matches nothing. The conditions are: "
-        f"{listing(seen, 60)}.",
-        Exit.NOTHING_SELECTED,
-    )
-
-
-def _check_options(surveys: list[Survey], settings: Settings) -> None:
-    """Refuse a montage or conditions that no run could be cleaned with."""
-    asking: dict[tuple[str, ...], set[str]] = {}
-    for task in sorted({recording.task for survey in surveys for recording in survey.selected}):
-        own = settings.for_task(task)
-        if own.montage:
-            template(own.montage)
-        if own.conditions:
-            asking.setdefault(own.conditions, set()).add(task)
-    for patterns, tasks in asking.items():
-        _check_conditions(surveys, patterns, tasks)
+    return surveys, reasons
 
 
 def _memory_needs(surveys: list[Survey], settings: Settings, cpus: int, budget: int) -> list[int]:
@@ -174,11 +142,14 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         return rebuild_participant_reports(settings)
     _check_dataset(settings)
     check_output(settings.bids_dir, settings.output_dir)
-    _check_task_tables(settings)
-    surveys = _surveys(settings, command)
-    _check_options(surveys, settings)
+    check_task_tables(settings)
+    if settings.write_config:
+        check_destination(settings.write_config, settings)
+    surveys, reasons = _resolved(_surveys(settings, command), settings)
+    settings = surveys[0].settings
+    check_options(surveys, settings)
     # A dry run goes on through every check below, so that it is refused where the run would be.
-    foretold = dry_run(surveys) if settings.dry_run else None
+    foretold = dry_run(surveys, reasons) if settings.dry_run else None
     for survey in surveys:
         survey.refuse_conflicts()
     jobs = [survey.job for survey in surveys]

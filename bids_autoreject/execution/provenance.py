@@ -45,7 +45,7 @@ def _study_file(survey: Survey, treated: Sequence[_Treated], general: _Values) -
     shared = {
         name: value
         for name, value in treated[0].values.items()
-        if all(own.values[name] == value for own in treated)
+        if all(own.values.get(name) == value for own in treated)
     }
     tables = {}
     for own in treated:

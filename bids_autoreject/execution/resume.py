@@ -53,14 +53,17 @@ def _comparable(values: Mapping[str, Any]) -> dict[str, Any]:
 def changed_options(made_with: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
     """The options of a result that ``settings`` have otherwise, with the result's values."""
     stored, wanted = _comparable(made_with), _comparable(settings.result_values())
-    return {name: stored[name] for name in wanted if wanted[name] != stored[name]}
+    stored, wanted = ({"rename": {}} | own for own in (stored, wanted))
+    return {name: stored[name] for name in wanted if wanted[name] not in (stored[name], "auto")}
 
 
 def conflict(old: Earlier, asked: Asked) -> str | None:
     """What ``old`` was made with, if for that reason the user may not want it replaced."""
     if asked.settings.overwrite:
         return None
-    if changed := changed_options(old.settings, asked.settings):
+    changed = changed_options(old.settings, asked.settings)
+    changed.pop("rename", None)  # names change no decision, so nothing is lost with the old ones
+    if changed:
         return "other settings: " + listing(
             f"{flag(name)} was {json.dumps(value)}" for name, value in changed.items()
         )

@@ -25,7 +25,7 @@ from ..pipeline.manual.corrections import Corrections
 from ..pipeline.manual.saved import saved_corrections, with_given
 from .job import Job
 from .memory import BASE_MEMORY, memory_needed
-from .resume import Asked, Earlier, Fingerprints, complete_runs, conflict
+from .resume import Asked, Earlier, Fingerprints, changed_options, complete_runs, conflict
 
 _SIDECARS = (
     ("channels", ".tsv"),
@@ -162,7 +162,11 @@ class Survey:
         """The runs of a pool whose results stand, unless one of the others can join their fit."""
         if any(map(self._has_new_corrections, self.dropped_since(fingerprints))):
             return set()
-        earlier = [_as_earlier(old) for run in fingerprints for old in self.results_of(run)]
+        results = [old for run in fingerprints for old in self.results_of(run)]
+        for old in results:
+            if "rename" in changed_options(old.info["Settings"], self.settings.for_task(old.task)):
+                return set()
+        earlier = list(map(_as_earlier, results))
         return complete_runs(earlier, fingerprints, overwrite=self.settings.overwrite)
 
     def require_downloaded(self, recording: Recording) -> None:

@@ -1,0 +1,82 @@
+"""``--write-config``: the settings of a dry run as a study file that people can read and edit."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import AppError, Exit
+from ..formats.folders import require_writable
+from ..formats.names import natural
+from ..formats.versions import FORMAT_VERSION
+from ..options.settings import RESULT_GROUPS, Settings
+from .progress import printable
+from .resolving import Reasons
+
+_ABOUT = """\
+# A study file for bids_autoreject. Run it with --config, at both levels.
+# Keys at the top hold for every task, a task's table overrules them, and the command line overrules
+# both. Any option can be added, without its dashes."""
+
+
+def toml_value(value: Any) -> str:
+    """JSON's numbers, strings and lists are TOML's too. An empty list is an option's default."""
+    return json.dumps([] if value is None else value, ensure_ascii=False, default=str).replace(
+        "\x7f", "\\u007f"
+    )
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() and name.replace("_", "").isalnum() else toml_value(name)
+
+
+def _comment(text: str) -> str:
+    return f"# {printable(text)}"
+
+
+def _names(task: str, rename: Mapping[str, Any], counts: Counter[str]) -> list[str]:
+    lines = [
+        "",
+        "# To rename a condition, remove the # before its line and change the name on the left.",
+        '# List several to pool them. A slash gives MNE\'s tags, as in "hand/left".',
+        f"[task.{_key(task)}.rename]",
+        *(f"{toml_value(new)} = {toml_value(sources)}" for new, sources in rename.items()),
+    ]
+    for name in sorted(counts, key=natural):
+        lines.append(f"# {toml_value(name)} = [{toml_value(name)}]  # {counts[name]} trials")
+    return lines
+
+
+def study_file(
+    settings: Settings,
+    reasons: Reasons,
+    designs: Mapping[str, str],
+    counts: Mapping[str, Counter[str]],
+) -> str:
+    """``designs`` and ``counts`` are by task: how it is cut, and each condition's trials."""
+    general = settings.values("Selection", *RESULT_GROUPS) | {"export": settings.export}
+    given = [name for name in general if settings.is_given(name) and name != "preset"]
+    lines = [_ABOUT, f"format_version = {FORMAT_VERSION}"]
+    lines += [f"{n} = {toml_value(general[n])}" for n in given]
+    for task, chosen in reasons.items():
+        why = {choice.name: choice.why for choice in chosen}
+        lines += ["", f"[task.{_key(task)}]", *map(_comment, designs.get(task, "").splitlines())]
+        for name, value in settings.tasks.get(task, {}).items():
+            if name not in ("rename", "preset"):
+                reason = f"  {_comment('because ' + why[name])}" if name in why else ""
+                lines.append(f"{name} = {toml_value(value)}{reason}")
+        lines += _names(task, settings.for_task(task).rename, counts.get(task, Counter()))
+    return "\n".join(lines) + "\n"
+
+
+def check_destination(path: Path, settings: Settings) -> None:
+    """Raise before the dry run, rather than after it."""
+    if path.resolve().is_relative_to(settings.bids_dir):
+        cause = "lies in the dataset, which is never written to. Choose another place"
+    elif path.is_dir() or (path.exists() and not settings.overwrite):
+        cause = "exists, and may hold your own changes. Choose another name, or pass --overwrite"
+    else:
+        require_writable(path.parent)
+        return
+    raise AppError(f"--write-config {path} {cause}.", Exit.CANNOT_CREATE)
