@@ -5,6 +5,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .body import add_body
 from .ieeg_files import write_mef, write_nwb
 from .recordings import lead_field, neuromag_info
 
@@ -34,14 +35,19 @@ def _folder(root: Path, datatype: str) -> Path:
     return folder
 
 
-def write_meg(root: Path, n_runs: int, seconds: int, *, eeg: bool = False) -> Path:
+def write_meg(
+    root: Path, n_runs: int, seconds: int, *, eeg: bool = False, body: bool = False
+) -> Path:
     """Neuromag runs at 1100 Hz that share a signal file, with a trial every 3.3 s.
 
-    Six runs of 500 s with EEG have the size of a participant of ds000117.
+    Six runs of 500 s with EEG have the size of a participant of ds000117. ``body`` adds blinks
+    and heartbeats to the MEG.
     """
     info = neuromag_info(1100.0, eeg=eeg)
     gain = 1e-8 * lead_field(info, np.random.default_rng(0), 40)
     raw = mne.io.RawArray(_signal(gain, 1100 * seconds), info)
+    if body:
+        add_body(raw)
     if eeg:  # the geometry has 60 electrodes and ds000117 has 70: add ten, next to the first ten
         extra = raw.copy().pick("eeg").pick(range(10)).rename_channels(lambda name: f"{name}b")
         for channel in extra.info["chs"]:

@@ -1,21 +1,20 @@
 """The comparison on real artifacts. Only the probes that measure lost signal are simulated."""
 
 import warnings
+from collections.abc import Callable
 
-import meegkit.asr
 import mne
 import numpy as np
 from joblib import Parallel, delayed
-from mne_icalabel import label_components
 
-from bids_autoreject import remove_eye_artifacts
-
+from . import bias, continuous
 from .competitors import METHODS, PEER
-from .recordings import TEN_TWENTY, eegbci, erp, visual_uci
+from .continuous import Correction, Recording
+from .recordings import TEN_TWENTY, erp_runs, motor_runs, visual_uci
 from .tools import table
-from .worth import contrast_snr, worth
+from .worth import dipole_fields, noise
 
-_SEED = 20_000
+_SEED, _N_DIPOLES, _PROBE_VOLTS, _PROBE_SECONDS = 20_000, 16, 6e-6, 0.03
 CONTRASTS = {
     "P300, 16 channels": ["p300-invaders/sub-01"],
     "P300, 4 dry channels": [
@@ -25,90 +24,123 @@ CONTRASTS = {
     ],
     "N170, 4 dry channels": [f"erp-muse/sub-{s}" for s in ("11/ses-1", "12/ses-1", "13/ses-2")],
 }
-
-
-def _icalabel(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """Remove what ICLabel is 80% sure is eyes or muscle, and keep the recorded reference."""
-    averaged = epochs.copy().set_eeg_reference()
-    options = {"method": "picard", "fit_params": {"ortho": False, "extended": True}}
-    ica = mne.preprocessing.ICA(min(len(epochs.ch_names) - 1, 30), random_state=0, **options)
-    ica.fit(averaged.copy().filter(1, None, method="iir"))
-    found = label_components(averaged, ica, "iclabel")
-    bad = np.isin(found["labels"], ["eye blink", "muscle artifact"]) & (found["y_pred_proba"] > 0.8)
-    data = epochs.get_data()
-    if bad.any():
-        sources = ica.get_sources(averaged).get_data()
-        # The mixing of all the sources into the data as recorded, and not as re-referenced.
-        mixing = np.linalg.lstsq(np.hstack(sources).T, np.hstack(data).T)[0].T
-        data -= mixing[:, bad] @ sources[:, bad]
-    cleaned = mne.EpochsArray(data, epochs.info, tmin=epochs.tmin)
-    return cleaned.apply_baseline() if epochs.tmin < 0 else cleaned
-
-
-def _asr(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
-    """At a cutoff of 20, on trials without their offsets."""
-    data = epochs.get_data() * 1e6
-    offsets = data.mean(axis=2, keepdims=True)
-    asr = meegkit.asr.ASR(sfreq=epochs.info["sfreq"], cutoff=20)
-    asr.fit(np.hstack(data - offsets))
-    data = (asr.transform(data - offsets).real + offsets) / 1e6
-    cleaned = mne.EpochsArray(data, epochs.info, tmin=epochs.tmin)
-    return cleaned.apply_baseline() if epochs.tmin < 0 else cleaned
-
-
-COMPARED = {
-    "no cleaning": lambda epochs: epochs,
-    PEER: METHODS[PEER],
-    "ICA with ICLabel, then the package": lambda epochs: METHODS[PEER](_icalabel(epochs)),
-    "ASR": _asr,
-    "local": METHODS["local"],
-    "refined": METHODS["refined"],
-    "eyes removed, local": lambda epochs: METHODS["local"](remove_eye_artifacts(epochs)),
-    "eyes removed, refined": lambda epochs: METHODS["refined"](remove_eye_artifacts(epochs)),
+CORRECTIONS = {
+    "no cleaning": continuous.no_correction,
+    "ICA with ICLabel": continuous.ica_by_iclabel,
+    "ICA by the eyes": continuous.ica_by_eyes,
+    "ASR": continuous.asr,
+    "eyes removed": continuous.our_correction,
 }
+COMPARED = {
+    "no cleaning": ("no cleaning", "no rejection"),
+    PEER: ("no cleaning", PEER),
+    "ICA with ICLabel, then the package": ("ICA with ICLabel", PEER),
+    "ICA by the eyes, then local": ("ICA by the eyes", "local"),
+    "ASR, then local": ("ASR", "local"),
+    "local": ("no cleaning", "local"),
+    "refined": ("no cleaning", "refined"),
+    "eyes removed, local": ("eyes removed", "local"),
+    "eyes removed, refined": ("eyes removed", "refined"),
+}
+"""A correction of the continuous signal, and then a cleaning of the trials."""
 
 
-def _score(epochs: mne.BaseEpochs, *, probes: bool) -> list:
+def _cleaned(recording: Recording, learned: dict[str, Correction]) -> list[mne.BaseEpochs]:
+    corrected = {name: correct(recording) for name, correct in learned.items()}
+    return [METHODS[then](corrected[first]) for first, then in COMPARED.values()]
+
+
+def _worths(recording: Recording, learned: dict[str, Correction]) -> list[list[float]]:
+    """For each method: the worth, that of the median channel, and the least gain."""
+    rng, times = np.random.default_rng(_SEED), recording.offsets / recording.info["sfreq"]
+    peaks = np.linspace(0.1, times[-1] - 0.1, _N_DIPOLES)[:, None]
+    waves = _PROBE_VOLTS * np.exp(-0.5 * ((times - peaks) / _PROBE_SECONDS) ** 2)
+    probes = dipole_fields(recording.info, _SEED, _N_DIPOLES)[:, :, None] * waves[:, None]
+    # Signs at random, so that no method can take a probe for the average response.
+    signs = rng.choice([-1.0, 1.0], (len(recording.samples), _N_DIPOLES))
+    added = bias.planted(recording, np.tensordot(signs, probes, 1))
+    given = [recording.having(recording.data + sign * added) for sign in (1, -1)]
+    before, truth = given[0].epochs().get_data(), recording.having(added).epochs().get_data()
+    scores = []
+    for up, down in zip(*(_cleaned(own, learned) for own in given), strict=True):
+        trials, in_up, in_down = np.intersect1d(up.selection, down.selection, return_indices=True)
+        left = (up.get_data()[in_up] - down.get_data()[in_down]) / 2
+        found, whole = (
+            np.einsum("nqt,kqt,nk->k", x, probes, signs[trials]) for x in (left, truth[trials])
+        )
+        gains, after = found / whole, up.get_data()
+        by_channel = [noise(before[:, row]) / noise(after[:, row]) for row in range(after.shape[1])]
+        ratios = np.array([noise(before) / noise(after), np.median(by_channel)])
+        scores.append([*(ratios * gains.mean() ** 2), gains.min()])
+    return scores
+
+
+def _contrast_snrs(recording: Recording, learned: dict[str, Correction]) -> list[float]:
+    """The power of the real difference between two conditions after the event, over its noise."""
+    scores = []
+    for cleaned in _cleaned(recording, learned):
+        data, is_target = cleaned.get_data(tmin=0), recording.labels[cleaned.selection]
+        first, second = data[is_target], data[~is_target]
+        power = np.mean((first.mean(axis=0) - second.mean(axis=0)) ** 2)
+        scores.append(power / (noise(first) + noise(second)) - 1)
+    return scores
+
+
+def _measure(recording: Recording, *measures: Callable) -> list:
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    if probes:
-        return [list(worth(epochs, clean, _SEED).values()) for clean in COMPARED.values()]
-    return [contrast_snr(epochs, clean) for clean in COMPARED.values()]
+    learned = {name: learn(recording) for name, learn in CORRECTIONS.items()}
+    return [measure(recording, learned) for measure in measures]
 
 
-def _scores(groups: dict[str, list[mne.BaseEpochs]], *, probes: bool) -> dict[str, np.ndarray]:
-    """By group, an array (recordings, methods, ...)."""
-    jobs = [delayed(_score)(epochs, probes=probes) for own in groups.values() for epochs in own]
+def _as_recording(epochs: mne.BaseEpochs) -> Recording:
+    data, starts = np.hstack(epochs.get_data()), len(epochs.times) * np.arange(len(epochs))
+    ends = np.array([data.shape[1]])
+    return Recording(epochs.info, data, ends, starts, starts, (0, epochs.tmax), is_stored=True)
+
+
+def _in_groups(groups: dict[str, list[Recording]], measures: Callable[[str], tuple]) -> dict:
+    """By group, each recording's results."""
+    jobs = [delayed(_measure)(own, *measures(name)) for name in groups for own in groups[name]]
     results = iter(Parallel(n_jobs=2, verbose=5, max_nbytes=None)(jobs))
-    return {name: np.array([next(results) for _ in own]) for name, own in groups.items()}
+    return {name: [next(results) for _ in own] for name, own in groups.items()}
 
 
 def real_sections() -> dict[str, str]:
     """The tables, by title."""
-    people = [eegbci("001"), eegbci("015")]
+    people = [Recording.of(motor_runs(subject), 0.5) for subject in ("001", "015")]
     probed = {
         "motor, 64 channels": people,
-        "motor, 19 channels": [epochs.copy().pick(TEN_TWENTY) for epochs in people],
-        "visual, 61 channels": visual_uci(),
+        "motor, 19 channels": [person.picking(TEN_TWENTY) for person in people],
+        "visual, 61 channels": list(map(_as_recording, visual_uci())),
     }
-    worths = _scores(probed, probes=True)
-    rows = [
-        [
-            method,
-            *(
-                f"{np.exp(np.log(own[:, i, 0]).mean()):.2f} ({own[:, i, 1].min():.2f})"
-                for own in worths.values()
-            ),
-            f"{worths['motor, 64 channels'][:, i, 2].mean():.0%}",
+    found = _in_groups(
+        probed, lambda name: (_worths, bias.measure) if "motor" in name else (_worths,)
+    )
+    worths = {name: np.array([own[0] for own in results]) for name, results in found.items()}
+    rows = []
+    for index, method in enumerate(COMPARED):
+        means = [np.exp(np.log(own[:, index, :2]).mean(axis=0)) for own in worths.values()]
+        least = [own[:, index, 2].min() for own in worths.values()]
+        cells = [f"{a:.2f}, {b:.2f} ({c:.2f})" for (a, b), c in zip(means, least, strict=True)]
+        rows.append([method, *cells])
+    sections = {
+        "Real artifacts: worth, median channel (least gain)": table(["Method", *worths], rows)
+    }
+    for name in (name for name in found if "motor" in name):
+        each = [own[1] for own in found[name]]
+        rows = [
+            [
+                what,
+                *(" / ".join(f"{own[method][what]:.0f}" for own in each) for method in CORRECTIONS),
+            ]
+            for what in each[0]["no cleaning"]
         ]
-        for i, method in enumerate(COMPARED)
+        sections[f"Bias: {name}"] = table(["Measure", *CORRECTIONS], rows)
+    sessions = {k: [Recording.of(erp_runs(f), 0.8) for f in own] for k, own in CONTRASTS.items()}
+    contrasts = _in_groups(sessions, lambda _: (_contrast_snrs,))
+    rows = [
+        [method, *(f"{np.mean(own, axis=0)[0, index]:.2f}" for own in contrasts.values())]
+        for index, method in enumerate(COMPARED)
     ]
-    contrasts = _scores({k: list(map(erp, own)) for k, own in CONTRASTS.items()}, probes=False)
-    means = [
-        [method, *(f"{own[:, i].mean():.2f}" for own in contrasts.values())]
-        for i, method in enumerate(COMPARED)
-    ]
-    return {
-        "Real artifacts: worth (least gain)": table(["Method", *worths, "Blinks left"], rows),
-        "Real artifacts: mean contrast SNR": table(["Method", *contrasts], means),
-    }
+    return sections | {"Real artifacts: mean contrast SNR": table(["Method", *contrasts], rows)}

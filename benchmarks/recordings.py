@@ -129,24 +129,48 @@ def simulated_meg(n_trials: int = 300, seed: int = 0) -> mne.BaseEpochs:
     return mne.EpochsArray(data, info, tmin=-0.2, baseline=(None, 0))
 
 
-def _erp_run(header: Path, tmax: float) -> mne.BaseEpochs:
-    stem = str(header).removesuffix("eeg.vhdr")
-    raw = mne.io.read_raw_brainvision(header, preload=True).set_annotations(None)
-    channels = pd.read_csv(f"{stem}channels.tsv", sep="\t")
-    good = (channels["type"] == "EEG") & (channels.get("status", "good") != "bad")
-    raw.pick(list(channels["name"][good])).filter(0.1, 40)
-    rows = pd.read_csv(f"{stem}events.tsv", sep="\t").drop_duplicates("onset")
-    samples = (rows["onset"] * raw.info["sfreq"]).round().astype(int)
-    codes = 1 + rows["trial_type"].isin(["target", "face"])
-    return mne.Epochs(raw, np.column_stack([samples, 0 * codes, codes]), tmax=tmax, preload=True)
+Run = tuple[mne.io.BaseRaw, np.ndarray, np.ndarray]
+"""Filtered from 0.1 to 40 Hz, with its trials' onsets and labels."""
+
+
+def motor_runs(subject: str) -> list[Run]:
+    """Of eegbci. A trial's label is the side of its target, in the runs that have one."""
+    runs = []
+    for run in range(3, 15):
+        stem = data_folder() / f"eegbci/sub-{subject}/eeg/sub-{subject}_task-motion_run-{run}"
+        raw = mne.io.read_raw_edf(f"{stem}_eeg.edf", preload=True).set_annotations(None)
+        _place_centred(raw)
+        rows = pd.read_csv(f"{stem}_events.tsv", sep="\t")
+        sides = {"T1": "left", "T2": "right"} if run % 4 in (3, 0) else {}
+        labels = np.array([sides.get(value[-2:], "none") for value in rows["value"]])
+        runs.append((raw.filter(0.1, 40), rows["onset"].to_numpy(), labels))
+    return runs
+
+
+def erp_runs(folder: str) -> list[Run]:
+    """The BrainVision runs in a folder. Targets and faces are labelled True."""
+    runs = []
+    for header in sorted((data_folder() / folder).glob("eeg/*_eeg.vhdr")):
+        stem = str(header).removesuffix("eeg.vhdr")
+        raw = mne.io.read_raw_brainvision(header, preload=True).set_annotations(None)
+        channels = pd.read_csv(f"{stem}channels.tsv", sep="\t")
+        good = (channels["type"] == "EEG") & (channels.get("status", "good") != "bad")
+        raw.pick(list(channels["name"][good])).filter(0.1, 40).set_montage("colin27_1005")
+        rows = pd.read_csv(f"{stem}events.tsv", sep="\t").drop_duplicates("onset")
+        labels = rows["trial_type"].isin(["target", "face"]).to_numpy()
+        runs.append((raw, rows["onset"].to_numpy(), labels))
+    return runs
 
 
 @cache
 def erp(folder: str, tmax: float = 0.8) -> mne.BaseEpochs:
     """The pooled BrainVision runs in a folder. Targets and faces have the code 2, the rest 1."""
-    headers = sorted((data_folder() / folder).glob("eeg/*_eeg.vhdr"))
-    epochs = mne.concatenate_epochs([_erp_run(header, tmax) for header in headers])
-    return epochs.set_montage("colin27_1005")
+    parts = []
+    for raw, onsets, labels in erp_runs(folder):
+        samples = np.round(onsets * raw.info["sfreq"]).astype(int)
+        events = np.column_stack([samples, 0 * samples, 1 + labels])
+        parts.append(mne.Epochs(raw, events, tmax=tmax, preload=True))
+    return mne.concatenate_epochs(parts)
 
 
 def visual_uci() -> list[mne.BaseEpochs]:

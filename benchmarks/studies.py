@@ -92,6 +92,10 @@ def _memory(name: str, write: Callable[[Path], Path], *options: str) -> Row:
 def memory() -> Iterator[Row]:
     """The true peak against the estimate of ``--dry-run``."""
     yield _memory("ds000117's size", lambda root: write_meg(root, 6, 500, eeg=True))
+    with_body = partial(write_meg, n_runs=6, seconds=500, eeg=True, body=True)
+    removals = "--method refined --eye-artifacts remove --heart-artifacts remove".split()  # noqa: SIM905
+    yield _memory("the same, refined, without eyes and heart", with_body, *removals)
+    yield _memory("and with SSS", with_body, *removals, "--maxwell-filter", "sss")
     yield _memory("a night of sleep", write_night)
     for extension in _FORMATS:
         yield _memory(

@@ -10,6 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
+from .body import meg_section
 from .competitors import METHODS, PEER
 from .planted import retained_amplitude, with_artifacts
 from .real import real_sections
@@ -193,6 +194,7 @@ def main(folder: Path) -> None:
     ]
     sections = {
         **real_sections(),
+        "Eyes and heart in simulated MEG": meg_section(),
         "Real EEG with planted artifacts": _summary(artifacts),
         "Simulated MEG with planted artifacts": _summary(meg),
         "Untouched real EEG, 80/20": _summary(real, single_trial=False),

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 Cleaner = Callable[[mne.BaseEpochs], mne.BaseEpochs]
-_BLINK_VOLTS, _PROBE_VOLTS, _N_DIPOLES = 2e-4, 6e-6, 16
+_PROBE_VOLTS, _N_DIPOLES = 6e-6, 16
 
 
 def blind(epochs: mne.BaseEpochs, data: np.ndarray | None = None) -> mne.BaseEpochs:
@@ -50,12 +50,6 @@ def surviving(
     return along.sum(axis=0) / whole.sum(axis=0), up
 
 
-def _n_blinks(epochs: mne.BaseEpochs) -> int:
-    frontal = [name for name in epochs.ch_names if name.upper().startswith("FP")]
-    sizes = np.ptp(epochs.get_data(frontal), axis=2) if frontal else np.zeros((0, 1))
-    return int((sizes > _BLINK_VOLTS).any(axis=1).sum())
-
-
 def worth(epochs: mne.BaseEpochs, clean: Cleaner, seed: int, width: float = 0.03) -> dict:
     """The multiple of trials, for responses of dipoles with this standard deviation in seconds."""
     rng = np.random.default_rng(seed)
@@ -69,7 +63,6 @@ def worth(epochs: mne.BaseEpochs, clean: Cleaner, seed: int, width: float = 0.03
     return {
         "worth": noise(before.get_data()) / noise(cleaned.get_data()) * gains.mean() ** 2,
         "least gain": gains.min(),
-        "blinks left": _n_blinks(cleaned) / max(_n_blinks(before), 1),
         "kept": len(cleaned) / len(epochs),
     }
 

@@ -29,7 +29,8 @@ function drawEventAverage(id, event, unit) {
       title: `The average ${EVENT_NAMES[event.kind]}${count}`,
       height: 420,
       showlegend: true,
-      legend: { orientation: "h", x: 1, xanchor: "right", y: 1 },
+      legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+      margin: { l: 70, r: 20, t: 70, b: 50 },
       xaxis: axis("Time from the event (s)"),
       yaxis: axis(`Amplitude (${unit})`),
     },
@@ -43,7 +44,8 @@ function eventMaps(event) {
     const number = (index) => (event.fields.length > 1 ? ` ${index + 1}` : "");
     return event.fields.map((field, index) => [`Removed field${number(index)}: ${name}`, field]);
   }
-  const at = event.times.findIndex((time) => time >= (event.kind in { horizontal: 1, vertical: 1 } ? 0.06 : 0));
+  const isStep = ["horizontal", "vertical"].includes(event.kind);
+  const at = event.times.findIndex((time) => time >= (isStep ? 0.06 : 0));
   const field = range(event.names.length).map((index) => row(event.before, index)[at]);
   return [[`The ${name}'s field`, field]];
 }
