@@ -36,6 +36,8 @@ def chosen(ds, tmp_path, *options):
         ("x", {"onsets": SLOW}, 3),
         ("x", {"onsets": SLOW, "duration": 5}, 5),
         ("x", {"onsets": SLOW, "duration": 500}, 3),
+        ("x", {"onsets": SLOW, "names": ["TMS", "TMS", "sham"]}, 1),
+        ("x", {"onsets": SLOW, "names": ["word", "word", "TMS"]}, 3),
         ("oddball", {"onsets": SLOW}, 1),
         ("MotorImagery", {"onsets": SLOW}, 4),
     ],

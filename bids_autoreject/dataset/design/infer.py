@@ -182,16 +182,15 @@ def _is_a_part(run: _Run) -> bool:
 
 def _wording(task: str, witnesses: Sequence[Witness], design: Design) -> Wording:
     about = [w.sidecar.get(key) for w in witnesses[:1] for key in ("TaskName", "TaskDescription")]
-    names, levels = set[str](), dict[str, Any]()
+    counts, levels = Counter[str](), dict[str, Any]()
     for witness in witnesses:
         if design.column and witness.table.find_column(design.column):
-            names |= witness.table.labelled(design.column).conditions
+            counts.update(row.condition for row in witness.table.labelled(design.column).events)
             described = witness.descriptions.get(design.column)
             own = described.get("Levels") if isinstance(described, dict) else None
             levels |= own if isinstance(own, dict) else {}
-    return Wording.of(
-        [task, *about], [*sorted(names), *(levels.get(name) for name in sorted(names))]
-    )
+    conditions = [(name, levels.get(name)) for name, _ in counts.most_common() if name != MISSING]
+    return Wording.of([task, *about], conditions)
 
 
 def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> Verdict:

@@ -1,7 +1,7 @@
 """What a task's names and descriptions say of the kind of experiment that it is."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .sifting import words
@@ -41,18 +41,23 @@ class Wording:
 
     of_task: str = ""
     of_conditions: str = ""
+    of_commonest: str = ""
+    """Of the condition that has the most rows."""
 
     @classmethod
-    def of(cls, task: Iterable[object], conditions: Iterable[object]) -> "Wording":
-        """From any texts. What is no text is left out."""
-        own = (
-            " | ".join(words(t) for t in texts if isinstance(t, str))
-            for texts in (task, conditions)
-        )
-        return cls(*own)
+    def of(cls, task: Iterable[object], conditions: Sequence[Iterable[object]]) -> "Wording":
+        """From any texts, with the commonest condition's first. What is no text is left out."""
+
+        def joined(texts: Iterable[object]) -> str:
+            return " | ".join(words(text) for text in texts if isinstance(text, str))
+
+        each = list(map(joined, conditions))
+        return cls(joined(task), " | ".join(each), next(iter(each), ""))
 
     def find(self, kind: re.Pattern[str], *, in_conditions: bool = True) -> str | None:
         """The first such word, in full."""
-        text = f"{self.of_task} | {self.of_conditions * in_conditions}"
+        # A task with a few pulses among its trials is not one of stimulation.
+        conditions = self.of_commonest if kind is QUICK else self.of_conditions
+        text = f"{self.of_task} | {conditions * in_conditions}"
         match = kind.search(text)
         return match[0] + re.split(r"\W", text[match.end() :], maxsplit=1)[0] if match else None
