@@ -22,7 +22,7 @@ def _option_input(name: str) -> dict[str, Any]:
     details: dict[str, Any] = {"command-line-flag": flag(name)}
     if value is None:
         kind = "Flag"
-    elif value.read in (int, float) and not value.words:
+    elif value.read in (int, float) and (not value.words or name == "tmax"):
         kind = "Number"
         details["integer"] = value.read is int
     else:
@@ -56,6 +56,10 @@ def boutiques_json() -> str:
             **{"value-choices": list(dict.fromkeys(LEVELS.values()))},
         ),
         *map(_option_input, OPTIONS),
+        # Tmax was released as a number, and an input has one type, so its word is a flag apart.
+        _input(
+            "tmax_auto", "Flag", "In place of Tmax: auto.", **{"command-line-flag": "--tmax=auto"}
+        ),
         _input("config", "File", COMMANDS[0][2], **{"command-line-flag": "--config"}),
         _input("help", "Flag", "Print the help.", **{"command-line-flag": "--help"}),
         _input("tool_version", "Flag", "Print the version.", **{"command-line-flag": "--version"}),
