@@ -201,7 +201,11 @@ def _why_no_blinks(eyes: Eyes | None) -> str | None:
             "and so may be something else, such as the brain's own waves"
         )
     if eyes.blinks is None:
-        return "they show no eye artifacts" if eyes.horizontal is None else "they show no blinks"
+        return (
+            "they show no blinks"
+            if eyes.horizontal or eyes.vertical
+            else "they show no eye artifacts"
+        )
     if (count := len(eyes.blinks.events)) < LEAST_EVENTS:
         return f"{count} blink(s) are too few to learn from. Leave out the trials with has_blink"
     return None
@@ -219,7 +223,7 @@ def _tell(found: Findings, kind: str, notices: Notices, *, eyes: bool, heart: bo
         words = listing(_WORDS[name] for name in done)
         notices.add("subtracted", f"Subtracted from the {kind} channels{helped}: {words}.")
     if eyes and BLINK not in done:
-        what = "for blinks" if HORIZONTAL in done else "for the eyes"
+        what = "for blinks" if {HORIZONTAL, VERTICAL} & set(done) else "for the eyes"
         why = _why_no_blinks(found.eyes) or unclear
         notices.warn("eyes", f"The {kind} channels were not corrected {what}, because {why}.")
     elif eyes and HORIZONTAL not in done:

@@ -141,6 +141,36 @@ def test_field_sign_and_shape_each_keep_the_brain_from_being_called_a_blink(
     np.testing.assert_array_equal(out.epochs.get_data(), kept)
 
 
+def gaze_field(info, axis):
+    """The potentials of two dipoles at the eyes that point along an axis."""
+    places = np.array([channel["loc"][:3] for channel in info["chs"]])
+    aways = [places - eye for eye in ([-0.03, 0.08, 0], [0.03, 0.08, 0])]
+    field = sum(away[:, axis] / np.linalg.norm(away, axis=1) ** 3 for away in aways)
+    return field / np.abs(field).max()
+
+
+@pytest.mark.parametrize("blinks", [True, False])
+@pytest.mark.parametrize(("axis", "kind"), [(0, "horizontal"), (2, "vertical")])
+def test_planted_eye_movements_are_removed_with_or_without_blinks(data, ds, axis, kind, blinks):
+    looking = np.arange(100) % 4 == 2
+    signs = np.resize([1, -1], looking.sum())
+
+    def plant(raw):
+        since = raw.times - ONSETS[looking, None]
+        course = signs @ np.interp(since, [0.1, 0.14, 0.8, 0.84], [0, 1, 1, 0])
+        raw._data += 1.5e-4 * np.outer(gaze_field(raw.info, axis), course)
+
+    def size(out):
+        held = out.epochs[np.flatnonzero(looking)].get_data(tmin=0.2, tmax=0.3).mean(axis=2)
+        return np.linalg.norm(signs @ held)
+
+    add(ds, blinks=blinks, change=plant)
+    before = size(ds.clean("--mark-only"))
+    out = ds.clean("--mark-only", "--eye-artifacts", "remove")
+    assert size(out) < 0.25 * before
+    assert blinks or out.info["Eyes"]["eeg"]["ComponentKinds"] == [kind]
+
+
 def railed(raw):
     raw._data[-1, 8000:] = 0.3
 

@@ -46,7 +46,8 @@ def is_ocular(sensors: Sensors, field: Floats) -> bool:
     return bool(nearest > _NEAR_OVER_FAR * at_the_back and nearest > elsewhere[-2:].min())
 
 
-def _field_doubt(sensors: Sensors, field: Floats) -> str | None:
+def field_doubt(sensors: Sensors, field: Floats) -> str | None:
+    """Why a field is not that of both eyes turning up, if it is not."""
     if not is_ocular(sensors, field):
         return "reach too far from the eyes"
     if sensors.kind != "eeg":
@@ -64,6 +65,9 @@ def _field_doubt(sensors: Sensors, field: Floats) -> str | None:
     behind = field[is_higher & (apart > _BEHIND_DEGREES)] / field[peak]
     if len(behind) and np.sort(behind)[-3:].mean() > _MOST_BEHIND_THE_FOREHEAD:
         return "reach too far from the eyes"
+    other_side = lowest[sensors.directions[lowest, 0] * sensors.directions[peak, 0] < 0]
+    if len(other_side) and (field[other_side] / field[peak]).max() < 0:
+        return "go opposite ways at the two eyes"
     return None if field[peak] > 0 else "are negative at the forehead"
 
 
@@ -125,7 +129,7 @@ def _judged(witness: Witness, pattern: Floats, events: Events, others: list[Sens
         if not (len(shown) > 1 and any(_peak(sketch, own, shown).is_reliable for own in others)):
             return Blinks(witness, pattern, events, EOG_ALONE)
         events = shown
-    doubts = [_field_doubt(judge, _peak(sketch, judge, events).whole[:, 0]) for judge in judges]
+    doubts = [field_doubt(judge, _peak(sketch, judge, events).whole[:, 0]) for judge in judges]
     doubt = next(filter(None, [*doubts, _shape_doubt(witness, pattern, events)]), None)
     return Blinks(witness, pattern, events, doubt)
 

@@ -74,14 +74,18 @@ def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | No
             seen |= known
         margin = np.arange(-_BEFORE_A_BLINK, _AFTER_A_BLINK, sketch.seconds)
         blinking[sketch.shifted(blinks.events.bins[:, None], margin)] = True
-    patterns = {id(blinks.witness): blinks.pattern for blinks in sure}
+    patterns = {
+        id(blinks.witness): blinks.pattern for blinks in sure if len(blinks.events) >= LEAST_EVENTS
+    }
+    # Without blinks to go by, the slopes of doubtful waves could pass for looks up and down.
+    upright = [sure[0].witness] if patterns else [] if doubted else witnesses
     return Eyes(
         blinks=next(iter(sure), None),
         doubted=None if sure else next(iter(doubted), None),
         horizontal=_most(
             [find_horizontal(w, blinking, patterns.get(id(w)), sensors) for w in witnesses]
         ),
-        vertical=_most([find_vertical(own.witness, blinking, own.pattern) for own in sure[:1]]),
+        vertical=_most([find_vertical(w, blinking, patterns.get(id(w))) for w in upright]),
         lids_moving=moving,
         blinking=blinking,
     )

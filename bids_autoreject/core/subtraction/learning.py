@@ -23,6 +23,7 @@ _PEAK_SECONDS = 0.2
 _LEAST_FOR_SURE_EVENTS = 0.45
 """Of reliability. Over 1/3, a noisy field does more good than harm if its events are real."""
 _LEAST_FOR_A_THIRD_FIELD = 40
+_MOST_LEFT_OF_A_STEP = 0.25
 # A field is removed if its events stand this far over the brain signal that would go with them.
 _LEAST_SIGMAS = {BLINK: 3, HORIZONTAL: 2, VERTICAL: 1, HEARTBEAT: 1.5}
 # And a weaker one, if no more than this share of the variance at rest would.
@@ -101,6 +102,23 @@ class Learned:
     """(Q,): each channel's largest field, against its own standard deviation at rest."""
 
 
+def _has_a_tail(every: Sensors, events: dict[str, Events]) -> bool:
+    """Whether the field of vertical movements can be learned from the blinks.
+
+    The eyeball turns in a blink too, and is slower to come back than the lid. Few sensors cannot
+    tell that third field from the brain's.
+    """
+    return BLINK in events and len(every.channels) >= _LEAST_FOR_A_THIRD_FIELD
+
+
+def _share_left(so_far: SpatialFilter, every: Sensors, field: Floats) -> float:
+    """How much of ``field`` a filter leaves at the sensors."""
+    before, after = (
+        every.against_far(own)[~so_far.is_helper] for own in (field, so_far.matrix @ field)
+    )
+    return float(abs(before @ after) / (before @ before))
+
+
 def _candidates(
     sketch: Sketch,
     every: Sensors,
@@ -113,11 +131,11 @@ def _candidates(
     at_its_height = np.abs(lags_of(BLINK, sketch)) < _PEAK_SECONDS
     found = [(BLINK, averages[BLINK].at(at_its_height))] if BLINK in events else []
     found += [(HORIZONTAL, steps[HORIZONTAL])] if HORIZONTAL in events else []
-    # The eyeball turns in a blink too, and is slower to come back than the lid. Few sensors cannot
-    # tell that third field from the brain's.
-    if BLINK in events and len(every.channels) >= _LEAST_FOR_A_THIRD_FIELD:
+    if _has_a_tail(every, events):
         rolled = averages[BLINK].beside(steps[VERTICAL]) if VERTICAL in events else averages[BLINK]
         found.append((VERTICAL, rolled))
+    elif VERTICAL in events:
+        found.append((VERTICAL, steps[VERTICAL]))
     if HEARTBEAT in events:  # the heart's axis turns in the course of a beat
         qrs = averages[HEARTBEAT].sharpened(sketch.bins(QRS_SECONDS))
         # What goes with the ECG can be read from it, at no cost to the brain.
@@ -158,6 +176,11 @@ def learn(
     ranking = np.where(is_helper, 1e3 * scales, scales)
     fields, kinds = np.empty((len(rest), 0)), list[str]()
     for kind, own in _candidates(sketch, every, ecg, events, averages):
+        if kind == VERTICAL and kinds and not _has_a_tail(every, events):
+            # The blinks' field often takes most of a vertical movement along, at no further cost.
+            so_far = SpatialFilter(fields, precision, is_helper, width)
+            if _share_left(so_far, every, own.whole[:, 0]) < _MOST_LEFT_OF_A_STEP:
+                continue
         field, reliability = own.main_field(ranking, fields)
         more = SpatialFilter(np.column_stack([fields, field]), precision, is_helper, width)
         weights = more.weights[-1]

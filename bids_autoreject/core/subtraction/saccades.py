@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
-from .blinks import is_ocular
+from .blinks import field_doubt, is_ocular
 from .fields import Average, Events, average
 from .sketch import Sketch, peaks, usual_size
 from .witness import LEAST_EVENTS, Sensors, Witness, along, commonest
@@ -95,7 +95,17 @@ def find_horizontal(
     return None
 
 
-def find_vertical(witness: Witness, blinking: Bools, blink: Floats) -> Saccades | None:
-    """Looks up and down. They are known by their likeness to the blinks."""
-    found = (own for own in _steps(witness, blinking) if along(blink, own[0])[1])
-    return next((Saccades(witness, pattern, events) for pattern, events in found), None)
+def _is_upright(witness: Witness, events: Events) -> bool:
+    """A look up makes both sides of the forehead positive, and a look down negative."""
+    if (sensors := witness.sensors).kind != "eeg":
+        return False
+    field = jump(witness.sketch, sensors, events).whole[:, 0]
+    return None in (field_doubt(sensors, field), field_doubt(sensors, -field))
+
+
+def find_vertical(witness: Witness, blinking: Bools, blink: Floats | None) -> Saccades | None:
+    """Looks up and down. They are known by their likeness to the blinks, or else by their field."""
+    for pattern, events in _steps(witness, blinking):
+        if (blink is not None and along(blink, pattern)[1]) or _is_upright(witness, events):
+            return Saccades(witness, pattern, events)
+    return None
