@@ -81,18 +81,18 @@ def _preset(examples: list[_Run], designs: Designs, settings: Settings) -> Itera
             return
 
 
-def _for_task(runs: Sequence[_Run], designs: Designs, own: Settings) -> list[Choice]:
-    if own.preset != "auto" and own.tmax != "auto":
+def _for_task(runs: Sequence[_Run], designs: Designs, settings: Settings) -> list[Choice]:
+    if settings.preset != "auto" and settings.tmax != "auto":
         return []
     examples = _examples(runs, designs)
     found = {c.name: c for run in examples[:1] for c in window_end(designs.of(*run))}
-    if own.preset == "auto":
-        found = {choice.name: choice for choice in _preset(examples, designs, own)} | found
+    if settings.preset == "auto":
+        found = {choice.name: choice for choice in _preset(examples, designs, settings)} | found
 
     def is_open(name: str) -> bool:
-        if name == "tmax" and own.tmax == "auto":
+        if name == "tmax" and settings.tmax == "auto":
             return True
-        return not any(map(own.is_given, [name, *_BOUND_TO.get(name, ())]))
+        return not any(map(settings.is_given, [name, *_BOUND_TO.get(name, ())]))
 
     return [choice for name, choice in found.items() if is_open(name)]
 
