@@ -414,8 +414,18 @@ def test_runs_without_a_stated_duration_vote_in_the_unit_of_the_others(ds):
     assert ds.result("*run-3").cut.onset.tolist() == ONSETS.tolist()
 
 
+@pytest.mark.parametrize(("first", "kind"), [("go", "trials"), ("onset", "continuous")])
+def test_quick_events_from_time_zero_are_ticks_only_after_a_first_mark(ds, first, kind):
+    rows = [(1.5 * index, "go" if index else first) for index in range(24)]
+    ds.add(events=tsv("onset value", rows))
+    assert ds.clean().info["Design"]["Kind"] == kind
+
+
 def test_a_sessions_events_beside_one_part_are_not_cut_unasked(ds):
-    ds.add(events=events_table(np.arange(1.5, 200)))
+    path = ds.add(events=events_table(np.arange(1.5, 200)))
+    ds.beside(path, "eeg.json", '{"RecordingDuration": 200}')
+    assert ds.clean().info["Design"]["Kind"] == "trials"  # the file was only cut short
+    ds.beside(path, "eeg.json", '{"RecordingDuration": 36}')
     out = ds.clean()
     assert "past the end" in out.notices["fixed-length"]["message"]
     assert out.notices["fixed-length"]["level"] == "warning"

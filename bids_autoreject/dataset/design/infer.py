@@ -86,6 +86,14 @@ class Witness:
         rate = self.clock.sfreq if self.clock else self.sidecar.get("SamplingFrequency")
         return rate if isinstance(rate, int | float) and 0 < rate < 1e9 else None
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the file was opened, and is as long as its sidecar says."""
+        stated = self.sidecar.get("RecordingDuration")
+        if not (self.opened and self.clock and isinstance(stated, int | float)):
+            return False
+        return abs(stated - self.clock.duration) < 0.1 * self.clock.duration
+
 
 def is_rest(task: str) -> bool:
     """By the task's label: rest, restingstate or RestEyesOpen, but not forest or restore."""
@@ -248,7 +256,8 @@ def _from_source(
         verdict = Verdict(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
     else:
         verdict = _inferred(design, runs, task, settings)
-        is_measured = source == TABLE and any(witness.opened for witness in witnesses)
+        # A file that was cut short still has its first trials.
+        is_measured = source == TABLE and any(witness.is_whole for witness in witnesses)
         timed = [run for run in runs if run[1]]
         if is_measured and not reading.why and timed and all(map(_is_a_part, timed)):
             why = "most of its events lie past the end, as a session's do beside one of its parts"

@@ -146,9 +146,11 @@ def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: b
     if _one_recurring(rows) and is_periodic(rows):
         # A file also holds what no author chose to list, so there the pace alone is enough.
         ticks = len(rows) >= _LEAST_TICKS and (in_file or _spans_the_run(rows, length))
-        # No stimulus comes at the very instant at which the recording begins.
+        # A clock starts with the recording. So do trials in a file that was cut to begin with the
+        # first of them, but they come faster, and the first is not named as a start.
         starts_with_it = min(row.onset for row in rows) == 0 and _spans_the_run(rows, length)
-        ticks = ticks or (starts_with_it and len(rows) >= _LEAST_TICKS_FROM_ZERO)
+        is_clock = gap >= _BLOCK_SECONDS or min(row.onset for row in _one_recurring(rows)) > 0
+        ticks = ticks or (starts_with_it and is_clock and len(rows) >= _LEAST_TICKS_FROM_ZERO)
         why = f"one event recurs every {gap:.3g} s, " + (
             "as a clock's tick does" if ticks else "as a stimulus may"
         )
