@@ -69,6 +69,12 @@ class Design:
         return table, by_name | frames
 
 
+def stated(sidecar: Mapping[str, Any], key: str) -> float | None:
+    """A rate or a length from a sidecar, unless it is missing or cannot be one."""
+    number = sidecar.get(key)
+    return number if isinstance(number, int | float) and 0 < number < 1e9 else None
+
+
 @dataclass(frozen=True)
 class Witness:
     """A run that is consulted. Most are known by their sidecars alone, which is cheap."""
@@ -83,16 +89,15 @@ class Witness:
     @property
     def sfreq(self) -> float | None:
         """The sidecar may give the rate, though not the length."""
-        rate = self.clock.sfreq if self.clock else self.sidecar.get("SamplingFrequency")
-        return rate if isinstance(rate, int | float) and 0 < rate < 1e9 else None
+        return self.clock.sfreq if self.clock else stated(self.sidecar, "SamplingFrequency")
 
     @property
     def is_whole(self) -> bool:
         """Whether the file was opened, and is as long as its sidecar says."""
-        stated = self.sidecar.get("RecordingDuration")
-        if not (self.opened and self.clock and isinstance(stated, int | float)):
+        seconds = stated(self.sidecar, "RecordingDuration")
+        if not (self.opened and self.clock and seconds):
             return False
-        return abs(stated - self.clock.duration) < 0.1 * self.clock.duration
+        return abs(seconds - self.clock.duration) < 0.1 * self.clock.duration
 
 
 def is_rest(task: str) -> bool:
@@ -188,13 +193,13 @@ def _is_a_part(run: _Run) -> bool:
     return 0 < inside <= len(table.events) / 3
 
 
-def _wording(task: str, witnesses: Sequence[Witness], design: Design) -> Wording:
+def _wording(task: str, witnesses: Sequence[Witness], column: str | None) -> Wording:
     about = [w.sidecar.get(key) for w in witnesses[:1] for key in ("TaskName", "TaskDescription")]
     counts, levels = Counter[str](), dict[str, Any]()
     for witness in witnesses:
-        if design.column and witness.table.find_column(design.column):
-            counts.update(row.condition for row in witness.table.labelled(design.column).events)
-            described = witness.descriptions.get(design.column)
+        if column and witness.table.find_column(column):
+            counts.update(row.condition for row in witness.table.labelled(column).events)
+            described = witness.descriptions.get(column)
             own = described.get("Levels") if isinstance(described, dict) else None
             levels |= own if isinstance(own, dict) else {}
     conditions = [(name, levels.get(name)) for name, _ in counts.most_common() if name != MISSING]
@@ -276,7 +281,7 @@ def _from_source(
         why=verdict.why,
         notices=notices,
         onsets_are_settled=bool(settings.onset_column or settings.onset_unit or reading.why),
-        wording=_wording(task, witnesses, design),
+        wording=_wording(task, witnesses, design.column),
     )
     if verdict.kind == TRIALS:
         rows = (design.rows(table)[0].events for table, _ in runs)
@@ -324,7 +329,7 @@ def _compared_with_first_release(design: Design, task: str, tables: list[EventTa
 
 def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) -> Design:
     """Try the tables, then the first file's annotations, then its trigger channels."""
-    wording = _wording(task, witnesses, Design(CONTINUOUS, ""))
+    wording = _wording(task, witnesses, None)
     if settings.fixed_length and not (settings.conditions or settings.event_column):
         timed = _read_onsets(witnesses, settings)
         return Design(CONTINUOUS, _ASKED, onset_unit=timed.unit or units.SECONDS, wording=wording)

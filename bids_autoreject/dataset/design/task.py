@@ -19,7 +19,7 @@ from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
 from ..signal.timeline import Clock
 from .events import EventTable, read_events
-from .infer import TABLE, Design, Witness, infer_design
+from .infer import TABLE, Design, Witness, infer_design, stated
 from .kinds import CONTINUOUS
 from .stored import find_stored
 from .triggers import events_in_file
@@ -141,11 +141,9 @@ class Designs:
         with suppress(AppError, OSError):  # a run's faults are reported when its turn comes
             table = self.table(participant, recording)
             sidecar = participant.metadata(recording, Notices())
-            rate, seconds = (sidecar.get(key) for key in ("SamplingFrequency", "RecordingDuration"))
-            if all(
-                isinstance(number, int | float) and 0 < number < 1e9 for number in (rate, seconds)
-            ):
-                clock = Clock(rate, max(round(rate * seconds), 1))  # type: ignore[arg-type,operator]
+            rate, seconds = (stated(sidecar, k) for k in ("SamplingFrequency", "RecordingDuration"))
+            if rate and seconds:
+                clock = Clock(rate, max(round(rate * seconds), 1))
             descriptions = participant.metadata(recording, Notices(), "events")
         return Witness(table, descriptions, clock, sidecar=sidecar)
 
