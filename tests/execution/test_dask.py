@@ -60,6 +60,15 @@ def test_losing_a_worker_midway_gives_the_serial_result(ds, people, cluster, tmp
     assert results(ds.out) == results(tmp_path / "serial")
 
 
+def test_a_study_file_and_the_preset_give_the_serial_result(ds, people, cluster, tmp_path):
+    (study := tmp_path / "study.toml").write_text('[task.x.rename]\n"hand/left" = "a"\n')
+    options = "--config", study, "--preset", "auto"
+    ds.command(*options, "--dask-scheduler", cluster.scheduler.address)
+    assert cli(ds.root, tmp_path / "serial", "participant", *options, "--nprocs", 1)[0] == 0
+    assert results(ds.out) == results(tmp_path / "serial")
+    assert set(ds.result("sub-3*").epochs.event_id) == {"hand/left", "b"}
+
+
 @pytest.mark.parametrize("cluster", [(2, 1), (1, 2)], indirect=True)
 def test_retries_are_bounded_and_blame_no_other_participant(ds, people, cluster, tmp_path):
     sabotage(cluster, tmp_path / "died", always=True)
