@@ -14,6 +14,7 @@
 #define VECTOR_BYTES 16
 #endif
 #define LANES (VECTOR_BYTES / 8)
+#define LINE 8  // samples in a line of the cache
 
 // Marks what Python calls. A Windows library hides everything else.
 #ifdef _WIN32
@@ -61,7 +62,39 @@ static inline void subtract(double *restrict out, Row a, Row b, Count n) {
     EACH(t, n) out[t] = a[t] - b[t];
 }
 
-// Rows lie far apart, so the processor cannot foresee the next one.
-static inline void prefetch(Row row, Count n) {
-    for (Count t = 0; t < least(n, 512); t += 8) __builtin_prefetch(row + t, 0, 2);
+// The sum of squares of a - b.
+static inline double distance(Row a, Row b, Count n) {
+    Vector sums[4] = {0};
+    Count t = 0;
+    for (; t + 4 * LANES <= n; t += 4 * LANES) EACH(k, 4) {
+        Vector rest = AT(a + t + k * LANES) - AT(b + t + k * LANES);
+        sums[k] += rest * rest;
+    }
+    double sum = total(sums[0] + sums[1] + (sums[2] + sums[3]));
+    for (; t < n; t++) sum += (a[t] - b[t]) * (a[t] - b[t]);
+    return sum;
 }
+
+// Rows lie far apart, so the processor cannot foresee the next one.
+static inline void prefetch_line(Row at) { __builtin_prefetch(at, 0, 2); }
+
+static inline void prefetch(Row row, Count n) {
+    for (Count t = 0; t < least(n, 512); t += LINE) prefetch_line(row + t);
+}
+
+// The rows that are needed next. They are fetched a little at a time, while others are worked on.
+typedef struct {
+    Row *rows;
+    Count n_rows, n_times, t;
+} Ahead;
+
+static inline void fetch_ahead(Ahead *ahead, Count n_lines) {
+    if (ahead->n_rows <= 0) return;
+    Count stop = least(ahead->t + n_lines * LINE, ahead->n_times), t = ahead->t;
+    for (; t < stop; t += LINE) prefetch_line(*ahead->rows + t);
+    if (t < ahead->n_times) ahead->t = t;
+    else ahead->t = 0, ahead->rows++, ahead->n_rows--;
+}
+
+// The first address from `memory` on at which a cache line starts. Vectors load quicker from there.
+static inline void *on_line(void *memory) { return (char *)memory + -(uintptr_t)memory % 64; }

@@ -110,9 +110,9 @@ static inline void transpose(Vector *v) {
 EXPORT
 int fir_filter(Row *rows, Count n_rows, Count n_times, Count reach, Count n_fft,
                const Number *roots, const Number *response, double **out) {
-    char *memory = NEW(char, (n_fft + LANES + 1) * sizeof(Point));
+    char *memory = NEW(char, (n_fft + LANES) * sizeof(Point) + 64);
     if (!memory) return 1;
-    double *samples = (double *)(memory + -(uintptr_t)memory % sizeof(Point));
+    double *samples = on_line(memory);
     memset(samples + n_fft * SLOTS, 0, LANES * sizeof(Point));  // a square may reach this far
     double spare[SLOTS][POINTS_AT_ONCE];
     Count step = n_fft - 2 * reach, n_pairs = round_up(n_times, 2 * step) / (2 * step);

@@ -22,7 +22,7 @@ typedef struct {
 
 static void find_residual(Search *s) {
     Count n = s->trial.n_channels;
-    multiply(s->precision, n, s->trial.rows, n, s->residual, n, s->trial.n_times);
+    multiply(s->precision, n, s->trial.rows, n, s->residual, n, s->trial.n_times, &s->trial.ahead);
 }
 
 // Conditioning on a bad channel is one more row of P's Cholesky factor.
@@ -72,7 +72,7 @@ static int is_dipole(Search *s, Count channel, double needed) {
         Row known = s->factor + k * n;
         add_scaled(s->conditioned + i * n, -dot(fields + i * n, known, n), known, n);
     }
-    multiply(fields, n, s->residual, n, s->matched, n_fields, n_times);
+    multiply(fields, n, s->residual, n, s->matched, n_fields, n_times, &s->trial.ahead);
 
     double moment[3] = {0};
     Count best = -1;
@@ -152,7 +152,7 @@ int flag_trials(Row *rows, Count n_trials, Count n, Count n_times, Row precision
     int failed = open_trial(&s.trial, n, n_times) ||
                  !(s.factor && s.diagonal && s.residual && s.matched && s.conditioned && s.pattern);
     if (!failed) EACH(i, n_trials) {
-        load_trial(&s.trial, rows + i * n, response, bad + i * n);
+        load_trial(&s.trial, rows + i * n, n_trials - i, response, bad + i * n);
         outcomes[i] = flag_trial(&s, bad + i * n);
         repair_trial(&s.trial, precision, bad + i * n);
         powers[i] = 0;

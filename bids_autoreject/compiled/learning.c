@@ -4,10 +4,11 @@
 
 // Add `weight` times the products of a trial's rows to the lower triangle of `sums`, and a little
 // beyond it. The rows end in zeros up to a whole vector.
-static void add_products(const Trial *trial, double weight, double *sums) {
+static void add_products(Trial *trial, double weight, double *sums) {
     Count n = trial->n_channels;
     for (Count i = 0; i < n; i += 4)
         for (Count j = 0; j < least(i + 4, n); j += 3) {
+            fetch_ahead(&trial->ahead, LINES_PER_TILE);
             Row left[4], right[3];
             Vector own[4][3] = {0};
             EACH(a, 4) left[a] = trial->rows[least(i + a, n - 1)];
@@ -32,7 +33,7 @@ int scatter(Row *rows, Count n_trials, Count n, Count n_times, Row response, Row
     int failed = open_trial(&trial, n, n_times);
     memset(out, 0, n * n * sizeof(double));
     if (!failed) EACH(i, n_trials) {
-        load_trial(&trial, rows + i * n, response, NULL);
+        load_trial(&trial, rows + i * n, n_trials - i, response, NULL);
         add_products(&trial, weights[i], out);
     }
     EACH(i, n) EACH(j, i) out[j * n + i] = out[i * n + j];
@@ -48,8 +49,8 @@ int residual_squares(Row *clean, Row *recorded, Count n_trials, Count n, Count n
     double **residual = new_rows(n, n_times);
     int failed = open_trial(&trial, n, n_times) || !residual;
     if (!failed) EACH(i, n_trials) {
-        load_trial(&trial, clean + i * n, response, NULL);
-        multiply(precision, n, trial.rows, n, residual, n, n_times);
+        load_trial(&trial, clean + i * n, n_trials - i, response, NULL);
+        multiply(precision, n, trial.rows, n, residual, n, n_times, &trial.ahead);
         EACH(q, n) {
             Count cell = i * n + q;
             if (recorded[cell] != clean[cell]) {

@@ -162,10 +162,10 @@ int fold_medians(Row *rows, Count n_rows, Count n_times, const Flag *folds, Coun
     Count *members = NEW(Count, n_members), *starts = NEW(Count, n_folds + 1);
     Row *member_rows = NEW(Row, n_members);
     double *values = NEW(double, n_rows);
-    char *memory = NEW(char, (n_vectors + 1) * n_rows * VECTOR_BYTES + VECTOR_BYTES);
+    char *memory = NEW(char, (n_vectors + 1) * n_rows * VECTOR_BYTES + 64);
     int failed = !(members && starts && member_rows && values && memory);
     if (failed) goto end;
-    Keys *own = (Keys *)(memory + -(uintptr_t)memory % VECTOR_BYTES), *keys = own + n_rows;
+    Keys *own = on_line(memory), *keys = own + n_rows;
 
     Count next = starts[0] = 0;
     EACH(fold, n_folds) {

@@ -40,14 +40,10 @@ int extremes(Row *rows, Count n_rows, Count n_times, double *lows, double *highs
 // The sum of squares of each row's difference from its own centre.
 EXPORT
 int distances(Row *rows, Row *centres, Count n_rows, Count n_times, double *out) {
-    double *rest = NEW(double, n_times);
-    if (!rest) return 1;
     EACH(i, n_rows) {
         prefetch(rows[least(i + 2, n_rows - 1)], n_times);
-        subtract(rest, rows[i], centres[i], n_times);
-        out[i] = dot(rest, rest, n_times);
+        out[i] = distance(rows[i], centres[i], n_times);
     }
-    free(rest);
     return 0;
 }
 

@@ -5,7 +5,8 @@
 enum {
     TIMES_AT_ONCE = 512,
     ROWS_AT_ONCE = 24,  // these stay in the cache while every fold passes over them
-    TOGETHER = 4,       // rows that are added while a sum is in a register
+    TOGETHER = 8,       // rows that are added while a sum is in a register
+    STRETCH = 32,       // times whose sums fit in the registers
 };
 
 // Add `n` rows less the median to `sum`, and note its sum of squares after each.
@@ -31,11 +32,11 @@ static inline void advance(Row *rows, const int n, Row median, double *sum, Coun
 // A fold's training rows, and how far their sum has come.
 typedef struct {
     Count *rows, n_rows, done;
-    double sum[TIMES_AT_ONCE];
+    double *sum, *median;
 } Fold;
 
 static void advance_fold(Fold *fold, Row *rows, Count stop, int is_last, Count first, Count width,
-                         Row median, double *out) {
+                         Ahead *ahead, double *out) {
     while (fold->done < fold->n_rows) {
         Count *next = fold->rows + fold->done, left = fold->n_rows - fold->done;
         int n = left >= TOGETHER ? TOGETHER : 1;
@@ -43,8 +44,9 @@ static void advance_fold(Fold *fold, Row *rows, Count stop, int is_last, Count f
         Row own[TOGETHER];
         double squares[TOGETHER];
         EACH(k, n) own[k] = rows[next[k]] + first;
-        if (n == TOGETHER) advance(own, TOGETHER, median, fold->sum, width, squares);
-        else advance(own, 1, median, fold->sum, width, squares);
+        fetch_ahead(ahead, 1 + width / LINE);
+        if (n == TOGETHER) advance(own, TOGETHER, fold->median, fold->sum, width, squares);
+        else advance(own, 1, fold->median, fold->sum, width, squares);
         EACH(k, n) out[next[k]] += squares[k];
         fold->done += n;
     }
@@ -57,7 +59,9 @@ int running_errors(Row *rows, Count n_rows, Count n_times, const Flag *held_out,
                    Row medians, double *out) {
     Fold *folds = NEW(Fold, n_folds);
     Count *training = NEW(Count, n_folds * n_rows);
-    int failed = !(folds && training);
+    Count stride = round_up(least(n_times, TIMES_AT_ONCE), LINE);
+    double *memory = NEW(double, 2 * n_folds * stride + LINE);
+    int failed = !(folds && training && memory);
     if (failed) goto end;
     EACH(f, n_folds) {
         Count *own = folds[f].rows = training + f * n_rows, n = 0;
@@ -66,14 +70,22 @@ int running_errors(Row *rows, Count n_rows, Count n_times, const Flag *held_out,
             n += !held_out[f * n_rows + i];
         }
         folds[f].n_rows = n;
+        folds[f].sum = (double *)on_line(memory) + 2 * f * stride;
+        folds[f].median = folds[f].sum + stride;
     }
     memset(out, 0, n_folds * n_rows * sizeof(double));
     for (Count first = 0; first < n_times; first += TIMES_AT_ONCE) {
         Count width = least(TIMES_AT_ONCE, n_times - first);
-        EACH(f, n_folds) folds[f].done = 0, memset(folds[f].sum, 0, width * sizeof(double));
-        for (Count stop = ROWS_AT_ONCE; stop - ROWS_AT_ONCE < n_rows; stop += ROWS_AT_ONCE)
+        EACH(f, n_folds) {
+            folds[f].done = 0;
+            memset(folds[f].sum, 0, width * sizeof(double));
+            memcpy(folds[f].median, medians + f * n_times + first, width * sizeof(double));
+        }
+        for (Count stop = ROWS_AT_ONCE; stop - ROWS_AT_ONCE < n_rows; stop += ROWS_AT_ONCE) {
+            Ahead ahead = {rows + least(stop, n_rows), least(ROWS_AT_ONCE, n_rows - stop), n_times};
             EACH(f, n_folds) advance_fold(folds + f, rows, stop, stop >= n_rows, first, width,
-                                          medians + f * n_times + first, out + f * n_rows);
+                                          &ahead, out + f * n_rows);
+        }
     }
     EACH(f, n_folds) {
         double *own = out + f * n_rows, error = INFINITY, n = 0;
@@ -83,8 +95,43 @@ int running_errors(Row *rows, Count n_rows, Count n_times, const Flag *held_out,
         }
     }
 end:
-    free(folds), free(training);
+    free(folds), free(training), free(memory);
     return failed;
+}
+
+// Add `row` less `centre` to `sum`, and give its sum of squares. `next` is fetched meanwhile.
+static inline double add_about(Row row, Row centre, Row next, double *sum, Count n_times) {
+    Vector squares[LINE / LANES] = {0};
+    Count t = 0;
+    for (; t + LINE <= n_times; t += LINE) {
+        prefetch_line(next + t);
+        EACH(k, LINE / LANES) {
+            Vector rest = AT(row + t + k * LANES) - AT(centre + t + k * LANES);
+            AT(sum + t + k * LANES) += rest;
+            squares[k] += rest * rest;
+        }
+    }
+    double power = 0;
+    EACH(k, LINE / LANES) power += total(squares[k]);
+    for (; t < n_times; t++) {
+        sum[t] += row[t] - centre[t];
+        power += (row[t] - centre[t]) * (row[t] - centre[t]);
+    }
+    return power;
+}
+
+// The squared distance from `median` to `scale` times the total of `sums`, padded with zeros.
+static inline double error_of_mean(Row *sums, Count n_sums, double scale, Row median,
+                                   Count n_times) {
+    double error = 0;
+    for (Count first = 0; first < n_times; first += STRETCH) {
+        double mean[STRETCH];
+        Vector own[STRETCH / LANES] = {0};
+        EACH(i, n_sums) EACH(k, STRETCH / LANES) own[k] += AT(sums[i] + first + k * LANES);
+        EACH(k, STRETCH / LANES) AT(mean + k * LANES) = scale * own[k];
+        error += distance(mean, median + first, least(STRETCH, n_times - first));
+    }
+    return error;
 }
 
 // The errors of the grid of ρ and κ, for one channel and one ρ.
@@ -97,24 +144,26 @@ EXPORT
 int level_errors(Row *rows, Count n_times, const Count *ends, Count n_levels, const Count *groups,
                  Count n_groups, const Flag *trains, Count n_folds, Row scales, Row centre,
                  Row medians, double *errors, double *powers) {
-    double *sums = calloc((n_groups + 1) * n_times, sizeof(double));
-    if (!sums) return 1;
-    double *rest = sums + n_groups * n_times;
-    Count i = 0;
+    Count stride = round_up(n_times, STRETCH), n_rows = ends[n_levels - 1], i = 0;
+    double *memory = calloc((n_groups + 1) * stride + LINE, sizeof(double));
+    Row *members = NEW(Row, n_groups);
+    int failed = !(memory && members);
+    if (failed) goto end;
+    double *sums = on_line(memory), *own_centre = sums + n_groups * stride;
+    memcpy(own_centre, centre, n_times * sizeof(double));
     EACH(level, n_levels) {
         for (; i < ends[level]; i++) {
-            prefetch(rows[least(i + 2, ends[n_levels - 1] - 1)], n_times);
-            subtract(rest, rows[i], centre, n_times);
-            powers[i] = dot(rest, rest, n_times);
-            add_scaled(sums + groups[i] * n_times, 1, rest, n_times);
+            Row next = rows[least(i + 2, n_rows - 1)];
+            powers[i] = add_about(rows[i], own_centre, next, sums + groups[i] * stride, n_times);
         }
         EACH(fold, n_folds) {
-            EACH(t, n_times) rest[t] = -medians[fold * n_times + t];
-            EACH(group, n_groups) if (trains[fold * n_groups + group])
-                add_scaled(rest, scales[level * n_folds + fold], sums + group * n_times, n_times);
-            errors[level * n_folds + fold] = dot(rest, rest, n_times);
+            Count n = 0, at = level * n_folds + fold;
+            EACH(group, n_groups)
+                if (trains[fold * n_groups + group]) members[n++] = sums + group * stride;
+            errors[at] = error_of_mean(members, n, scales[at], medians + fold * n_times, n_times);
         }
     }
-    free(sums);
-    return 0;
+end:
+    free(memory), free(members);
+    return failed;
 }

@@ -4,15 +4,17 @@
 #include "common.h"
 
 #define TILE (3 * LANES)
+#define LINES_PER_TILE 16  // of the next trial, which so arrives while this one is multiplied
 
 // The distance between rows: whole tiles, and an odd number of cache lines, or they would collide.
 static inline Count stride_for(Count n_times) { return 24 * (round_up(n_times, 24) / 24 | 1); }
 
 // out[i] = Σ weights[i * step + k] in[k]. All rows are a whole stride long.
 static void multiply(Row weights, Count step, double **in, Count n_in, double **out, Count n_out,
-                     Count n_times) {
+                     Count n_times, Ahead *ahead) {
     for (Count t = 0; t < n_times; t += TILE)
         for (Count first = 0; first < n_out; first += 4) {
+            fetch_ahead(ahead, LINES_PER_TILE);
             Vector sums[4][3] = {0};
             Row own[4];
             EACH(i, 4) own[i] = weights + least(first + i, n_out - 1) * step;
@@ -46,8 +48,7 @@ static double **new_rows(Count n_rows, Count n_times) {
     Count stride = stride_for(n_times);
     double **rows = calloc(n_rows * (stride + 1) + 8, sizeof(double));
     if (!rows) return NULL;
-    char *start = (char *)(rows + n_rows);
-    EACH(i, n_rows) rows[i] = (double *)(start + -(uintptr_t)start % 64) + i * stride;
+    EACH(i, n_rows) rows[i] = (double *)on_line(rows + n_rows) + i * stride;
     return rows;
 }
 
@@ -55,6 +56,7 @@ typedef struct {
     Count n_channels, n_times;
     double **rows, **ordered, *matrix;
     Count *order;
+    Ahead ahead;
 } Trial;
 
 static int open_trial(Trial *trial, Count n_channels, Count n_times) {
@@ -67,9 +69,11 @@ static void close_trial(Trial *trial) {
     free(trial->rows), free(trial->ordered), free(trial->matrix), free(trial->order);
 }
 
-// Take in a trial's rows but those to `skip`, less the `response`. Either may be NULL.
-static void load_trial(Trial *trial, Row *rows, Row response, const Flag *skip) {
+// Take in the first of `n_left` trials, less the `response` and without the rows to `skip`. Either
+// may be NULL.
+static void load_trial(Trial *trial, Row *rows, Count n_left, Row response, const Flag *skip) {
     Count n = trial->n_times;
+    trial->ahead = (Ahead){rows + trial->n_channels, n_left > 1 ? trial->n_channels : 0, n};
     EACH(q, trial->n_channels) {
         prefetch(rows[least(q + 1, trial->n_channels - 1)], n);
         if (skip && skip[q]) continue;
@@ -91,5 +95,5 @@ static void repair_trial(Trial *trial, Row precision, const Flag *bad) {
     }
     solve(trial->matrix, n_bad, n);
     multiply(trial->matrix + n_bad, n, trial->ordered + n_bad, n - n_bad, trial->ordered, n_bad,
-             trial->n_times);
+             trial->n_times, &trial->ahead);
 }
