@@ -24,8 +24,9 @@ def cells_to_repair(trials: Trials, bad: Bools, n_interpolate: int) -> Bools:
     if not trials.precisions:
         return np.zeros_like(bad)
     high = bad & ~trials.broken
-    order = np.argsort(np.where(high, -trials.ptp, np.inf), axis=1, kind="stable")
     room = np.minimum(n_interpolate, (~trials.absent).sum(axis=1) - MIN_DONORS)
-    worst = np.empty_like(bad)
-    np.put_along_axis(worst, order, np.arange(bad.shape[1]) < room[:, None], axis=1)
-    return np.asarray(((high & worst) | trials.broken) & ~trials.hopeless[:, None])
+    crowded = np.flatnonzero(high.sum(axis=1) > room)
+    sizes = np.where(high[crowded], -trials.ptp[crowded], np.inf)
+    order = np.argsort(sizes, axis=1, kind="stable")
+    high[crowded[:, None], order] &= np.arange(bad.shape[1]) < room[crowded, None]
+    return np.asarray((high | trials.broken) & ~trials.hopeless[:, None])

@@ -17,8 +17,11 @@ _TRIALS_FOR_COVARIANCE, _RIDGE = 40, 0.3
 
 def loud_channels(fits: Sequence[Threshold | None], bad: Bools) -> Bools:
     """The channels (Q,) that are mostly ``bad``, and usually larger than their interpolation."""
-    excess = [np.median(f.real_ptp) / np.median(f.interpolated_ptp) if f else 0 for f in fits]
-    return np.asarray((bad.mean(axis=0) > 0.5) & (np.array(excess) > _OVER_INTERPOLATION))
+    excess = [
+        np.median(fit.real_ptp) / np.median(fit.interpolated_ptp) if fit and share > 0.5 else 0
+        for fit, share in zip(fits, bad.mean(axis=0), strict=True)
+    ]
+    return np.asarray(np.array(excess) > _OVER_INTERPOLATION)
 
 
 def oversized_cells(fits: Sequence[Threshold | None], trials: Trials) -> Bools:
