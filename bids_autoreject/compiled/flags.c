@@ -44,12 +44,13 @@ static double quadratic(double matrix[3][3], Row vector) {
 }
 
 // A dipole keeps its orientation: that is the largest generalised eigenvalue, which repeated
-// squaring brings out. Returns it, with a `moment` of unit norm.
-static double best_moment(double squares[3][3], double norms[3][3], double *moment) {
+// squaring brings out. Returns it, with a `moment` of unit norm; or 0 if it is under `needed`.
+static double best_moment(double squares[3][3], double norms[3][3], double needed, double *moment) {
     double both[3][6], power[3][3], next[3][3];
     EACH(i, 3) EACH(j, 3) both[i][j] = norms[i][j], both[i][3 + j] = squares[i][j];
     solve(both[0], 3, 6);
     EACH(i, 3) EACH(j, 3) next[i][j] = both[i][3 + j];
+    if (next[0][0] + next[1][1] + next[2][2] < needed) return 0;  // the sum of all three
     EACH(turn, 24) {
         double scale = 1 / (next[0][0] + next[1][1] + next[2][2]);
         EACH(i, 3) EACH(j, 3) power[i][j] = next[i][j] * scale, next[i][j] = 0;
@@ -85,7 +86,7 @@ static int is_dipole(Search *s, Count channel, double needed) {
         }
         double ridge = 1e-9 * (norms[0][0] + norms[1][1] + norms[2][2]);
         EACH(i, 3) norms[i][i] += ridge;
-        double explained = best_moment(squares, norms, own);
+        double explained = best_moment(squares, norms, needed, own);
         if (explained > needed) needed = explained, best = first, memcpy(moment, own, sizeof own);
     }
     if (best < 0) return 0;
