@@ -153,10 +153,11 @@ static void medians_at(Row *rows, const Keys *keys, Count n, Count first, Count 
     }
 }
 
-// `out` (folds, times) from `folds` (folds, rows), none of which is empty.
+// `out` (channels, folds, times) from `rows` (channels, rows) and `folds` (folds, rows), none of
+// which is empty.
 EXPORT
-int fold_medians(Row *rows, Count n_rows, Count n_times, const Flag *folds, Count n_folds,
-                 double *out) {
+int fold_medians(Row *rows, Count n_channels, Count n_rows, Count n_times, const Flag *folds,
+                 Count n_folds, double *out) {
     Count n_members = 0, n_vectors = round_up(least(n_times, TIMES_AT_ONCE), KEY_LANES) / KEY_LANES;
     EACH(i, n_folds * n_rows) n_members += folds[i];
     Count *members = NEW(Count, n_members), *starts = NEW(Count, n_folds + 1);
@@ -171,7 +172,6 @@ int fold_medians(Row *rows, Count n_rows, Count n_times, const Flag *folds, Coun
     EACH(fold, n_folds) {
         EACH(i, n_rows) {
             members[next] = i;
-            member_rows[next] = rows[i];
             next += folds[fold * n_rows + i];
         }
         starts[fold + 1] = next;
@@ -180,14 +180,17 @@ int fold_medians(Row *rows, Count n_rows, Count n_times, const Flag *folds, Coun
     int bits = 4;
     while (bits < MOST_BITS && n_folds << bits < 12 * n_members) bits++;
 
-    for (Count first = 0; first < n_times; first += TIMES_AT_ONCE) {
-        Count width = least(TIMES_AT_ONCE, n_times - first);
-        make_keys(rows, n_rows, first, width, bits, keys);
-        for (Count t = 0; t < width; t += KEY_LANES) EACH(fold, n_folds) {
-            Count start = starts[fold], n = starts[fold + 1] - start;
-            EACH(i, n) own[i] = keys[t / KEY_LANES * n_rows + members[start + i]];
-            medians_at(member_rows + start, own, n, first + t, least(KEY_LANES, width - t), bits,
-                       values, out + fold * n_times + first + t);
+    for (; n_channels--; rows += n_rows, out += n_folds * n_times) {
+        EACH(i, n_members) member_rows[i] = rows[members[i]];
+        for (Count first = 0; first < n_times; first += TIMES_AT_ONCE) {
+            Count width = least(TIMES_AT_ONCE, n_times - first);
+            make_keys(rows, n_rows, first, width, bits, keys);
+            for (Count t = 0; t < width; t += KEY_LANES) EACH(fold, n_folds) {
+                Count start = starts[fold], n = starts[fold + 1] - start;
+                EACH(i, n) own[i] = keys[t / KEY_LANES * n_rows + members[start + i]];
+                medians_at(member_rows + start, own, n, first + t, least(KEY_LANES, width - t),
+                           bits, values, out + fold * n_times + first + t);
+            }
         }
     }
 end:

@@ -36,3 +36,51 @@ int repair(Row *rows, Count n_trials, Count n_channels, Count n_times, Row preci
     close_trial(&trial);
     return failed;
 }
+
+// The sum of squares of each cell about `centre`, once the `unknown` ones are predicted as above.
+EXPORT
+int distances(Row *rows, Count n_trials, Count n, Count n_times, Row precision, Row response,
+              const Flag *unknown, Row centre, double *out) {
+    Trial trial;
+    int failed = open_trial(&trial, n, n_times);
+    if (!failed) EACH(i, n_trials) {
+        Count first = i * n, n_unknown = 0;
+        EACH(q, n) n_unknown += unknown[first + q];
+        if (n_unknown) {
+            load_trial(&trial, rows + first, n_trials - i, response, unknown + first);
+            repair_trial(&trial, precision, unknown + first);
+        }
+        EACH(q, n) {
+            Count cell = first + q;
+            if (!n_unknown) prefetch(rows[least(cell + 2, n_trials * n - 1)], n_times);
+            double *own = trial.rows[q];
+            if (unknown[cell] && response) add_scaled(own, 1, response + q * n_times, n_times);
+            out[cell] = distance(unknown[cell] ? own : rows[cell], centre + q * n_times, n_times);
+        }
+    }
+    close_trial(&trial);
+    return failed;
+}
+
+// How much of the trace of a covariance C each trial loses when its `wanted` cells are repaired.
+// Repair takes P[B, B]⁻¹ (P C)[B, B] from C[B, B], where B are the `unknown` cells.
+EXPORT
+int traces_lost(Count n_trials, Count n, Row precision, Row product, const Flag *unknown,
+                const Flag *wanted, double *out) {
+    double *matrix = NEW(double, 2 * n * n);
+    Count *bad = NEW(Count, n);
+    int failed = !(matrix && bad);
+    if (!failed) EACH(trial, n_trials) {
+        Count n_bad = 0;
+        EACH(q, n) if (unknown[trial * n + q]) bad[n_bad++] = q;
+        EACH(i, n_bad) EACH(k, n_bad) {
+            matrix[2 * i * n_bad + k] = precision[bad[i] * n + bad[k]];
+            matrix[(2 * i + 1) * n_bad + k] = product[bad[i] * n + bad[k]];
+        }
+        solve(matrix, n_bad, 2 * n_bad);
+        out[trial] = 0;
+        EACH(i, n_bad) if (wanted[trial * n + bad[i]]) out[trial] += matrix[(2 * i + 1) * n_bad + i];
+    }
+    free(matrix), free(bad);
+    return failed;
+}

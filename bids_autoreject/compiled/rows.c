@@ -37,12 +37,12 @@ int extremes(Row *rows, Count n_rows, Count n_times, double *lows, double *highs
     return 0;
 }
 
-// The sum of squares of each row's difference from its own centre.
+// Add each channel's `rows` (channels, rows) to its row of `out`.
 EXPORT
-int distances(Row *rows, Row *centres, Count n_rows, Count n_times, double *out) {
-    EACH(i, n_rows) {
-        prefetch(rows[least(i + 2, n_rows - 1)], n_times);
-        out[i] = distance(rows[i], centres[i], n_times);
+int add_up(Row *rows, Count n_channels, Count n_rows, Count n_times, double *out) {
+    EACH(i, n_channels * n_rows) {
+        prefetch(rows[least(i + 2, n_channels * n_rows - 1)], n_times);
+        add_scaled(out + i / n_rows * n_times, 1, rows[i], n_times);
     }
     return 0;
 }

@@ -1,5 +1,6 @@
 """The compiled loops as Python functions. Types and shapes are checked here, as C cannot."""
 
+import math
 from enum import IntEnum
 from typing import Any
 
@@ -57,29 +58,26 @@ def tapered(rows: Rows, taper: Floats, length: int) -> Singles:
     return out
 
 
-def distances(rows: Rows, centres: Rows) -> Floats:
-    """Each signal's squared distance from its centre; ``centres`` are broadcast."""
-    out = np.empty(rows.addresses.shape)
-    table = _table(centres.repeated(*out.shape), *rows.shape)
-    call("distances", rows.table, table, out.size, rows.n_times, out)
-    return out
-
-
 def fold_medians(rows: Rows, folds: Bools) -> Floats:
-    """The median (F, T) of the finite ``rows`` (M, T) in each of ``folds`` (F, M)."""
-    (n_rows, n_times), n_folds = rows.shape, len(folds)
+    """The median (..., F, T) of the finite ``rows`` (..., M, T) in each of ``folds`` (F, M)."""
+    (*channels, n_rows, n_times), n_folds = rows.shape, len(folds)
     if not folds.any(axis=1).all():
         raise ValueError("A fold holds no trial.")
-    out = np.empty((n_folds, n_times))
-    call(
-        "fold_medians", rows.table, n_rows, n_times, _as(bool, folds, n_folds, n_rows), n_folds, out
-    )
+    out, folds = np.empty((*channels, n_folds, n_times)), _as(bool, folds, n_folds, n_rows)
+    call("fold_medians", rows.table, math.prod(channels), n_rows, n_times, folds, n_folds, out)
     return out
 
 
 def median(rows: Rows) -> Floats:
-    """The median (T,) of finite ``rows`` (M, T)."""
-    return np.asarray(fold_medians(rows, np.ones((1, len(rows)), bool))[0])
+    """The median (..., T) of finite ``rows`` (..., M, T)."""
+    return fold_medians(rows, np.ones((1, rows.shape[-2]), bool))[..., 0, :]
+
+
+def mean(rows: Rows) -> Floats:
+    """The mean (Q, T) of ``rows`` (Q, M, T)."""
+    out = np.zeros((len(rows), rows.n_times))
+    call("add_up", rows.table, *rows.shape, out)
+    return np.asarray(out / rows.shape[1])
 
 
 def running_errors(rows: Rows, held_out: Bools, medians: Floats) -> Floats:
@@ -141,6 +139,34 @@ def repair(
         *(_as(bool, cells, n_trials, n_channels) for cells in (unknown, wanted)),
         _table(out, *trials.shape),
     )
+
+
+def distances(
+    trials: Rows, precision: Floats | None, response: Floats | None, unknown: Bools, centre: Floats
+) -> Floats:
+    """Each cell's squared distance (N, Q) from ``centre``, after ``repair`` of the ``unknown``."""
+    n_trials, n_channels, n_times = trials.shape
+    out = np.empty((n_trials, n_channels))
+    call(
+        "distances",
+        *(trials.table, *trials.shape, _as(float, precision, n_channels, n_channels)),
+        _as(float, response, n_channels, n_times),
+        _as(bool, unknown & (precision is not None), n_trials, n_channels),
+        *(_as(float, centre, n_channels, n_times), out),
+    )
+    return out
+
+
+def traces_lost(precision: Floats, product: Floats, unknown: Bools, wanted: Bools) -> Floats:
+    """What ``repair`` takes from the trace of a covariance, (N,), if each trial held that matrix.
+
+    ``product`` is the precision times the covariance.
+    """
+    (n_trials, n_channels), out = unknown.shape, np.empty(len(unknown))
+    matrices = (_as(float, matrix, n_channels, n_channels) for matrix in (precision, product))
+    masks = (_as(bool, cells, n_trials, n_channels) for cells in (unknown, wanted))
+    call("traces_lost", n_trials, n_channels, *matrices, *masks, out)
+    return out
 
 
 def scatter(trials: Rows, response: Floats, weights: Floats) -> Floats:

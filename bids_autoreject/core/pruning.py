@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import native
-from .arrays import Bools, Floats, thread_map
+from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
 from .rows import Rows
 from .search.folds import MIN_TRIALS
 from .trials import Trials
@@ -32,12 +32,15 @@ class Pruning:
 
 def median_trial(data: Rows, present: Bools, n_jobs: int) -> Floats:
     """Each channel's median (Q, T) over its ``present`` cells (N, Q); zero if it has none."""
+    medians = np.zeros(data.shape[1:])
 
-    def median(channel: int) -> Floats:
-        rows = data[present[:, channel], channel]
-        return native.median(rows) if len(rows) else np.zeros(data.n_times)
+    def find(channels: Ints) -> None:
+        if len(rows := np.flatnonzero(present[:, channels[0]])):
+            medians[channels] = native.median(data[np.ix_(rows, channels)].transposed())
 
-    return np.array(thread_map(median, range(present.shape[1]), n_jobs))
+    parts = [alike[part] for alike in equal_rows(present.T) for part in blocks(len(alike))]
+    thread_map(find, parts, n_jobs)
+    return medians
 
 
 def cell_powers(trials: Trials, centre: Floats, unknown: Bools) -> Floats:
@@ -45,9 +48,14 @@ def cell_powers(trials: Trials, centre: Floats, unknown: Bools) -> Floats:
 
     It is NaN where the channel is marked bad.
     """
-    centres = Rows.of(centre)
-    parts = trials.by_blocks(lambda own, at: native.distances(own.repaired(unknown[at]), centres))
-    return np.where(trials.examined, np.concatenate(parts) / centre.shape[1], np.nan)
+    squares = np.empty(unknown.shape)
+
+    def measure(rows: Ints, geometry: int) -> None:
+        model = trials.precisions[geometry] if trials.precisions else None, trials.response
+        squares[rows] = native.distances(trials.data[rows], *model, unknown[rows], centre)
+
+    trials.in_parts(measure)
+    return np.where(trials.examined, squares / centre.shape[1], np.nan)
 
 
 def trial_powers(cells: Floats, *, repairable: bool) -> Floats:

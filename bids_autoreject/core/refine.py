@@ -5,7 +5,6 @@ The average response of all trials is set aside first, so it is neither flagged 
 It must never be that of a condition: repaired trials would then resemble their own condition.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -139,12 +138,6 @@ def _outlier_factor(ratios: Floats, least: float) -> float:
     return float(max(max(low, 0.1) ** -_SIGMAS, least))
 
 
-def _summed(term: Callable[[Ints], Floats], rows: Ints, n_jobs: int) -> Floats:
-    """The sum over sets of some trials, in an order that does not depend on the threads."""
-    parts = np.array_split(rows, min(_PARTIAL_SUMS, len(rows)))
-    return np.asarray(sum(thread_map(term, parts, n_jobs)))
-
-
 def _precision(clean: Trials, response: Floats, kept: Bools, brain: Brain) -> tuple[Floats, Floats]:
     """The inverse of the covariance about ``response``, and the power of each kept trial."""
     none = np.zeros_like(clean.absent)
@@ -155,7 +148,9 @@ def _precision(clean: Trials, response: Floats, kept: Bools, brain: Brain) -> tu
         weights = usual_power / np.maximum(power[rows], usual_power)
         return native.scatter(clean.data[rows], response, weights)
 
-    covariance = _summed(weighted, np.flatnonzero(kept), clean.means.n_jobs)
+    # The parts, and so the rounding, do not depend on the threads.
+    parts = np.array_split(np.flatnonzero(kept), min(_PARTIAL_SUMS, kept.sum()))
+    covariance = np.sum(thread_map(weighted, parts, clean.means.n_jobs), axis=0)
     covariance /= kept.sum() * clean.data.n_times
     prior = _SHRINKAGE * np.eye(len(response)) + _BRAIN * brain.gram
     # After an average reference the others sum to minus a channel, and would predict its fault.
@@ -213,13 +208,9 @@ def _learn(
 
 
 def _mean_trial(trials: Rows, n_jobs: int) -> Floats:
-    def total(rows: Ints) -> Floats:
-        sums = np.zeros(trials.shape[1:])
-        for row in rows:
-            sums += trials[row].copy()
-        return sums
-
-    return _summed(total, np.arange(len(trials)), n_jobs) / len(trials)
+    channels = trials.transposed()
+    parts = [channels[part] for part in blocks(len(channels), 16)]
+    return np.concatenate(thread_map(native.mean, parts, n_jobs))
 
 
 def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinement:

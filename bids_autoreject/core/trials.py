@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from . import native
-from .arrays import MODEST, Bools, Floats, Ints, Means, Result, blocks, equal_rows, thread_map
+from .arrays import MODEST, Bools, Floats, Ints, Means, blocks, equal_rows, thread_map
 from .rows import Rows
 from .sensors.repair import leave_one_out, repair_cells
 
@@ -72,10 +72,11 @@ class Trials:
         cells = {name: getattr(self, name)[rows] for name in ("ptp", "examined", "broken")}
         return replace(self, data=self.data[rows], geometry=self.geometry[rows], **cells)
 
-    def by_blocks(self, work: Callable[["Trials", slice], Result]) -> list[Result]:
-        """Give ``work`` a few trials at a time, with their place among all, on the threads."""
-        alone, parts = replace(self, means=MODEST), blocks(len(self.ptp), _TRIALS_PER_BLOCK)
-        return thread_map(lambda rows: work(alone.subset(rows), rows), parts, self.means.n_jobs)
+    def in_parts(self, work: Callable[[Ints, int], None]) -> None:
+        """Give ``work`` a few trials at a time, with their common geometry, on the threads."""
+        alike = [np.flatnonzero(self.geometry == index) for index in np.unique(self.geometry)]
+        parts = [rows[part] for rows in alike for part in blocks(len(rows), _TRIALS_PER_BLOCK)]
+        thread_map(lambda rows: work(rows, self.geometry[rows[0]]), parts, self.means.n_jobs)
 
     def interpolate(self, channels: slice, out: Rows) -> None:
         """Fill ``out`` with ``channels``, each predicted from the others: the augmented half.

@@ -68,10 +68,10 @@ def test_medians_of_more_rows_than_a_key_can_count(n_rows):
 
 
 @given(RANDOM, TIMES, st.sampled_from([np.nan, np.inf, -np.inf]))
-def test_extremes_and_distances(rng, n_times, fault):
-    data, centre = rng.normal(size=(4, 3, n_times)), rng.normal(size=(3, n_times))
-    found = native.distances(Rows.of(data), Rows.of(centre))
-    np.testing.assert_allclose(found, ((data - centre) ** 2).sum(axis=-1))
+def test_means_medians_and_extremes_of_several_channels(rng, n_times, fault):
+    data = rng.normal(size=(4, 3, n_times))
+    np.testing.assert_allclose(native.mean(Rows.of(data)), data.mean(axis=1), atol=1e-14)
+    np.testing.assert_array_equal(native.median(Rows.of(data)), np.median(data, axis=1))
     expected = np.array([data.min(axis=-1), data.max(axis=-1)])
     data[2, 1, rng.integers(n_times)], expected[:, 2, 1] = fault, np.nan
     np.testing.assert_array_equal(native.extremes(Rows.of(data)), expected)
@@ -117,6 +117,36 @@ def test_mix_and_repair(rng, n_channels, n_times):
     ]
     native.repair(Rows.of(data), precision, response, unknown, wanted, Rows.of(data))
     np.testing.assert_allclose(data, expected, atol=1e-10)
+
+
+@given(RANDOM, st.integers(2, 30), TIMES)
+def test_distances_after_repair(rng, n_channels, n_times):
+    data = rng.normal(size=(3, n_channels, n_times))
+    response, centre = rng.normal(size=(2, n_channels, n_times))
+    precision = np.linalg.inv(covariance_of(rng, n_channels))
+    unknown = rng.random((3, n_channels)) < [[0.4], [0], [0.1]]
+    found = native.distances(Rows.of(data), None, None, unknown, centre)
+    np.testing.assert_allclose(found, ((data - centre) ** 2).sum(axis=-1))
+    found = native.distances(Rows.of(data), precision, response, unknown, centre)
+    for trial, bad, own in zip(data, unknown, found, strict=True):
+        repaired = reference.repaired(trial - response, precision, bad) + response
+        np.testing.assert_allclose(own, ((repaired - centre) ** 2).sum(axis=-1), atol=1e-10)
+
+
+@given(RANDOM, st.integers(2, 30))
+def test_the_trace_that_a_repair_takes(rng, n_channels):
+    precision, signal = (
+        np.linalg.inv(covariance_of(rng, n_channels)),
+        covariance_of(rng, n_channels),
+    )
+    unknown = rng.random((3, n_channels)) < [[0.4], [0], [0.1]]
+    wanted = unknown & (rng.random(unknown.shape) < 0.8)
+    expected = [
+        np.diag(signal - reference.repaired(signal, precision, bad))[own].sum()
+        for bad, own in zip(unknown, wanted, strict=True)
+    ]
+    found = native.traces_lost(precision, precision @ signal, unknown, wanted)
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 @given(RANDOM, st.integers(1, 30), TIMES)

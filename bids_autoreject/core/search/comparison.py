@@ -1,10 +1,9 @@
 """Whether the refined repairs help a recording, judged on trials that they were not learned on."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..arrays import Bools, Floats
+from .. import native
+from ..arrays import Bools, Floats, Ints
 from ..pruning import (
     MEDIAN_PRICE,
     average_noise,
@@ -13,7 +12,6 @@ from ..pruning import (
     trial_powers,
 )
 from ..refine import FirstStage, fit_refinement
-from ..rows import Rows
 from ..sensors.sources import Brain
 from ..trials import Trials
 from .folds import MIN_TRIALS
@@ -24,16 +22,16 @@ _ALLOWANCE = 0.95
 
 
 def _signal_kept(trials: Trials, cells: Bools, dropped: Bools, brain: Brain) -> Floats:
-    """Each trial's share (N,) of a signal from the brain that the repair of ``cells`` leaves.
+    """Each trial's share (N,) of a signal from the brain that the repair of ``cells`` leaves."""
+    wanted, lost = cells & ~dropped[:, None], np.empty(len(cells))
+    unknown = (cells | trials.absent) & wanted.any(axis=1, keepdims=True)
+    pairs = [(precision, precision @ brain.gram) for precision in trials.precisions]
 
-    Repairing the signal's covariance, as if it were a trial, leaves that on its diagonal.
-    """
-    wanted, channels = cells & ~dropped[:, None], np.arange(len(brain.gram))
-    signal = replace(trials, data=Rows.of(brain.gram).repeated(*cells.shape), response=None)
-    left = signal.by_blocks(
-        lambda own, at: own.repaired(cells[at] | own.absent, wanted[at]).at(channels)
-    )
-    return np.asarray(np.concatenate(left).sum(axis=1) / np.trace(brain.gram))
+    def measure(rows: Ints, geometry: int) -> None:
+        lost[rows] = native.traces_lost(*pairs[geometry], unknown[rows], wanted[rows])
+
+    trials.in_parts(measure)
+    return np.asarray(1 - lost / np.trace(brain.gram))
 
 
 def _signal_over_noise(gains: Floats, powers: Floats, kept: Bools) -> float:

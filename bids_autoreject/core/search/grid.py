@@ -96,8 +96,8 @@ def evaluate_grid(
 
     def block_sums(channels: slice) -> tuple[Floats, Floats]:
         squared, power = np.zeros((len(repairs), *counts.shape)), np.zeros((len(repairs), n_trials))
-        for channel in range(channels.start, channels.stop):
-            medians = native.fold_medians(filled[:, channel], held_out)
+        all_medians = native.fold_medians(filled[:, channels].transposed(), held_out)
+        for channel, medians in enumerate(all_medians, channels.start):
             found = native.level_errors(
                 ordered[:, channel], n_kept, group_of, trains_in, counts, medians
             )
