@@ -203,7 +203,9 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
         brain = brain.within(trials.data)
         powers = _cell_powers(model, pool, centre, local.repaired, local.dropped)
         if refinement_helps(trials, first, brain, centre, powers, prune=recipe.averaged):
-            model = replace(model, refinement=fit_refinement(trials, first, brain))
+            refinement, quiet = fit_refinement(trials, first, brain)
+            _flags(refinement, pool, first.suspect, quiet)  # which the decisions then look up
+            model = replace(model, refinement=refinement)
         else:
             notices.add(
                 "not-refined",
@@ -225,6 +227,14 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
             "and no further trial is worth dropping.",
         )
     return model
+
+
+def _flags(
+    refinement: Refinement, pool: Pool, suspect: Bools, quiet: Bools | None = None
+) -> tuple[Bools, Bools]:
+    """The bad cells, and the trials to drop."""
+    flag = partial(refinement.flag, pool.trials, suspect, quiet)
+    return pool.memo.get("flags", (refinement, suspect), flag)[:2]
 
 
 def _cell_powers(model: Model, pool: Pool, centre: Floats, repaired: Bools, skip: Bools) -> Floats:
@@ -281,9 +291,7 @@ def decide(model: Model, pool: Pool) -> Decisions:
     repaired = cells_to_repair(trials, bad, model.n_interpolate)
     if model.refinement:
         cause = Reason.RESIDUAL
-        suspect = widespread(bad, dropped)
-        flag = partial(model.refinement.flag, trials, suspect)
-        bad, dropped, _ = pool.memo.get("flags", (model.refinement, suspect), flag)
+        bad, dropped = _flags(model.refinement, pool, widespread(bad, dropped))
         repaired = bad & ((trials.examined & ~bad).sum(axis=1) >= MIN_DONORS)[:, None]
     weak = np.zeros_like(dropped)
     if pruning := model.pruning:

@@ -41,25 +41,60 @@ int scatter(Row *rows, Count n_trials, Count n, Count n_times, Row response, Row
     return failed;
 }
 
-// The sum of squares of each cell's residual as `recorded`, given the other channels as `clean`.
+typedef struct {
+    Trial trial;
+    double **residual, **changes, **effects, *weights;
+    Count *changed;
+} Residuals;
+
+// Turn the trial into what the search for bad cells starts from: as `recorded`, with the `known`
+// cells repaired. Few rows change, so their effect on the residuals is cheap. Returns their number.
+static Count find_effects(Residuals *r, Row *clean, Row *recorded, const Flag *known, Row predictor,
+                          Row precision, Row response) {
+    Count n = r->trial.n_channels, n_times = r->trial.n_times, n_changed = 0;
+    EACH(q, n) if (known[q] || recorded[q] != clean[q]) {
+        memcpy(r->changes[n_changed], r->trial.rows[q], n_times * sizeof(double));
+        subtract(r->trial.rows[q], recorded[q], response + q * n_times, n_times);
+        r->changed[n_changed++] = q;
+    }
+    if (!n_changed) return 0;
+    repair_trial(&r->trial, precision, known);
+    EACH(k, n_changed) add_scaled(r->changes[k], -1, r->trial.rows[r->changed[k]], n_times);
+    EACH(q, n) EACH(k, n_changed) r->weights[q * n + k] = predictor[q * n + r->changed[k]];
+    multiply(r->weights, n, r->changes, n_changed, r->effects, n, n_times, &r->trial.ahead);
+    return n_changed;
+}
+
+// Two sums of squares of each cell's residual as `recorded`: `alone` has the other channels as
+// `clean`, and `together` has them as recorded too, with the `known` bad ones repaired.
 EXPORT
 int residual_squares(Row *clean, Row *recorded, Count n_trials, Count n, Count n_times,
-                     Row precision, Row response, double *out) {
-    Trial trial;
-    double **residual = new_rows(n, n_times);
-    int failed = open_trial(&trial, n, n_times) || !residual;
-    if (!failed) EACH(i, n_trials) {
-        load_trial(&trial, clean + i * n, n_trials - i, response, NULL);
-        multiply(precision, n, trial.rows, n, residual, n, n_times, &trial.ahead);
+                     Row predictor, Row precision, Row response, const Flag *known, double *alone,
+                     double *together) {
+    Residuals r = {
+        .residual = new_rows(n, n_times), .changes = new_rows(n, n_times),
+        .effects = new_rows(n, n_times), .weights = NEW(double, n * n), .changed = NEW(Count, n),
+    };
+    int failed = open_trial(&r.trial, n, n_times) ||
+                 !(r.residual && r.changes && r.effects && r.weights && r.changed);
+    if (!failed) for (Count first = 0; first < n_trials * n; first += n) {
+        load_trial(&r.trial, clean + first, n_trials - first / n, response, NULL);
+        multiply(predictor, n, r.trial.rows, n, r.residual, n, n_times, &r.trial.ahead);
+        int differs = find_effects(&r, clean + first, recorded + first, known + first, predictor,
+                                   precision, response) > 0;
         EACH(q, n) {
-            Count cell = i * n + q;
+            Count cell = first + q;
+            double *own = r.residual[q];
+            if (differs) together[cell] = distance(own, r.effects[q], n_times);
             if (recorded[cell] != clean[cell]) {
-                subtract(trial.rows[q], recorded[cell], clean[cell], n_times);
-                add_scaled(residual[q], precision[q * n + q], trial.rows[q], n_times);
+                subtract(r.trial.rows[q], recorded[cell], clean[cell], n_times);
+                add_scaled(own, predictor[q * n + q], r.trial.rows[q], n_times);
             }
-            out[cell] = dot(residual[q], residual[q], n_times);
+            alone[cell] = dot(own, own, n_times);
+            if (!differs) together[cell] = alone[cell];
         }
     }
-    close_trial(&trial), free(residual);
+    close_trial(&r.trial);
+    free(r.residual), free(r.changes), free(r.effects), free(r.weights), free(r.changed);
     return failed;
 }

@@ -149,7 +149,8 @@ def distances(
     out = np.empty((n_trials, n_channels))
     call(
         "distances",
-        *(trials.table, *trials.shape, _as(float, precision, n_channels, n_channels)),
+        *(trials.table, n_trials, n_channels, n_times),
+        _as(float, precision, n_channels, n_channels),
         _as(float, response, n_channels, n_times),
         _as(bool, unknown & (precision is not None), n_trials, n_channels),
         *(_as(float, centre, n_channels, n_times), out),
@@ -178,17 +179,29 @@ def scatter(trials: Rows, response: Floats, weights: Floats) -> Floats:
     return out
 
 
-def residual_squares(clean: Rows, recorded: Rows, precision: Floats, response: Floats) -> Floats:
-    """Each cell's sum of squared residuals (N, Q) as ``recorded``, given the others ``clean``."""
+def residual_squares(
+    clean: Rows,
+    recorded: Rows,
+    predictor: Floats,
+    precision: Floats,
+    response: Floats,
+    known: Bools,
+) -> tuple[Floats, Floats]:
+    """Two sums of squares (N, Q) of the residual that ``predictor`` gives a cell as ``recorded``.
+
+    The first has the other channels as ``clean``. The second has them as recorded too, but for the
+    ``known`` cells, which are repaired by ``precision``.
+    """
     n_trials, n_channels, n_times = clean.shape
-    out = np.empty((n_trials, n_channels))
+    alone, together = np.empty((2, n_trials, n_channels))
     call(
         "residual_squares",
         *(clean.table, _table(recorded, *clean.shape), *clean.shape),
-        _as(float, precision, n_channels, n_channels),
-        *(_as(float, response, n_channels, n_times), out),
+        *(_as(float, matrix, n_channels, n_channels) for matrix in (predictor, precision)),
+        _as(float, response, n_channels, n_times),
+        *(_as(bool, known, n_trials, n_channels), alone, together),
     )
-    return out
+    return alone, together
 
 
 def flag_trials(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import native
-from .arrays import Bools, Floats, Ints, blocks, thread_map
+from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
 from .native import Outcome
 from .pruning import cell_powers, median_trial
 from .rows import Rows
@@ -32,6 +32,8 @@ _LEAST_FACTOR = 2**0.5
 _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY = 2.5, 4
 _LEAST_POWER_FACTOR = 5
 _PARTIAL_SUMS, _TRIALS_PER_CALL = 8, 16
+# The search rounds differently, so what is this near to a limit is left to it.
+_SURELY = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -83,12 +85,20 @@ class Refinement:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(without_conditions(state))
 
-    def flag(self, trials: Trials, suspect: Bools) -> tuple[Bools, Bools, Bools]:
+    @property
+    def limits(self) -> Floats:
+        """(Q,), the sums of squares of the standardised residuals past which cells are bad."""
+        return np.asarray(self.response.shape[1] * (self.factor * self.typical) ** 2)
+
+    def flag(
+        self, trials: Trials, suspect: Bools, quiet: Bools | None = None
+    ) -> tuple[Bools, Bools, Bools]:
         """Bad cells (N, Q), the trials (N,) to drop, and those that hold a rare brain response.
 
         The worst channel is called bad and conditioned on, until none stands out. A trial goes if
         a third of its channels do not explain its residuals, or if its power is still an outlier
-        after repair and it is either ``suspect`` or bad on many channels.
+        after repair and it is either ``suspect`` or bad on many channels. The ``quiet`` trials
+        are already known to have no cell that stands out.
         """
         n_channels, bad = len(self.precision), trials.absent | self.noisy
         n_known = bad.sum(axis=1)
@@ -96,14 +106,13 @@ class Refinement:
             trials.hopeless | (n_channels - n_known < MIN_DONORS),
             np.zeros(len(bad), bool),
         )
-        limits = trials.data.n_times * (self.factor * self.typical) ** 2
         learned = (
             self.precision,
             self.response,
-            limits,
+            self.limits,
             nearest_dipoles(self.dipoles, self.precision),
         )
-        possible = np.flatnonzero(~dropped)
+        possible = np.flatnonzero(~dropped if quiet is None else ~dropped & (suspect | ~quiet))
 
         def search(part: slice) -> None:
             rows = possible[part]
@@ -159,6 +168,19 @@ def _precision(clean: Trials, response: Floats, kept: Bools, brain: Brain) -> tu
     return np.asarray(np.linalg.inv(covariance)), power[kept]
 
 
+def _quiet(model: Refinement, squares: Floats, known: Bools) -> Bools:
+    """The trials (N,) whose residuals, given their ``known`` bad cells, are all under the limit."""
+    quiet, precision = np.zeros(len(known), bool), model.precision
+    measured = np.flatnonzero(np.isfinite(squares).all(axis=1))
+    for alike in equal_rows(known[measured]):
+        rows = measured[alike]
+        bad = known[rows[0]]
+        weights = repair_weights(precision, np.flatnonzero(bad))
+        diagonal = np.diag(precision) + np.vecdot(precision[:, bad], weights.T)
+        quiet[rows] = (bad | (squares[rows] < _SURELY * diagonal * model.limits)).all(axis=1)
+    return quiet
+
+
 def _learn(
     trials: Trials,
     clean: Rows,
@@ -167,8 +189,11 @@ def _learn(
     first: FirstStage,
     rebuilt: Bools,
     brain: Brain,
-) -> Refinement:
-    """Learn from ``clean``, in which the channels ``rebuilt`` are interpolated throughout."""
+) -> tuple[Refinement, Bools]:
+    """Learn from ``clean``, in which the channels ``rebuilt`` are interpolated throughout.
+
+    Also gives the trials that are quiet for ``Refinement.flag``, which its residuals show.
+    """
     n_trials, n_channels, n_times = clean.shape
     precision, power = _precision(replace(trials, data=clean), response, kept, brain)
     # A rebuilt channel is made of the others, and would give away what it is asked to predict.
@@ -180,16 +205,18 @@ def _learn(
     diagonal = np.diag(predictor)
 
     # The residual of each cell as recorded, given the other channels as cleaned.
-    sizes = np.full((n_trials, n_channels), np.nan)
+    alone, together = np.full((2, n_trials, n_channels), np.nan)
+    known = trials.absent | rebuilt
 
     def measure(rows: Ints) -> None:
-        squares = native.residual_squares(clean[rows], trials.data[rows], predictor, response)
-        sizes[rows] = np.sqrt(squares / n_times / diagonal)
+        alone[rows], together[rows] = native.residual_squares(
+            clean[rows], trials.data[rows], predictor, precision, response, known[rows]
+        )
 
     measured = np.flatnonzero(kept)
     parts = [measured[part] for part in blocks(len(measured), _TRIALS_PER_CALL)]
     thread_map(measure, parts, trials.means.n_jobs)
-    sizes[trials.absent] = np.nan
+    sizes = np.where(trials.absent, np.nan, np.sqrt(alone / n_times / diagonal))
     seen = np.isfinite(sizes).any(axis=0)
     typical = np.ones(n_channels)
     typical[seen] = np.maximum(np.nanmedian(sizes[:, seen], axis=0), 1e-6)
@@ -204,7 +231,9 @@ def _learn(
     factor = _outlier_factor((sizes / typical)[:, seen & ~noisy], _LEAST_FACTOR)
     usual_power = np.median(power)
     power_limit = float(usual_power * _outlier_factor(power / usual_power, _LEAST_POWER_FACTOR))
-    return Refinement(precision, response, typical, noisy, factor, power_limit, brain.dipoles)
+    model = Refinement(precision, response, typical, noisy, factor, power_limit, brain.dipoles)
+    # If other channels have proved noisy, the search starts from other residuals than these.
+    return model, _quiet(model, together, known) & np.array_equal(noisy, rebuilt)
 
 
 def _mean_trial(trials: Rows, n_jobs: int) -> Floats:
@@ -213,11 +242,11 @@ def _mean_trial(trials: Rows, n_jobs: int) -> Floats:
     return np.concatenate(thread_map(native.mean, parts, n_jobs))
 
 
-def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinement:
+def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> tuple[Refinement, Bools]:
     """Learn from the local method's decisions, then once more from the refined ones.
 
     Channels that are often flagged enter the first covariance as recorded, which shows whether
-    they are really noisy.
+    they are really noisy. Also gives the trials that are quiet for ``Refinement.flag``.
     """
     as_recorded = (first.bad.mean(axis=0) > 0.5) & ~first.loud
     kept, absent = ~first.dropped, trials.absent & ~trials.hopeless[:, None]
@@ -225,9 +254,9 @@ def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinemen
     n_jobs = trials.means.n_jobs
     response = median_trial(trials.repaired(absent), kept[:, None] | np.zeros_like(absent), n_jobs)
     clean = trials.repaired(first.repaired | absent, ~as_recorded | absent)
-    model = _learn(trials, clean, response, kept, first, first.loud, brain)
+    model, quiet = _learn(trials, clean, response, kept, first, first.loud, brain)
     for _ in range(_PASSES - 1):
-        cells, dropped, _ = model.flag(trials, first.suspect)
+        cells, dropped, _ = model.flag(trials, first.suspect, quiet)
         if dropped.all():
             break
         del clean
@@ -236,5 +265,5 @@ def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> Refinemen
             clean = stand_in(trials, clean, model.noisy, ~dropped, model.precision)
         kept = ~dropped
         response = _mean_trial(clean[kept], n_jobs)
-        model = _learn(trials, clean, response, kept, first, model.noisy, brain)
-    return model
+        model, quiet = _learn(trials, clean, response, kept, first, model.noisy, brain)
+    return model, quiet

@@ -11,6 +11,7 @@ from benchmarks.recordings import TEN_TWENTY, eegbci, eegmat, erp, simulated_meg
 from benchmarks.worth import blind, contrast_snr, dipole_fields, noise, surviving
 from bids_autoreject import AutoReject, read_auto_reject
 from bids_autoreject.core.pruning import power_limit
+from bids_autoreject.core.refine import Refinement
 
 from ..helpers import NAMES, events_table, make_epochs, make_raw
 
@@ -203,3 +204,32 @@ def test_a_model_that_drops_by_power_is_saved_whole_and_takes_other_times(data, 
     assert list(again.selection) != list(local(epochs).selection)
     with pytest.warns(RuntimeWarning, match="the result is local's"):
         assert len(model.transform(epochs.copy().crop(0, 0.5)))
+
+
+@pytest.mark.parametrize("fault", ["none", "marked", "noisy", "broken cells"])
+def test_the_trials_that_learning_finds_quiet_are_those_that_the_search_leaves(
+    data, fault, monkeypatch
+):
+    epochs, rng = eegbci("001", range(3, 9)), np.random.default_rng(0)
+    samples = epochs.get_data(copy=False)
+    if fault == "marked":
+        epochs.info["bads"] = epochs.ch_names[8:11]
+    if fault == "noisy":
+        samples[:, 9] += rng.normal(0, 3e-4, samples[:, 9].shape)
+    if fault == "broken cells":
+        samples[rng.random(samples.shape[:2]) < 0.02] = np.nan
+    search, counts = Refinement.flag, []
+
+    def both_ways(model, trials, suspect, quiet=None):
+        bad, dropped, cerebral = found = search(model, trials, suspect)
+        if quiet is not None:
+            np.testing.assert_equal(search(model, trials, suspect, quiet), found)
+            untouched = ~((bad & ~trials.absent & ~model.noisy).any(axis=1) | dropped | cerebral)
+            counts.append((quiet.sum(), untouched.sum()))
+        return found
+
+    monkeypatch.setattr(Refinement, "flag", both_ways)
+    monkeypatch.setattr("bids_autoreject.cleaning.model.refinement_helps", lambda *_, **__: True)
+    AutoReject(refine=True, verbose=False).fit(epochs)
+    n_quiet, n_untouched = counts[-1]
+    assert n_quiet >= 0.9 * n_untouched > 20

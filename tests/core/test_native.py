@@ -157,14 +157,19 @@ def test_scatter_and_residuals(rng, n_channels, n_times):
     found = native.scatter(Rows.of(clean), response, weights)
     np.testing.assert_allclose(found, expected, atol=1e-10)
 
-    precision, changed = (
-        rng.normal(size=(n_channels, n_channels)),
-        rng.random((3, n_channels)) < 0.3,
-    )
+    predictor = rng.normal(size=(n_channels, n_channels))
+    precision = np.linalg.inv(covariance_of(rng, n_channels))
+    changed = rng.random((3, n_channels)) < [[0.3], [0.3], [0]]
     recorded = Rows.of(clean).having(changed, Rows.of(other)[changed])
-    found = native.residual_squares(Rows.of(clean), recorded, precision, response)
-    expected = reference.residual_squares(clean, recorded.copy(), precision, response)
-    np.testing.assert_allclose(found, expected, atol=1e-10)
+    known = rng.random((3, n_channels)) < [[0.2], [0], [0]]
+    alone, together = native.residual_squares(
+        Rows.of(clean), recorded, predictor, precision, response, known
+    )
+    expected = reference.residual_squares(clean, recorded.copy(), predictor, response)
+    np.testing.assert_allclose(alone, expected, atol=1e-10)
+    for trial, bad, own in zip(recorded.copy() - response, known, together, strict=True):
+        expected = ((predictor @ reference.repaired(trial, precision, bad)) ** 2).sum(axis=1)
+        np.testing.assert_allclose(own, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("n_places", [0, 4])

@@ -58,7 +58,7 @@ def refinement_helps(
     dropped, cerebral = np.zeros((2, len(gains)), bool)
     for rows, others in zip(halves, teachers[::-1], strict=True):
         others = others[:: 1 + len(others) // _MOST_TEACHERS]
-        model = fit_refinement(trials.subset(others), first.subset(others), brain)
+        model, _ = fit_refinement(trials.subset(others), first.subset(others), brain)
         own = model.repairing(trials.subset(rows))
         cells, dropped[rows], cerebral[rows] = model.flag(own, first.suspect[rows])
         unknown = (cells | own.absent) & ~dropped[rows, None]
