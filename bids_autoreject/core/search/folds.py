@@ -27,8 +27,9 @@ def balanced_folds(ptp: Floats, n_folds: int, n_repeats: int, rng: np.random.Gen
     strata = np.tile(np.arange(n_folds), (n_repeats, -(-n_trials // n_folds), 1))
     dealt = rng.permuted(strata, axis=-1).reshape(n_repeats, -1)
     by_rank = (dealt[:, None, :n_trials] == np.arange(n_folds)[:, None]).reshape(-1, n_trials)
-    ranks = np.argsort(np.argsort(ptp, kind="stable"))
-    return np.asarray(np.moveaxis(by_rank[:, ranks], 0, -2))
+    ranks = np.empty(ptp.shape, int)
+    np.put_along_axis(ranks, np.argsort(ptp, kind="stable"), np.arange(n_trials), axis=-1)
+    return np.asarray(np.moveaxis(by_rank.take(ranks, axis=1), 0, -2))
 
 
 def threshold_folds(real_ptp: Floats, interpolated_ptp: Floats, seed: int) -> Bools:

@@ -1,8 +1,10 @@
 """The MEG kernel's ridge, chosen by its closed-form leave-one-out error."""
 
+from functools import partial
+
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, thread_map
 from ..trials import MIN_DONORS, Trials
 
 _RIDGES = 10.0 ** np.arange(-4, 1.1, 0.5)
@@ -13,6 +15,13 @@ _LOUD_CHANNEL = 3
 def field_precision(gram: Floats, ridge: float) -> Floats:
     """P for a lead-field Gram matrix."""
     return np.asarray(np.linalg.inv(gram + ridge * np.eye(len(gram))))
+
+
+def _error(values: Floats, vectors: Floats, rotated: Floats, ridge: float) -> float:
+    """The mean log power of the channels' residuals, from the kernel's eigendecomposition."""
+    scaled = vectors / (values + ridge)
+    residual = scaled @ rotated / np.vecdot(scaled, vectors)[:, None]
+    return float(np.log(np.vecdot(residual, residual) + np.finfo(float).tiny).mean())
 
 
 def choose_ridge(trials: Trials, grams: list[Floats]) -> float:
@@ -40,9 +49,6 @@ def choose_ridge(trials: Trials, grams: list[Floats]) -> float:
         sample = trials.data[quiet[trial], channels[:, None]].at(time)
         values, vectors = np.linalg.eigh(gram[np.ix_(channels, channels)])
         rotated = vectors.T @ (sample - sample.mean(axis=1, keepdims=True))
-        for position, ridge in enumerate(_RIDGES):
-            scaled = vectors / (values + ridge)
-            residual = scaled @ rotated / np.vecdot(scaled, vectors)[:, None]
-            power = np.vecdot(residual, residual) + np.finfo(float).tiny
-            score[position] += len(rows) * np.log(power).mean()
+        errors = thread_map(partial(_error, values, vectors, rotated), _RIDGES, trials.means.n_jobs)
+        score += len(rows) * np.array(errors)
     return float(_RIDGES[np.argmin(score)])
