@@ -107,6 +107,21 @@ def drop_in_place(epochs: mne.BaseEpochs, reasons: Any) -> None:
     epochs._data = data[: len(kept)]
 
 
+def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseEpochs:
+    """As ``epochs[rows]``, which copies on one thread."""
+    view = copy.copy(epochs)  # the caller's own object is never without its samples
+    with without_samples(view) as data:
+        kept = view[rows]
+    kept._data = np.empty((len(rows), *data.shape[1:]), data.dtype)
+
+    def fill(part: slice) -> None:
+        for place in range(part.start, part.stop):
+            kept._data[place] = data[rows[place]]
+
+    thread_map(fill, blocks(len(rows), 1 + 8 * _SAMPLES_AT_ONCE // data[0].size), n_jobs)
+    return kept
+
+
 def _matrix_tag(shape: tuple[int, ...]) -> tuple[bytes, bytes]:
     """What comes before and after the samples of epochs in a FIF file."""
     kind = FIFF.FIFF_EPOCH, FIFF.FIFFT_FLOAT | FIFF.FIFFT_MATRIX

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from . import private_mne
-from .core.arrays import Floats, Singles
+from .core.arrays import Floats, Ints, Singles
 from .core.signal.bridging import below_the_gap
 from .core.signal.fir import band_kernel
 
@@ -78,6 +78,19 @@ def _dropping_works() -> bool:
 def drop(epochs: mne.BaseEpochs, reasons: Any) -> None:
     """As ``epochs.drop`` for each trial whose reason is not empty."""
     (private_mne.drop_in_place if _holds(_dropping_works) else _drop_publicly)(epochs, reasons)
+
+
+@cache
+def _copying_works() -> bool:
+    rows = np.array([0, 1, 3])
+    return _are_same(private_mne.copy_of_trials(_example(), rows, 1), _example()[rows])
+
+
+def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseEpochs:
+    """As ``epochs[rows]``."""
+    if _holds(_copying_works):
+        return private_mne.copy_of_trials(epochs, rows, n_jobs)
+    return epochs[rows]
 
 
 def _saving_works(near: Path) -> bool:

@@ -61,6 +61,16 @@ def test_dropping_in_place(epochs, seed):
     assert np.shares_memory(private_mne.samples(epochs), buffer)
 
 
+@pytest.mark.parametrize("rows", [[], [4], range(1, 30, 2), range(30)])
+def test_copying_some_trials(epochs, rows):
+    rows, before = np.array(rows, int), epochs.copy()
+    ours = private_mne.copy_of_trials(epochs, rows, 2)
+    assert_same(ours, epochs[rows])
+    private_mne.samples(ours)[:], ours.info["bads"] = 0, ours.ch_names[:1]
+    assert_same(epochs, before)
+    assert not epochs.info["bads"]
+
+
 @pytest.mark.parametrize(("part_bytes", "n_parts"), [(10**9, 1), (50_000, 3), (1, 29)])
 def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts):
     epochs.drop([4], "AUTOREJECT")
@@ -94,6 +104,7 @@ def test_stored_numbers_are_exact_or_not_offered(tmp_path, fmt):
 def test_the_shortcuts_pass_their_own_checks_on_this_mne(tmp_path):
     assert shortcuts._baseline_works()
     assert shortcuts._dropping_works()
+    assert shortcuts._copying_works()
     assert shortcuts._kernel_works()
     assert shortcuts._bridging_works()
     assert shortcuts._saving_works(tmp_path)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import mne
 import numpy as np
 
-from .. import private_mne
+from .. import private_mne, shortcuts
 from ..core import native
 from ..core.arrays import MODEST, Bools, Floats, Ints, Means, blocks, thread_map
 from ..core.memo import Memo
@@ -210,9 +210,9 @@ def pool_trials(
     )
 
 
-def without(epochs: mne.BaseEpochs, dropped: Bools) -> mne.BaseEpochs:
+def without(epochs: mne.BaseEpochs, dropped: Bools, n_jobs: int) -> mne.BaseEpochs:
     """A copy without the ``dropped`` trials; ``copy().drop()`` would copy the samples twice."""
-    kept = epochs[np.flatnonzero(~dropped)]
+    kept = shortcuts.copy_of_trials(epochs, np.flatnonzero(~dropped), n_jobs)
     kept.event_id = dict(epochs.event_id)
     gone = set(epochs.selection[dropped].tolist())
     kept.drop_log = tuple(
