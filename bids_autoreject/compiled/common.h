@@ -76,10 +76,20 @@ static inline double distance(Row a, Row b, Count n) {
 }
 
 // Rows lie far apart, so the processor cannot foresee the next one.
-static inline void prefetch_line(Row at) { __builtin_prefetch(at, 0, 2); }
+static inline void prefetch_line(Row at) { __builtin_prefetch(at); }
 
 static inline void prefetch(Row row, Count n) {
     for (Count t = 0; t < least(n, 512); t += LINE) prefetch_line(row + t);
+}
+
+// As memcpy, while the `next` row to be read or written is fetched.
+static inline void copy_row(double *restrict to, Row from, Row next, Count n) {
+    Count t = 0;
+    for (; t + LINE <= n; t += LINE) {
+        prefetch_line(next + t);
+        EACH(k, LINE / LANES) AT(to + t + k * LANES) = AT(from + t + k * LANES);
+    }
+    for (; t < n; t++) to[t] = from[t];
 }
 
 // The rows that are needed next. They are fetched a little at a time, while others are worked on.

@@ -12,7 +12,10 @@ int mix(Row *rows, Count n_trials, Count n_channels, Count n_times, Row weights,
     if (!failed) EACH(i, n_trials) {
         load_trial(&trial, rows + i * n_channels, n_trials - i, NULL, NULL);
         multiply(weights, n_channels, trial.rows, n_channels, mixed, n_out, n_times, &trial.ahead);
-        EACH(k, n_out) memcpy(out[i * n_out + k], mixed[k], n_times * sizeof(double));
+        EACH(k, n_out) {
+            Count at = i * n_out + k;
+            copy_row(out[at], mixed[k], out[least(at + 2, n_trials * n_out - 1)], n_times);
+        }
     }
     close_trial(&trial), free(mixed);
     return failed;
@@ -30,7 +33,7 @@ int repair(Row *rows, Count n_trials, Count n_channels, Count n_times, Row preci
         repair_trial(&trial, precision, unknown + first);
         EACH(q, n_channels) if (wanted[first + q]) {
             if (response) add_scaled(trial.rows[q], 1, response + q * n_times, n_times);
-            memcpy(out[first + q], trial.rows[q], n_times * sizeof(double));
+            copy_row(out[first + q], trial.rows[q], trial.rows[q], n_times);
         }
     }
     close_trial(&trial);

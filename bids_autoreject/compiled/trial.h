@@ -75,10 +75,11 @@ static void load_trial(Trial *trial, Row *rows, Count n_left, Row response, cons
     Count n = trial->n_times;
     trial->ahead = (Ahead){rows + trial->n_channels, n_left > 1 ? trial->n_channels : 0, n};
     EACH(q, trial->n_channels) {
-        prefetch(rows[least(q + 1, trial->n_channels - 1)], n);
+        Row next = rows[least(q + 2, trial->n_channels - 1)];
+        if (response || (skip && skip[q])) prefetch(next, n);
         if (skip && skip[q]) continue;
         if (response) subtract(trial->rows[q], rows[q], response + q * n, n);
-        else memcpy(trial->rows[q], rows[q], n * sizeof(double));
+        else copy_row(trial->rows[q], rows[q], next, n);
     }
 }
 
