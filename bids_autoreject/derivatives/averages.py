@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -22,7 +23,8 @@ from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
 from ..quality.agreement import has_windows
 from ..quality.averages import Averages, power_spectra
-from .joining import Saved, averaged_channels, joint_header, joint_traits, picks_for
+from .epochs_file import read_evoked_values
+from .joining import Mapped, averaged_channels, joint_header, joint_traits, picks_for
 from .names import EVOKED, FOR_EPOCHS, SPECTRA
 from .runs import Finished, has_size
 from .staging import Stage, as_json
@@ -54,45 +56,43 @@ def _after_the_event(times: Floats) -> slice:
     return slice(start if start <= len(times) / 2 else 0, None)
 
 
-def _add_by_condition(sums: dict[str, Floats], conditions: list[str], trials: Floats) -> None:
+def _add_by_condition(sums: dict[str, Floats], conditions: list[str], trials: Any) -> None:
     for name, trial in zip(conditions, trials, strict=True):
         if name in sums:
             sums[name] += trial
         else:
-            sums[name] = trial.copy()
+            sums[name] = trial.astype(float)
 
 
-def _run_sums(own: Saved, forms: list[bool]) -> dict[bool, tuple[Floats, dict[str, Floats]]]:
+def _run_sums(own: Mapped, forms: list[bool]) -> dict[bool, tuple[Floats, dict[str, Floats]]]:
     """The axis and each condition's sum over the run, which is read a few trials at a time.
 
     ``forms`` and the keys of the result say whether that is a spectrum.
     """
-    epochs, conditions = own.epochs, own.conditions
     waves, spectra, frequencies = dict[str, Floats](), dict[str, Floats](), np.empty(0)
-    at_once = 1 + _SAMPLES_AT_ONCE // (len(epochs.ch_names) * len(epochs.times))
-    for part in blocks(len(conditions), at_once):
-        trials = epochs.get_data(item=part)
-        if False in forms:
-            _add_by_condition(waves, conditions[part], trials)
-        if True in forms:
-            late = own.projected(trials)[..., _after_the_event(epochs.times)]
-            frequencies, power = power_spectra(late, epochs.info["sfreq"])
-            _add_by_condition(spectra, conditions[part], power)
-    if waves:
-        waves = dict(zip(waves, own.projected(np.array(list(waves.values()))), strict=True))
-    return {form: (frequencies, spectra) if form else (epochs.times, waves) for form in forms}
+    for file in own.files:
+        for part in blocks(file.shape[0], 1 + _SAMPLES_AT_ONCE // math.prod(file.shape[1:])):
+            conditions, numbers = own.run.conditions_of(file.codes[part]), file.numbers()[part]
+            if False in forms:
+                _add_by_condition(waves, conditions, numbers)
+            if True in forms:
+                late = own.samples(numbers[..., _after_the_event(own.times)])
+                frequencies, power = power_spectra(late, own.info["sfreq"])
+                _add_by_condition(spectra, conditions, power)
+    waves = {name: own.samples(total) for name, total in waves.items()}
+    return {form: (frequencies, spectra) if form else (own.times, waves) for form in forms}
 
 
 def _compute(runs: Sequence[Finished]) -> Averages:
-    if not (saved := Saved.open(runs)):
+    if not (saved := Mapped.open(runs)):
         raise AppError("Every trial was rejected.")
     notices = Notices()
     info = averaged_channels(joint_header(saved, notices))
     forms = [False, True] if _has_spectra_too(runs) else [_is_spectral(runs)]
     counts, axes, totals = Counter[str](), {}, {form: dict[str, Floats]() for form in forms}
     for own in saved:
-        picks = picks_for(info, own.epochs.info)
-        counts.update(own.conditions)
+        picks = picks_for(info, own.info)
+        counts.update(own.run.conditions_of(code for file in own.files for code in file.codes))
         for form, (axis, sums) in _run_sums(own, forms).items():
             axes[form] = axis
             for name, total in sums.items():
@@ -139,7 +139,7 @@ def _still_joins(runs: Sequence[Finished], record: dict[str, Any]) -> bool:
     """Format 2 joined runs under a laxer rule, and took FP1 and Fp1 for two channels."""
     if len(runs) == 1 or not _are_fetched(_epochs_files(runs)):
         return True
-    joint_header(Saved.open(runs), notices := Notices())
+    joint_header(Mapped.open(runs), notices := Notices())
     return [asdict(notice) for notice in notices] == list(record["Notices"])
 
 
@@ -170,9 +170,8 @@ def _read(runs: Sequence[Finished], record: dict[str, Any]) -> Averages:
         info = mne.pick_info(info, [info.ch_names.index(name) for name in arrays["channels"]])
         info["bads"] = arrays["bad_channels"].tolist()
     else:
-        conditions = list(range(len(counts)))  # any contrasts come after them
-        evokeds = mne.read_evokeds(_path(runs), conditions, proj=False)
-        info, axis, values = evokeds[0].info, evokeds[0].times, [own.data for own in evokeds]
+        first, values = read_evoked_values(_path(runs), len(counts))  # any contrasts come later
+        info, axis = first.info, first.times
     by_condition = dict(zip(counts, values, strict=True))
     traits = joint_traits(runs, info, notices)
     averages = Averages(

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -112,6 +112,11 @@ class Finished:
                 "again with --overwrite."
             )
         return rows
+
+    def conditions_of(self, codes: Iterable[int]) -> list[str]:
+        """Saved epochs' conditions, as the dataset spells them; ``event_id`` may escape them."""
+        names = {code: name for name, code in self.info["EventCodes"].items()}
+        return [names[code] for code in codes]
 
     def trial_columns(self) -> list[str]:
         """The header of the trials table."""

@@ -140,8 +140,7 @@ class Trials:
         for run in runs:
             files = [EpochsFile.open(path) for path in run.files("_epo.fif")]
             self.parts += [_Part(file, *headers.of(file)) for file in files]
-            names = {code: name for name, code in run.info["EventCodes"].items()}
-            conditions = [names[code] for file in files for code in file.codes]
+            conditions = run.conditions_of(code for file in files for code in file.codes)
             self.conditions += conditions
             self.rows += [(run, row) for row in run.kept_trials(len(conditions))]
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import periodogram
 
 from benchmarks.recordings import lead_field, neuromag_info
+from bids_autoreject.derivatives.epochs_file import read_evoked_values
 
 from ..helpers import NAMES, ONSETS, add_movement, cli, make_raw, tsv, validator_errors
 
@@ -55,6 +56,27 @@ def test_a_participants_average_is_mnes_and_follows_its_runs(ds):
     second.unlink()
     ds.run("--overwrite")
     assert_same(path, named(by_mne(ds.out)))
+
+
+def test_the_average_of_split_epochs_keeps_a_hole_to_its_channel(ds):
+    raw = make_raw().set_channel_types({"Fp1": "eog"})
+    for index, channel in enumerate(raw.info["chs"]):
+        channel["cal"] = 1e-6 * (index + 1)
+    raw._data[raw.ch_names.index("Fp1"), 500:520] = np.nan
+    ds.add(raw)
+    small_parts = """
+        import os
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or else the worker is no fork, and misses this
+        from bids_autoreject.derivatives import fif
+        fif._PART_BYTES = 60_000
+    """
+    ds.command("--tmin", -0.13, before=small_parts)
+    assert len(list(ds.out.rglob("*_epo.fif"))) > 1
+    expected = named(by_mne(ds.out, "*split-01*"))
+    assert_same(path := ds.out / f"sub-01/eeg/sub-01_task-x{AVE}", expected)
+    values = read_evoked_values(path, 2)[1]
+    np.testing.assert_array_equal(values, [evoked.data for evoked in mne.read_evokeds(path)])
+    assert np.isfinite(values).all()
 
 
 def test_the_grand_average_is_mnes_and_names_who_is_left_out(ds):
