@@ -23,10 +23,10 @@ def flat_length(sfreq: float) -> int:
 
 def flat_spans(signal: Floats, length: int) -> Ints:
     """Rows of (start, stop) for the stretches of at least ``length`` equal samples."""
-    repeats = np.flatnonzero(signal[1:] == signal[:-1])
-    starts = repeats[np.diff(repeats, prepend=-2) > 1]
-    stops = repeats[np.diff(repeats, append=len(signal) + 1) > 1] + 2
-    return np.column_stack([starts, stops])[stops - starts >= length]
+    is_repeat = np.zeros(len(signal) + 1, bool)
+    np.equal(signal[1:], signal[:-1], out=is_repeat[1:-1])
+    spans = np.flatnonzero(is_repeat[1:] != is_repeat[:-1]).reshape(-1, 2)
+    return np.asarray(spans[spans[:, 1] - spans[:, 0] >= length - 1] + [0, 1])
 
 
 def may_be_flat(signals: Floats, length: int) -> Bools:

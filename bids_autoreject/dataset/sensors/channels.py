@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import mne
@@ -45,6 +46,7 @@ _RENAMED_SITES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _VOLTS = {"v": 1.0, "mv": 1e-3, "milliv": 1e-3, "uv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 
 
+@lru_cache(4096)
 def plain_name(name: str) -> str:
     """A name without case, padding, a type prefix, or the suffix of a reference or CTF system."""
     name = re.sub(r"^(eeg|pol)[ _-]+(?=[a-z])", "", composed(name).lower().strip(" ."))
