@@ -7,7 +7,8 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from ..errors import AppError, Exit, describe, exit_code
@@ -23,6 +24,20 @@ _BLAS_THREADS = (
 )
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """The libraries make many objects and no garbage, so collecting it would only slow them."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()  # there and back counts them as old, without a search
+        gc.unfreeze()
+        if was_collecting:
+            gc.enable()
+
+
 def _run_level(given: dict[str, Any], command: str) -> int:
     try:
         settings, level = make_settings(given)
@@ -30,11 +45,11 @@ def _run_level(given: dict[str, Any], command: str) -> int:
         error.code = Exit.USAGE if error.code == Exit.RECORDING_FAILED else error.code
         raise
     if level == "group":
-        from ..execution.group import run_group_level
-
+        with _importing():
+            from ..execution.group import run_group_level
         return run_group_level(settings)
-    from ..execution.level import run_participant_level
-
+    with _importing():
+        from ..execution.level import run_participant_level
     return run_participant_level(settings, command)
 
 

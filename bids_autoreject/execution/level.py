@@ -17,9 +17,6 @@ from ..notices import listing
 from ..options.resources import available_cpus
 from ..options.settings import Settings
 from ..pipeline.manual.tables import read_corrections
-from . import cluster
-from .dry_run import dry_run
-from .group import rebuild_participant_reports
 from .idle_options import tell_group_options
 from .job import Job, Outcome
 from .memory import memory_budget, too_large
@@ -142,6 +139,8 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     """Clean the selected recordings."""
     tell_group_options(settings)
     if settings.reports_only:
+        from .group import rebuild_participant_reports
+
         return rebuild_participant_reports(settings)
     _check_dataset(settings)
     check_output(settings.bids_dir, settings.output_dir)
@@ -152,13 +151,19 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     settings = surveys[0].settings
     check_options(surveys, settings)
     # A dry run goes on through every check below, so that it is refused where the run would be.
-    foretold = dry_run(surveys, reasons) if settings.dry_run else None
+    foretold = None
+    if settings.dry_run:
+        from .dry_run import dry_run
+
+        foretold = dry_run(surveys, reasons)
     for survey in surveys:
         survey.refuse_conflicts()
     jobs = [survey.job for survey in surveys]
     n_runs = sum(len(survey.selected) for survey in surveys)
     with ExitStack() as stack:
         if settings.dask_scheduler:
+            from . import cluster
+
             client = stack.enter_context(cluster.connect(settings.dask_scheduler))
             start = partial(cluster.run_on_cluster, client, jobs)
         else:

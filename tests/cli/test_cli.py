@@ -13,7 +13,7 @@ from bids_autoreject import __version__
 from bids_autoreject.cli.descriptions import boutiques_json, options_page
 from bids_autoreject.options.settings import OPTIONS, flag
 
-from ..helpers import COMMAND, cli, results, snapshot
+from ..helpers import COMMAND, cli, make_raw, results, snapshot
 
 ROOT = Path(__file__).parents[2]
 
@@ -216,3 +216,13 @@ def test_every_option_is_used_and_tested(name):
     tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("*.py"))
     assert f"settings.{name}" in sources
     assert any(form in tests.replace("_", "-") for form in (flag(name), *OPTIONS[name].aliases))
+
+
+def test_a_participants_run_imports_only_what_it_uses(ds):
+    ds.add(make_raw(placed=True))
+    said = ds.command(env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = set(re.findall(r"^import time:.*\| +([\w.]+)$", said, re.MULTILINE))
+    assert "bids_autoreject.pipeline.stages" in imported
+    libraries = {"scipy.signal", "scipy.stats", "matplotlib", "mne_bids", "sklearn", "distributed"}
+    ours = {f"bids_autoreject.execution.{name}" for name in ("group", "cluster", "dry_run")}
+    assert not imported & (libraries | ours)
