@@ -6,6 +6,8 @@ from ..arrays import Floats
 
 CUTOFF = 16
 """In µV². No pair that is further apart is bridged."""
+_START = np.arange(0.01, 3, 0.1)
+"""The distances that the first steps of the search for a gap span."""
 
 
 def electrical_distances(trials: Floats) -> Floats:
@@ -18,8 +20,6 @@ def electrical_distances(trials: Floats) -> Floats:
 
 def below_the_gap(trials: Floats) -> list[tuple[int, int]]:
     """The pairs whose distance is, in most trials, below a minimum of the distances' density."""
-    from scipy.optimize import minimize_scalar
-
     firsts, seconds = np.triu_indices(trials.shape[1], 1)
     distances = electrical_distances(trials)[:, firsts, seconds]
     close = distances[distances < CUTOFF]
@@ -30,6 +30,13 @@ def below_the_gap(trials: Floats) -> list[tuple[int, int]]:
     def density(at: float) -> float:
         height = np.exp(-0.5 * ((at - close) / width) ** 2).mean() / (width * np.sqrt(2 * np.pi))
         return float(height) if 0 < at < CUTOFF else np.inf
+
+    # The search starts low and goes downhill. Most caps have no cluster of tiny distances, and
+    # there it would slide to zero: not worth the import, which takes longer than cleaning a run.
+    is_smooth = width > 2 * (_START[1] - _START[0]) and close.min() > _START[0]
+    if is_smooth and (np.diff([density(at) for at in _START]) > 0).all():
+        return []
+    from scipy.optimize import minimize_scalar
 
     with np.errstate(invalid="ignore"):
         gap = minimize_scalar(density).x
