@@ -2,7 +2,7 @@
 
 import copy
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -129,7 +129,22 @@ def _matrix_tag(shape: tuple[int, ...]) -> tuple[bytes, bytes]:
     return struct.pack(">4i", *kind, size, 0), struct.pack(">4i", *shape[::-1], 3)
 
 
-def save_in_pieces(epochs: mne.BaseEpochs, path: Path, part_bytes: int) -> list[Path]:
+def _with_records(
+    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], rows: Ints
+) -> mne.BaseEpochs:
+    """A view whose metadata is in the form that MNE saves, which spares importing pandas."""
+    view, index = copy.copy(epochs), "level_0" if "index" in metadata else "index"
+    records = [
+        {index: place} | {name: values[row] for name, values in metadata.items()}
+        for place, row in zip(epochs.selection.tolist(), rows, strict=True)
+    ]
+    view._metadata = records if metadata else None
+    return view
+
+
+def save_in_pieces(
+    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, part_bytes: int
+) -> list[Path]:
     """As ``epochs.save``, which holds the samples twice more. A part has up to ``part_bytes``.
 
     MNE writes each file without samples, and they are then put in their place.
@@ -143,7 +158,7 @@ def save_in_pieces(epochs: mne.BaseEpochs, path: Path, part_bytes: int) -> list[
         for index, rows in enumerate(np.array_split(np.arange(len(data)), n_parts)):
             part = epochs[rows] if n_parts > 1 else epochs
             part.event_id = epochs.event_id
-            _save_split(part, paths, index, n_parts, "single", True)
+            _save_split(_with_records(part, metadata, rows), paths, index, n_parts, "single", True)
             empty = b"".join(_matrix_tag((len(rows), data.shape[1], 0)))
             before, after = paths[index].read_bytes().split(empty)
             start, end = _matrix_tag((len(rows), *data.shape[1:]))

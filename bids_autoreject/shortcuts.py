@@ -5,7 +5,7 @@ other, a shortcut is first tried on a few made-up trials, and is used only if th
 """
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -93,19 +93,33 @@ def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseE
     return epochs[rows]
 
 
-def _saving_works(near: Path) -> bool:
-    with tempfile.TemporaryDirectory(dir=near) as folder:
-        _example().save(theirs := Path(folder, "theirs_epo.fif"))
-        ours = private_mne.save_in_pieces(_example(), Path(folder, "ours_epo.fif"), 400)
-        return _are_same(mne.read_epochs(ours[0]), mne.read_epochs(theirs))
+def _save_publicly(
+    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, part_bytes: int
+) -> list[Path]:
+    import pandas as pd
 
-
-def save_epochs(epochs: mne.BaseEpochs, path: Path, part_bytes: int) -> list[Path]:
-    """As ``epochs.save``; return the file, or its parts of up to ``part_bytes``."""
-    if _holds(lambda: _saving_works(path.parent)):
-        return private_mne.save_in_pieces(epochs, path, part_bytes)
+    epochs.metadata = pd.DataFrame(metadata) if metadata else None
     parts = epochs.save(path, split_size=part_bytes, overwrite=True, split_naming="bids")
     return list(map(Path, parts))
+
+
+def _saving_works(near: Path) -> bool:
+    metadata: dict[str, list[Any]] = {"rt": [0.5, None, 1, 2, 3], "word": list("abcde")}
+    with tempfile.TemporaryDirectory(dir=near) as folder:
+        ours = private_mne.save_in_pieces(_example(), metadata, Path(folder, "ours_epo.fif"), 400)
+        theirs = _save_publicly(_example(), metadata, Path(folder, "theirs_epo.fif"), 1 << 30)
+        first, second = mne.read_epochs(ours[0]), mne.read_epochs(theirs[0])
+        return _are_same(first, second) and first.metadata.equals(second.metadata)
+
+
+def save_epochs(
+    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, part_bytes: int
+) -> list[Path]:
+    """As ``epochs.save`` with these columns; return the file, or its parts of ``part_bytes``."""
+    save = (
+        private_mne.save_in_pieces if _holds(lambda: _saving_works(path.parent)) else _save_publicly
+    )
+    return save(epochs, metadata, path, part_bytes)
 
 
 def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], Floats] | None:

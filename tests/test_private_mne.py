@@ -74,9 +74,16 @@ def test_copying_some_trials(epochs, rows):
 @pytest.mark.parametrize(("part_bytes", "n_parts"), [(10**9, 1), (50_000, 3), (1, 29)])
 def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts):
     epochs.drop([4], "AUTOREJECT")
+    metadata = {
+        "rt": [0.25, None if n_parts < 29 else 0.5, *np.arange(27) / 7],
+        "count": list(range(29)),
+        "wörd": ['é/"', None if n_parts < 29 else "b", *"a" * 27],
+        "empty": [None] * 29,
+    } | ({"index": list(range(7, 36))} if n_parts == 3 else {})
+    epochs.metadata = pd.DataFrame(metadata)
     before = epochs.copy()
     before.copy().save(theirs := tmp_path / "theirs_epo.fif")
-    paths = private_mne.save_in_pieces(epochs, tmp_path / "ours_epo.fif", part_bytes)
+    paths = private_mne.save_in_pieces(epochs, metadata, tmp_path / "ours_epo.fif", part_bytes)
     assert paths == sorted(tmp_path.glob("ours*"))
     assert len(paths) == n_parts
     for preload in (True, False):
@@ -151,8 +158,9 @@ def test_the_bridges_are_mnes():
     rng, counts = np.random.default_rng(0), []
     for _ in range(100):
         n_trials, n_channels = rng.integers(2, 40), rng.integers(2, 12)
-        sizes = 1e-6 * rng.lognormal(0.5, 0.8, (n_channels, 1))
+        sizes = 1e-6 * rng.lognormal(0.5, rng.choice([0.3, 0.8, 0.8]), (n_channels, 1))
         trials = sizes * rng.normal(size=(n_trials, n_channels, 60))
+        trials *= rng.lognormal(0, rng.choice([0, 0.3]), (n_trials, 1, 1))
         trials += rng.normal(0, 3e-5, (n_trials, 1, 60))
         epochs = mne.EpochsArray(trials, mne.create_info(int(n_channels), 100, "eeg"))
         expected = mne.preprocessing.compute_bridged_electrodes(epochs, l_freq=None, h_freq=None)[0]

@@ -1,11 +1,9 @@
 """Cut a planned run's epochs from its filtered segments."""
 
 import mmap
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from itertools import groupby
 from typing import Any
 
@@ -16,7 +14,6 @@ from .. import private_mne, shortcuts
 from ..core.arrays import Bools, Floats, Ints, thread_map
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..errors import describe
-from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from .design.trials import Trial
@@ -61,25 +58,6 @@ class LoadedRun:
     notices: tuple[Notice, ...]
 
 
-def _metadata(trials: tuple[Trial, ...], cut: list[Trial]) -> Any:
-    import pandas as pd
-
-    columns: dict[str, list[Any]] = {}
-    for name in dict.fromkeys(name for trial in trials for name in trial.event.columns):
-        every = {trial.event.columns.get(name, MISSING) for trial in trials} - {MISSING}
-        texts = [trial.event.columns.get(name, MISSING) for trial in cut]
-        # A leading zero, or more digits than a float holds, makes it an identifier.
-        if any(np.isnan(to_number(text)) or re.match(r"0\d|\d{16}", text) for text in every):
-            columns[name] = [None if text == MISSING else text for text in texts]
-        elif all(re.fullmatch(r"-?\d{1,15}", text) for text in texts):
-            columns[name] = [int(text) for text in texts]
-        else:
-            columns[name] = [to_number(text) for text in texts]
-    if any(trial.event.source_name for trial in cut):
-        columns["source_condition"] = [trial.event.source_name for trial in cut]
-    return pd.DataFrame(columns) if columns else None
-
-
 def _event_names(plan: RunPlan, notices: Notices) -> dict[str, int]:
     """The codes by name. A FIF file separates names by semicolons and stores them as Latin-1."""
     names = {}
@@ -112,7 +90,6 @@ def _as_epochs(plan: RunPlan, data: Floats, n_jobs: int, notices: Notices) -> mn
         np.column_stack([_event_samples(plan), np.zeros(len(codes), int), codes]),
         window.tmin,
         _event_names(plan, notices),
-        metadata=_metadata(plan.trials, plan.cut),
         selection=[index for index, trial in enumerate(plan.trials) if not trial.skipped],
         drop_log=tuple((trial.log,) if trial.skipped else () for trial in plan.trials),
     )
@@ -141,7 +118,6 @@ class _Cutter:
         """Take the epochs' pages from the system while the first run waits for slow imports."""
 
         def imports() -> None:
-            import_module("pandas")
             filters.filter_length(*self.filtering.band)
 
         pages = self.data.reshape(-1)[:: mmap.PAGESIZE // self.data.itemsize]

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -34,7 +36,9 @@ def _rename(epochs: mne.BaseEpochs, renamed: dict[str, str]) -> None:
     epochs.rename_channels(renamed)
 
 
-def save_epochs(epochs: mne.BaseEpochs, path: Path, notices: Notices) -> list[Path]:
+def save_epochs(
+    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, notices: Notices
+) -> list[Path]:
     """Save, after changing in ``epochs`` what FIF cannot hold; return the file, or its parts."""
     if renamed := stored_names(epochs.ch_names):
         _rename(epochs, renamed)
@@ -44,8 +48,8 @@ def save_epochs(epochs: mne.BaseEpochs, path: Path, notices: Notices) -> list[Pa
         private_mne.update_info(epochs.info, meas_date=None)
         notices.add("header", "FIF holds dates from 1901 to 2038, so the epochs have none.")
     try:
-        return shortcuts.save_epochs(epochs, path, _PART_BYTES)
+        return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES)
     except (ValueError, RuntimeError, OverflowError, TypeError):
         private_mne.update_info(epochs.info, **dict.fromkeys(_NOT_NEEDED))
         notices.add("header", "FIF cannot hold the header's personal details; they are left out.")
-        return shortcuts.save_epochs(epochs, path, _PART_BYTES)
+        return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES)

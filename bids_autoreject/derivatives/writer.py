@@ -17,6 +17,7 @@ from ..notices import Notices
 from ..options.settings import Settings
 from . import run_tables
 from .fif import save_epochs, stored_names
+from .metadata import event_columns
 from .names import OPERATOR, SIDECAR, Stems
 from .operator import write_operator
 from .result import Result
@@ -224,7 +225,8 @@ def _stage_files(
     if applied and result.decisions.dropped.all():
         return names
     target = stage.folder / f"{stems.data}_desc-autoreject_epo.fif"
-    saved = save_epochs(result.epochs, target, notices)
+    metadata = event_columns(result.plan, result.epochs.selection)
+    saved = save_epochs(result.epochs, metadata, target, notices)
     return [*(path.name for path in saved), *names]
 
 

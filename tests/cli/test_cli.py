@@ -223,6 +223,7 @@ def test_a_participants_run_imports_only_what_it_uses(ds):
     said = ds.command(env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     imported = set(re.findall(r"^import time:.*\| +([\w.]+)$", said, re.MULTILINE))
     assert "bids_autoreject.pipeline.stages" in imported
-    libraries = {"scipy.signal", "scipy.stats", "matplotlib", "mne_bids", "sklearn", "distributed"}
+    libraries = {"pandas", "matplotlib", "mne_bids", "sklearn", "distributed"}
+    libraries |= {"scipy.signal", "scipy.stats", "scipy.optimize"}
     ours = {f"bids_autoreject.execution.{name}" for name in ("group", "cluster", "dry_run")}
     assert not imported & (libraries | ours)
