@@ -2,10 +2,11 @@
 
 import copy
 import struct
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import mne
 import numpy as np
@@ -142,8 +143,26 @@ def _with_records(
     return view
 
 
+def _write_samples(file: IO[bytes], trials: Floats, factors: Floats, n_jobs: int) -> None:
+    """One thread converts some trials while another writes."""
+    start, size, turn = file.tell(), 4 * trials[0].size, threading.Lock()
+
+    def write(some: slice) -> None:
+        stored = np.multiply(trials[some], factors, out=np.empty(trials[some].shape, ">f4"))
+        with turn:
+            file.seek(start + size * some.start)
+            file.write(stored.data)
+
+    thread_map(write, blocks(len(trials), 1 + 2 * _SAMPLES_AT_ONCE // trials[0].size), n_jobs)
+    file.seek(start + size * len(trials))
+
+
 def save_in_pieces(
-    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, part_bytes: int
+    epochs: mne.BaseEpochs,
+    metadata: Mapping[str, list[Any]],
+    path: Path,
+    part_bytes: int,
+    n_jobs: int,
 ) -> list[Path]:
     """As ``epochs.save``, which holds the samples twice more. A part has up to ``part_bytes``.
 
@@ -164,9 +183,7 @@ def save_in_pieces(
             start, end = _matrix_tag((len(rows), *data.shape[1:]))
             with paths[index].open("wb") as file:
                 file.write(before + start)
-                for some in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // data[0].size):
-                    trials = data[rows[0] :][some]
-                    file.write(np.multiply(trials, factors, out=np.empty(trials.shape, ">f4")).data)
+                _write_samples(file, data[rows[0] : rows[-1] + 1], factors, n_jobs)
                 file.write(end + after)
     return paths
 

@@ -106,20 +106,25 @@ def _save_publicly(
 def _saving_works(near: Path) -> bool:
     metadata: dict[str, list[Any]] = {"rt": [0.5, None, 1, 2, 3], "word": list("abcde")}
     with tempfile.TemporaryDirectory(dir=near) as folder:
-        ours = private_mne.save_in_pieces(_example(), metadata, Path(folder, "ours_epo.fif"), 400)
+        ours = private_mne.save_in_pieces(
+            _example(), metadata, Path(folder, "ours_epo.fif"), 400, 1
+        )
         theirs = _save_publicly(_example(), metadata, Path(folder, "theirs_epo.fif"), 1 << 30)
         first, second = mne.read_epochs(ours[0]), mne.read_epochs(theirs[0])
         return _are_same(first, second) and first.metadata.equals(second.metadata)
 
 
 def save_epochs(
-    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, part_bytes: int
+    epochs: mne.BaseEpochs,
+    metadata: Mapping[str, list[Any]],
+    path: Path,
+    part_bytes: int,
+    n_jobs: int,
 ) -> list[Path]:
     """As ``epochs.save`` with these columns; return the file, or its parts of ``part_bytes``."""
-    save = (
-        private_mne.save_in_pieces if _holds(lambda: _saving_works(path.parent)) else _save_publicly
-    )
-    return save(epochs, metadata, path, part_bytes)
+    if _holds(lambda: _saving_works(path.parent)):
+        return private_mne.save_in_pieces(epochs, metadata, path, part_bytes, n_jobs)
+    return _save_publicly(epochs, metadata, path, part_bytes)
 
 
 def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], Floats] | None:

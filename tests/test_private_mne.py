@@ -72,7 +72,8 @@ def test_copying_some_trials(epochs, rows):
 
 
 @pytest.mark.parametrize(("part_bytes", "n_parts"), [(10**9, 1), (50_000, 3), (1, 29)])
-def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts):
+def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts, monkeypatch):
+    monkeypatch.setattr(private_mne, "_SAMPLES_AT_ONCE", 2000)
     epochs.drop([4], "AUTOREJECT")
     metadata = {
         "rt": [0.25, None if n_parts < 29 else 0.5, *np.arange(27) / 7],
@@ -83,7 +84,7 @@ def test_saving_in_pieces(epochs, tmp_path, part_bytes, n_parts):
     epochs.metadata = pd.DataFrame(metadata)
     before = epochs.copy()
     before.copy().save(theirs := tmp_path / "theirs_epo.fif")
-    paths = private_mne.save_in_pieces(epochs, metadata, tmp_path / "ours_epo.fif", part_bytes)
+    paths = private_mne.save_in_pieces(epochs, metadata, tmp_path / "ours_epo.fif", part_bytes, 3)
     assert paths == sorted(tmp_path.glob("ours*"))
     assert len(paths) == n_parts
     for preload in (True, False):

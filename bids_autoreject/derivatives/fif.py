@@ -37,7 +37,11 @@ def _rename(epochs: mne.BaseEpochs, renamed: dict[str, str]) -> None:
 
 
 def save_epochs(
-    epochs: mne.BaseEpochs, metadata: Mapping[str, list[Any]], path: Path, notices: Notices
+    epochs: mne.BaseEpochs,
+    metadata: Mapping[str, list[Any]],
+    path: Path,
+    notices: Notices,
+    n_jobs: int,
 ) -> list[Path]:
     """Save, after changing in ``epochs`` what FIF cannot hold; return the file, or its parts."""
     if renamed := stored_names(epochs.ch_names):
@@ -48,8 +52,8 @@ def save_epochs(
         private_mne.update_info(epochs.info, meas_date=None)
         notices.add("header", "FIF holds dates from 1901 to 2038, so the epochs have none.")
     try:
-        return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES)
+        return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES, n_jobs)
     except (ValueError, RuntimeError, OverflowError, TypeError):
         private_mne.update_info(epochs.info, **dict.fromkeys(_NOT_NEEDED))
         notices.add("header", "FIF cannot hold the header's personal details; they are left out.")
-        return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES)
+        return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES, n_jobs)

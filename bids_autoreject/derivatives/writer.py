@@ -181,7 +181,7 @@ def _sidecar(
 
 
 def _stage_files(
-    result: Result, settings: Settings, stems: Stems, stage: Stage, notices: Notices
+    result: Result, settings: Settings, stems: Stems, stage: Stage, notices: Notices, n_jobs: int
 ) -> list[str]:
     applied = not settings.mark_only
     tables = {
@@ -226,21 +226,23 @@ def _stage_files(
         return names
     target = stage.folder / f"{stems.data}_desc-autoreject_epo.fif"
     metadata = event_columns(result.plan, result.epochs.selection)
-    saved = save_epochs(result.epochs, metadata, target, notices)
+    saved = save_epochs(result.epochs, metadata, target, notices, n_jobs)
     return [*(path.name for path in saved), *names]
 
 
-def write(result: Result, settings: Settings, destination: Destination) -> Finished:
+def write(
+    result: Result, settings: Settings, destination: Destination, n_jobs: int = 1
+) -> Finished:
     """Stage every file, and only then replace the old result: a full disk loses nothing."""
     with writing(destination.stage.folder.parent):
-        return _write(result, settings, destination)
+        return _write(result, settings, destination, n_jobs)
 
 
-def _write(result: Result, settings: Settings, destination: Destination) -> Finished:
+def _write(result: Result, settings: Settings, destination: Destination, n_jobs: int) -> Finished:
     recording, stage, stems = result.plan.recording, destination.stage, destination.stems
     folder = settings.output_dir / recording.path.parent.relative_to(recording.root)
     notices = Notices(result.notices)
-    names = _stage_files(result, settings, stems, stage, notices)
+    names = _stage_files(result, settings, stems, stage, notices, n_jobs)
     result = replace(result, notices=tuple(notices))
     sizes = {name: (stage.folder / name).stat().st_size for name in names}
     sidecar = stems.data + SIDECAR

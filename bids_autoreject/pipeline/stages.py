@@ -85,6 +85,6 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
             | measures[run].arrays,
             notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),
         )
-        return host.written(write(result, settings, host.destination(run, pooled)))
+        return host.written(write(result, settings, host.destination(run, pooled), n_jobs))
 
     return list(each(measures, write_run, fail).values())
