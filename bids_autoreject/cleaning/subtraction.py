@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import private_mne
+from ..core import native
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ..core.rows import Rows
 from ..core.signal import faults
 from ..core.subtraction.spatial_filter import SpatialFilter
 from .groups import Source
@@ -22,8 +24,8 @@ def picks_of(source: Source, names: Collection[str]) -> Ints:
 
 def usable_trials(source: Source, picks: Ints, rows: Ints | slice) -> tuple[Floats, Bools]:
     """A copy of some trials, and their cells that have no usable signal, which are zero in it."""
-    trials = private_mne.samples(source.epochs)[rows][:, picks]
-    low, high = trials.min(axis=2), trials.max(axis=2)
+    trials = private_mne.samples(source.epochs)[rows].take(picks, axis=1)
+    low, high = native.extremes(Rows.of(trials))
     absent = faults.unusable(low) | faults.unusable(high) | (low == high)
     absent |= np.isin(picks, picks_of(source, source.epochs.info["bads"]))
     for known in (source.flat, source.non_finite):
@@ -60,7 +62,12 @@ class Subtraction:
         samples, picks = private_mne.samples(source.epochs), picks_of(source, self.names)
 
         def subtract(rows: slice) -> None:
-            samples[rows, picks] -= self.filter.artifact(*usable_trials(source, picks, rows))
+            trials, absent = usable_trials(source, picks, rows)
+            courses = self.filter.courses(trials, absent)[0]
+            for row, trial, own, left in zip(samples[rows], trials, courses, absent, strict=True):
+                trial -= self.filter.fields @ own
+                changed = ~(left | self.filter.is_helper)
+                row[picks[changed]] = trial if changed.all() else trial[changed]
 
         size = 1 + _SAMPLES_AT_ONCE // (len(picks) * samples.shape[2])
         thread_map(subtract, blocks(len(samples), size), n_jobs)

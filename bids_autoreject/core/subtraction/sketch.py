@@ -93,11 +93,14 @@ class Sketch:
 
     def at(self, channels: Ints, bins: Ints) -> Floats:
         """Some channels at some bins, (channels, *bins.shape)."""
-        values = np.empty((len(channels), *bins.shape))
+        values, flat = np.empty((len(channels), bins.size)), bins.reshape(-1)
         for run, rows, start in zip(self.runs, self.rows, self.run_starts, strict=False):
-            own = (bins >= start) & (bins < start + run.shape[1])
-            values[:, own] = run[np.ix_(rows[channels], bins[own] - start)]
-        return values
+            own = np.flatnonzero((flat >= start) & (flat < start + run.shape[1]))
+            if len(own):
+                is_together = own[-1] - own[0] == len(own) - 1  # and then far quicker to fill
+                where = slice(own[0], own[-1] + 1) if is_together else own
+                values[:, where] = run[np.ix_(rows[channels], flat[own] - start)]
+        return values.reshape(len(channels), *bins.shape)
 
     def change(self, channels: Ints, bins: Ints, before: float, after: float) -> Floats:
         """(channels, events): the values ``after`` seconds on, less those at ``before``."""
