@@ -73,11 +73,11 @@ def median(rows: Rows) -> Floats:
     return fold_medians(rows, np.ones((1, rows.shape[-2]), bool))[..., 0, :]
 
 
-def mean(rows: Rows) -> Floats:
-    """The mean (Q, T) of ``rows`` (Q, M, T)."""
-    out = np.zeros((len(rows), rows.n_times))
+def add_up(rows: Rows, out: Floats) -> None:
+    """Add the sum of each channel's ``rows`` (Q, M, T) to ``out`` (Q, T)."""
+    if _as(float, out, len(rows), rows.n_times) is not out:
+        raise ValueError("The sums must be doubles in C order.")
     call("add_up", rows.table, *rows.shape, out)
-    return np.asarray(out / rows.shape[1])
 
 
 def running_errors(rows: Rows, held_out: Bools, medians: Floats) -> Floats:

@@ -237,9 +237,9 @@ def _learn(
 
 
 def _mean_trial(trials: Rows, n_jobs: int) -> Floats:
-    channels = trials.transposed()
-    parts = [channels[part] for part in blocks(len(channels), 16)]
-    return np.concatenate(thread_map(native.mean, parts, n_jobs))
+    channels, sums = trials.transposed(), np.zeros(trials.shape[1:])
+    thread_map(lambda own: native.add_up(channels[own], sums[own]), blocks(len(sums), 16), n_jobs)
+    return sums / len(trials)
 
 
 def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> tuple[Refinement, Bools]:

@@ -40,7 +40,7 @@ def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int)
         if fit.repairs and not settings.mark_only:
             fit.repairs.write_into(epochs, n_jobs)
     after = diagnostics.portrait_after(epochs, decisions, n_jobs)
-    kept = None if settings.mark_only else spread(run, decisions.dropped)
+    kept = None if settings.mark_only else spread(run, n_jobs, decisions.dropped)
     epochs.info["bads"] = decisions.bad_channels
     notices: tuple[Notice, ...] = ()
     if settings.eeg_reference:

@@ -106,6 +106,6 @@ def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
         **vars(replace(run, notices=tuple(notices))),
         roles=roles,
         common_mode=common_mode,
-        spread=spread(run, less=less),
+        spread=spread(run, workspace.n_jobs, less=less),
         bridged=bridged_pairs(run.epochs, electrodes, run.flat | run.non_finite),
     )

@@ -43,17 +43,20 @@ def _thinned(count: int, most: int) -> slice:
     return slice(None, None, -(-count // most))
 
 
-def _finite(values: Floats) -> Floats:
-    if unusable(np.array([values.min(), values.max()])).any():
-        values[unusable(values)] = 0
-    return values
+def _finite(signals: Rows) -> Rows:
+    """With zeros for the samples that are not."""
+    if not (broken := unusable(np.array(native.extremes(signals))).any(axis=0)).any():
+        return signals
+    values = signals[broken].copy()
+    return signals.having(broken, Rows.of(np.where(unusable(values), 0, values)))
 
 
-def _traces(values: Floats) -> tuple[Any, Any]:
+def _traces(signals: Rows) -> tuple[Any, Any]:
     """``traces_as_bytes``, after long traces are cut down to the two extremes of each bin."""
-    if values.shape[-1] > TRACE_POINTS:
-        values = native.outlines(Rows.of(values), TRACE_POINTS // 2)
-    return traces_as_bytes(values)
+    is_long = signals.n_times > TRACE_POINTS
+    return traces_as_bytes(
+        native.outlines(signals, TRACE_POINTS // 2) if is_long else signals.copy()
+    )
 
 
 def traces_as_bytes(values: Floats) -> tuple[Any, Any]:
@@ -72,7 +75,8 @@ def _room_for_traces(shape: tuple[int, ...], n_times: int) -> tuple[Any, Any]:
 def _traces_of_cells(samples: Floats, rows: Ints, channels: Ints) -> tuple[Any, Any]:
     levels, scales = _room_for_traces(rows.shape, samples.shape[-1])
     for part in blocks(len(rows), 1 + _SAMPLES_AT_ONCE // samples.shape[-1]):
-        levels[part], scales[part] = _traces(np.nan_to_num(samples[rows[part], channels[part]]))
+        cells = np.nan_to_num(samples[rows[part], channels[part]])
+        levels[part], scales[part] = _traces(Rows.of(cells))
     return levels, scales
 
 
@@ -95,15 +99,12 @@ def _averages(
     def sums(own: Ints) -> tuple[Floats, Floats]:
         total, power = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown)))
         for part in blocks(len(own), at_once):
-            values = _finite(signals[own[part]].copy())
-            for trial in values:
-                total += trial
+            values = _finite(signals[own[part]])
+            native.add_up(values.transposed(), total)
             if stage == "before":
                 traces[0][own[part]], traces[1][own[part]] = _traces(values)
             # Single precision is enough for a picture.
-            spectra = rfft(native.tapered(Rows.of(values), taper, n_fft))[..., shown].astype(
-                complex
-            )
+            spectra = rfft(native.tapered(values, taper, n_fft))[..., shown].astype(complex)
             power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
         return total, power
 

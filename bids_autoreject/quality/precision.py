@@ -13,11 +13,12 @@ import numpy as np
 
 from .. import private_mne
 from ..cleaning.decisions import RunDecisions
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, thread_map
 from ..dataset.cutting import LoadedRun
 from ..notices import Notice
 
 WORSE = 0.9
+_WORTH_A_THREAD = 50_000
 
 Spread = Mapping[str, tuple[int, Floats]]
 """By condition: the number of trials, and each channel's variance over them, or NaN."""
@@ -47,7 +48,9 @@ def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift
         return np.where(counts > 1, deviations / (counts - 1) / samples.shape[2], np.nan)
 
 
-def spread(run: LoadedRun, dropped: Bools | None = None, less: _Shift | None = None) -> Spread:
+def spread(
+    run: LoadedRun, n_jobs: int, dropped: Bools | None = None, less: _Shift | None = None
+) -> Spread:
     """Of the run's samples as they now are, while they still hold every cut trial."""
     samples, broken = private_mne.samples(run.epochs), run.flat | run.non_finite
     rows: dict[str, list[int]] = {}
@@ -55,7 +58,10 @@ def spread(run: LoadedRun, dropped: Bools | None = None, less: _Shift | None = N
         own = rows.setdefault(trial.event.condition, [])
         if dropped is None or not dropped[row]:
             own.append(row)
-    return {name: (len(own), _variances(samples, own, broken, less)) for name, own in rows.items()}
+    # Small trials would only have the threads queue for the interpreter.
+    threads = n_jobs if samples[0].size > _WORTH_A_THREAD else 1
+    found = thread_map(lambda own: _variances(samples, own, broken, less), rows.values(), threads)
+    return {name: (len(rows[name]), own) for name, own in zip(rows, found, strict=True)}
 
 
 def precision(before: Spread, after: Spread, decisions: RunDecisions) -> dict[str, Precision]:

@@ -68,9 +68,10 @@ def test_medians_of_more_rows_than_a_key_can_count(n_rows):
 
 
 @given(RANDOM, TIMES, st.sampled_from([np.nan, np.inf, -np.inf]))
-def test_means_medians_and_extremes_of_several_channels(rng, n_times, fault):
+def test_sums_medians_and_extremes_of_several_channels(rng, n_times, fault):
     data = rng.normal(size=(4, 3, n_times))
-    np.testing.assert_allclose(native.mean(Rows.of(data)), data.mean(axis=1), atol=1e-14)
+    native.add_up(Rows.of(data), sums := np.ones((4, n_times)))
+    np.testing.assert_allclose(sums, 1 + data.sum(axis=1), atol=1e-14)
     np.testing.assert_array_equal(native.median(Rows.of(data)), np.median(data, axis=1))
     expected = np.array([data.min(axis=-1), data.max(axis=-1)])
     data[2, 1, rng.integers(n_times)], expected[:, 2, 1] = fault, np.nan
