@@ -4,14 +4,18 @@ BIN := $(VENV)/bin
 LOCK := $(BIN)/uv pip compile pyproject.toml --extra dask --universal --python-version 3.11 \
 	--generate-hashes --no-header --no-annotate --quiet
 
-.PHONY: demo install test lint bench validate wheels docs generated lock
+.PHONY: demo install bytecode test lint bench validate wheels docs generated lock
 
 demo: install
 	$(BIN)/bids_autoreject --demo demo
 
-install: $(VENV)/.runtime
+install: $(VENV)/.runtime bytecode
 
-test: $(VENV)/.development
+# As pip does for other packages. Where Python may not save it, each start would compile the source.
+bytecode: $(VENV)/.runtime
+	$(BIN)/python -m compileall -q bids_autoreject
+
+test: $(VENV)/.development bytecode
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.development
@@ -20,7 +24,7 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.development
+bench: $(VENV)/.development bytecode
 	$(BIN)/python -m benchmarks $(ARGS)
 
 validate: $(VENV)/.development
