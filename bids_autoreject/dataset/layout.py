@@ -43,6 +43,11 @@ class Recording:
         return self.path.parent.name
 
     @cached_property
+    def folders(self) -> list[Path]:
+        """From the dataset's root down to its own."""
+        return [self.root / own for own in reversed(self.path.relative_to(self.root).parents)]
+
+    @cached_property
     def entities(self) -> dict[str, str]:
         """The run's entities. Its folders say whose it is, even if a copy's name does not."""
         folders = dict(part.split("-", 1) for part in self.path.relative_to(self.root).parts[:-2])
@@ -137,9 +142,9 @@ class Participant:
     ) -> list[Path]:
         """The files that apply, nearest last. Entities in ``free`` need not be the recording's."""
         own, found = recording.name.entities, []
-        for depth, folder in enumerate(reversed(recording.path.relative_to(self.root).parents)):
-            for path, name in self._listing(self.root / folder):
-                if (name.suffix, name.extension) != (suffix, extension):
+        for depth, folder in enumerate(recording.folders):
+            for path, name in self._listing(folder):
+                if name.suffix != suffix or name.extension != extension:
                     continue
                 bound = {key: value for key, value in name.entities.items() if key not in free}
                 if all(

@@ -5,6 +5,7 @@ import os
 import traceback
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import cache
 
 from threadpoolctl import threadpool_limits
 
@@ -66,7 +67,8 @@ class _Host:
 
         # A run that is too large even alone must not take the others with it.
         possible = {run: plans[run] for run in each(plans, lambda r: check([plans[r]]), self.fail)}
-        fitting = each(possible, lambda _: check(list(possible.values())), self.fail)
+        check_all = cache(lambda: check(list(possible.values())))
+        fitting = each(possible, lambda _: check_all(), self.fail)
         return {run: plans[run] for run in fitting}
 
     def loaded(self, run: Loaded) -> Loaded:

@@ -6,7 +6,9 @@ import mne
 import numpy as np
 
 from .. import private_mne, shortcuts
+from ..core import native
 from ..core.arrays import Bools
+from ..core.rows import Rows
 from ..core.signal.bridging import CUTOFF, electrical_distances
 
 _MOST_TRIALS, _MOST_SAMPLES = 40, 1000
@@ -33,7 +35,8 @@ def bridged_pairs(epochs: mne.BaseEpochs, names: Sequence[str], broken: Bools) -
     trials = private_mne.samples(epochs)[..., :_MOST_SAMPLES][np.ix_(rows, picks)]
     if not 1e12 * np.median(trials.var(axis=-1)) > _LEAST_VARIANCE:
         return []  # the unit is wrong, so the limits are too
-    distances = np.median(electrical_distances(trials), axis=0)
+    by_trial = electrical_distances(trials).reshape(len(rows), -1)
+    distances = native.median(Rows.of(by_trial)).reshape(len(picks), -1)
     # Column 0 is the channel itself, and a bridge often joins three.
     neighbours = np.sort(distances, axis=1)[:, min(3, len(picks) - 1)]
     shares = distances / np.maximum(np.minimum.outer(neighbours, neighbours), _COPIES)

@@ -13,9 +13,11 @@ _START = np.arange(0.01, 3, 0.1)
 def electrical_distances(trials: Floats) -> Floats:
     """(N, Q, Q), in µV², from (N, Q, T): the variance of the difference of each two channels."""
     centred = trials - trials.mean(axis=-1, keepdims=True)
-    covariances = 1e12 * centred @ centred.transpose(0, 2, 1) / trials.shape[-1]
-    variances = np.diagonal(covariances, axis1=1, axis2=2)
-    return np.asarray(variances[:, :, None] + variances[:, None, :] - 2 * covariances)
+    distances: Floats = centred @ centred.mT
+    distances *= -2e12 / trials.shape[-1]
+    variances = np.diagonal(distances, axis1=1, axis2=2) / -2
+    distances += variances[:, :, None] + variances[:, None, :]
+    return distances
 
 
 def below_the_gap(trials: Floats) -> list[tuple[int, int]]:

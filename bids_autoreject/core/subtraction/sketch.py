@@ -23,7 +23,9 @@ def in_bins(signal: Floats, width: int) -> Floats:
     """The means of consecutive bins along the last axis. The last bin may be shorter."""
     n_whole = signal.shape[-1] // width
     whole = signal[..., : n_whole * width].reshape(*signal.shape[:-1], n_whole, width)
-    means = np.einsum("...w->...", whole) / width
+    is_narrow = width < 8  # einsum is slow over a short axis
+    sums = sum(np.moveaxis(whole, -1, 0)) if is_narrow else np.einsum("...w->...", whole)
+    means = sums / width
     if (rest := signal[..., n_whole * width :]).shape[-1]:
         means = np.concatenate([means, rest.mean(axis=-1, keepdims=True)], axis=-1)
     return np.asarray(means)

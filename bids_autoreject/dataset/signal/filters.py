@@ -44,7 +44,7 @@ def _jumps(signal: Floats, spans: Ints, reach: int) -> Bools:
     flat, jumps = np.zeros((2, len(signal)), bool)
     for start, stop in spans:
         flat[start:stop] = True
-    for start, stop in spans:
+    for start, stop in spans.tolist():
         around = slice(max(start - reach, 0), stop + reach)
         near = signal[around][~flat[around]]
         jumps[start:stop] = near.size and not near.min() <= signal[start] <= near.max()

@@ -84,12 +84,13 @@ class Segment:
         """
         found, faults, start = [], [], self.span[0]
         for band, signal in self.parts:
-            if not len(picks := np.flatnonzero(np.isin(band.rows, rows))):
+            if not len(picks := among(band.rows, rows)):
                 continue
-            own, names, first = signal(picks), band.rows[picks], _own_samples(band, *self.span)[0]
+            own, names = signal(picks), band.rows[picks]
+            first, step = _own_samples(band, *self.span)[0], float(band.step)
             own_examined, own_triggers = (among(names, some) for some in (examined, triggers))
             for fault in bridge_faults(own, own_examined, band.sfreq, filtered=filtered):
-                spans = np.ceil((fault.spans + first) * float(band.step)).astype(int) - start
+                spans = np.ceil((fault.spans + first) * step).astype(int) - start
                 faults.append(replace(fault, channel=int(names[fault.channel]), spans=spans))
             if band.step != 1:
                 own = _at_common_rate(band, own, own_triggers, *self.span)
@@ -104,4 +105,4 @@ class Segment:
 
 def among(rows: Ints, some: Ints) -> Ints:
     """The places in ``rows`` of those that are in ``some``."""
-    return np.flatnonzero(np.isin(rows, some))
+    return np.flatnonzero((rows[:, None] == some).any(axis=1))
