@@ -37,7 +37,7 @@ def _at_common_rate(band: Band, own: Floats, triggers: Ints, start: int, stop: i
 
 def _read(band: Band, span: tuple[int, int], scratch: Scratch, n_jobs: int) -> _Channels:
     first, last = _own_samples(band, *span)
-    if band.access == "whole" or len(band.rows) * (last - first) <= _SAMPLES_PER_READ:
+    if band.access == "whole" or len(band.rows) * (last - first) <= 4 * _SAMPLES_PER_READ:
         return band.read(None, first, last).__getitem__
     read, factors = band.stored or (partial(band.read, None), None)
     signal = scratch.signal(len(band.rows), last - first, float if factors is None else np.float32)
