@@ -1,9 +1,6 @@
 """Cut a planned run's epochs from its filtered segments."""
 
-import mmap
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -11,7 +8,7 @@ import mne
 import numpy as np
 
 from .. import private_mne, shortcuts
-from ..core.arrays import Bools, Floats, Ints, thread_map
+from ..core.arrays import Bools, Floats, Ints
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..errors import describe
 from ..notices import Notice, Notices, listing
@@ -114,19 +111,6 @@ class _Cutter:
         is_continuous = plan.processing.cut != "stored"
         self.sketching = Sketching(plan, workspace) if is_continuous and has_sketch(plan) else None
 
-    def warm_up(self) -> None:
-        """Take the epochs' pages from the system while the first run waits for slow imports."""
-
-        def imports() -> None:
-            filters.filter_length(*self.filtering.band)
-
-        pages = self.data.reshape(-1)[:: mmap.PAGESIZE // self.data.itemsize]
-        # A reader that loads the whole file needs that room for a moment.
-        later = self.workspace.epochs_on_disk or self.plan.opened.copies_held
-        parts = [] if later else np.array_split(pages, 4)
-        steps: list[Callable[[], None]] = [imports, *(partial(np.copyto, own, 0) for own in parts)]
-        thread_map(lambda step: step(), steps, self.workspace.n_jobs)
-
     def add_segment(self, segment: int, trials: dict[int, Trial]) -> None:
         window, low = self.plan.window, self.plan.processing.detect_l_freq
         firsts = {row: trial.sample + window.first for row, trial in trials.items()}
@@ -216,7 +200,6 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
     notices = Notices()
     cutter = _Cutter(plan, settings, workspace, notices)
     with quiet_mne():
-        cutter.warm_up()
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
         epochs = detection = _as_epochs(plan, cutter.data, workspace.n_jobs, notices)
