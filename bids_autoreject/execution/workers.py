@@ -28,7 +28,6 @@ from .failures import OUT_OF_MEMORY, record_lost_worker
 from .job import Job, Outcome, Tell
 from .participant import process_participant
 
-_SLOW_IMPORTS = ("scipy.signal", "pandas", "mne.epochs", "mne.bem", "mne.io.edf", "mne.io.fiff")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
@@ -73,20 +72,17 @@ def _cause_of_death(ended: _Running) -> str:
     return f"{died} {OUT_OF_MEMORY}"
 
 
-def _context(n_jobs: int) -> Any:
+def _context() -> Any:
     """Fork, which is quickest, only from a process without threads: one may hold a lock.
 
     The command has none. A program that calls it may, and then a clean server does the forking.
     """
     if sys.platform != "linux" or multiprocessing.get_start_method(allow_none=True) == "spawn":
         return multiprocessing.get_context("spawn")
-    if n_jobs > 1:
-        for name in _SLOW_IMPORTS:  # once here, rather than once in every fork
-            import_module(name)
     if psutil.Process().num_threads() == 1:
         return multiprocessing.get_context("fork")
     server = multiprocessing.get_context("forkserver")
-    server.set_forkserver_preload([__name__, *_SLOW_IMPORTS])
+    server.set_forkserver_preload([__name__])
     try:
         import_module("multiprocessing.forkserver").ensure_running()
     except OSError:  # its socket lies in TMPDIR, and a socket's path has at most 107 characters
@@ -107,7 +103,7 @@ def run_locally(
     jobs: list[tuple[Job, int]], cpus: int, memory: int, tell: Tell
 ) -> Generator[Outcome, None, None]:
     """Yield the outcome of each job, which comes with the bytes that it needs."""
-    context = _context(len(jobs))
+    context = _context()
     waiting, running = deque(jobs), dict[Connection, _Running]()
     try:
         while waiting or running:
