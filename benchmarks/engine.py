@@ -57,12 +57,14 @@ def scaling() -> Iterator[Row]:
     data = np.tile(few.get_data(), (10, 1, 1))
     data += np.random.default_rng(0).normal(0, 2e-6, data.shape)
     many = mne.EpochsArray(data, few.info, tmin=few.tmin)
-    times = np.median([(_ours(few, 3), _ours(many, 1)) for _ in range(5)], axis=0)
-    yield (
-        "Ten times the EEG trials",
-        f"{times[1]:.2f} s against {times[0]:.2f} s",
-        f"{times[1] / times[0]:.1f} times the time",
-    )
+    for method, refine in (("local", False), ("refined", True)):
+        turns = [(_ours(few, 3, refine=refine), _ours(many, 1, refine=refine)) for _ in range(5)]
+        times = np.median(turns, axis=0)
+        yield (
+            f"Ten times the EEG trials, {method}",
+            f"{times[1]:.2f} s against {times[0]:.2f} s",
+            f"{times[1] / times[0]:.1f} times the time",
+        )
 
 
 def _dice(first: np.ndarray, second: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from .large import write_eeg, write_meg, write_night
 from .recordings import data_folder
 from .tools import Row, command, peak_bytes, plain_mne, taking_turns
 
-_REMOVALS = "--method", "refined", "--eye-artifacts", "remove", "--heart-artifacts", "remove"
+REMOVALS = "--method", "refined", "--eye-artifacts", "remove", "--heart-artifacts", "remove"
 _FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".fif.gz", ".nwb", ".mefd")
 
 
@@ -28,19 +28,27 @@ def _against_mne(name: str, *options: str, body: bool) -> Row:
 def large_meg() -> Iterator[Row]:
     """Start-up and report included."""
     yield _against_mne("Three MEG runs of 400 s, against plain MNE", body=False)
-    yield _against_mne("With blinks and heartbeats, refined, both removed", *_REMOVALS, body=True)
+    yield _against_mne("With blinks and heartbeats, refined, both removed", *REMOVALS, body=True)
+
+
+def _tenfold(name: str, write: Callable[[Path, int], Path], *options: str) -> Row:
+    with TemporaryDirectory() as scratch:
+        out = Path(scratch, "out")
+        roots = [write(Path(scratch, str(times)), times) for times in (10, 1)]
+        argvs = [command(root, out, "participant", *options) for root in roots]
+        long, short = taking_turns(argvs, out, 3)
+    return name, f"{long:.1f} s against {short:.1f} s", f"{long / short:.1f} times the time"
 
 
 def length() -> Iterator[Row]:
-    """The short run stays in memory, and the long one goes through files."""
-    with TemporaryDirectory() as scratch:
-        out = Path(scratch, "out")
-        roots = [write_night(Path(scratch, str(hours)), hours) for hours in (8, 0.8)]
-        long, short = taking_turns([command(root, out, "participant") for root in roots], out, 3)
-    yield (
-        "A night of 8 hours, against a tenth of it",
-        f"{long:.1f} s against {short:.1f} s",
-        f"{long / short:.1f} times the time",
+    """The short runs stay in memory, and the long ones go through files."""
+    yield _tenfold(
+        "A night of 8 hours, against a tenth of it", lambda root, n: write_night(root, 0.8 * n)
+    )
+    yield _tenfold(
+        "Three MEG runs of 800 s, refined, both removed, against a tenth of each",
+        lambda root, n: write_meg(root, 3, 80 * n, body=True),
+        *REMOVALS,
     )
 
 
@@ -80,8 +88,8 @@ def memory() -> Iterator[Row]:
     """The true peak against the estimate of ``--dry-run``."""
     yield _memory("ds000117's size", lambda root: write_meg(root, 6, 500, eeg=True))
     with_body = partial(write_meg, n_runs=6, seconds=500, eeg=True, body=True)
-    yield _memory("the same, refined, without eyes and heart", with_body, *_REMOVALS)
-    yield _memory("and with SSS", with_body, *_REMOVALS, "--maxwell-filter", "sss")
+    yield _memory("the same, refined, without eyes and heart", with_body, *REMOVALS)
+    yield _memory("and with SSS", with_body, *REMOVALS, "--maxwell-filter", "sss")
     yield _memory("a night of sleep", write_night)
     for extension in _FORMATS:
         yield _memory(
