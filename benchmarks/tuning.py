@@ -14,6 +14,7 @@ from .tools import Row, peak_bytes, taking_turns
 _FIRST = "import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'"
 _NO_MALLOPT = "from bids_autoreject.execution import workers; workers._keep_freed_memory = int"
 _NO_WATCHER = "from bids_autoreject.formats import scratch; scratch.Scratch._watch = id"
+_NO_PRELOADING = "from bids_autoreject.execution import workers; workers._PRELOADED = 'os'"
 _SPAWN = "import multiprocessing; multiprocessing.set_start_method('spawn')"
 _THREAD = "import threading; threading.Thread(target=threading.Event().wait, daemon=True).start()"
 
@@ -37,11 +38,18 @@ def _ways_to_start(out: Path) -> Iterator[Row]:
     yield _row("A server, against spawning, for three", *taking_turns(argvs, out), "s")
 
 
+def _preloading(out: Path) -> Row:
+    arguments = data_folder() / "eegbci", out, "participant", "--nprocs", 1, "--run-id", 3
+    argvs = [_changed(change, *arguments) for change in ("", _NO_PRELOADING)]
+    return _row("Preloading, for three participants of one run", *taking_turns(argvs, out), "s")
+
+
 def tuning() -> Iterator[Row]:
     """What saves under 5% of the time and under 10% of the memory is not worth its code."""
     with TemporaryDirectory() as scratch:
         out = Path(scratch, "out")
         yield from _ways_to_start(out)
+        yield _preloading(out)
         meg = write_meg(Path(scratch, "meg"), 3, 400, body=True), out, "participant", *REMOVALS
         argvs = [_changed(change, *meg) for change in ("", _NO_MALLOPT)]
         yield _row("`mallopt`, on three MEG runs", *taking_turns(argvs, out, 3), "s")

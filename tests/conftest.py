@@ -4,6 +4,7 @@ import shutil
 import mne
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import data_folder
 
@@ -13,6 +14,7 @@ from .study import cleaned_study, copy_of
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 mne.set_log_level("error")
+threadpool_limits(1)  # the tests run side by side, and idle BLAS threads spin
 
 
 def need(present, reason):

@@ -28,6 +28,7 @@ from .failures import OUT_OF_MEMORY, record_lost_worker
 from .job import Job, Outcome, Tell
 from .participant import process_participant
 
+_PRELOADED = f"{__package__}.preloaded"
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
@@ -46,7 +47,10 @@ def _die_with_parent() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Have glibc reuse blocks of a few MB: fresh pages cost as much as the work done in them."""
+    """Have glibc reuse blocks of a few MB: fresh pages cost as much as the work done in them.
+
+    docs/performance.md has what that saves.
+    """
     if platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)
         library.mallopt(_M_MMAP_THRESHOLD, 32 << 20)
@@ -72,19 +76,35 @@ def _cause_of_death(ended: _Running) -> str:
     return f"{died} {OUT_OF_MEMORY}"
 
 
-def _context() -> Any:
+def _start_server() -> None:
+    """Without BLAS threads, which each of its forks would start again, only to have them spin."""
+    name = "OPENBLAS_NUM_THREADS"
+    before, os.environ[name] = os.environ.get(name), "1"
+    try:
+        import_module("multiprocessing.forkserver").ensure_running()
+    finally:
+        if before is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = before
+
+
+def _context(n_jobs: int) -> Any:
     """Fork, which is quickest, only from a process without threads: one may hold a lock.
 
     The command has none. A program that calls it may, and then a clean server does the forking.
+    Other systems can only spawn. docs/performance.md has what each way saves.
     """
     if sys.platform != "linux" or multiprocessing.get_start_method(allow_none=True) == "spawn":
         return multiprocessing.get_context("spawn")
+    if n_jobs > 1:
+        import_module(_PRELOADED)
     if psutil.Process().num_threads() == 1:
         return multiprocessing.get_context("fork")
     server = multiprocessing.get_context("forkserver")
-    server.set_forkserver_preload([__name__])
+    server.set_forkserver_preload([__name__, _PRELOADED])
     try:
-        import_module("multiprocessing.forkserver").ensure_running()
+        _start_server()
     except OSError:  # its socket lies in TMPDIR, and a socket's path has at most 107 characters
         return multiprocessing.get_context("spawn")
     return server
@@ -103,7 +123,7 @@ def run_locally(
     jobs: list[tuple[Job, int]], cpus: int, memory: int, tell: Tell
 ) -> Generator[Outcome, None, None]:
     """Yield the outcome of each job, which comes with the bytes that it needs."""
-    context = _context()
+    context = _context(len(jobs))
     waiting, running = deque(jobs), dict[Connection, _Running]()
     try:
         while waiting or running:

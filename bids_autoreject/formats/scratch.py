@@ -178,6 +178,7 @@ class Scratch:
         """Hand mapped pages back to the system's cache, which loses no data.
 
         The system would take them when it needs them, but schedulers count them against the job.
+        docs/performance.md has what that saves.
         """
         process = psutil.Process()
         libraries = process.memory_info().shared

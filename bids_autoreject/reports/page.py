@@ -67,6 +67,13 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
+def prepare(*templates: str) -> None:
+    """Compile these templates and read the scripts now, and not when a page first needs them."""
+    _plotly()
+    for name in templates:
+        _environment().get_template(name)
+
+
 def script_safe(data: Any) -> Markup:
     """JSON that cannot end the element that holds it."""
     return Markup(as_json(data, indent=None).replace("<", r"\u003c"))

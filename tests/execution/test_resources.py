@@ -1,5 +1,6 @@
 """The budgets of CPUs and memory, and jobs that share an output folder."""
 
+import gc
 import os
 import re
 import subprocess
@@ -183,6 +184,16 @@ def test_no_process_with_threads_is_forked(ds, tmp_path, threaded):
     printed = subprocess.run(words, capture_output=True, text=True, check=True).stdout
     assert printed.split() == ["started", *["1", "1"] * (not threaded)]
     assert len(results(ds.out)) == 24
+
+
+def test_a_caller_keeps_its_environment_and_its_garbage_collector(ds, monkeypatch):
+    ds.add()
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "7")
+    before = dict(os.environ)
+    ds.run()
+    assert dict(os.environ) == before
+    assert gc.isenabled()
+    assert not gc.get_freeze_count()
 
 
 def test_the_memory_estimate_counts_a_file_that_is_read_whole(ds):
