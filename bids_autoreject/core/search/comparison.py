@@ -1,9 +1,11 @@
 """Whether the refined repairs help a recording, judged on trials that they were not learned on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import native
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, thread_map
 from ..pruning import (
     MEDIAN_PRICE,
     average_noise,
@@ -56,14 +58,20 @@ def refinement_helps(
     local, gains, powers = (gains, powers), gains.copy(), powers.copy()
 
     dropped, cerebral = np.zeros((2, len(gains)), bool)
-    for rows, others in zip(halves, teachers[::-1], strict=True):
+    # The halves go side by side, so that one's threads work while the other solves and sorts.
+    shared = replace(trials, means=replace(trials.means, n_jobs=max(trials.means.n_jobs // 2, 1)))
+
+    def clean(half: int) -> None:
+        rows, others = halves[half], teachers[1 - half]
         others = others[:: 1 + len(others) // _MOST_TEACHERS]
-        model, _ = fit_refinement(trials.subset(others), first.subset(others), brain)
-        own = model.repairing(trials.subset(rows))
+        model, _ = fit_refinement(shared.subset(others), first.subset(others), brain)
+        own = model.repairing(shared.subset(rows))
         cells, dropped[rows], cerebral[rows] = model.flag(own, first.suspect[rows])
         unknown = (cells | own.absent) & ~dropped[rows, None]
         powers[rows] = cell_powers(own, centre, unknown)
         gains[rows] = _signal_kept(own, cells, dropped[rows], brain)
+
+    thread_map(clean, (0, 1), trials.means.n_jobs)
     kept, sizes = ~dropped, trial_powers(powers, repairable=True)
     if prune:
         kept &= sizes <= power_limit(sizes[kept], MEDIAN_PRICE)
