@@ -74,3 +74,11 @@ def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:
     for index, row in enumerate(rows):
         groups.setdefault(row.tobytes(), []).append(index)
     return [np.array(group) for group in groups.values()]
+
+
+def known_median(values: Floats, axis: int) -> Floats:
+    """As ``np.nanmedian``, which takes a short axis through masked arrays and is far slower."""
+    ordered = np.sort(np.moveaxis(values, axis, -1))  # NaN goes last
+    counts = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    lower, upper = (np.take_along_axis(ordered, i, -1) for i in ((counts - 1) // 2, counts // 2))
+    return np.asarray((lower + upper)[..., 0] / 2)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import native
-from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
+from .arrays import Bools, Floats, Ints, blocks, equal_rows, known_median, thread_map
 from .rows import Rows
 from .search.folds import MIN_TRIALS
 from .trials import Trials
@@ -64,7 +64,7 @@ def trial_powers(cells: Floats, *, repairable: bool) -> Floats:
     Where cells can be repaired, that is its median channel: what is local is for repair, and blinks
     are for eye correction, since dropping them would select trials by the participant's behaviour.
     """
-    return np.asarray((np.nanmedian if repairable else np.nanmean)(cells, axis=1))
+    return known_median(cells, 1) if repairable else np.asarray(np.nanmean(cells, axis=1))
 
 
 def average_noise(powers: Floats) -> float:

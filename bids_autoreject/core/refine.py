@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import native
-from .arrays import Bools, Floats, Ints, blocks, equal_rows, thread_map
+from .arrays import Bools, Floats, Ints, blocks, equal_rows, known_median, thread_map
 from .native import Outcome
 from .pruning import cell_powers, median_trial
 from .rows import Rows
@@ -219,7 +219,7 @@ def _learn(
     sizes = np.where(trials.absent, np.nan, np.sqrt(alone / n_times / diagonal))
     seen = np.isfinite(sizes).any(axis=0)
     typical = np.ones(n_channels)
-    typical[seen] = np.maximum(np.nanmedian(sizes[:, seen], axis=0), 1e-6)
+    typical[seen] = np.maximum(known_median(sizes[:, seen], 0), 1e-6)
     error = typical / np.sqrt(diagonal)
     often = first.bad.mean(axis=0) > 0.5
     limit = np.where(often, _NOISY_IF_OFTEN_FLAGGED, _NOISY_ANYWAY) * np.median(error[seen])

@@ -1,10 +1,11 @@
-"""The map that spreads the engine's work over threads."""
+"""The map that spreads the engine's work over threads, and the other array helpers."""
 
 import threading
 
+import numpy as np
 import pytest
 
-from bids_autoreject.core.arrays import thread_map
+from bids_autoreject.core.arrays import known_median, thread_map
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2, 5])
@@ -34,3 +35,14 @@ def test_an_error_on_any_thread_reaches_the_caller(in_caller):
 
     with pytest.raises(MemoryError):
         thread_map(work, range(2), 2)
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN")
+@pytest.mark.parametrize("seed", range(8))
+def test_the_median_of_what_is_known_is_numpys(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=rng.integers(1, 9, 2))
+    values[rng.random(values.shape) < seed / 8] = np.nan
+    values[rng.random(values.shape) < 0.1] = np.inf
+    for axis in (0, 1):
+        np.testing.assert_array_equal(known_median(values, axis), np.nanmedian(values, axis))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Bools, known_median
 from ..thresholds import Threshold
 from ..trials import Trials
 
@@ -28,7 +28,7 @@ def oversized_cells(fits: Sequence[Threshold | None], trials: Trials) -> Bools:
     """Cells (N, Q) of the trials that the thresholds were fitted on."""
     present = np.where(trials.absent, np.nan, trials.ptp)
     present[trials.absent.all(axis=1)] = np.inf
-    by_size = _OVER_THE_MEDIAN * np.nanmedian(present, axis=1, keepdims=True)
+    by_size = _OVER_THE_MEDIAN * known_median(present, 1)[:, None]
     if not trials.precisions:
         return np.asarray(trials.ptp > by_size)
     # A cluster of noisy channels predicts its members as large, so size alone counts too.
