@@ -10,7 +10,8 @@
 typedef int16_t Keys __attribute__((vector_size(VECTOR_BYTES), aligned(2)));
 
 enum {
-    TIMES_AT_ONCE = 320,
+    TIMES_AT_ONCE = 64,     // the keys of some thousand rows then stay in the cache
+    ROWS_AHEAD = 10,
     PROBES = 15,            // rows that the range of the keys is taken from
     NOTED = 4,              // samples near the middle that one pass can note for each time
     MOST_COUNTED = 32767,   // a larger fold does without keys
@@ -45,7 +46,7 @@ static void make_keys(Row *rows, Count n_rows, Count first, Count width, int bit
     int16_t own[TIMES_AT_ONCE] = {0};
     EACH(i, n_rows) {
         Row row = rows[i] + first;
-        prefetch(rows[least(i + 2, n_rows - 1)] + first, width);
+        prefetch(rows[least(i + ROWS_AHEAD, n_rows - 1)] + first, width);
         EACH(t, width) {
             double key = (row[t] - centre[t]) * scale[t] + middle;
             key = key > 0 ? key : 0;

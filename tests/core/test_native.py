@@ -19,7 +19,7 @@ from bids_autoreject.errors import AppError
 from . import reference
 
 RANDOM = st.integers(0, 9999).map(np.random.default_rng)
-TIMES = st.integers(1, 40) | st.sampled_from([319, 321, 513, 1030])
+TIMES = st.integers(1, 40) | st.sampled_from([63, 65, 321, 513, 1030])
 
 
 @pytest.fixture(scope="module", params=library.usable_variants(), autouse=True)
