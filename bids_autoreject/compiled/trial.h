@@ -9,25 +9,42 @@
 // The distance between rows: whole tiles, and an odd number of cache lines, or they would collide.
 static inline Count stride_for(Count n_times) { return 24 * (round_up(n_times, 24) / 24 | 1); }
 
+typedef struct { Vector a, b, c; } Tile;
+
+// One tile of `multiply`, from `t` on. The rows' own tiles are read unless they are `packed`.
+static inline void multiply_tile(Row weights, Count step, double **in, const Tile *packed,
+                                 Count n_in, double **out, Count n_out, Count t, Ahead *ahead) {
+    for (Count first = 0; first < n_out; first += 4) {
+        fetch_ahead(ahead, LINES_PER_TILE);
+        Vector sums[4][3] = {0};
+        Row own[4];
+        EACH(i, 4) own[i] = weights + least(first + i, n_out - 1) * step;
+        EACH(k, n_in) {
+            const Tile *tile = packed ? packed + k : (Tile *)(in[k] + t);
+            Vector a = tile->a, b = tile->b, c = tile->c;
+            EACH(i, 4) {
+                sums[i][0] += own[i][k] * a;
+                sums[i][1] += own[i][k] * b;
+                sums[i][2] += own[i][k] * c;
+            }
+        }
+        EACH(i, 4) if (first + i < n_out)
+            EACH(v, 3) AT(out[first + i] + t + v * LANES) = sums[i][v];
+    }
+}
+
 // out[i] = Σ weights[i * step + k] in[k]. All rows are a whole stride long.
 static void multiply(Row weights, Count step, double **in, Count n_in, double **out, Count n_out,
                      Count n_times, Ahead *ahead) {
+    // The tiles of many rows stay in the nearest cache only if they lie side by side.
+    enum { FEWEST_PACKED = 128, MOST_PACKED = 320, FEWEST_USES = 16 };
+    _Alignas(64) Tile packed[MOST_PACKED];
     for (Count t = 0; t < n_times; t += TILE)
-        for (Count first = 0; first < n_out; first += 4) {
-            fetch_ahead(ahead, LINES_PER_TILE);
-            Vector sums[4][3] = {0};
-            Row own[4];
-            EACH(i, 4) own[i] = weights + least(first + i, n_out - 1) * step;
-            EACH(k, n_in) {
-                Vector a = AT(in[k] + t), b = AT(in[k] + t + LANES), c = AT(in[k] + t + 2 * LANES);
-                EACH(i, 4) {
-                    sums[i][0] += own[i][k] * a;
-                    sums[i][1] += own[i][k] * b;
-                    sums[i][2] += own[i][k] * c;
-                }
-            }
-            EACH(i, 4) if (first + i < n_out)
-                EACH(v, 3) AT(out[first + i] + t + v * LANES) = sums[i][v];
+        if (n_in < FEWEST_PACKED || n_in > MOST_PACKED || n_out < FEWEST_USES)
+            multiply_tile(weights, step, in, NULL, n_in, out, n_out, t, ahead);
+        else {
+            EACH(k, n_in) packed[k] = *(Tile *)(in[k] + t), prefetch(in[k] + t + TILE, TILE);
+            multiply_tile(weights, step, in, packed, n_in, out, n_out, t, ahead);
         }
 }
 

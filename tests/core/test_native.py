@@ -120,6 +120,14 @@ def test_mix_and_repair(rng, n_channels, n_times):
     np.testing.assert_allclose(data, expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("n_channels", [127, 128, 320, 321])
+def test_a_mix_of_many_channels(n_channels):
+    rng = np.random.default_rng(0)
+    data, weights = rng.normal(size=(2, n_channels, 41)), rng.normal(size=(19, n_channels))
+    native.mix(Rows.of(data), weights, Rows.of(mixed := np.empty((2, 19, 41))))
+    np.testing.assert_allclose(mixed, weights @ data, atol=1e-12)
+
+
 @given(RANDOM, st.integers(2, 30), TIMES)
 def test_distances_after_repair(rng, n_channels, n_times):
     data = rng.normal(size=(3, n_channels, n_times))
