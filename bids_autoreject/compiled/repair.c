@@ -82,7 +82,8 @@ int traces_lost(Count n_trials, Count n, Row precision, Row product, const Flag 
         }
         solve(matrix, n_bad, 2 * n_bad);
         out[trial] = 0;
-        EACH(i, n_bad) if (wanted[trial * n + bad[i]]) out[trial] += matrix[(2 * i + 1) * n_bad + i];
+        EACH(i, n_bad)
+            if (wanted[trial * n + bad[i]]) out[trial] += matrix[(2 * i + 1) * n_bad + i];
     }
     free(matrix), free(bad);
     return failed;
