@@ -17,7 +17,7 @@ from ..cleaning.groups import Group
 from ..core import native
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
 from ..core.rows import Rows
-from ..core.signal.faults import unusable
+from ..core.signal.faults import has_unusable, unusable
 from ..core.signal.smoothing import fewer_samples, fewer_times
 from ..core.thresholds import Threshold
 from ..dataset.plan import RunPlan
@@ -45,7 +45,7 @@ def _thinned(count: int, most: int) -> slice:
 
 def _finite(signals: Rows) -> Rows:
     """With zeros for the samples that are not."""
-    if not (broken := unusable(np.array(native.extremes(signals))).any(axis=0)).any():
+    if not (broken := has_unusable(signals)).any():
         return signals
     values = signals[broken].copy()
     return signals.having(broken, Rows.of(np.where(unusable(values), 0, values)))

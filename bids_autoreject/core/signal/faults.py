@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import native
 from ..arrays import Bools, Floats, Ints
 from ..rows import Rows
 
@@ -14,6 +15,11 @@ _LEAST_PULSES = 3
 def unusable(values: Floats) -> Bools:
     """Where ``values`` is NaN, infinite, or too large to compute with."""
     return ~(np.abs(values) < _LARGEST_SAMPLE)
+
+
+def has_unusable(signals: Rows) -> Bools:
+    """Which signals hold such a value."""
+    return np.asarray(unusable(np.array(native.extremes(signals))).any(axis=0))
 
 
 def flat_length(sfreq: float) -> int:

@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 
 from ... import shortcuts
-from ...core import native
 from ...core.arrays import Bools, Floats, Ints
 from ...core.rows import Rows
 from ...core.signal import faults
@@ -44,7 +43,7 @@ def _jumps(signal: Floats, spans: Ints, reach: int) -> Bools:
     flat, jumps = np.zeros((2, len(signal)), bool)
     for start, stop in spans:
         flat[start:stop] = True
-    for start, stop in spans.tolist():
+    for start, stop in spans:
         around = slice(max(start - reach, 0), stop + reach)
         near = signal[around][~flat[around]]
         jumps[start:stop] = near.size and not near.min() <= signal[start] <= near.max()
@@ -59,7 +58,7 @@ def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool)
     """
     found, length = [], faults.flat_length(sfreq)
     suspects = set(np.intersect1d(np.flatnonzero(faults.may_be_flat(data, length)), examined))
-    broken = np.asarray(faults.unusable(np.array(native.extremes(Rows.of(data)))).any(axis=0))
+    broken = faults.has_unusable(Rows.of(data))
     for channel in map(int, sorted(suspects.union(np.flatnonzero(broken)))):
         signal = data[channel]
         holes = np.zeros(len(signal), bool)
