@@ -42,6 +42,21 @@ def test_a_refined_model_of_format_1_transforms_without_labels(tmp_path):
         np.testing.assert_allclose(opened.transform(epochs).get_data(), expected, atol=1e-10)
 
 
+@pytest.mark.parametrize("release", [1, 2, 3])
+def test_pickled_estimators_and_logs_still_open(release):
+    """A pickle names modules, classes and attributes, so those must stay where they are."""
+    folder = Path(__file__).parents[1] / "stored"
+    epochs = mne.read_epochs(folder / "1-refined" / "given-epo.fif")
+    saved = pickle.loads((folder / "pickles" / f"{release}.pickle").read_bytes())
+    assert {"local", "refined"} <= saved.keys()
+    for entry in saved.values():
+        cleaned = entry["estimator"].transform(epochs).get_data()
+        np.testing.assert_allclose(cleaned[..., ::10], entry["cleaned"], atol=1e-10)
+        if "log" in entry:
+            log = entry["estimator"].get_reject_log(epochs)
+            np.testing.assert_array_equal(log.labels, entry["log"].labels)
+
+
 def test_derivatives_still_give_reports_and_tables(stored):
     out = stored / "derivatives"
     before = results(out)
