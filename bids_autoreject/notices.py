@@ -1,8 +1,11 @@
 """What the program inferred or worked around, as data for the log, the sidecar and the report."""
 
 import difflib
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+log = logging.getLogger("bids_autoreject")
 
 _NAMES_SHOWN = 12
 
@@ -62,3 +65,13 @@ def in_prose(items: Iterable[object]) -> str:
 def first_sentence(message: str) -> str:
     """What a message states, without the explanation or the advice that follows."""
     return message.split(". ")[0].rstrip(".") + "."
+
+
+def printable(text: str) -> str:
+    """Names from a dataset must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def warn(line: str) -> None:
+    """Log a warning that belongs to no one run."""
+    log.warning("warning: %s", printable(line))

@@ -46,7 +46,7 @@ def _run_level(given: dict[str, Any], command: str) -> int:
         raise
     if level == "group":
         with _importing():
-            from ..execution.group import run_group_level
+            from ..group.level import run_group_level
         return run_group_level(settings)
     with _importing():
         from ..execution.level import run_participant_level

@@ -26,18 +26,10 @@ from ..quality.averages import Averages, power_spectra
 from .epochs_file import read_evoked_values
 from .joining import Mapped, averaged_channels, joint_header, joint_traits, picks_for
 from .names import EVOKED, FOR_EPOCHS, SPECTRA
-from .runs import Finished, has_size
+from .runs import Finished, families, has_size
 from .staging import Stage, as_json
 
 _SAMPLES_AT_ONCE = 1 << 21
-
-
-def families(runs: Iterable[Finished]) -> list[list[Finished]]:
-    """The runs in the sets that are averaged together: those that differ only in their number."""
-    found: dict[Path, list[Finished]] = {}
-    for run in runs:
-        found.setdefault(run.family, []).append(run)
-    return list(found.values())
 
 
 def _is_spectral(runs: Sequence[Finished]) -> bool:

@@ -211,3 +211,30 @@ def task_title(run: Finished | Unfinished, *without: str) -> str:
         f"{key}-{value}" for key, value in entities.items() if key not in ("sub", "run", *without)
     ]
     return " ".join([*parts, f"({run.source['Datatype']})"])
+
+
+def participant_of(run: Finished | Unfinished) -> str:
+    """``sub-<label>``."""
+    return f"sub-{run.source['Entities']['sub']}"
+
+
+def by_participant(runs: Iterable[Finished]) -> dict[str, list[Finished]]:
+    """The runs under ``sub-<label>``, in their order."""
+    people: dict[str, list[Finished]] = {}
+    for run in runs:
+        people.setdefault(participant_of(run), []).append(run)
+    return people
+
+
+def name_in_average(run: Finished | Unfinished) -> str:
+    """``sub-01``, or ``sub-01 ses-a``."""
+    session = run.source["Entities"].get("ses")
+    return f"{participant_of(run)} ses-{session}" if session else participant_of(run)
+
+
+def families(runs: Iterable[Finished]) -> list[list[Finished]]:
+    """The runs in the sets that are averaged together: those that differ only in their number."""
+    found: dict[Path, list[Finished]] = {}
+    for run in runs:
+        found.setdefault(run.family, []).append(run)
+    return list(found.values())

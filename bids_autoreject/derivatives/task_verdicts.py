@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from ..formats.names import natural
 from ..notices import first_sentence
 from ..quality.verdicts import LEVELS, Finding, describe_failures, findings, unjudged, worst
-from .averages import families
-from .cohort import participant_of
-from .runs import Finished, Unfinished, task_title
+from .runs import Finished, Unfinished, families, participant_of, task_title
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,12 @@ from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..errors import AppError, Exit, describe
 from ..formats.names import natural
-from ..notices import Notice, listing
+from ..notices import Notice, listing, printable
 from ..options.settings import Settings
 from ..pipeline import load
 from ..pipeline.attempts import each
 from ..pipeline.forecast import forecast
 from .memory import memory_budget, memory_needed, too_large
-from .progress import printable
 from .resolving import Reasons
 from .study_file import study_file
 from .survey import Survey

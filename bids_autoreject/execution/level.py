@@ -1,6 +1,5 @@
 """The participant level: check all that can be checked first, then hand out the jobs."""
 
-import logging
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,22 +12,25 @@ from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
 from ..formats.folders import require_writable
 from ..formats.names import natural, same_label
-from ..notices import listing
+from ..notices import listing, log, printable, warn
 from ..options.resources import available_cpus
-from ..options.settings import Settings
+from ..options.settings import FOR_THE_GROUP, Settings, flag
 from ..pipeline.manual.tables import read_corrections
-from .idle_options import tell_group_options
 from .job import Job, Outcome
 from .memory import memory_budget, too_large
 from .mistakes import check_options, check_task_tables
-from .progress import printable, progress, warn
+from .progress import progress
 from .resolving import Reasons, resolve, with_source_conditions
 from .study_file import check_destination
 from .summary import tell_next_command, tell_verdicts
 from .survey import Survey
 from .workers import run_locally
 
-log = logging.getLogger("bids_autoreject")
+
+def _tell_group_options(settings: Settings) -> None:
+    """At the participant level. In a study file they are in their place, and need no word."""
+    if names := [flag(name) for name in FOR_THE_GROUP if name in settings.typed]:
+        log.info("notice: %s can have no effect until the group level.", listing(names))
 
 
 def _check_dataset(settings: Settings) -> None:
@@ -137,9 +139,9 @@ def _conclude(outcomes: Generator[Outcome, None, None], settings: Settings) -> O
 
 def run_participant_level(settings: Settings, command: str) -> Exit:
     """Clean the selected recordings."""
-    tell_group_options(settings)
+    _tell_group_options(settings)
     if settings.reports_only:
-        from .group import rebuild_participant_reports
+        from .from_results import rebuild_participant_reports
 
         return rebuild_participant_reports(settings)
     _check_dataset(settings)

@@ -6,15 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..derivatives.runs import Finished, name_runs
-from ..notices import Notice
+from ..notices import Notice, log, printable
 from .job import DOING, STEP, Tell
-
-log = logging.getLogger("bids_autoreject")
-
-
-def printable(text: str) -> str:
-    """Names from a dataset must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
@@ -55,8 +48,3 @@ def progress(n_runs: int) -> Iterator[Tell]:
                 bar.write(printable(text), file=sys.stderr)
 
         yield tell
-
-
-def warn(line: str) -> None:
-    """Log a warning that belongs to no one run."""
-    log.warning("warning: %s", printable(line))

@@ -10,8 +10,8 @@ from ..errors import AppError, Exit
 from ..formats.folders import require_writable
 from ..formats.names import natural
 from ..formats.versions import FORMAT_VERSION
+from ..notices import printable
 from ..options.settings import ANALYSES, RESULT_GROUPS, Settings
-from .progress import printable
 from .resolving import Reasons
 
 _ABOUT = """\

@@ -1,18 +1,14 @@
 """How a command ends: who needs a look, and what to run next."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ..derivatives.task_verdicts import Verdict
 from ..formats.names import natural
 from ..formats.shell import command_line
-from ..notices import first_sentence
+from ..notices import first_sentence, log, printable
 from ..options.settings import Settings, flag
 from ..quality.verdicts import GOOD, LEVELS
-from .progress import printable
-
-log = logging.getLogger("bids_autoreject")
 
 _MOST_LINES, _MOST_REASONS = 10, 3
 

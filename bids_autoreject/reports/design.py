@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..derivatives.cohort import participant_of
-from ..derivatives.runs import Finished, task_title
+from ..derivatives.runs import Finished, participant_of, task_title
 from ..formats.names import natural
 from ..notices import listing
 from .colours import OTHERS

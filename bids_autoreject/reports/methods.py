@@ -5,9 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..derivatives.cohort import participant_of
-from ..derivatives.exclusion import name_in_average
-from ..derivatives.runs import Finished, task_title
+from ..derivatives.runs import Finished, name_in_average, participant_of, task_title
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
 from ..quality.agreement import has_windows

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..dataset.signal.opened import quiet_mne
-from ..derivatives.averages import averages_of, families
+from ..derivatives.averages import averages_of
 from ..derivatives.names import FOR_PAGES
-from ..derivatives.runs import Finished, task_title
+from ..derivatives.runs import Finished, families, task_title
 from ..derivatives.staging import Stage
 from ..derivatives.store import Store
 from ..derivatives.task_verdicts import task_verdicts

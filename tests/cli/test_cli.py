@@ -225,5 +225,5 @@ def test_a_participants_run_imports_only_what_it_uses(ds):
     assert "bids_autoreject.pipeline.stages" in imported
     libraries = {"pandas", "matplotlib", "mne_bids", "sklearn", "distributed"}
     libraries |= {"scipy.signal", "scipy.stats", "scipy.optimize"}
-    ours = {f"bids_autoreject.execution.{name}" for name in ("group", "cluster", "dry_run")}
+    ours = {f"bids_autoreject.{n}" for n in ("group", "execution.cluster", "execution.dry_run")}
     assert not imported & (libraries | ours)

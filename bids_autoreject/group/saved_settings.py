@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from ..derivatives.staging import Stage
+from ..execution.summary import group_command
 from ..formats.shell import command_line
 from ..formats.text import read_text, require_fetched
+from ..notices import warn
 from ..options.config import dump_config, read_config
 from ..options.selection import read_labels
 from ..options.settings import FOR_THE_GROUP, Settings
-from .progress import warn
-from .summary import group_command
 
 
 def _paths(output: Path) -> tuple[Path, Path]:

@@ -3,12 +3,12 @@
 from collections import Counter
 from typing import Any
 
+from ..derivatives.runs import Finished, Unfinished, by_participant, participant_of
+from ..derivatives.staging import as_json, as_tsv
+from ..derivatives.task_verdicts import Verdict, overall, task_verdicts
 from ..formats.names import natural
 from ..quality.tallies import run_figures, type_figures, type_worth
-from .cohort import Cohort, by_participant, participant_of
-from .runs import Finished, Unfinished
-from .staging import as_json, as_tsv
-from .task_verdicts import Verdict, overall, task_verdicts
+from .cohort import Cohort
 
 SI_UNITS = {"mag": "T", "grad": "T/m"}
 _COUNTS = {

@@ -1,22 +1,28 @@
-"""Recordings that the participant level should have left a trace of, and has not.
+"""Hold the results against the dataset: is it theirs, and which of its recordings have none?
 
 Only what is in the dataset can be missing, and only if the saved settings select it.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from ..dataset.layout import Participant, Recording
-from ..derivatives.cohort import Cohort
+from ..dataset.index import select
+from ..dataset.layout import Participant, Recording, participant_labels
+from ..derivatives.folder import is_source, source_moved, source_name
 from ..derivatives.runs import Finished, Unfinished
 from ..derivatives.store import Store
 from ..derivatives.writer import describe_source
-from ..errors import AppError
+from ..errors import AppError, Exit
+from ..execution.from_results import present_participants
+from ..formats.text import is_downloaded
+from ..notices import warn
 from ..options.config import read_config
 from ..options.selection import Selection
 from ..options.settings import Settings
+from .cohort import Cohort
 
 _NEVER_STARTED = "The participant level has not been run for this participant."
 _NOT_REACHED = "The participant level has not been run on this recording, or was stopped before it."
@@ -36,7 +42,7 @@ def _saved_selection(store: Store) -> tuple[Selection, bool] | None:
     return None
 
 
-def missing_runs(
+def _missing_runs(
     settings: Settings, cohort: Cohort, started: Sequence[str], known: Sequence[str]
 ) -> Iterator[Unfinished]:
     """Of the ``known`` participants of the dataset, some of whom have been ``started``."""
@@ -66,3 +72,42 @@ def missing_runs(
         for recording in recordings:
             if recording.label not in traced and any(was_selected(recording, by) for by in judges):
                 yield Unfinished(describe_source(recording), "missing", message)
+
+
+def _require_same_dataset(settings: Settings, runs: list[Finished]) -> None:
+    """BIDS_DIR may be absent, but another dataset would misstate who is missing."""
+    root, output = settings.bids_dir, settings.output_dir
+    cause = None
+    if not is_source(root, output):
+        if root != output and is_downloaded(root / "dataset_description.json"):
+            cause = f"is another dataset than {source_name(output)!r}"
+    elif runs and source_moved(root, output) and participant_labels(root):
+        # Many datasets share a name, or have none.
+        has_one = any(os.path.lexists(root / run.source["File"]) for run in runs)
+        cause = None if has_one else "is another dataset: it has none of the recordings"
+    if cause:
+        raise AppError(
+            f"BIDS_DIR {root} {cause}, from which the results in {output} were made. Give that "
+            "dataset, or an empty folder.",
+            Exit.CANNOT_CREATE,
+        )
+
+
+def read_cohort(settings: Settings) -> tuple[Cohort, Cohort]:
+    """All runs of the study, with or without a result, and those that the options select."""
+    root, output = settings.bids_dir, settings.output_dir
+    selection = select(settings, warn, may_save=False)
+    if not root.is_dir() and not output.is_dir():
+        raise AppError(f"Neither {root} nor {output} exists. Check the paths.", Exit.NO_INPUT)
+    known = participant_labels(root) if is_source(root, output) else []
+    started = present_participants(settings, selection, known)
+    stored = Cohort.read(output, started)
+    _require_same_dataset(settings, stored.finished)
+    missing = _missing_runs(settings, stored, started, known)
+    everyone = Cohort(stored.finished, [*stored.unfinished, *missing], known)
+    chosen = everyone.selected(selection)
+    if not chosen.finished and all(run.status == "missing" for run in chosen.unfinished):
+        raise AppError(
+            f"No result in {output} matches the selection. Widen it.", Exit.NOTHING_SELECTED
+        )
+    return everyone, chosen

@@ -11,10 +11,11 @@ from ..cleaning import geometry
 from ..core.arrays import Floats
 from ..notices import Notices, listing
 from ..options.analysis import Contrasts
-from .agreement import Agreement, Traits, differences, largest_agreeing
-from .averages import DOUBT, Averages, interpolated
-from .contrasts import Contrast, contrasts_of
+from ..quality.agreement import Difference, Traits, differences
+from ..quality.averages import DOUBT, Averages, interpolated
+from ..quality.contrasts import Contrast, contrasts_of
 
+_MOST_SEEDS = 8
 _PERSONAL = ("subject_info", "meas_date", "meas_id", "file_id", "experimenter", "description")
 
 
@@ -128,6 +129,56 @@ class _Sums:
             },
             spectra=self.spectra.averages() if self.spectra else None,
         )
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Who goes together, by name."""
+
+    members: list[str]
+    doubts: dict[str, list[Difference]]
+    left_out: dict[str, list[Difference]]
+
+
+def largest_agreeing(traits: Mapping[str, Traits], person_of: Mapping[str, str]) -> Agreement:
+    """The set with the most people in which no two certainly differ.
+
+    Agreement does not carry over: an unknown reference agrees with M1 and with FCz, which do not
+    agree with each other. So each kind is held against every kind that is already in.
+    """
+    kinds: dict[str, list[str]] = {}
+    for name, own in traits.items():
+        like = next((first for first in kinds if not differences(own, traits[first])), name)
+        kinds.setdefault(like, []).append(name)
+
+    def weight(firsts: Sequence[str]) -> tuple[int, bool, int]:
+        names = [name for first in firsts for name in kinds[first]]
+        people = {person_of[name] for name in names}
+        return len(people), not traits[firsts[0]].is_implausible, len(names)
+
+    def certain(name: str, firsts: Sequence[str]) -> list[Difference]:
+        for first in firsts:
+            if found := [d for d in differences(traits[name], traits[first]) if d.is_certain]:
+                return found
+        return []
+
+    def grown_from(seed: str) -> list[str]:
+        firsts = [seed]
+        for first in by_weight:
+            if first != seed and not certain(first, firsts):
+                firsts.append(first)
+        return firsts
+
+    by_weight = sorted(kinds, key=lambda first: weight([first]), reverse=True)
+    best = max(map(grown_from, by_weight[:_MOST_SEEDS]), key=weight)
+    kind_of = {name: first for first, names in kinds.items() for name in names}
+    members = [name for name in traits if kind_of[name] in best]
+    doubts = {first: differences(traits[first], traits[best[0]]) for first in best[1:]}
+    return Agreement(
+        members,
+        {name: doubts[kind_of[name]] for name in members if kind_of[name] in doubts},
+        {name: certain(kind_of[name], best) for name in traits if kind_of[name] not in best},
+    )
 
 
 @dataclass(frozen=True)

@@ -3,21 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from ..derivatives.runs import Finished, by_participant, name_in_average, participant_of
 from ..formats.names import natural
 from ..notices import listing
 from ..options.selection import read_labels
 from ..options.settings import Settings
 from ..quality.tallies import by_condition
-from .cohort import by_participant, participant_of
-from .runs import Finished, Unfinished
 
 BY_NAME = "named with --exclude."
-
-
-def name_in_average(run: Finished | Unfinished) -> str:
-    """``sub-01``, or ``sub-01 ses-a``."""
-    session = run.source["Entities"].get("ses")
-    return f"{participant_of(run)} ses-{session}" if session else participant_of(run)
 
 
 def named(exclude: tuple[str, ...]) -> list[str]:

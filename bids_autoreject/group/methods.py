@@ -3,18 +3,17 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from ..derivatives.cohort import by_participant, participant_of
-from ..derivatives.exclusion import BY_NAME, name_in_average
-from ..derivatives.grand_averages import Study
-from ..derivatives.runs import Finished, task_title
-from ..derivatives.score_tables import Scoring
-from ..derivatives.scoring import Plan
+from ..derivatives.runs import Finished, by_participant, name_in_average, participant_of, task_title
 from ..derivatives.task_verdicts import Verdict
 from ..notices import counted, first_sentence, in_prose
 from ..options.analysis import LATENCY, POWER
 from ..quality.scores import RESAMPLES
 from ..quality.tallies import run_figures
-from .methods import Methods, methods, noun_of
+from ..reports.methods import Methods, methods, noun_of
+from .exclusion import BY_NAME
+from .score_tables import Scoring
+from .scoring import Plan
+from .task_averages import TaskAverage
 
 
 def _loss(runs: Sequence[Finished], whom: str) -> str:
@@ -30,11 +29,11 @@ def _loss(runs: Sequence[Finished], whom: str) -> str:
     )
 
 
-def _why_left_out(name: str, study: Study, verdicts: Sequence[Verdict]) -> str:
-    why = study.grand.left_out[name]
+def _why_left_out(name: str, average: TaskAverage, verdicts: Sequence[Verdict]) -> str:
+    why = average.grand.left_out[name]
     if why != BY_NAME:
         cause = first_sentence(why).rstrip(".")
-        if name in study.excluded:
+        if name in average.excluded:
             return f"because {cause}"
         return f"because the recording could not be averaged with the others ({cause})"
     person = name.partition(" ")[0]
@@ -45,11 +44,13 @@ def _why_left_out(name: str, study: Study, verdicts: Sequence[Verdict]) -> str:
     return f"by the authors' decision (the quality check found: {worst[0].lower()}{worst[1:]})"
 
 
-def _left_out(study: Study, names: Sequence[str], verdicts: Sequence[Verdict]) -> dict[str, str]:
+def _left_out(
+    average: TaskAverage, names: Sequence[str], verdicts: Sequence[Verdict]
+) -> dict[str, str]:
     """Why, by participant; or by session, unless all of someone's went for one reason."""
-    reasons = {name: _why_left_out(name, study, verdicts) for name in names}
+    reasons = {name: _why_left_out(name, average, verdicts) for name in names}
     sessions: dict[str, set[str | None]] = {}
-    for run in study.runs:
+    for run in average.runs:
         sessions.setdefault(participant_of(run), set()).add(reasons.get(name_in_average(run)))
     found = {}
     for name, why in reasons.items():
@@ -58,20 +59,20 @@ def _left_out(study: Study, names: Sequence[str], verdicts: Sequence[Verdict]) -
     return found
 
 
-def _exclusions(studies: Sequence[Study], verdicts: Sequence[Verdict]) -> Iterator[str]:
-    """``studies`` are those of one task: over all sessions, and then of each."""
-    for study in studies:
-        told = studies[0].grand.left_out if study.session else {}
-        names = [name for name in study.grand.left_out if name not in told]
-        if reasons := _left_out(study, names, verdicts):
-            of = f" of session {study.session}" if study.session else ""
+def _exclusions(task_averages: Sequence[TaskAverage], verdicts: Sequence[Verdict]) -> Iterator[str]:
+    """``task_averages`` are those of one task: over all sessions, and then of each."""
+    for average in task_averages:
+        told = task_averages[0].grand.left_out if average.session else {}
+        names = [name for name in average.grand.left_out if name not in told]
+        if reasons := _left_out(average, names, verdicts):
+            of = f" of session {average.session}" if average.session else ""
             n_sessions = sum(" " in name for name in reasons)
             counts = {"participant": len(reasons) - n_sessions, "session": n_sessions}
             how_many = in_prose(counted(count, noun) for noun, count in counts.items() if count)
             verb = "was" if len(reasons) == 1 else "were"
             each = "; ".join(f"{name}, {why}" for name, why in reasons.items())
             yield f"From the group analysis{of}, {how_many} {verb} left out: {each}."
-    if not any(study.grand.left_out for study in studies):
+    if not any(average.grand.left_out for average in task_averages):
         yield "No participant was left out of the group analysis."
 
 
@@ -96,8 +97,8 @@ def _score(name: str, plan: Plan) -> str:
     return f"The score {name} was {what}."
 
 
-def _numbers(study: Study, scorings: Sequence[Scoring]) -> Iterator[str]:
-    contrasts = study.grand.averages.contrasts if study.grand.averages else {}
+def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]:
+    contrasts = average.grand.averages.contrasts if average.grand.averages else {}
     weights = {name: contrast.weights for name, contrast in contrasts.items()}
     for name, terms in (scorings[0].contrasts if scorings else weights).items():
         parts = in_prose(f"{term} by {weight:g}" for term, weight in terms.items())
@@ -111,7 +112,7 @@ def _numbers(study: Study, scorings: Sequence[Scoring]) -> Iterator[str]:
 
 def group_methods(
     runs: Sequence[Finished],
-    studies: Sequence[Study],
+    task_averages: Sequence[TaskAverage],
     scorings: Sequence[Scoring],
     verdicts: Sequence[Verdict],
 ) -> Methods:
@@ -119,7 +120,9 @@ def group_methods(
 
     def results(own: list[Finished]) -> list[str]:
         title = task_title(own[0], "ses")
-        of_task = [study for study in studies if task_title(study.runs[0], "ses") == title]
+        of_task = [
+            average for average in task_averages if task_title(average.runs[0], "ses") == title
+        ]
         members = set(of_task[0].grand.members)
         remaining = [run for run in own if name_in_average(run) in members]
         whom = "participant" if len(remaining) == len(own) else "remaining participant"

@@ -1,14 +1,14 @@
 """All participants' results together, with the runs that have none."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..derivatives.runs import Finished, Unfinished, is_selected
+from ..derivatives.store import Store
 from ..options.selection import Selection
-from .runs import Finished, Unfinished, is_selected
-from .store import Store
 
 
 def _shared(value: Any, seen: dict[object, object]) -> Any:
@@ -31,6 +31,8 @@ class Cohort:
 
     finished: list[Finished]
     unfinished: list[Unfinished]
+    in_dataset: Sequence[str] = ()
+    """The labels of the participants in BIDS_DIR; none if that is not there."""
 
     @classmethod
     def read(cls, output: Path, labels: Iterable[str]) -> "Cohort":
@@ -42,26 +44,10 @@ class Cohort:
             unfinished += records
         return cls(finished, unfinished)
 
-    def adding(self, missing: Iterable[Unfinished]) -> "Cohort":
-        """With runs of which the output folder has no trace."""
-        return Cohort(self.finished, [*self.unfinished, *missing])
-
     def selected(self, selection: Selection) -> "Cohort":
         """The part that the options select."""
-        return Cohort(
-            [r for r in self.finished if is_selected(selection, r)],
-            [r for r in self.unfinished if is_selected(selection, r)],
+        return replace(
+            self,
+            finished=[r for r in self.finished if is_selected(selection, r)],
+            unfinished=[r for r in self.unfinished if is_selected(selection, r)],
         )
-
-
-def participant_of(run: Finished | Unfinished) -> str:
-    """``sub-<label>``."""
-    return f"sub-{run.source['Entities']['sub']}"
-
-
-def by_participant(runs: Iterable[Finished]) -> dict[str, list[Finished]]:
-    """The runs under ``sub-<label>``, in their order."""
-    people: dict[str, list[Finished]] = {}
-    for run in runs:
-        people.setdefault(participant_of(run), []).append(run)
-    return people

@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from ..derivatives.averages import averages_of, write_averages
+from ..derivatives.names import EVOKED, SPECTRA
+from ..derivatives.runs import Finished, families, name_in_average, participant_of
+from ..derivatives.staging import Stage
 from ..formats.names import natural
+from ..notices import log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
 from ..quality.averages import Averages
 from ..quality.contrasts import conditions_of
-from ..quality.grand_average import GrandAverage, grand_average
-from .averages import averages_of, families, write_averages
-from .cohort import participant_of
-from .exclusion import excluded, name_in_average
-from .names import EVOKED, SPECTRA
-from .runs import Finished
-from .staging import Stage
+from .exclusion import excluded
+from .grand_average import GrandAverage, grand_average
 
 
 @dataclass(frozen=True)
-class Study:
+class TaskAverage:
     """A task's grand average, over all sessions or over one."""
 
     stem: str
@@ -41,7 +41,9 @@ def _session(run: Finished) -> str:
     return str(run.source["Entities"].get("ses", ""))
 
 
-def _study(stem: str, session: str | None, runs: Sequence[Finished], settings: Settings) -> Study:
+def _task_average(
+    stem: str, session: str | None, runs: Sequence[Finished], settings: Settings
+) -> TaskAverage:
     reasons = excluded(runs, settings)
     remaining = [run for run in runs if name_in_average(run) not in reasons]
     if runs[0].source["Datatype"] == "ieeg":  # contacts do not correspond between participants
@@ -52,7 +54,7 @@ def _study(stem: str, session: str | None, runs: Sequence[Finished], settings: S
             sessions = readers.setdefault(participant_of(family[0]), {})
             sessions[name_in_average(family[0])] = partial(averages_of, family)
         grand = grand_average(readers, applicable(settings.contrasts, runs))
-    return Study(
+    return TaskAverage(
         stem, session, runs, replace(grand, left_out={**reasons, **grand.left_out}), reasons
     )
 
@@ -77,40 +79,57 @@ def by_grand_average(runs: Sequence[Finished]) -> list[list[Finished]]:
 
 def grand_averages(
     chosen: Sequence[Finished], everyone: Sequence[Finished], settings: Settings
-) -> list[Study]:
+) -> list[TaskAverage]:
     """Those of the ``chosen`` runs."""
     kinds = {(_task_stem(run), run.source["Datatype"]) for run in everyone}
-    studies = []
+    task_averages = []
     for runs in by_grand_average(chosen):
         stem, datatype = _task_stem(runs[0]), runs[0].source["Datatype"]
         is_shared = {(stem, "eeg"), (stem, "meg")} <= kinds
         name, own = stem + f"_datatype-{datatype}" * is_shared, settings.for_task(runs[0].task)
-        studies.append(_study(name, None, runs, own))
+        task_averages.append(_task_average(name, None, runs, own))
         sessions = sorted({_session(run) for run in runs} - {""}, key=natural)
         for session in sessions if len(sessions) > 1 else ():
             of_session = [run for run in runs if _session(run) == session]
-            studies.append(_study(f"{name}_ses-{session}", session, of_session, own))
-    return studies
+            task_averages.append(_task_average(f"{name}_ses-{session}", session, of_session, own))
+    return task_averages
 
 
-def included_families(studies: Sequence[Study]) -> dict[Path, bool]:
+def included_families(task_averages: Sequence[TaskAverage]) -> dict[Path, bool]:
     """Whether the narrowest grand average that is about a family of runs holds it."""
     included: dict[Path, bool] = {}
-    for study in sorted(studies, key=lambda study: bool(study.session)):
-        members = set(study.grand.members)
-        included |= {run.family: name_in_average(run) in members for run in study.runs}
+    for average in sorted(task_averages, key=lambda average: bool(average.session)):
+        members = set(average.grand.members)
+        included |= {run.family: name_in_average(run) in members for run in average.runs}
     return included
 
 
-def included_participants(studies: Sequence[Study]) -> set[str]:
+def included_participants(task_averages: Sequence[TaskAverage]) -> set[str]:
     """Those whom some grand average holds."""
-    return {name.partition(" ")[0] for study in studies for name in study.grand.members}
+    return {name.partition(" ")[0] for average in task_averages for name in average.grand.members}
 
 
-def write_grand_averages(studies: Sequence[Study], output: Path, stage: Stage) -> None:
+def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, stage: Stage) -> None:
     """At the top of the output folder."""
-    for study in studies:
-        if averages := study.grand.averages:
-            path = output / (study.stem + (SPECTRA if averages.is_spectral else EVOKED))
-            about = {"Participants": study.grand.members, "LeftOut": study.grand.left_out}
+    for average in task_averages:
+        if averages := average.grand.averages:
+            path = output / (average.stem + (SPECTRA if averages.is_spectral else EVOKED))
+            about = {"Participants": average.grand.members, "LeftOut": average.grand.left_out}
             write_averages(averages, path, stage, about)
+
+
+def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
+    """Log who is in no grand average, and the warnings of each."""
+    for average in task_averages:
+        for name, why in average.grand.left_out.items():
+            line = f"{name} is left out of the grand average of {average.stem}: {why}"
+            if name in average.excluded:  # as was asked for
+                log.info("%s", printable(line))
+            elif not average.session:
+                warn(line)
+        if not average.grand.members and not average.session:
+            warn(f"Nobody is left for the grand average of {average.stem}.")
+        averages = None if average.session else average.grand.averages
+        for notice in averages.notices if averages else ():
+            if notice.level == "warning":
+                warn(f"In the grand average of {average.stem}: {notice.message}")

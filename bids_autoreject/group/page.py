@@ -11,10 +11,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ..dataset.sensors.channels import channel_keys
-from ..derivatives.cohort import Cohort, participant_of
-from ..derivatives.exclusion import name_in_average
-from ..derivatives.grand_averages import Study
-from ..derivatives.runs import Finished, task_title
+from ..derivatives.runs import Finished, name_in_average, participant_of, task_title
 from ..derivatives.task_verdicts import Verdict
 from ..formats.names import natural
 from ..notices import Notice, listing
@@ -23,12 +20,15 @@ from ..quality.diagnostics import UNSEEN
 from ..quality.precision import WORSE
 from ..quality.tallies import by_condition, run_figures, type_figures, type_worth
 from ..quality.units import TYPE_NAMES, display_unit
-from .averages import averages_view, contrasts_view
-from .colours import condition_colours
-from .design import mixed_designs
-from .methods import Methods
-from .page import packed, read_diagnostics, render
-from .verdicts import limits_in_words, verdict_rows
+from ..reports.averages import averages_view, contrasts_view
+from ..reports.colours import condition_colours
+from ..reports.design import mixed_designs
+from ..reports.methods import Methods
+from ..reports.page import packed, read_diagnostics, render
+from ..reports.verdicts import limits_in_words
+from .cohort import Cohort
+from .task_averages import TaskAverage
+from .verdict_table import verdict_rows
 
 # For each figure: which side is bad, and the least distance from the median that counts.
 _OUTLIERS = {
@@ -138,12 +138,12 @@ def _panel(
     title: str,
     kind: str,
     people: dict[tuple[str, str], list[Finished]],
-    studies: list[Study],
+    task_averages: list[TaskAverage],
     colours: Mapping[str, str],
 ) -> dict[str, Any]:
-    own = [study for study in studies if task_title(study.runs[0], "ses") == title]
+    own = [average for average in task_averages if task_title(average.runs[0], "ses") == title]
     # The sensors' figures are averages too, and so hold whom the grand average holds.
-    averaged = {name for study in own if not study.session for name in study.grand.members}
+    averaged = {name for average in own if not average.session for name in average.grand.members}
     (unit, scale), sensors = display_unit(kind), _Sensors()
     rows, conditions = [], defaultdict[str, list[tuple[int, float]]](list)
     for index, ((person, _), runs) in enumerate(people.items()):
@@ -203,24 +203,24 @@ def _outdated(runs: list[Finished]) -> list[tuple[Notice, str]]:
 
 
 def _grand_views(
-    studies: list[Study], kind: str, colours: Mapping[str, str]
+    task_averages: list[TaskAverage], kind: str, colours: Mapping[str, str]
 ) -> list[dict[str, Any]]:
     views = [
-        averages_view(study.grand.averages or "No participant has one.", kind, colours)
+        averages_view(average.grand.averages or "No participant has one.", kind, colours)
         | {
-            "title": f"ses-{study.session}" if study.session else "all",
-            "leftOut": study.grand.left_out,
-            "contrasts": contrasts_view(study.grand.averages or "", kind),
+            "title": f"ses-{average.session}" if average.session else "all",
+            "leftOut": average.grand.left_out,
+            "contrasts": contrasts_view(average.grand.averages or "", kind),
         }
-        for study in studies
-        if study.runs[0].source["Datatype"] != "ieeg"
+        for average in task_averages
+        if average.runs[0].source["Datatype"] != "ieeg"
     ]
     return views or [{"why": "Intracranial contacts do not correspond between participants."}]
 
 
 def group_page(
     cohort: Cohort,
-    studies: list[Study],
+    task_averages: list[TaskAverage],
     verdicts: list[Verdict],
     methods: Methods,
     rerun: Mapping[str, Any],
@@ -237,7 +237,7 @@ def group_page(
                 participant_of(run), run.source["Entities"].get("ses", "")
             ].append(run)
     panels = [
-        _panel(title, kind, people, studies, colours)
+        _panel(title, kind, people, task_averages, colours)
         for (title, kind), people in sorted(
             grouped.items(), key=lambda item: natural(" ".join(item[0]))
         )
@@ -267,7 +267,7 @@ def group_page(
         mixed=_mixed_settings(cohort.finished),
         mark_only=any(run.info["Settings"]["mark_only"] for run in cohort.finished),
         methods=methods,
-        verdicts=verdict_rows(verdicts, studies),
+        verdicts=verdict_rows(verdicts, task_averages),
         levels=Counter(verdict.level for verdict in verdicts),
         limits=limits_in_words(),
     )

@@ -10,6 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..derivatives.averages import why_not_joined
+from ..derivatives.epochs_file import Headers
+from ..derivatives.runs import Finished, families, name_in_average, participant_of
+from ..derivatives.staging import Stage, as_json
 from ..formats.names import natural
 from ..formats.tables import MISSING, to_number
 from ..formats.versions import FORMAT_VERSION
@@ -17,14 +21,8 @@ from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
 from ..quality.contrasts import conditions_of
 from ..quality.scores import RESAMPLES, Terms
-from .averages import families, why_not_joined
-from .cohort import participant_of
-from .epochs_file import Headers
-from .exclusion import name_in_average
-from .group_tables import inert
-from .runs import Finished
 from .scoring import MisfitError, Plan, Trials
-from .staging import Stage, as_json
+from .tables import inert
 
 _UNKNOWN = "NA"
 """R takes ``n/a`` for text, and then the whole column. R and pandas both know this."""

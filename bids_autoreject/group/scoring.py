@@ -9,13 +9,13 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..dataset.sensors.channels import channel_keys, site_name
+from ..derivatives.epochs_file import EpochsFile, Headers
+from ..derivatives.runs import Finished
 from ..notices import Notices, did_you_mean, listing
 from ..options.analysis import LATENCY, POWER, Score
 from ..quality.averages import interpolated
 from ..quality.scores import TrialValues, band_power
 from ..quality.units import display_unit
-from .epochs_file import EpochsFile, Headers
-from .runs import Finished
 
 _IN_VOLTS = ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")
 

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from ..helpers import NAMES, ONSETS, Dataset, cli, make_raw, read_tsv, tsv
+from ..reports.test_reports import opened, plotted
 from ..study import study_file
-from .test_reports import opened, plotted
 
 OCCIPITAL = ["Oz", "O1", "O2", "PO3", "POz", "PO7", "PO8", "PO4"]
 

@@ -1,31 +1,26 @@
 """Hold the exclusions, contrasts and scores against the results, before anything is written."""
 
-import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from ..derivatives.averages import families
-from ..derivatives.cohort import Cohort, participant_of
 from ..derivatives.epochs_file import Headers
-from ..derivatives.exclusion import name_in_average, named
-from ..derivatives.grand_averages import applicable, by_grand_average
 from ..derivatives.names import FOR_EPOCHS
-from ..derivatives.runs import Finished, Unfinished
-from ..derivatives.score_tables import Scoring
-from ..derivatives.scoring import MisfitError, Plan, Trials
+from ..derivatives.runs import Finished, Unfinished, families, name_in_average, participant_of
 from ..errors import AppError, Exit
+from ..execution.mistakes import check_task_tables
 from ..formats.names import natural
 from ..formats.text import require_fetched
-from ..notices import did_you_mean, listing
+from ..notices import did_you_mean, listing, log, printable, warn
 from ..options.analysis import Score
 from ..options.config import read_config
 from ..options.settings import FOR_THE_GROUP, Settings
 from ..options.typed_text import place_of
 from ..quality.contrasts import conditions_of
-from .mistakes import check_task_tables
-from .progress import printable, warn
-
-log = logging.getLogger("bids_autoreject")
+from .cohort import Cohort
+from .exclusion import named
+from .score_tables import Scoring
+from .scoring import MisfitError, Plan, Trials
+from .task_averages import applicable, by_grand_average
 
 _Misfits = dict[tuple[str, str], dict[str, AppError | None]]
 """By table and name, and then by task: what is wrong there, or None if it fits."""
@@ -42,7 +37,7 @@ def _mistake(settings: Settings, task: str, keys: tuple[str, ...], message: str)
     return AppError(printable(f"{where}{what} {keys[1]} of task {task}: {message}"), Exit.USAGE)
 
 
-def _check_tasks(settings: Settings, everyone: Cohort, *, has_source: bool) -> None:
+def _check_tasks(settings: Settings, everyone: Cohort) -> None:
     """A task that is yet to be cleaned may have its table, but a mistyped one would go unseen."""
     tasks = {run.task for run in everyone.finished}
     tasks |= {run.source["Entities"].get("task") for run in everyone.unfinished}
@@ -51,7 +46,7 @@ def _check_tasks(settings: Settings, everyone: Cohort, *, has_source: bool) -> N
         for task, table in settings.tasks.items()
         if task not in tasks and table.keys() & set(FOR_THE_GROUP)
     }
-    if lacking and has_source:
+    if lacking and everyone.in_dataset:
         check_task_tables(replace(settings, tasks=lacking))
         warn(f"Task {listing(lacking)} has no results yet, and so no contrasts or scores.")
     elif lacking:
@@ -61,9 +56,10 @@ def _check_tasks(settings: Settings, everyone: Cohort, *, has_source: bool) -> N
         raise AppError(f"{where}{settings.output_dir} has no task {task}. {fix}", Exit.USAGE)
 
 
-def _check_names(settings: Settings, everyone: Cohort, others: Collection[str]) -> None:
+def _check_names(settings: Settings, everyone: Cohort) -> None:
     runs: list[Finished | Unfinished] = [*everyone.finished, *everyone.unfinished]
-    people = sorted({*map(participant_of, runs), *(f"sub-{o}" for o in others)}, key=natural)
+    in_dataset = (f"sub-{label}" for label in everyone.in_dataset)
+    people = sorted({*map(participant_of, runs), *in_dataset}, key=natural)
     known = {*people, *map(name_in_average, runs)}
     for own in (settings, *map(settings.for_task, settings.tasks)):
         if unknown := [name.replace(" ", "_") for name in named(own.exclude) if name not in known]:
@@ -141,12 +137,10 @@ def _settle(settings: Settings, misfits: _Misfits) -> None:
                 log.info("notice: %s It is left out for this task.", error)
 
 
-def check_analysis(
-    settings: Settings, everyone: Cohort, chosen: Cohort, in_source: Collection[str]
-) -> list[Scoring]:
-    """What there is to score. ``in_source`` are the participants that BIDS_DIR has."""
-    _check_tasks(settings, everyone, has_source=bool(in_source))
-    _check_names(settings, everyone, in_source)
+def check_analysis(settings: Settings, everyone: Cohort, chosen: Cohort) -> list[Scoring]:
+    """Refuse an analysis that does not fit the results; return what there is to score."""
+    _check_tasks(settings, everyone)
+    _check_names(settings, everyone)
     _tell_overruled_names(settings)
     misfits: _Misfits = {}
     for task in dict.fromkeys(run.task for run in chosen.finished):

@@ -1,0 +1,68 @@
+"""The group level in order: read and check, exclude and average, score, then tables and page."""
+
+from ..dataset.signal.opened import quiet_mne
+from ..derivatives.staging import staging
+from ..derivatives.task_verdicts import task_verdicts
+from ..errors import Exit
+from ..execution.from_results import require_drawable, tell_idle_options
+from ..execution.summary import in_brief, tell_verdicts
+from ..formats.folders import require_writable
+from ..notices import log, warn
+from ..options.selection import read_labels
+from ..options.settings import Settings
+from ..reports.design import mixed_designs
+from ..reports.methods import citation
+from .analysis import check_analysis
+from .methods import group_methods
+from .page import group_page
+from .saved_settings import command_without_exclusions, recorded
+from .source import read_cohort
+from .tables import summary_tables
+from .task_averages import (
+    grand_averages,
+    included_participants,
+    tell_of_averages,
+)
+from .writing import write_numbers
+
+
+@quiet_mne()
+def run_group_level(settings: Settings) -> Exit:
+    """Summarise the results in the output folder."""
+    output = settings.output_dir
+    everyone, chosen = read_cohort(settings)
+    require_drawable(chosen.finished, ("_diagnostics.npz",))
+    tell_idle_options(settings, chosen.finished, "at the group level")
+    if settings.reports_only:
+        analysis, command = recorded(settings)
+    else:
+        analysis = settings
+        command = command_without_exclusions(settings)
+    scorings = check_analysis(analysis, everyone, chosen)
+    counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
+    if settings.dry_run:
+        require_writable(output / "logs")
+        print(f"Would summarise {counts} in {output / 'group.html'}")
+        return Exit.OK
+
+    for line in mixed_designs(chosen.finished):
+        warn(line)
+    task_averages = grand_averages(chosen.finished, everyone.finished, analysis)
+    tell_of_averages(task_averages)
+    verdicts = task_verdicts(chosen.finished, chosen.unfinished)
+    methods = group_methods(chosen.finished, task_averages, scorings, verdicts)
+    rerun = {"command": command, "excludes": read_labels(analysis.exclude, "sub")}
+    files = {
+        "group.html": group_page(chosen, task_averages, verdicts, methods, rerun, output),
+        "logs/CITATION.md": citation(methods),
+    }
+
+    with staging(output / "logs") as stage:
+        if not settings.reports_only:
+            files |= summary_tables(everyone, chosen, included_participants(task_averages))
+            write_numbers(settings, chosen, task_averages, scorings, stage)
+        for name, text in files.items():
+            stage.write(output / name, text)
+    log.info("Summarised %s. Report: %s", counts, output / "group.html")
+    tell_verdicts(in_brief(verdicts))
+    return Exit.OK
