@@ -11,7 +11,7 @@ from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit, describe
 from ..reports.participant import report
 from .job import Job, Outcome, Tell
-from .ledger import Ledger
+from .resume.ledger import Ledger
 from .survey import Survey
 
 OUT_OF_MEMORY = (

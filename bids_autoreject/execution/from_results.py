@@ -15,7 +15,7 @@ from ..notices import listing, log, warn
 from ..options.selection import Selection
 from ..options.settings import OPTIONS, RESULT_GROUPS, Settings, flag
 from ..reports.participant import report
-from .resume import changed_options
+from .resume.rules import changed_options
 
 _SHAPING = [name for name, option in OPTIONS.items() if option.group in RESULT_GROUPS]
 _ACTING = (

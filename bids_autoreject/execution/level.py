@@ -6,22 +6,20 @@ from dataclasses import replace
 from functools import partial
 
 from ..dataset.design.task import Designs
-from ..dataset.index import select
-from ..dataset.layout import participant_labels
 from ..derivatives.folder import check_output, prepare_output
 from ..errors import AppError, Exit
 from ..formats.folders import require_writable
-from ..formats.names import natural, same_label
-from ..notices import listing, log, printable, warn
+from ..notices import listing, log, printable
 from ..options.resources import available_cpus
 from ..options.settings import FOR_THE_GROUP, Settings, flag
-from ..pipeline.manual.tables import read_corrections
-from .job import Job, Outcome
-from .memory import memory_budget, too_large
-from .mistakes import check_options, check_task_tables
+from .job import Outcome
+from .memory import memory_budget, participant_memory, rough_participant_memory, too_large
+from .preflight.mistakes import check_options, check_task_tables
+from .preflight.resolving import Reasons, resolve, with_source_conditions
+from .preflight.selecting import check_dataset, selected_surveys
+from .preflight.study_file import check_destination
 from .progress import progress
-from .resolving import Reasons, resolve, with_source_conditions
-from .study_file import check_destination
+from .resume.earlier import refuse_conflicts
 from .summary import tell_next_command, tell_verdicts
 from .survey import Survey
 from .workers import run_locally
@@ -31,70 +29,6 @@ def _tell_group_options(settings: Settings) -> None:
     """At the participant level. In a study file they are in their place, and need no word."""
     if names := [flag(name) for name in FOR_THE_GROUP if name in settings.typed]:
         log.info("notice: %s can have no effect until the group level.", listing(names))
-
-
-def _check_dataset(settings: Settings) -> None:
-    root = settings.bids_dir
-    if not root.is_dir():
-        cause = "is not a folder" if root.exists() else "does not exist"
-        raise AppError(
-            f"BIDS_DIR {root} {cause}. Check the path, and in a container the mount.", Exit.NO_INPUT
-        )
-    description = root / "dataset_description.json"
-    if not (description.exists() or description.is_symlink() or settings.skip_bids_validation):
-        raise AppError(
-            f"{root} is not a BIDS dataset: it has no dataset_description.json. Give the dataset's "
-            "top folder, or pass --skip-bids-validation.",
-            Exit.NOT_BIDS,
-        )
-
-
-def _surveys(settings: Settings, command: str) -> list[Survey]:
-    root, selection = settings.bids_dir, select(settings, warn, may_save=True)
-    labels = selection.participants()
-    if unknown := [label for label in labels if not (root / f"sub-{label}").is_dir()]:
-        raise AppError(
-            f"{root} has no participant {listing(unknown)}. It has: "
-            f"{listing(participant_labels(root))}.",
-            Exit.NOTHING_SELECTED,
-        )
-    corrections = read_corrections(settings.corrections, root, warn)
-    surveys, designs = [], Designs(settings)
-    for label in labels or participant_labels(root):
-        own = {name: rows for name, rows in corrections.items() if name.startswith(f"sub-{label}_")}
-        job = Job(settings, selection, label, command, own, len(own) < len(corrections))
-        surveys.append(Survey(job, designs))
-    recordings = [recording for survey in surveys for recording in survey.participant.recordings]
-    if not recordings:
-        raise AppError(
-            f"{root} has no EEG, MEG or iEEG "
-            f"recording{' for these participants' * bool(labels)}. They belong in "
-            "sub-*/[ses-*/]eeg, meg or ieeg.",
-            Exit.NOTHING_SELECTED,
-        )
-    present = {
-        key: sorted({r.entities[key] for r in recordings if key in r.entities}, key=natural)
-        for key in ("ses", "task", "run")
-    }
-    if not any(survey.selected for survey in surveys):
-        offer = "; ".join(f"{key}: {listing(values)}" for key, values in present.items())
-        datatypes = listing(sorted({recording.datatype for recording in recordings}))
-        raise AppError(
-            f"No recording matches the selection. There are {offer}; datatype: {datatypes}.",
-            Exit.NOTHING_SELECTED,
-        )
-    for key, values in present.items():
-        for wanted in map(str, selection.labels.get(key, [])):
-            if not any(same_label(key, wanted, value) for value in values):
-                log.warning(
-                    "warning: no recording has %s-%s; there are %s.", key, wanted, listing(values)
-                )
-    if idle := [survey.job.label for survey in surveys if labels and not survey.selected]:
-        log.warning("warning: nothing is selected for participant %s.", listing(idle))
-    for survey in surveys:
-        if unused := survey.job.corrections.keys() - {run.label for run in survey.selected}:
-            warn(f"The corrections of {listing(sorted(unused))} are not applied: not selected.")
-    return [survey for survey in surveys if survey.selected]
 
 
 def _resolved(surveys: list[Survey], settings: Settings) -> tuple[list[Survey], Reasons]:
@@ -115,11 +49,11 @@ def _resolved(surveys: list[Survey], settings: Settings) -> tuple[list[Survey], 
 
 
 def _memory_needs(surveys: list[Survey], settings: Settings, cpus: int, budget: int) -> list[int]:
-    rough = [survey.rough_memory() for survey in surveys]
+    rough = [rough_participant_memory(survey) for survey in surveys]
     at_once = min(cpus, len(surveys))
     if not settings.mem_gb and (at_once == 1 or max(rough) * at_once < budget):
         return rough
-    needs = [survey.memory() for survey in surveys]
+    needs = [participant_memory(survey) for survey in surveys]
     if settings.mem_gb and max(needs) > budget:
         raise too_large(surveys[needs.index(max(needs))].job.label, max(needs), budget, Exit.USAGE)
     return needs
@@ -144,22 +78,22 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         from .from_results import rebuild_participant_reports
 
         return rebuild_participant_reports(settings)
-    _check_dataset(settings)
+    check_dataset(settings)
     check_output(settings.bids_dir, settings.output_dir)
     check_task_tables(settings)
     if settings.write_config:
         check_destination(settings.write_config, settings)
-    surveys, reasons = _resolved(_surveys(settings, command), settings)
+    surveys, reasons = _resolved(selected_surveys(settings, command), settings)
     settings = surveys[0].settings
     check_options(surveys, settings)
     # A dry run goes on through every check below, so that it is refused where the run would be.
     foretold = None
     if settings.dry_run:
-        from .dry_run import dry_run
+        from .preflight.dry_run import dry_run
 
         foretold = dry_run(surveys, reasons)
     for survey in surveys:
-        survey.refuse_conflicts()
+        refuse_conflicts(survey)
     jobs = [survey.job for survey in surveys]
     n_runs = sum(len(survey.selected) for survey in surveys)
     with ExitStack() as stack:

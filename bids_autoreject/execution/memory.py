@@ -3,6 +3,8 @@
 The factors are measured: ``make bench ARGS=memory`` holds the estimate against the true peak.
 """
 
+from contextlib import suppress
+
 from ..cleaning.groups import CLEANED_TYPES
 from ..core.thresholds import channels_at_once as fitted_at_once
 from ..dataset.filtering import MOST_THREADS, channels_at_once, of_types
@@ -13,7 +15,9 @@ from ..errors import AppError, Exit
 from ..formats.scratch import WINDOW_BYTES, disks, is_large
 from ..options.resources import address_space_limit, available_cpus, available_memory
 from ..options.settings import Settings
+from ..pipeline import load
 from ..quality.diagnostics import TRACE_POINTS
+from .survey import Survey
 
 BASE_MEMORY = 350 * 10**6
 _MAPPED_BYTES = 1.2 * WINDOW_BYTES
@@ -127,3 +131,21 @@ def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:
         "and the output folder are both in memory (tmpfs), set TMPDIR to a disk.",
         code,
     )
+
+
+def participant_memory(survey: Survey) -> int:
+    """Bytes for the largest pool, from the headers of the runs that open."""
+    needs = [BASE_MEMORY]
+    for pool in survey.pools():
+        plans, request = [], survey.request_for(pool)
+        for recording in pool.values():
+            with suppress(Exception):  # it is reported when its turn comes
+                plans.append(load.plan(recording, request))
+        needs.append(memory_needed(plans, request.settings))
+    return max(needs)
+
+
+def rough_participant_memory(survey: Survey) -> int:
+    """A generous guess from file sizes, which spares opening the headers of small datasets."""
+    files = (p for r in survey.selected for p in survey.participant.companions(r) if p.is_file())
+    return BASE_MEMORY + 40 * sum(path.stat().st_size for path in files)

@@ -30,10 +30,12 @@ from ..pipeline.stages import clean_pool
 from ..reports.participant import report
 from .failures import record_failure
 from .job import DOING, STEP, Job, Outcome, Tell
-from .ledger import Ledger
 from .memory import memory_budget, memory_needed, too_large
 from .progress import tell_notices
-from .review import review
+from .resume.earlier import dropped_since, refuse_conflicts, require_downloaded, standing_runs
+from .resume.fingerprints import fingerprints_of
+from .resume.ledger import Ledger
+from .resume.review import review
 from .summary import in_brief
 from .survey import Survey
 
@@ -140,9 +142,9 @@ def _tell_of_saved_corrections(pool: dict[str, Recording], host: _Host) -> None:
 
 def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     survey, ledger = host.survey, host.ledger
-    known = each(pool, lambda run: survey.fingerprints(pool[run]), host.fail)
+    known = each(pool, lambda run: fingerprints_of(survey, pool[run]), host.fail)
     host.fingerprints |= known
-    complete = survey.complete_runs(known)
+    complete = standing_runs(survey, known)
     _tell_of_saved_corrections(pool, host)
     others = {run: pool[run] for run in known if run not in complete}
     for run, recording in others.items():
@@ -153,9 +155,9 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     if complete and not _any_loads(others, host):
         _leave_complete([pool[run] for run in known if run in complete], host)
         return
-    if (absent := survey.dropped_since(known)) and not survey.settings.overwrite:
+    if (absent := dropped_since(survey, known)) and not survey.settings.overwrite:
         # A new fit without them would quietly change the results of the other runs.
-        each(absent, lambda run: survey.require_downloaded(pool[run]), host.fail)
+        each(absent, lambda run: require_downloaded(survey, pool[run]), host.fail)
         return
     sound = {run: recording for run, recording in pool.items() if run not in host.failed}
     written = clean_pool(sound, survey.request_for(pool), host)
@@ -225,7 +227,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
         ):
             ledger = Ledger(survey, stage)
             host = _Host(survey, ledger, Workspace(n_jobs, scratch), tell)
-            survey.refuse_conflicts()
+            refuse_conflicts(survey)
             with suppress(_StoppedError):
                 for pool in survey.pools():
                     _resume_pool(pool, host)

@@ -7,7 +7,7 @@ from ..derivatives.epochs_file import Headers
 from ..derivatives.names import FOR_EPOCHS
 from ..derivatives.runs import Finished, Unfinished, families, name_in_average, participant_of
 from ..errors import AppError, Exit
-from ..execution.mistakes import check_task_tables
+from ..execution.preflight.mistakes import check_task_tables
 from ..formats.names import natural
 from ..formats.text import require_fetched
 from ..notices import did_you_mean, listing, log, printable, warn

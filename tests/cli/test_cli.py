@@ -225,5 +225,6 @@ def test_a_participants_run_imports_only_what_it_uses(ds):
     assert "bids_autoreject.pipeline.stages" in imported
     libraries = {"pandas", "matplotlib", "mne_bids", "sklearn", "distributed"}
     libraries |= {"scipy.signal", "scipy.stats", "scipy.optimize"}
-    ours = {f"bids_autoreject.{n}" for n in ("group", "execution.cluster", "execution.dry_run")}
+    unused = "group", "execution.cluster", "execution.preflight.dry_run"
+    ours = {f"bids_autoreject.{name}" for name in unused}
     assert not imported & (libraries | ours)

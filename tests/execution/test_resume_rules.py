@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bids_autoreject.execution.resume import Asked, Earlier, complete_runs, conflict
+from bids_autoreject.execution.resume.rules import Asked, Earlier, complete_runs, conflict
 from bids_autoreject.options.settings import Settings
 
 BOTH = {"a": "1", "b": "2"}

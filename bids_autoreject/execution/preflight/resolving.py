@@ -9,14 +9,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..dataset.design.events import is_selected
-from ..dataset.design.kinds import TRIALS
-from ..dataset.design.task import Designs
-from ..dataset.layout import Participant, Recording
-from ..dataset.plan import plan_run
-from ..errors import AppError
-from ..formats.names import natural
-from ..options.settings import BASELINE_OPTIONS, DEFAULTS, Settings
+from ...dataset.design.events import is_selected
+from ...dataset.design.kinds import TRIALS
+from ...dataset.design.task import Designs
+from ...dataset.layout import Participant, Recording
+from ...dataset.plan import plan_run
+from ...errors import AppError
+from ...formats.names import natural
+from ...options.settings import BASELINE_OPTIONS, DEFAULTS, Settings
 from .preset import Choice, choices, window_end
 
 Reasons = dict[str, list[Choice]]

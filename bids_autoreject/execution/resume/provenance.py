@@ -9,12 +9,12 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from ..derivatives.runs import Finished
-from ..derivatives.staging import Stage
-from ..formats.names import natural
-from ..options.config import dump_config
-from ..options.settings import FOR_THE_GROUP, RESULT_GROUPS, Settings
-from .survey import Survey
+from ...derivatives.runs import Finished
+from ...derivatives.staging import Stage
+from ...formats.names import natural
+from ...options.config import dump_config
+from ...options.settings import FOR_THE_GROUP, RESULT_GROUPS, Settings
+from ..survey import Survey
 
 _Values = dict[str, Any]
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import AppError, Exit
-from ..formats.folders import require_writable
-from ..formats.names import natural
-from ..formats.versions import FORMAT_VERSION
-from ..notices import printable
-from ..options.settings import ANALYSES, RESULT_GROUPS, Settings
+from ...errors import AppError, Exit
+from ...formats.folders import require_writable
+from ...formats.names import natural
+from ...formats.versions import FORMAT_VERSION
+from ...notices import printable
+from ...options.settings import ANALYSES, RESULT_GROUPS, Settings
 from .resolving import Reasons
 
 _ABOUT = """\

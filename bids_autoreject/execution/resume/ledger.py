@@ -1,14 +1,14 @@
 """A participant's part of the output folder, while a job changes it."""
 
-from ..dataset.layout import Recording
-from ..derivatives.folder import retract_group_files
-from ..derivatives.runs import Finished, Unfinished
-from ..derivatives.staging import Stage
-from ..derivatives.writer import describe_source
-from ..pipeline.manual.corrections import with_onsets
-from ..pipeline.manual.saved import save_corrections
+from ...dataset.layout import Recording
+from ...derivatives.folder import retract_group_files
+from ...derivatives.runs import Finished, Unfinished
+from ...derivatives.staging import Stage
+from ...derivatives.writer import describe_source
+from ...pipeline.manual.corrections import with_onsets
+from ...pipeline.manual.saved import save_corrections
+from ..survey import Survey
 from .provenance import save_command, save_settings
-from .survey import Survey
 
 
 class Ledger:

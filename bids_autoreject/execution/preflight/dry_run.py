@@ -5,19 +5,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..dataset.layout import Recording
-from ..dataset.plan import RunPlan
-from ..errors import AppError, Exit, describe
-from ..formats.names import natural
-from ..notices import Notice, listing, printable
-from ..options.settings import Settings
-from ..pipeline import load
-from ..pipeline.attempts import each
-from ..pipeline.forecast import forecast
-from .memory import memory_budget, memory_needed, too_large
+from ...dataset.layout import Recording
+from ...dataset.plan import RunPlan
+from ...errors import AppError, Exit, describe
+from ...formats.names import natural
+from ...notices import Notice, listing, printable
+from ...options.settings import Settings
+from ...pipeline import load
+from ...pipeline.attempts import each
+from ...pipeline.forecast import forecast
+from ..memory import memory_budget, memory_needed, too_large
+from ..resume.earlier import standing_runs
+from ..resume.fingerprints import fingerprints_of
+from ..survey import Survey
 from .resolving import Reasons
 from .study_file import study_file
-from .survey import Survey
 
 _SAID_IN_FACTS = ("positions", "fixed-length", "already-epoched")
 _MOST_VARIANTS, _MOST_NOTICES, _MOST_PROBLEMS = 2, 6, 4
@@ -161,7 +163,9 @@ def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> Non
 
     complete: set[str] = set()
     if any(map(survey.results_of, pool)):
-        complete = survey.complete_runs(each(pool, lambda r: survey.fingerprints(pool[r]), fail))
+        complete = standing_runs(
+            survey, each(pool, lambda r: fingerprints_of(survey, pool[r]), fail)
+        )
         task.complete += len(complete)
     plans = each(pool, lambda label: load.plan(pool[label], request), fail)
     needed, budget = memory_needed(list(plans.values()), settings), memory_budget(settings)

@@ -2,16 +2,16 @@
 
 from fractions import Fraction
 
-from ..cleaning.groups import CLEANED_TYPES, find_groups
-from ..dataset.layout import Recording
-from ..dataset.plan import RunPlan
-from ..derivatives import outdated
-from ..derivatives.runs import Finished
-from ..errors import AppError
-from ..formats.tables import read_table
-from ..notices import Notices
-from ..pipeline import load
-from ..pipeline.load import Request
+from ...cleaning.groups import CLEANED_TYPES, find_groups
+from ...dataset.layout import Recording
+from ...dataset.plan import RunPlan
+from ...derivatives import outdated
+from ...derivatives.runs import Finished
+from ...errors import AppError
+from ...formats.tables import read_table
+from ...notices import Notices
+from ...pipeline import load
+from ...pipeline.load import Request
 
 _JOINS = "a pause in the recording was filtered across"
 _BY_NOTICE = {

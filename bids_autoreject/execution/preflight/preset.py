@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..cleaning.pooled_signal import can_show_the_eyes
-from ..dataset.design import words
-from ..dataset.design.infer import Design
-from ..dataset.design.kinds import STORED, TRIALS
-from ..dataset.maxwell_plan import has_maxwell_filter
-from ..dataset.plan import RunPlan
-from ..options.settings import flag
+from ...cleaning.pooled_signal import can_show_the_eyes
+from ...dataset.design import words
+from ...dataset.design.infer import Design
+from ...dataset.design.kinds import STORED, TRIALS
+from ...dataset.maxwell_plan import has_maxwell_filter
+from ...dataset.plan import RunPlan
+from ...options.settings import flag
 
 _USUAL_LOW_PASS, _STEADY_STATE_LOW_PASS = 40, 100
 

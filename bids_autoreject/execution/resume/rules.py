@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..formats.names import natural
-from ..notices import listing
-from ..options.settings import Settings, flag
+from ...formats.names import natural
+from ...notices import listing
+from ...options.settings import Settings, flag
 
 Fingerprints = Mapping[str, Collection[str]]
 """By label, those that a run's present files may be known by; none while it is not downloaded."""

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from ..dataset.design.events import WINDOW, is_selected
-from ..dataset.design.kinds import BLOCKS, CONTINUOUS, STORED
-from ..dataset.design.renaming import matches, new_names
-from ..dataset.design.task import Designs
-from ..dataset.layout import Participant, participant_labels
-from ..dataset.sensors.templates import template
-from ..errors import AppError, Exit
-from ..notices import did_you_mean, listing
-from ..options.settings import Settings
-from ..options.typed_text import place_of
-from .survey import Survey
+from ...dataset.design.events import WINDOW, is_selected
+from ...dataset.design.kinds import BLOCKS, CONTINUOUS, STORED
+from ...dataset.design.renaming import matches, new_names
+from ...dataset.design.task import Designs
+from ...dataset.layout import Participant, participant_labels
+from ...dataset.sensors.templates import template
+from ...errors import AppError, Exit
+from ...notices import did_you_mean, listing
+from ...options.settings import Settings
+from ...options.typed_text import place_of
+from ..survey import Survey
 
 
 def _where(settings: Settings, task: str, *keys: str, item: str | None = None) -> str:

@@ -1,0 +1,1 @@
+"""What comes before the work: the selection, the preset, mistakes, dry run and study file."""

@@ -1,0 +1,66 @@
+"""Hold a participant's earlier results against the present command."""
+
+from ...dataset.layout import Recording
+from ...derivatives.folder import source_moved
+from ...derivatives.runs import Finished, is_selected
+from ...errors import AppError, Exit
+from ...formats.text import require_content, require_fetched
+from ..survey import Survey
+from .fingerprints import fingerprints_of
+from .rules import Asked, Earlier, Fingerprints, changed_options, complete_runs, conflict
+
+
+def _as_earlier(run: Finished) -> Earlier:
+    """What resuming needs to know of a result."""
+    info = run.info
+    return Earlier(run.label, info["Inputs"], info["Settings"], run.is_intact())
+
+
+def _has_new_corrections(survey: Survey, label: str) -> bool:
+    """Whether this command changes the manual decisions on a run."""
+    before, after = (
+        [line.record() for line in own.get(label, [])]
+        for own in (survey.saved_corrections, survey.corrections)
+    )
+    return before != after
+
+
+def dropped_since(survey: Survey, fingerprints: Fingerprints) -> list[str]:
+    """The runs that have a result, but are no longer downloaded."""
+    return [run for run, own in fingerprints.items() if not own and survey.results_of(run)]
+
+
+def standing_runs(survey: Survey, fingerprints: Fingerprints) -> set[str]:
+    """The runs of a pool whose results stand, unless one of the others can join their fit."""
+    if any(_has_new_corrections(survey, run) for run in dropped_since(survey, fingerprints)):
+        return set()
+    results = [old for run in fingerprints for old in survey.results_of(run)]
+    for old in results:
+        if "rename" in changed_options(old.info["Settings"], survey.settings.for_task(old.task)):
+            return set()
+    earlier = list(map(_as_earlier, results))
+    return complete_runs(earlier, fingerprints, overwrite=survey.settings.overwrite)
+
+
+def require_downloaded(survey: Survey, recording: Recording) -> None:
+    """Raise the error that says how to fetch a run."""
+    for path in survey.participant.companions(recording):
+        require_content(path)
+
+
+def refuse_conflicts(survey: Survey) -> None:
+    """Raise rather than replace a result that the user may still want."""
+    require_fetched([survey.store.corrections, survey.store.command_log])
+    earlier = [old for old in survey.earlier if is_selected(survey.job.selection, old)]
+    selected, moved = {recording.label for recording in survey.selected}, {}
+    if source_moved(survey.settings.bids_dir, survey.settings.output_dir):
+        present = [old for old in earlier if old.label in selected]
+        moved = {old.label: fingerprints_of(survey, survey.existing[old.label]) for old in present}
+    for old in earlier:
+        asked = Asked(survey.settings.for_task(old.task), selected, survey.existing, moved)
+        if cause := conflict(_as_earlier(old), asked):
+            raise AppError(
+                f"{old.path} was made with {cause}. Pass --overwrite to replace it, or "
+                "choose another OUTPUT_DIR.",
+                Exit.CANNOT_CREATE,
+            )
