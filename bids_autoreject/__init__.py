@@ -18,7 +18,7 @@ _HOMES = {
     "Ransac": ".cleaning.ransac",
     "validation_curve": ".cleaning.validation",
     "set_matplotlib_defaults": ".utils",
-    "read_cleaned_epochs": ".derivatives.cleaned_epochs",
+    "read_cleaned_epochs": ".averaging.cleaned_epochs",
     "read_artifact_annotations": ".derivatives.annotations",
     "apply_artifact_operator": ".derivatives.operator",
 }
@@ -40,6 +40,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .averaging.cleaned_epochs import read_cleaned_epochs
     from .cleaning.estimator import AutoReject, read_auto_reject
     from .cleaning.eye_api import find_blinks, remove_eye_artifacts
     from .cleaning.ransac import Ransac
@@ -47,7 +48,6 @@ if TYPE_CHECKING:
     from .cleaning.thresholds import compute_thresholds, get_rejection_threshold
     from .cleaning.validation import validation_curve
     from .derivatives.annotations import read_artifact_annotations
-    from .derivatives.cleaned_epochs import read_cleaned_epochs
     from .derivatives.operator import apply_artifact_operator
     from .utils import set_matplotlib_defaults
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..cleaning import geometry
 from ..notices import Notice, listing
-from .joining import Saved
 from .runs import Finished
+from .saved_epochs import SavedEpochs
 from .staging import Stage, writing
 
 # MATLAB's older format holds no more in one variable; every reader opens it, so it comes first.
@@ -27,7 +27,7 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
     """Export a run, unless every trial was rejected."""
     from eeglabio.epochs import export_set
 
-    if not (saved := Saved.open([run])):
+    if not (saved := SavedEpochs.open([run])):
         return run
     epochs, conditions = saved[0].epochs, saved[0].conditions
     info, kinds = epochs.info, np.array(epochs.get_channel_types())
@@ -36,7 +36,7 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
         known = picks[geometry.placed(info, picks)]
         places[known] = geometry.locations(info, known)
     right, front, up = places.T
-    data, name = saved[0].projected(epochs.get_data()), f"{run.stem}_desc-autoreject_epo.set"
+    data, name = saved[0].load(), f"{run.stem}_desc-autoreject_epo.set"
     with writing(stage.folder.parent):
         export_set(
             str(stage.folder / name),

@@ -6,7 +6,7 @@ from the file here, and MNE parses a header only where it differs from the last.
 """
 
 import struct
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
@@ -18,13 +18,12 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints, blocks
+from ..core.arrays import Floats, Ints
 from ..errors import AppError
 
 _TAG = struct.Struct(">iiii")
 _TYPES = {FIFF.FIFFT_FLOAT: ">f4", FIFF.FIFFT_DOUBLE: ">f8"}
 _OF_ONE_RUN = (FIFF.FIFF_MEAS_DATE, FIFF.FIFF_BLOCK_ID, FIFF.FIFF_PARENT_BLOCK_ID)
-_SAMPLES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -85,13 +84,6 @@ class EpochsFile:
     def numbers(self) -> NDArray[np.floating]:
         """As stored. Ask anew for each block, so that the pages that were read do not add up."""
         return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))
-
-    def mixed(self, weights: Floats) -> Iterator[Floats]:
-        """``weights @ trial`` in blocks of trials. Only channels that have a weight are read."""
-        used = np.flatnonzero(weights.any(axis=0))
-        at_once = 1 + _SAMPLES_AT_ONCE // (max(len(used), 1) * self.shape[2])
-        for part in blocks(self.shape[0], at_once):
-            yield weights[:, used] @ np.asarray(self.numbers()[part][:, used], float)
 
 
 class Headers:

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
+from ..averaging.stored import files_to_fetch
 from ..dataset.signal.opened import quiet_mne
-from ..derivatives.averages import files_to_fetch
 from ..derivatives.folder import is_ours
 from ..derivatives.names import FOR_PAGES
 from ..derivatives.runs import Finished, families

@@ -9,11 +9,11 @@ from functools import cache
 
 from threadpoolctl import threadpool_limits
 
+from ..averaging.stored import update_averages
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.signal.opened import quiet_mne
 from ..dataset.workspace import Workspace
-from ..derivatives.averages import update_averages
 from ..derivatives.runs import Finished, Unfinished, is_selected
 from ..derivatives.staging import staging
 from ..derivatives.task_verdicts import task_verdicts

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..averaging.contrasts import conditions_of
 from ..derivatives.epochs_file import Headers
 from ..derivatives.names import FOR_EPOCHS
 from ..derivatives.runs import Finished, Unfinished, families, name_in_average, participant_of
+from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError, Exit
 from ..execution.preflight.mistakes import check_task_tables
 from ..formats.names import natural
@@ -15,11 +17,10 @@ from ..options.analysis import Score
 from ..options.config import read_config
 from ..options.settings import FOR_THE_GROUP, Settings
 from ..options.typed_text import place_of
-from ..quality.contrasts import conditions_of
 from .cohort import Cohort
 from .exclusion import named
 from .score_tables import Scoring
-from .scoring import MisfitError, Plan, Trials
+from .scoring import MisfitError, Plan, plan_score
 from .task_averages import applicable, by_grand_average
 
 _Misfits = dict[tuple[str, str], dict[str, AppError | None]]
@@ -104,7 +105,7 @@ def _first_plan(score: Score, runs: Sequence[Finished]) -> Plan | MisfitError | 
     first_error, headers = None, Headers()
     for family in (own for own in families(runs) if any(run.epochs_path for run in own)):
         try:
-            return Trials(family, headers).plan(score)
+            return plan_score(SavedEpochs.open(family, headers), score)
         except MisfitError as error:
             first_error = first_error or error
     return first_error

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import private_mne
+from ..averaging.agreement import Difference, Traits, differences
+from ..averaging.averages import DOUBT, Averages, interpolated
+from ..averaging.contrasts import Contrast, contrasts_of
 from ..cleaning import geometry
 from ..core.arrays import Floats
 from ..notices import Notices, listing
 from ..options.analysis import Contrasts
-from ..quality.agreement import Difference, Traits, differences
-from ..quality.averages import DOUBT, Averages, interpolated
-from ..quality.contrasts import Contrast, contrasts_of
 
 _MOST_SEEDS = 8
 _PERSONAL = ("subject_info", "meas_date", "meas_id", "file_id", "experimenter", "description")

@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..derivatives.averages import why_not_joined
+from ..averaging.contrasts import conditions_of
+from ..averaging.stored import why_not_joined
 from ..derivatives.epochs_file import Headers
 from ..derivatives.runs import Finished, families, name_in_average, participant_of
+from ..derivatives.saved_epochs import SavedEpochs
 from ..derivatives.staging import Stage, as_json
 from ..formats.names import natural
 from ..formats.tables import MISSING, to_number
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
-from ..quality.contrasts import conditions_of
 from ..quality.scores import RESAMPLES, Terms
-from .scoring import MisfitError, Plan, Trials
+from .scoring import MisfitError, Plan, plan_score, trial_values
 from .tables import inert
 
 _UNKNOWN = "NA"
@@ -134,11 +135,11 @@ class _Writer:
         for table, columns in zip(tables, self.columns, strict=True):
             table.writerow(map(inert, columns))
 
-    def _single_trials(self, trials: Trials) -> Iterator[tuple[list[str], list[str]]]:
+    def _single_trials(self, saved: SavedEpochs) -> Iterator[tuple[list[str], list[str]]]:
         """Each trial's cells before its score, and the events' after it."""
-        for (run, row), condition in zip(trials.rows, trials.conditions, strict=True):
+        for row, condition in zip(saved.rows, saved.conditions, strict=True):
             events = [_text(row.get(name, MISSING)) for name in self.event_columns]
-            yield [_entity(run, "run"), row["trial"], _text(condition)], events
+            yield [_entity(saved.run, "run"), row["trial"], _text(condition)], events
 
     def add(self, runs: list[Finished], scoring: Scoring, *, included: bool) -> list[Notice]:
         """Write a family's rows. One that cannot be scored has them too, without values."""
@@ -146,15 +147,16 @@ class _Writer:
         whose = [participant_of(first), *(inert(_entity(first, key)) for key in ("ses", "task"))]
         # R takes TRUE for a logical value, but true for text.
         last = [str(included).upper(), *(inert(_entity(first, k)) for k in self.entities.values())]
-        trials = None if obstacle else Trials(runs, self.headers)
-        rows = _rows_of(runs, trials.conditions if trials else [], scoring.contrasts)
-        cells = list(self._single_trials(trials)) if trials else []
+        saved = [] if obstacle else SavedEpochs.open(runs, self.headers)
+        kept = [condition for part in saved for condition in part.conditions]
+        rows = _rows_of(runs, kept, scoring.contrasts)
+        cells = [trial for part in saved for trial in self._single_trials(part)]
         for name, example in scoring.plans.items():
             said, unit, values = Notices(), _UNKNOWN, None
             try:
-                if trials:
-                    plan = trials.plan(example.score)
-                    unit, values = plan.unit, trials.values(plan, said)
+                if saved:
+                    plan = plan_score(saved, example.score)
+                    unit, values = plan.unit, trial_values(saved, plan, said)
             except MisfitError as error:
                 said.warn("score", f"it has no value, as {error}")
             if obstacle:

@@ -7,13 +7,12 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..averaging.averages import interpolated
 from ..core.arrays import Floats
 from ..dataset.sensors.channels import channel_keys, site_name
-from ..derivatives.epochs_file import EpochsFile, Headers
-from ..derivatives.runs import Finished
+from ..derivatives.saved_epochs import SavedEpochs
 from ..notices import Notices, did_you_mean, listing
 from ..options.analysis import LATENCY, POWER, Score
-from ..quality.averages import interpolated
 from ..quality.scores import TrialValues, band_power
 from ..quality.units import display_unit
 
@@ -26,13 +25,6 @@ class MisfitError(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
-
-
-@dataclass(frozen=True)
-class _Part:
-    file: EpochsFile
-    info: mne.Info
-    matrix: Floats
 
 
 def _picks(info: mne.Info, asked: Sequence[str]) -> list[int]:
@@ -130,75 +122,63 @@ class Plan:
         return np.array([band_power(x, self.sfreq, self.score.band, n) for x, n in pairs]).T
 
 
-class Trials:
-    """The saved trials of a family of runs, of which at least one has a trial left."""
-
-    def __init__(self, runs: Sequence[Finished], headers: Headers) -> None:
-        self.runs, self.parts = runs, list[_Part]()
-        self.conditions: list[str] = []
-        self.rows: list[tuple[Finished, dict[str, str]]] = []
-        for run in runs:
-            files = [EpochsFile.open(path) for path in run.files("_epo.fif")]
-            self.parts += [_Part(file, *headers.of(file)) for file in files]
-            conditions = run.conditions_of(code for file in files for code in file.codes)
-            self.conditions += conditions
-            self.rows += [(run, row) for row in run.kept_trials(len(conditions))]
-
-    def plan(self, score: Score) -> Plan:
-        """Raises ``MisfitError``."""
-        info, done = self.parts[0].info, self.runs[0].info["Processing"]
-        for part in {id(part.info): part for part in self.parts}.values():
-            unit, scale = _unit(part.info, _picks(part.info, score.channels))
-        sfreq = done["sfreq"]
-        times = (round(done["tmin"] * sfreq) + np.arange(self.parts[0].file.shape[2])) / sfreq
-        span = score.window or (max(times[0], 0) if times[-1] > 0 else times[0], times[-1])
-        least = {LATENCY: 2, POWER: 4}.get(score.measure, 1)
-        window, baseline = _samples("window", span, times, sfreq, least), None
-        if score.measure == POWER:
-            low, high = info["highpass"], min(info["lowpass"], sfreq / 2)
-            if score.band[1] > high + 1e-6 or score.band[1] <= low:
-                raise MisfitError(
-                    "band",
-                    f"its band is not within the epochs' {low:.3g} to {high:.3g} Hz. Narrow it, "
-                    "or clean again with another --l-freq or --h-freq.",
-                )
-            if before := _baseline(score, done):
-                baseline = _samples("baseline", before, times, sfreq, least)
-        units = {
-            LATENCY: "s",
-            POWER: "dB" if baseline else f"({unit})²" if "/" in unit else f"{unit}²",
-        }
-        return Plan(score, units.get(score.measure, unit), scale, times, sfreq, window, baseline)
-
-    def _weights(self, part: _Part, asked: Sequence[str], notices: Notices) -> Floats:
-        """From stored samples to the score's channels. Bad ones go as in the grand average."""
-        info, picks = part.info, _picks(part.info, asked)
-        bad_sites = {site_name(name) for own in self.parts for name in own.info["bads"]}
-        bads = [name for name in info.ch_names if site_name(name) in bad_sites] if bad_sites else []
-        concerned = [info.ch_names[pick] for pick in picks if info.ch_names[pick] in bads]
-        if not concerned:
-            return part.matrix[picks]
-        info = info.copy()
-        info["bads"] = bads
-        matrix, mended = interpolated(info, part.matrix)
-        if lost := [name for name in concerned if name not in mended]:
-            notices.warn(
-                "score", f"bad {listing(lost)} cannot be interpolated, and does not count."
+def plan_score(saved: Sequence[SavedEpochs], score: Score) -> Plan:
+    """Raises ``MisfitError``."""
+    info, done = saved[0].info, saved[0].run.info["Processing"]
+    for part in {id(part.info): part for part in saved}.values():
+        unit, scale = _unit(part.info, _picks(part.info, score.channels))
+    sfreq = done["sfreq"]
+    times = (round(done["tmin"] * sfreq) + np.arange(len(saved[0].times))) / sfreq
+    span = score.window or (max(times[0], 0) if times[-1] > 0 else times[0], times[-1])
+    least = {LATENCY: 2, POWER: 4}.get(score.measure, 1)
+    window, baseline = _samples("window", span, times, sfreq, least), None
+    if score.measure == POWER:
+        low, high = info["highpass"], min(info["lowpass"], sfreq / 2)
+        if score.band[1] > high + 1e-6 or score.band[1] <= low:
+            raise MisfitError(
+                "band",
+                f"its band is not within the epochs' {low:.3g} to {high:.3g} Hz. Narrow it, "
+                "or clean again with another --l-freq or --h-freq.",
             )
-        if interpolated_here := [name for name in concerned if name in mended]:
-            notices.add("score", f"bad {listing(interpolated_here)} is interpolated.")
-        return matrix[[pick for pick in picks if info.ch_names[pick] not in lost]]
+        if before := _baseline(score, done):
+            baseline = _samples("baseline", before, times, sfreq, least)
+    units = {
+        LATENCY: "s",
+        POWER: "dB" if baseline else f"({unit})²" if "/" in unit else f"{unit}²",
+    }
+    return Plan(score, units.get(score.measure, unit), scale, times, sfreq, window, baseline)
 
-    def values(self, plan: Plan, notices: Notices) -> TrialValues:
-        """Raises ``MisfitError`` if none of the score's channels is good."""
-        found, weights = list[Floats](), dict[int, Floats]()
-        for part in self.parts:
-            if id(part.info) not in weights:
-                weights[id(part.info)] = plan.scale * self._weights(
-                    part, plan.score.channels, notices
-                )
-            if not len(weights[id(part.info)]):
-                raise MisfitError("channels", "all its channels are bad.")
-            with np.errstate(invalid="ignore"):
-                found += map(plan.of_trials, part.file.mixed(weights[id(part.info)]))
-        return TrialValues(plan.score, np.concatenate(found), plan.times[plan.window])
+
+def _weights(
+    saved: Sequence[SavedEpochs], part: SavedEpochs, asked: Sequence[str], notices: Notices
+) -> Floats:
+    """From stored samples to the score's channels. Bad ones go as in the grand average."""
+    info, picks = part.info, _picks(part.info, asked)
+    bad_sites = {site_name(name) for own in saved for name in own.info["bads"]}
+    bads = [name for name in info.ch_names if site_name(name) in bad_sites] if bad_sites else []
+    concerned = [info.ch_names[pick] for pick in picks if info.ch_names[pick] in bads]
+    if not concerned:
+        return part.matrix[picks]
+    info = info.copy()
+    info["bads"] = bads
+    matrix, mended = interpolated(info, part.matrix)
+    if lost := [name for name in concerned if name not in mended]:
+        notices.warn("score", f"bad {listing(lost)} cannot be interpolated, and does not count.")
+    if interpolated_here := [name for name in concerned if name in mended]:
+        notices.add("score", f"bad {listing(interpolated_here)} is interpolated.")
+    return matrix[[pick for pick in picks if info.ch_names[pick] not in lost]]
+
+
+def trial_values(saved: Sequence[SavedEpochs], plan: Plan, notices: Notices) -> TrialValues:
+    """Raises ``MisfitError`` if none of the score's channels is good."""
+    found, weights = list[Floats](), dict[int, Floats]()
+    for part in saved:
+        if id(part.info) not in weights:
+            weights[id(part.info)] = plan.scale * _weights(
+                saved, part, plan.score.channels, notices
+            )
+        if not len(weights[id(part.info)]):
+            raise MisfitError("channels", "all its channels are bad.")
+        with np.errstate(invalid="ignore"):
+            found += map(plan.of_trials, part.mixed(weights[id(part.info)]))
+    return TrialValues(plan.score, np.concatenate(found), plan.times[plan.window])

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ..derivatives.averages import averages_of, write_averages
+from ..averaging.averages import Averages
+from ..averaging.contrasts import conditions_of
+from ..averaging.stored import averages_of, write_averages
 from ..derivatives.names import EVOKED, SPECTRA
 from ..derivatives.runs import Finished, families, name_in_average, participant_of
 from ..derivatives.staging import Stage
@@ -13,8 +15,6 @@ from ..formats.names import natural
 from ..notices import log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
-from ..quality.averages import Averages
-from ..quality.contrasts import conditions_of
 from .exclusion import excluded
 from .grand_average import GrandAverage, grand_average
 

@@ -2,7 +2,7 @@
 
 import os
 
-from ..derivatives.averages import replace_averages, with_other_contrasts
+from ..averaging.stored import replace_averages, with_other_contrasts
 from ..derivatives.folder import SCORE_FILES, retract_group_files, update_ignored
 from ..derivatives.runs import Finished, by_participant, families
 from ..derivatives.staging import Stage, staging

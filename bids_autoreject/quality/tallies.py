@@ -85,3 +85,8 @@ def precision_parts(runs: Iterable[Counted], kind: str) -> dict[str, list[dict[s
 def type_worth(runs: Iterable[Counted], kind: str) -> dict[str, Any]:
     """What the cleaning of one channel type was worth, over all conditions."""
     return worth_figures(part for own in precision_parts(runs, kind).values() for part in own)
+
+
+def has_windows(run: Counted) -> bool:
+    """Whether its epochs are consecutive windows, and not trials."""
+    return run.info["Processing"]["cut"] not in ("events", "stored")

@@ -10,9 +10,8 @@ from typing import Any
 
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
-from .agreement import has_windows
 from .precision import typical_error
-from .tallies import Counted, by_condition, precision_parts, run_figures
+from .tallies import Counted, by_condition, has_windows, precision_parts, run_figures
 from .units import TYPE_NAMES, display_unit
 from .warnings import HEAVY_LOSS
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..averaging.averages import Averages
 from ..cleaning import geometry
 from ..core.arrays import Floats
 from ..core.signal.smoothing import fewer_samples, fewer_times
-from ..quality.averages import Averages
 from ..quality.diagnostics import traces_as_bytes
 from ..quality.units import display_unit
 from .colours import OTHERS, PALETTE

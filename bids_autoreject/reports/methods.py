@@ -8,8 +8,7 @@ from typing import Any
 from ..derivatives.runs import Finished, name_in_average, participant_of, task_title
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
-from ..quality.agreement import has_windows
-from ..quality.tallies import run_figures
+from ..quality.tallies import has_windows, run_figures
 from ..quality.units import TYPE_NAMES, display_unit
 from .references import REFERENCES
 from .steps import steps

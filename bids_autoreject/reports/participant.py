@@ -5,8 +5,9 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..averaging.averages import Averages
+from ..averaging.stored import averages_of
 from ..dataset.signal.opened import quiet_mne
-from ..derivatives.averages import averages_of
 from ..derivatives.names import FOR_PAGES
 from ..derivatives.runs import Finished, families, task_title
 from ..derivatives.staging import Stage
@@ -16,7 +17,6 @@ from ..formats.names import natural
 from ..formats.text import is_downloaded, is_placeholder
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing
-from ..quality.averages import Averages
 from .averages import contrasts_view
 from .colours import condition_colours
 from .counts import Counts

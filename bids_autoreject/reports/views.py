@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..averaging.averages import Averages
 from ..core.arrays import Ints
 from ..core.subtraction.learning import BLINK, WINDOWS
 from ..derivatives.runs import Finished, task_title
 from ..derivatives.staging import as_json
-from ..quality.averages import Averages
 from ..quality.diagnostics import REPAIRED, traces_as_bytes
 from ..quality.units import TYPE_NAMES, display_unit
 from .averages import averages_view

@@ -210,7 +210,7 @@ def test_mapped_samples_are_those_that_mne_reads(tmp_path, precision):
     epochs.events[:, 2], epochs.event_id = 1 + np.arange(600) % 2, {"a": 1, "b": 2}
     paths = epochs.save(tmp_path / "x_epo.fif", "2MB", precision, split_naming="bids")
     files, headers = [EpochsFile.open(path) for path in paths], Headers()
-    found = [block for file in files for block in file.mixed(headers.of(file)[1])]
+    found = [headers.of(file)[1] @ file.numbers() for file in files]
     assert len(files) > 1
     np.testing.assert_allclose(np.concatenate(found), epochs.apply_proj().get_data(), atol=1e-10)
     assert np.concatenate([file.codes for file in files]).tolist() == [1, 2] * 300
@@ -223,7 +223,7 @@ def test_real_meg_headers_are_stepped_over(data, tmp_path, system):
     samples = 1e-12 * np.random.default_rng(0).normal(size=(4, info["nchan"], 20))
     mne.EpochsArray(samples, info).save(path := tmp_path / "x_epo.fif")
     file = EpochsFile.open(path)
-    found = np.concatenate(list(file.mixed(Headers().of(file)[1])))
+    found = Headers().of(file)[1] @ file.numbers()
     np.testing.assert_allclose(found, mne.read_epochs(path).get_data(), atol=1e-18)
 
 

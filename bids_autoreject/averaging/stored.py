@@ -2,18 +2,23 @@
 
 import hashlib
 import json
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..core.arrays import Floats, blocks
+from ..core.arrays import Floats
+from ..derivatives.epochs_file import read_evoked_values
+from ..derivatives.names import EVOKED, FOR_EPOCHS, SPECTRA
+from ..derivatives.runs import Finished, families, has_size
+from ..derivatives.saved_epochs import SavedEpochs
+from ..derivatives.staging import Stage, as_json
 from ..errors import AppError, describe
 from ..formats.archive import read_archive, write_archive
 from ..formats.names import natural
@@ -21,15 +26,9 @@ from ..formats.text import is_downloaded, is_placeholder, read_json
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
-from ..quality.agreement import has_windows
-from ..quality.averages import Averages, power_spectra
-from .epochs_file import read_evoked_values
-from .joining import Mapped, averaged_channels, joint_header, joint_traits, picks_for
-from .names import EVOKED, FOR_EPOCHS, SPECTRA
-from .runs import Finished, families, has_size
-from .staging import Stage, as_json
-
-_SAMPLES_AT_ONCE = 1 << 21
+from ..quality.tallies import has_windows
+from .averages import Averages, power_spectra
+from .joining import averaged_channels, joint_header, joint_traits, picks_for
 
 
 def _is_spectral(runs: Sequence[Finished]) -> bool:
@@ -56,27 +55,29 @@ def _add_by_condition(sums: dict[str, Floats], conditions: list[str], trials: An
             sums[name] = trial.astype(float)
 
 
-def _run_sums(own: Mapped, forms: list[bool]) -> dict[bool, tuple[Floats, dict[str, Floats]]]:
+def _run_sums(
+    saved: SavedEpochs, forms: list[bool]
+) -> dict[bool, tuple[Floats, dict[str, Floats]]]:
     """The axis and each condition's sum over the run, which is read a few trials at a time.
 
     ``forms`` and the keys of the result say whether that is a spectrum.
     """
     waves, spectra, frequencies = dict[str, Floats](), dict[str, Floats](), np.empty(0)
-    for file in own.files:
-        for part in blocks(file.shape[0], 1 + _SAMPLES_AT_ONCE // math.prod(file.shape[1:])):
-            conditions, numbers = own.run.conditions_of(file.codes[part]), file.numbers()[part]
-            if False in forms:
-                _add_by_condition(waves, conditions, numbers)
-            if True in forms:
-                late = own.samples(numbers[..., _after_the_event(own.times)])
-                frequencies, power = power_spectra(late, own.info["sfreq"])
-                _add_by_condition(spectra, conditions, power)
-    waves = {name: own.samples(total) for name, total in waves.items()}
-    return {form: (frequencies, spectra) if form else (own.times, waves) for form in forms}
+    unread = iter(saved.conditions)
+    for numbers in saved.stored_blocks():
+        conditions = list(islice(unread, len(numbers)))
+        if False in forms:
+            _add_by_condition(waves, conditions, numbers)
+        if True in forms:
+            late = saved.samples(numbers[..., _after_the_event(saved.times)])
+            frequencies, power = power_spectra(late, saved.info["sfreq"])
+            _add_by_condition(spectra, conditions, power)
+    waves = {name: saved.samples(total) for name, total in waves.items()}
+    return {form: (frequencies, spectra) if form else (saved.times, waves) for form in forms}
 
 
 def _compute(runs: Sequence[Finished]) -> Averages:
-    if not (saved := Mapped.open(runs)):
+    if not (saved := SavedEpochs.open(runs)):
         raise AppError("Every trial was rejected.")
     notices = Notices()
     info = averaged_channels(joint_header(saved, notices))
@@ -84,7 +85,7 @@ def _compute(runs: Sequence[Finished]) -> Averages:
     counts, axes, totals = Counter[str](), {}, {form: dict[str, Floats]() for form in forms}
     for own in saved:
         picks = picks_for(info, own.info)
-        counts.update(own.run.conditions_of(code for file in own.files for code in file.codes))
+        counts.update(own.conditions)
         for form, (axis, sums) in _run_sums(own, forms).items():
             axes[form] = axis
             for name, total in sums.items():
@@ -131,7 +132,7 @@ def _still_joins(runs: Sequence[Finished], record: dict[str, Any]) -> bool:
     """Format 2 joined runs under a laxer rule, and took FP1 and Fp1 for two channels."""
     if len(runs) == 1 or not _are_fetched(_epochs_files(runs)):
         return True
-    joint_header(Mapped.open(runs), notices := Notices())
+    joint_header(SavedEpochs.open(runs), notices := Notices())
     return [asdict(notice) for notice in notices] == list(record["Notices"])
 
 

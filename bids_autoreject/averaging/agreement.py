@@ -20,7 +20,7 @@ from ..dataset.sensors.channels import channel_keys
 from ..dataset.sensors.references import AVERAGE, Reference
 from ..dataset.sensors.templates import standard_sites
 from ..notices import listing
-from .tallies import Counted, type_worth
+from ..quality.tallies import Counted, type_worth
 
 CHANNELS, PROJECTORS = "other channels", "projectors"
 _SAME_OPTIONS = "Clean all with the same {}."
@@ -122,11 +122,6 @@ def _size(run: Counted, kind: str) -> float | None:
         return float(error * np.sqrt(sum(summary["Trials"].values()) / len(summary["Conditions"])))
     threshold = summary["ChannelTypes"][kind]["MedianThreshold"]
     return threshold / 6 if threshold else None
-
-
-def has_windows(run: Counted) -> bool:
-    """Whether its epochs are consecutive windows, and not trials."""
-    return bool(treatment(run)["kind of epoch"] == "windows")
 
 
 def treatment(run: Counted) -> dict[str, Any]:

@@ -9,14 +9,15 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..derivatives.folder import is_ours
+from ..derivatives.runs import Finished, Unfinished
+from ..derivatives.saved_epochs import SavedEpochs
+from ..derivatives.store import Store, participants_in
 from ..errors import AppError
 from ..formats.names import natural, same_label
 from ..formats.tables import MISSING, to_number
 from ..notices import Notices, listing
-from .folder import is_ours
-from .joining import Saved, joint_header, picks_for
-from .runs import Finished, Unfinished
-from .store import Store, participants_in
+from .joining import joint_header, picks_for
 
 _Labels = str | int | Sequence[str | int] | None
 _Wanted = dict[str, list[str]]
@@ -69,7 +70,7 @@ def _chosen_runs(store: Store, wanted: _Wanted, notices: Notices) -> list[Finish
     return runs
 
 
-def _event_ids(saved: list[Saved]) -> dict[str, int]:
+def _event_ids(saved: list[SavedEpochs]) -> dict[str, int]:
     """Each condition keeps its code, unless another has it already."""
     codes: dict[str, int] = {}
     for own in saved:
@@ -79,7 +80,7 @@ def _event_ids(saved: list[Saved]) -> dict[str, int]:
     return dict(sorted(codes.items(), key=lambda item: item[1]))
 
 
-def _numbering(saved: list[Saved]) -> dict[str, Any]:
+def _numbering(saved: list[SavedEpochs]) -> dict[str, Any]:
     """The events, selection and drop log of the runs laid end to end."""
     codes, events, selection, drop_log = _event_ids(saved), [], [], list[tuple[str, ...]]()
     start = 0
@@ -97,7 +98,7 @@ def _numbering(saved: list[Saved]) -> dict[str, Any]:
     }
 
 
-def _metadata(saved: list[Saved]) -> pd.DataFrame:
+def _metadata(saved: list[SavedEpochs]) -> pd.DataFrame:
     runs = [own.run for own in saved]
     varying = [key for key in _ARGUMENTS if key != "run" and len(_offered(runs, key)) > 1]
     ours = pd.DataFrame(
@@ -130,13 +131,13 @@ def _metadata(saved: list[Saved]) -> pd.DataFrame:
     return ours
 
 
-def _join(saved: list[Saved], notices: Notices) -> mne.BaseEpochs:
+def _join(saved: list[SavedEpochs], notices: Notices) -> mne.BaseEpochs:
     info, first = joint_header(saved, notices), saved[0].epochs
     sizes = [len(own.rows) for own in saved]
     data = np.empty((sum(sizes), len(info.ch_names), len(first.times)))
     for own, part in zip(saved, np.split(data, np.cumsum(sizes)[:-1]), strict=True):
-        picks = picks_for(info, own.epochs.info)
-        own.projected(own.epochs.get_data()).take(picks, axis=1, out=part, mode="clip")
+        picks = picks_for(info, own.info)
+        own.load().take(picks, axis=1, out=part, mode="clip")
     epochs = mne.EpochsArray(
         data, info, tmin=first.tmin, proj=False, metadata=_metadata(saved), **_numbering(saved)
     )
@@ -212,7 +213,7 @@ def read_cleaned_epochs(
     if empty := [one.label for one in runs if not one.epochs_path]:
         notices.warn("all-rejected", f"Every trial was rejected in {listing(empty)}.")
     with mne.use_log_level("error"):
-        if not (saved := Saved.open(runs)):
+        if not (saved := SavedEpochs.open(runs)):
             raise AppError(f"{notices[-1].message} See the participant's report for why.")
         epochs = _join(saved, notices)
     for notice in notices:

@@ -1,106 +1,23 @@
 """What it takes to treat the saved epochs of several runs as one set."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
-from ..core.arrays import Floats
 from ..dataset.sensors.channels import channel_keys, site_name
+from ..derivatives.runs import Finished
+from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError
-from ..formats.text import require_fetched
 from ..notices import Notices, listing
-from ..quality.agreement import (
-    CHANNELS,
-    PROJECTORS,
-    Difference,
-    Traits,
-    differences,
-    typed_channels,
-)
-from ..quality.averages import DOUBT
-from .epochs_file import EpochsFile, Headers
-from .names import FOR_EPOCHS
-from .runs import Finished
+from .agreement import CHANNELS, PROJECTORS, Difference, Traits, differences, typed_channels
+from .averages import DOUBT
 
 # A point in the middle of the brain and four near its surface, in metres from between the ears.
 _BRAIN = np.array([[0, 0, 4], [7, 0, 4], [-7, 0, 4], [0, 7, 4], [0, -7, 4]]) / 100
 _STILL_MILLIMETRES = 5
-
-
-@dataclass(frozen=True)
-class Saved:
-    """A run's epochs, not yet loaded, and the row of the trials table for each."""
-
-    run: Finished
-    epochs: mne.BaseEpochs
-    rows: list[dict[str, str]]
-
-    @classmethod
-    def open(cls, runs: Sequence[Finished]) -> list["Saved"]:
-        """Those of the runs that have a trial left."""
-        require_fetched(path for run in runs for path in run.files(*FOR_EPOCHS))
-        found = []
-        for run in runs:
-            if path := run.epochs_path:
-                epochs = mne.read_epochs(path, proj=False, preload=False, verbose="error")
-                found.append(cls(run, epochs, run.kept_trials(len(epochs.events))))
-        return found
-
-    @property
-    def info(self) -> mne.Info:
-        """The header."""
-        return self.epochs.info
-
-    @property
-    def conditions(self) -> list[str]:
-        """Each epoch's."""
-        return self.run.conditions_of(self.epochs.events[:, 2])
-
-    def projected(self, data: Any) -> Any:
-        """Epochs or averages of this run, with its projectors applied as MNE does on reading."""
-        if not self.epochs.info["projs"]:
-            return data
-        return mne.EpochsArray(data, self.epochs.info, verbose="error").get_data(copy=False)
-
-
-@dataclass(frozen=True)
-class Mapped:
-    """A run's saved samples and header, which is all that its averages need."""
-
-    run: Finished
-    files: list[EpochsFile]
-    info: mne.Info
-    """Runs with the same header share it, and so with the date of the first."""
-    matrix: Floats
-    """From stored numbers to the samples that ``mne.read_epochs`` gives."""
-
-    @classmethod
-    def open(cls, runs: Sequence[Finished]) -> list["Mapped"]:
-        """Those of the runs that have a trial left."""
-        require_fetched(path for run in runs for path in run.files(*FOR_EPOCHS))
-        found, headers = [], Headers()
-        for run in runs:
-            if files := [EpochsFile.open(path) for path in run.files("_epo.fif")]:
-                run.kept_trials(sum(len(file.codes) for file in files))
-                found.append(cls(run, files, *headers.of(files[0])))
-        return found
-
-    @property
-    def times(self) -> Floats:
-        """In seconds from the event."""
-        file = self.files[0]
-        return np.asarray((file.first_sample + np.arange(file.shape[2])) / self.info["sfreq"])
-
-    def samples(self, numbers: Any) -> Floats:
-        """From stored ``numbers`` (..., Q, T). Without projectors, NaN stays in its channel."""
-        if self.info["projs"]:
-            return np.asarray(self.matrix @ np.asarray(numbers, float))
-        return np.asarray(np.diag(self.matrix)[:, None] * numbers)
 
 
 def averaged_channels(info: mne.Info) -> mne.Info:
@@ -175,7 +92,7 @@ def _head_movement(infos: list[mne.Info]) -> float:
     return 1000 * float(np.linalg.norm(places - places[:1], axis=-1).max()) if known else 0
 
 
-def joint_header(saved: Sequence[Saved | Mapped], notices: Notices) -> mne.Info:
+def joint_header(saved: Sequence[SavedEpochs], notices: Notices) -> mne.Info:
     """The first run's header, less what others do not share. Raises if they cannot be joined."""
     infos = [own.info for own in saved]
     averaged = {key: averaged_channels(info) for key, info in {id(i): i for i in infos}.items()}
