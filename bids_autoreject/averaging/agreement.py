@@ -20,7 +20,8 @@ from ..dataset.sensors.channels import channel_keys
 from ..dataset.sensors.references import AVERAGE, Reference
 from ..dataset.sensors.templates import standard_sites
 from ..notices import listing
-from ..quality.tallies import Counted, type_worth
+from ..quality.tallies import type_worth
+from ..results.runs import Finished
 
 CHANNELS, PROJECTORS = "other channels", "projectors"
 _SAME_OPTIONS = "Clean all with the same {}."
@@ -61,23 +62,23 @@ class Traits:
     is_implausible: bool
 
     @classmethod
-    def of(cls, run: Counted, described_reference: object, info: mne.Info) -> "Traits":
+    def of(cls, run: Finished, info: mne.Info) -> "Traits":
         """From a run's sidecar and a header."""
-        settings, types = run.info["Settings"], set(info.get_channel_types())
-        asked = settings["eeg_reference"] if "eeg" in types else []
+        settings, types = run.options, set(info.get_channel_types())
+        asked = settings.eeg_reference if "eeg" in types else ()
         if asked or any(map(_is_average_reference, info["projs"])):
             reference = Reference.applied(asked or [AVERAGE])
         else:
             has_one = types & {"eeg", "ecog", "seeg", "dbs"}
-            reference = Reference.described(described_reference if has_one else None)
+            reference = Reference.described(run.reference if has_one else None)
         return cls(
             info,
             treatment(run),
-            {name: settings.get(name, default) for name, default in _REMOVALS.items()},
+            {name: getattr(settings, name) for name in _REMOVALS},
             reference,
             bool(asked),
-            {kind: size for kind in run.info["Fits"] if (size := _size(run, kind))},
-            any(notice.code == "implausible-scale" for notice in run.notices),
+            {kind: size for kind in run.fits if (size := _size(run, kind))},
+            any(notice.code == "implausible-scale" for notice in run.all_notices),
         )
 
     @cached_property
@@ -115,25 +116,25 @@ def _is_average_reference(projector: Any) -> bool:
     return bool(projector["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
 
 
-def _size(run: Counted, kind: str) -> float | None:
+def _size(run: Finished, kind: str) -> float | None:
     """A run's own error says more than a threshold, which it shares with the rest of its fit."""
-    summary = run.info["Summary"]
+    summary = run.summary
     if error := type_worth([run], kind)["sme_after"]:
-        return float(error * np.sqrt(sum(summary["Trials"].values()) / len(summary["Conditions"])))
-    threshold = summary["ChannelTypes"][kind]["MedianThreshold"]
+        return float(error * np.sqrt(sum(summary.trials.values()) / len(summary.conditions)))
+    threshold = summary.channel_types[kind].median_threshold
     return threshold / 6 if threshold else None
 
 
-def treatment(run: Counted) -> dict[str, Any]:
+def treatment(run: Finished) -> dict[str, Any]:
     """What was done to a run's signal."""
-    done = run.info["Processing"]
+    done = run.processing
     return {
-        "sampling rate": round(done["sfreq"], 2),
-        "times": (round(done["tmin"], 4), round(done["tmax"], 4)),
-        "kind of epoch": "trials" if done["cut"] in ("events", "stored") else "windows",
-        "filter": (done["l_freq"], done["h_freq"]),
-        "baseline": done["baseline"] and tuple(done["baseline"]),
-        "--mark-only": run.info["Settings"]["mark_only"],
+        "sampling rate": round(done.sfreq, 2),
+        "times": (round(done.tmin, 4), round(done.tmax, 4)),
+        "kind of epoch": "windows" if done.has_windows else "trials",
+        "filter": (done.l_freq, done.h_freq),
+        "baseline": done.baseline and tuple(done.baseline),
+        "--mark-only": run.options.mark_only,
     }
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..derivatives.folder import is_ours
-from ..derivatives.runs import Finished, Unfinished
 from ..derivatives.saved_epochs import SavedEpochs
 from ..derivatives.store import Store, participants_in
 from ..errors import AppError
 from ..formats.names import natural, same_label
 from ..formats.tables import MISSING, to_number
 from ..notices import Notices, listing
+from ..results.runs import Finished, StoredRun
 from .joining import joint_header, picks_for
 
 _Labels = str | int | Sequence[str | int] | None
@@ -32,20 +32,15 @@ _ARGUMENTS = {
 }
 
 
-def _label(run: Finished | Unfinished, key: str) -> str:
-    known = run.source["Entities"] | {"datatype": run.source["Datatype"]}
-    return str(known.get(key, MISSING))
-
-
-def _is_wanted(run: Finished | Unfinished, wanted: _Wanted) -> bool:
+def _is_wanted(run: StoredRun, wanted: _Wanted) -> bool:
     return all(
-        any(same_label(key, label, _label(run, key)) for label in labels)
+        any(same_label(key, label, run.entity(key)) for label in labels)
         for key, labels in wanted.items()
     )
 
 
 def _offered(runs: Sequence[Finished], key: str) -> list[str]:
-    return sorted({_label(run, key) for run in runs}, key=natural)
+    return sorted({run.entity(key) for run in runs}, key=natural)
 
 
 def _chosen_runs(store: Store, wanted: _Wanted, notices: Notices) -> list[Finished]:
@@ -66,7 +61,7 @@ def _chosen_runs(store: Store, wanted: _Wanted, notices: Notices) -> list[Finish
                 f"sub-{store.label} has more than one {argument}: {listing(labels)}. Choose with "
                 f"{argument}={labels[0]!r}, or give a list to join several."
             )
-    notices.merge(n for run in runs for n in run.outdated if n.level == "warning")
+    notices.merge(r.outdated for r in runs if r.outdated and r.outdated.level == "warning")
     return runs
 
 
@@ -103,8 +98,8 @@ def _metadata(saved: list[SavedEpochs]) -> pd.DataFrame:
     varying = [key for key in _ARGUMENTS if key != "run" and len(_offered(runs, key)) > 1]
     ours = pd.DataFrame(
         {
-            **{_ARGUMENTS[key]: _label(own.run, key) for key in varying},
-            "run": int(number) if (number := _label(own.run, "run")).isdecimal() else number,
+            **{_ARGUMENTS[key]: own.run.entity(key) for key in varying},
+            "run": int(number) if (number := own.run.entity("run")).isdecimal() else number,
             "trial": int(row["trial"]),
             "trial_type": condition,
             "status": row["status"],

@@ -8,10 +8,10 @@ import numpy as np
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
 from ..dataset.sensors.channels import channel_keys, site_name
-from ..derivatives.runs import Finished
 from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError
 from ..notices import Notices, listing
+from ..results.runs import Finished
 from .agreement import CHANNELS, PROJECTORS, Difference, Traits, differences, typed_channels
 from .averages import DOUBT
 
@@ -28,7 +28,7 @@ def averaged_channels(info: mne.Info) -> mne.Info:
 
 def joint_traits(runs: Sequence[Finished], info: mne.Info, notices: Notices) -> Traits:
     """Of runs that are joined under this header. One of them may say more of their reference."""
-    each = {run.label: Traits.of(run, run.reference, info) for run in runs if run.epochs_path}
+    each = {run.label: Traits.of(run, info) for run in runs if run.epochs_path}
     _require_agreement(each, notices)
     return max(each.values(), key=lambda own: (own.reference.is_clear, bool(own.reference.sites)))
 
@@ -96,10 +96,7 @@ def joint_header(saved: Sequence[SavedEpochs], notices: Notices) -> mne.Info:
     """The first run's header, less what others do not share. Raises if they cannot be joined."""
     infos = [own.info for own in saved]
     averaged = {key: averaged_channels(info) for key, info in {id(i): i for i in infos}.items()}
-    traits = {
-        own.run.label: Traits.of(own.run, own.run.reference, averaged[id(own.info)])
-        for own in saved
-    }
+    traits = {own.run.label: Traits.of(own.run, averaged[id(own.info)]) for own in saved}
     _require_agreement(traits, notices)
     info = _common_channels(infos, notices)
     is_bad = np.array([np.isin(own.ch_names, own["bads"])[picks_for(info, own)] for own in infos])
@@ -125,6 +122,6 @@ def joint_header(saved: Sequence[SavedEpochs], notices: Notices) -> mne.Info:
             "under the first run's head position; SSS with one destination would align them.",
             "warning" if moved > _STILL_MILLIMETRES else "info",
         )
-    if saved[0].run.info["Settings"]["mark_only"]:
+    if saved[0].run.options.mark_only:
         notices.warn("mark-only", "With --mark-only, no trial was repaired and none was dropped.")
     return info

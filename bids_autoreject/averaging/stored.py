@@ -1,11 +1,9 @@
 """The files of averages: made from the saved epochs, stored beside them, and read back."""
 
-import hashlib
-import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,30 +13,48 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..derivatives.epochs_file import read_evoked_values
-from ..derivatives.names import EVOKED, FOR_EPOCHS, SPECTRA
-from ..derivatives.runs import Finished, families, has_size
 from ..derivatives.saved_epochs import SavedEpochs
+from ..derivatives.sidecar import has_size
 from ..derivatives.staging import Stage, as_json
+from ..derivatives.store import remove_averages
 from ..errors import AppError, describe
 from ..formats.archive import read_archive, write_archive
 from ..formats.names import natural
+from ..formats.records import OURS, DamagedRecordError, decoded, encoded
 from ..formats.text import is_downloaded, is_placeholder, read_json
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
-from ..quality.tallies import has_windows
+from ..results.names import EVOKED, FOR_EPOCHS, SPECTRA
+from ..results.runs import Finished, families
 from .averages import Averages, power_spectra
 from .joining import averaged_channels, joint_header, joint_traits, picks_for
 
 
+@dataclass(frozen=True, kw_only=True)
+class AveragesRecord:
+    """What the sidecar of a participant's averages, or of a grand average, holds."""
+
+    format_version: int = FORMAT_VERSION
+    counts: Mapping[str, int]
+    notices: Sequence[Notice]
+    size: int
+    runs: Mapping[str, str] | None = None
+    """For one participant: the ``digest`` of each run, by label."""
+    participants: Sequence[str] | None = None
+    left_out: Mapping[str, str] | None = None
+    contrasts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    spectra_size: int | None = None
+
+
 def _is_spectral(runs: Sequence[Finished]) -> bool:
-    return has_windows(runs[0])
+    return runs[0].processing.has_windows
 
 
 def _has_spectra_too(runs: Sequence[Finished]) -> bool:
     """Trials of a second or more: much of what such designs ask about is in power."""
-    done = runs[0].info["Processing"]
-    return not _is_spectral(runs) and done["tmax"] - done["tmin"] + 1.5 / done["sfreq"] > 1
+    done = runs[0].processing
+    return not _is_spectral(runs) and done.tmax - done.tmin + 1.5 / done.sfreq > 1
 
 
 def _after_the_event(times: Floats) -> slice:
@@ -100,10 +116,8 @@ def _compute(runs: Sequence[Finished]) -> Averages:
     return replace(averages(forms[0]), spectra=averages(True) if len(forms) > 1 else None)
 
 
-def _fingerprints(runs: Sequence[Finished]) -> dict[str, str]:
-    keys = ("Inputs", "Settings", "Versions", "Summary")
-    texts = {run.label: json.dumps([run.info[key] for key in keys]) for run in runs}
-    return {label: hashlib.sha256(text.encode()).hexdigest()[:24] for label, text in texts.items()}
+def _digests(runs: Sequence[Finished]) -> dict[str, str]:
+    return {run.label: run.digest for run in runs}
 
 
 def _path(runs: Sequence[Finished]) -> Path:
@@ -115,7 +129,7 @@ def _spectra_beside(path: Path) -> Path:
 
 
 def _epochs_files(runs: Sequence[Finished]) -> list[Path]:
-    return [path for run in runs for path in run.files(*FOR_EPOCHS)]
+    return [path for run in runs for path in run.paths(*FOR_EPOCHS)]
 
 
 def _stored_files(runs: Sequence[Finished]) -> list[Path]:
@@ -128,34 +142,39 @@ def _are_fetched(paths: Iterable[Path]) -> bool:
     return not any(map(is_placeholder, paths))
 
 
-def _still_joins(runs: Sequence[Finished], record: dict[str, Any]) -> bool:
+def _still_joins(runs: Sequence[Finished], record: AveragesRecord) -> bool:
     """Format 2 joined runs under a laxer rule, and took FP1 and Fp1 for two channels."""
     if len(runs) == 1 or not _are_fetched(_epochs_files(runs)):
         return True
     joint_header(SavedEpochs.open(runs), notices := Notices())
-    return [asdict(notice) for notice in notices] == list(record["Notices"])
+    return notices == list(record.notices)
 
 
-def _has_its_spectra(runs: Sequence[Finished], record: dict[str, Any]) -> bool:
+def _has_its_spectra(runs: Sequence[Finished], record: AveragesRecord) -> bool:
     """Release 0.2.0 stored none. Without the epochs to make them from, the rest must do."""
     if not _has_spectra_too(runs) or not _are_fetched(_epochs_files(runs)):
         return True
-    return has_size(_spectra_beside(_path(runs)), record.get("SpectraSize", -1))
+    return has_size(_spectra_beside(_path(runs)), record.spectra_size or -1)
 
 
-def _record(runs: Sequence[Finished]) -> dict[str, Any] | None:
-    """The sidecar's record, if the stored averages are whole and are of just these runs."""
-    path = _path(runs)
-    with suppress(AppError, OSError, KeyError):
-        record: dict[str, Any] = read_json(path.with_suffix(".json"))["Autoreject"]
-        if record["Runs"] == _fingerprints(runs) and has_size(path, record["Size"]):
-            is_current = record["FormatVersion"] > 2 or _still_joins(runs, record)
+def _stored_record(runs: Sequence[Finished]) -> AveragesRecord | None:
+    with suppress(AppError, OSError, KeyError, DamagedRecordError):
+        return decoded(AveragesRecord, read_json(_path(runs).with_suffix(".json"))[OURS])
+    return None
+
+
+def _record(runs: Sequence[Finished]) -> AveragesRecord | None:
+    """The record of the stored averages, if they are whole and are of just these runs."""
+    record = _stored_record(runs)
+    with suppress(AppError, OSError):
+        if record and record.runs == _digests(runs) and has_size(_path(runs), record.size):
+            is_current = record.format_version > 2 or _still_joins(runs, record)
             return record if is_current and _has_its_spectra(runs, record) else None
     return None
 
 
-def _read(runs: Sequence[Finished], record: dict[str, Any]) -> Averages:
-    counts, notices = record["Counts"], Notices(Notice(**entry) for entry in record["Notices"])
+def _read(runs: Sequence[Finished], record: AveragesRecord) -> Averages:
+    counts, notices = record.counts, Notices(record.notices)
     if _is_spectral(runs):
         arrays = read_archive(_path(runs), "file of spectra")[1]
         axis, values = arrays["frequencies"], arrays["power"]
@@ -170,12 +189,12 @@ def _read(runs: Sequence[Finished], record: dict[str, Any]) -> Averages:
     averages = Averages(
         info, axis, by_condition, counts, traits, tuple(notices), is_spectral=_is_spectral(runs)
     )
-    if "SpectraSize" in record and is_downloaded(path := _spectra_beside(_path(runs))):
+    if record.spectra_size and is_downloaded(path := _spectra_beside(_path(runs))):
         arrays = read_archive(path, "file of spectra")[1]
         power = dict(zip(counts, arrays["power"], strict=True))
         spectra = replace(averages, axis=arrays["frequencies"], values=power, is_spectral=True)
         averages = replace(averages, spectra=spectra)
-    return averages.with_contrasts(record.get("Contrasts", {}))
+    return averages.with_contrasts(record.contrasts)
 
 
 def files_to_fetch(runs: Sequence[Finished]) -> list[Path]:
@@ -223,8 +242,8 @@ def _save_evokeds(averages: Averages, path: Path) -> None:
     mne.write_evokeds(path, evokeds, overwrite=True)
 
 
-def write_averages(averages: Averages, path: Path, stage: Stage, about: Mapping[str, Any]) -> None:
-    """Write the file, and then its sidecar, which also holds ``about``."""
+def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -> None:
+    """Write the file, and then its sidecar, whose record also has the fields ``about``."""
     staged = stage.folder / path.name
     if averages.is_spectral:
         arrays = {
@@ -242,22 +261,20 @@ def write_averages(averages: Averages, path: Path, stage: Stage, about: Mapping[
         write_archive(staged, "file of spectra", {}, arrays, overwrite=True)
     else:
         _save_evokeds(averages, staged)
-    record = {
-        "FormatVersion": FORMAT_VERSION,
-        "Counts": {name: averages.counts[name] for name in averages.values},
-        "Notices": [asdict(notice) for notice in averages.notices],
-        "Size": staged.stat().st_size,
-        **about,
-    }
-    if averages.contrasts:
-        record["Contrasts"] = {name: own.weights for name, own in averages.contrasts.items()}
     if averages.spectra:
-        write_averages(averages.spectra, _spectra_beside(path), stage, about)
-        record["SpectraSize"] = _spectra_beside(path).stat().st_size
+        write_averages(averages.spectra, _spectra_beside(path), stage, **about)
+    record = AveragesRecord(
+        counts={name: averages.counts[name] for name in averages.values},
+        notices=averages.notices,
+        size=staged.stat().st_size,
+        contrasts={name: contrast.weights for name, contrast in averages.contrasts.items()},
+        spectra_size=_spectra_beside(path).stat().st_size if averages.spectra else None,
+        **about,
+    )
     what = "mean power spectrum" if averages.is_spectral else "evoked response"
     path.with_suffix(".json").unlink(missing_ok=True)
     stage.publish(path.name, path)
-    sidecar = {"Description": f"Each condition's {what}", "Autoreject": record}
+    sidecar = {"Description": f"Each condition's {what}", OURS: encoded(record)}
     stage.write(path.with_suffix(".json"), as_json(sidecar))
 
 
@@ -267,7 +284,7 @@ def update_averages(runs: Sequence[Finished], stage: Stage) -> list[tuple[str, l
     for family in (own for own in families(runs) if not _record(own)):
         averages, path = averages_of(family), _path(family)
         if _are_fetched(_epochs_files(family)):
-            family[0].remove_averages()
+            remove_averages(family[0])
         if isinstance(averages, str):
             made.append((path.name, [Notice("no-average", f"Not written. {averages}", "warning")]))
         else:
@@ -284,9 +301,7 @@ def why_not_joined(runs: Sequence[Finished]) -> str | None:
 
 def with_other_contrasts(runs: Sequence[Finished], asked: Contrasts) -> Averages | None:
     """A family's averages with these contrasts; None if its file has just those already."""
-    stored = {}
-    with suppress(AppError, OSError, KeyError):
-        stored = read_json(_path(runs).with_suffix(".json"))["Autoreject"]["Contrasts"]
+    stored = record.contrasts if (record := _stored_record(runs)) else {}
     if stored == asked and (not asked or _record(runs)):
         return None
     if isinstance(own := averages_of(runs), str):
@@ -298,4 +313,4 @@ def with_other_contrasts(runs: Sequence[Finished], asked: Contrasts) -> Averages
 
 def replace_averages(runs: Sequence[Finished], averages: Averages, stage: Stage) -> None:
     """Store a family's averages."""
-    write_averages(averages, _path(runs), stage, {"Runs": _fingerprints(runs)})
+    write_averages(averages, _path(runs), stage, runs=_digests(runs))

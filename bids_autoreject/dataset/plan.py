@@ -26,7 +26,7 @@ from .design.units import SECONDS, clock_offset, in_seconds
 from .header import Header, read_header
 from .layout import Participant, Recording
 from .maxwell_plan import MaxwellPlan, plan_maxwell
-from .processing import Processing, plan_processing, plan_window
+from .processing import ProcessingPlan, plan_processing, plan_window
 from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
 from .signal.timeline import Clock, Mark, Timeline, bare, is_artifact, is_mark
@@ -52,7 +52,7 @@ class RunPlan:
     event_column: str | None
     column_descriptions: dict[str, Any]
     codes: dict[str, int]
-    processing: Processing
+    processing: ProcessingPlan
     notices: tuple[Notice, ...]
     maxwell: MaxwellPlan | None = None
     rebuilt: tuple[str, ...] = ()
@@ -274,7 +274,7 @@ def plan_run(
     if stored:
         events, window = stored_events(stored, rows, clock, notices)
         timeline = replace(timeline, segments=[(0, clock.n_times)])
-        processing = Processing("stored")
+        processing = ProcessingPlan("stored")
         if settings.event_delay:
             notices.warn("event-delay", "--event-delay cannot move epochs that are already cut.")
         notices.add(

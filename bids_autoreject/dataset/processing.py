@@ -19,7 +19,7 @@ _Baseline = tuple[float | None, float | None] | None
 
 
 @dataclass(frozen=True)
-class Processing:
+class ProcessingPlan:
     """What is really done to this run; ``cut`` is events, windows or stored."""
 
     cut: str
@@ -81,7 +81,7 @@ def plan_processing(
     window: Window,
     cut: str,
     notices: Notices,
-) -> Processing:
+) -> ProcessingPlan:
     """The filter and the baseline."""
     low = None if settings.l_freq == "none" else settings.l_freq
     high = None if settings.h_freq == "none" else settings.h_freq
@@ -107,4 +107,4 @@ def plan_processing(
         notices.add(
             "baseline", "The epochs do not begin before their event, so no baseline is subtracted."
         )
-    return Processing(cut, low, high, settings.detect_l_freq, baseline)
+    return ProcessingPlan(cut, low, high, settings.detect_l_freq, baseline)

@@ -15,12 +15,14 @@ from mne.io.constants import FIFF
 from ..cleaning import geometry
 from ..dataset.continuous import Continuous
 from ..dataset.signal.timeline import Mark
+from ..formats.records import OURS, versioned
 from ..formats.tables import MISSING, read_table, to_number
 from ..formats.text import read_json
-from ..formats.versions import FORMAT_VERSION
 from ..notices import Notices
-from .runs import Finished
+from ..results.runs import Finished
+from .sidecar import add_export
 from .staging import Stage, as_json, as_tsv, writing
+from .trials import read_trials
 
 REJECTED = "BAD_autoreject_rejected"
 _PART_BYTES = 2**31
@@ -66,14 +68,14 @@ def _marked_trials(run: Finished, marks: list[Mark]) -> str:
 
 def _trial_marks(run: Finished) -> tuple[list[Mark], list[Mark]]:
     """The events, and the epochs that were rejected."""
-    done, events, rejected = run.info["Processing"], [], []
-    length = done["tmax"] - done["tmin"] + 1 / done["sfreq"]
-    for row in run.trials():
+    done, events, rejected = run.processing, [], []
+    length = done.seconds
+    for row in read_trials(run):
         if MISSING not in (row["onset"], row["trial_type"]):
             onset, duration = to_number(row["onset"]), to_number(row["duration"])
             events.append(Mark(onset, duration if duration > 0 else 0, row["trial_type"]))
             if row["status"] == "rejected":
-                start = round(onset * done["sfreq"]) / done["sfreq"] + done["tmin"]
+                start = round(onset * done.sfreq) / done.sfreq + done.tmin
                 rejected.append(Mark(round(start, 9), length, REJECTED))
     return events, rejected
 
@@ -104,7 +106,7 @@ def _write_brainvision(run: Finished, raw: mne.io.BaseRaw, root: Path) -> Path:
     """Write a dataset of this one run with mne-bids; return its folder."""
     import mne_bids
 
-    datatype = run.source["Datatype"]
+    datatype = run.source.datatype
     path = mne_bids.get_bids_path_from_fname(f"{run.stem}_desc-autoreject_{datatype}", check=False)
     path.update(root=root, datatype=datatype)
     raw.set_montage(_scalp_montage(raw.info) if datatype == "eeg" else None, on_missing="ignore")
@@ -151,7 +153,7 @@ def _write_fif(run: Finished, raw: mne.io.BaseRaw, folder: Path) -> Path:
 
 def _sidecar(run: Finished, of_signal: dict[str, Any]) -> dict[str, Any]:
     ours = read_json(run.path)
-    for key in ("Autoreject", "EpochLength", "RecordingType", "SamplingFrequency"):
+    for key in (OURS, "EpochLength", "RecordingType", "SamplingFrequency"):
         del ours[key]
     ours = {key: value for key, value in ours.items() if value != MISSING}
     return (
@@ -159,7 +161,7 @@ def _sidecar(run: Finished, of_signal: dict[str, Any]) -> dict[str, Any]:
         | ours
         | {
             "Description": "The filtered run. What is bad is marked, and nothing is repaired",
-            "Autoreject": {"FormatVersion": FORMAT_VERSION},
+            OURS: versioned({}),
         }
     )
 
@@ -184,7 +186,7 @@ def _stage_positions(run: Finished, folder: Path, stage: Stage) -> tuple[list[st
 
 def write_continuous(run: Finished, whole: Continuous, stage: Stage) -> Finished:
     """Export a run."""
-    raw, datatype = whole.raw, run.source["Datatype"]
+    raw, datatype = whole.raw, run.source.datatype
     events, rejected = _trial_marks(run)
     bad = [*whole.marks, *rejected]
     if datatype == "meg":
@@ -207,4 +209,4 @@ def write_continuous(run: Finished, whole: Continuous, stage: Stage) -> Finished
             run.file("autoreject_events.tsv"): _marked_trials(run, bad),
             run.file("_channels.tsv"): _marked_channels(run, raw.info["bads"]),
         }
-        return run.adding_export("continuous", signal + positions, stage, tables)
+        return add_export(run, "continuous", signal + positions, stage, tables)

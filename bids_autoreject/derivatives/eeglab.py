@@ -6,8 +6,9 @@ import numpy as np
 
 from ..cleaning import geometry
 from ..notices import Notice, listing
-from .runs import Finished
+from ..results.runs import Finished
 from .saved_epochs import SavedEpochs
+from .sidecar import add_export
 from .staging import Stage, writing
 
 # MATLAB's older format holds no more in one variable; every reader opens it, so it comes first.
@@ -48,7 +49,7 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
             epochs.ch_names,
             event_id=dict(zip(conditions, epochs.events[:, 2], strict=True)),
             ch_locs=np.column_stack([front, -right, up]) if np.isfinite(up).any() else None,
-            ref_channels=list(run.info["Settings"]["eeg_reference"]) or "common",
+            ref_channels=list(run.options.eeg_reference) or "common",
             fmt="v5" if 4 * data.size < _OLD_FORMAT_BYTES else "v7.3",
         )
         _blank_the_date(stage.folder / name)
@@ -58,4 +59,4 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
                 "out or interpolated there."
             )
             notices.append(Notice("export", message, "warning"))
-        return run.adding_export("eeglab", [name], stage)
+        return add_export(run, "eeglab", [name], stage)

@@ -36,7 +36,7 @@ class EpochsFile:
     codes: Ints
     """Each epoch's event."""
     first_sample: int
-    """Counted from the event."""
+    """Finished from the event."""
     shape: tuple[int, ...]
     offset: int
     dtype: str

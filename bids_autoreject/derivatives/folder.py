@@ -6,9 +6,10 @@ from typing import Any
 
 from .. import __version__
 from ..errors import AppError, Exit
+from ..formats.records import OURS, version_of, versioned
 from ..formats.text import is_placeholder, read_json, require_fetched
-from ..formats.versions import FORMAT_VERSION, check_version
-from .names import EVOKED, SPECTRA
+from ..formats.versions import check_version
+from ..results.names import EVOKED, SPECTRA
 from .staging import Stage, as_json, as_tsv, staging
 
 NAME = "bids_autoreject"
@@ -67,7 +68,7 @@ def is_ours(output: Path) -> bool:
         and makers[0].get("Name") == NAME
     ):
         return False
-    check_version(description.get("Autoreject", {}).get("FormatVersion", 1), output)
+    check_version(version_of(description.get(OURS, {})) or 1, output)
     return True
 
 
@@ -78,7 +79,7 @@ def _identity(bids_dir: Path) -> str:
 
 def source_name(output: Path) -> object:
     """The name of the dataset that the output was made from."""
-    return _description(output).get("Autoreject", {}).get("SourceName")
+    return _description(output).get(OURS, {}).get("SourceName")
 
 
 def is_source(bids_dir: Path, output: Path) -> bool:
@@ -153,7 +154,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         "HowToAcknowledge": "Cite the source dataset, and the references in logs/CITATION.md.",
         "License": str(source.get("License", "n/a")),
         **({"Authors": source["Authors"]} if isinstance(source.get("Authors"), list) else {}),
-        "Autoreject": {"FormatVersion": FORMAT_VERSION, "SourceName": _identity(bids_dir)},
+        OURS: versioned({"SourceName": _identity(bids_dir)}),
     }
     columns = {
         "desc_id": {"Description": "The desc entity of a file's name"},

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints, blocks
 from ..formats.text import require_fetched
+from ..results.names import FOR_EPOCHS
+from ..results.runs import Finished
 from .epochs_file import EpochsFile, Headers
-from .names import FOR_EPOCHS
-from .runs import Finished
+from .trials import kept_trials
 
 _SAMPLES_AT_ONCE = 1 << 20
 
@@ -36,12 +37,13 @@ class SavedEpochs:
     @classmethod
     def open(cls, runs: Sequence[Finished], headers: Headers | None = None) -> list["SavedEpochs"]:
         """Open the runs that have a trial left. ``headers`` may be shared between calls."""
-        require_fetched(path for run in runs for path in run.files(*FOR_EPOCHS))
+        require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
         found, headers = [], headers or Headers()
         for run in runs:
-            if files := [EpochsFile.open(path) for path in run.files("_epo.fif")]:
-                conditions = run.conditions_of(code for file in files for code in file.codes)
-                rows = run.kept_trials(len(conditions))
+            if files := [EpochsFile.open(path) for path in run.paths("_epo.fif")]:
+                names = {code: name for name, code in run.event_codes.items()}
+                conditions = [names[code] for file in files for code in file.codes]
+                rows = kept_trials(run, len(conditions))
                 found.append(cls(run, files, rows, conditions, *headers.of(files[0])))
         return found
 

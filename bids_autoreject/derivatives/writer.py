@@ -1,8 +1,7 @@
 """The stage write: one run's derivatives."""
 
 import glob
-import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
@@ -15,14 +14,25 @@ from ..formats.archive import write_archive
 from ..formats.versions import FORMAT_VERSION, software_versions
 from ..notices import Notices
 from ..options.settings import Settings
+from ..results.names import OPERATOR, SIDECAR, Stems
+from ..results.parts import (
+    DesignRecord,
+    FitRecord,
+    ManualDecision,
+    MaxwellRecord,
+    Origin,
+    Processing,
+    RepairQuality,
+)
+from ..results.runs import Finished, Record
 from . import run_tables
 from .fif import save_epochs, stored_names
 from .metadata import event_columns
-from .names import OPERATOR, SIDECAR, Stems
 from .operator import write_operator
 from .result import Result
-from .runs import Finished
+from .sidecar import read_sidecar, sidecar_text
 from .staging import Stage, as_json, as_tsv, writing
+from .store import remove_result
 
 _REQUIRED = {
     "eeg": ("EEGReference",),
@@ -43,14 +53,10 @@ class Destination:
     replaces: list[Finished]
 
 
-def describe_source(recording: Recording) -> dict[str, Any]:
+def describe_source(recording: Recording) -> Origin:
     """How results and records name their recording."""
-    return {
-        "Label": recording.label,
-        "Entities": recording.entities,
-        "Datatype": recording.datatype,
-        "File": recording.path.relative_to(recording.root).as_posix(),
-    }
+    file = recording.path.relative_to(recording.root).as_posix()
+    return Origin(recording.label, recording.entities, recording.datatype, file)
 
 
 def _common(result: Result, description: str) -> dict[str, Any]:
@@ -66,58 +72,90 @@ def _common(result: Result, description: str) -> dict[str, Any]:
     }
 
 
-def _fit_record(fit: Fit, repair_error: object) -> dict[str, Any]:
+def _fit_record(fit: Fit, repair_quality: RepairQuality | None) -> FitRecord:
     model = fit.model
-    record: dict[str, Any] = {
-        "Runs": fit.runs,
-        "Trials": fit.n_trials,
-        "Repairable": fit.repairable,
-    }
+    record = FitRecord(
+        fit.runs,
+        fit.n_trials,
+        fit.repairable,
+        gross_factor=None if model.gross_limits is None else GROSS_FACTOR,
+        ridge=model.ridge or None,
+        residual_factor=model.refinement.factor if model.refinement else None,
+        power_limit=model.pruning.limit if model.pruning else None,
+        predicted_repair_error=repair_quality,
+    )
     if model.consensus is None:
-        record["Threshold"] = model.thresholds[0]
-    else:
-        record |= {
-            "Consensus": model.consensus,
-            "NInterpolate": model.n_interpolate,
-            "Kappa": kappa(model.consensus, fit.n_channels),
-            "ConsensusGrid": model.consensus_grid,
-            "NInterpolateGrid": model.n_interpolate_grid,
-            "Loss": model.loss.mean(axis=-1),
-            "Folds": model.loss.shape[-1],
-        }
-    optional = {
-        "GrossFactor": None if model.gross_limits is None else GROSS_FACTOR,
-        "Ridge": model.ridge,
-        "ResidualFactor": model.refinement and model.refinement.factor,
-        "PowerLimit": model.pruning and model.pruning.limit,
-        "PredictedRepairError": repair_error,
-    }
-    return record | {key: value for key, value in optional.items() if value}
+        return replace(record, threshold=model.thresholds[0])
+    return replace(
+        record,
+        consensus=model.consensus,
+        n_interpolate=model.n_interpolate,
+        kappa=int(kappa(model.consensus, fit.n_channels)),
+        consensus_grid=model.consensus_grid.tolist(),
+        n_interpolate_grid=model.n_interpolate_grid.tolist(),
+        loss=model.loss.mean(axis=-1).tolist(),
+        folds=model.loss.shape[-1],
+    )
 
 
-def _maxwell_record(plan: RunPlan) -> dict[str, Any] | None:
+def _maxwell_record(plan: RunPlan) -> MaxwellRecord | None:
     if (done := plan.maxwell) is None:
         return None
-    root, files = (
-        plan.recording.root,
-        {"Calibration": done.calibration, "Crosstalk": done.cross_talk},
+    calibration, crosstalk = (
+        path.relative_to(plan.recording.root).as_posix() if path else None
+        for path in (done.calibration, done.cross_talk)
     )
-    return {
-        "Method": done.method,
-        "BadChannels": plan.rebuilt,
-        **{key: path and path.relative_to(root).as_posix() for key, path in files.items()},
-        "Frame": done.frame,
-        "Origin": done.origin,
-        "HeadPositionOf": done.destination_run,
-        "Rank": plan.info["proc_history"][0]["max_info"]["sss_info"]["nfree"],
-    }
+    rank = plan.info["proc_history"][0]["max_info"]["sss_info"]["nfree"]
+    return MaxwellRecord(
+        done.method,
+        plan.rebuilt,
+        calibration,
+        crosstalk,
+        done.frame,
+        done.origin,
+        done.destination_run,
+        rank,
+    )
 
 
-def _sidecar(
+def _record(
     result: Result, settings: Settings, inputs: dict[str, str | None], files: dict[str, int]
-) -> dict[str, Any]:
-    plan, window, decisions = result.plan, result.plan.window, result.decisions
-    errors = result.measures.repair_errors
+) -> Record:
+    plan, decisions, measures = result.plan, result.decisions, result.measures
+    window, design = plan.window, plan.design
+    events_source = None if plan.processing.cut == "windows" else design.source
+    return Record(
+        format_version=FORMAT_VERSION,
+        source=describe_source(plan.recording),
+        settings=settings.result_values(),
+        processing=Processing(
+            **vars(plan.processing),
+            tmin=window.tmin,
+            tmax=window.tmax,
+            sfreq=window.sfreq,
+            event_column=plan.event_column,
+            positions=plan.positions.source,
+        ),
+        design=DesignRecord(
+            design.kind, design.why, events_source, plan.event_column, design.onset_unit
+        ),
+        event_codes=plan.codes,
+        renamed_channels=stored_names(list(decisions.roles.names)),
+        maxwell_filter=_maxwell_record(plan),
+        eyes=result.subtracted.eyes,
+        heart=result.subtracted.heart,
+        fits={k: _fit_record(fit, measures.repairs.get(k)) for k, fit in decisions.fits.items()},
+        corrections=[ManualDecision(**applied) for applied in decisions.corrections],
+        summary=replace(measures.summary, bridged=result.bridged),
+        notices=result.notices,
+        versions=software_versions(),
+        inputs=inputs,
+        files=files,
+    )
+
+
+def _bids_fields(result: Result, settings: Settings) -> dict[str, Any]:
+    plan, window = result.plan, result.plan.window
     required = ("PowerLineFrequency", "SoftwareFilters", *_REQUIRED[plan.recording.datatype])
     done = (
         "Epochs with autoreject's decisions marked, not applied"
@@ -143,40 +181,6 @@ def _sidecar(
         "SamplingFrequency": window.sfreq,
         "RecordingType": "epoched",
         "EpochLength": window.n_times / window.sfreq,
-        "Autoreject": {
-            "FormatVersion": FORMAT_VERSION,
-            "Source": describe_source(plan.recording),
-            "Settings": settings.result_values(),
-            "Processing": asdict(plan.processing)
-            | {
-                "tmin": window.tmin,
-                "tmax": window.tmax,
-                "sfreq": window.sfreq,
-                "event_column": plan.event_column,
-                "positions": plan.positions.source,
-            },
-            "Design": {
-                "Kind": plan.design.kind,
-                "Why": plan.design.why,
-                "Source": None if plan.processing.cut == "windows" else plan.design.source,
-                "Column": plan.event_column,
-                "OnsetUnit": plan.design.onset_unit,
-            },
-            "EventCodes": plan.codes,
-            "RenamedChannels": stored_names(list(decisions.roles.names)),
-            "MaxwellFilter": _maxwell_record(plan),
-            "Eyes": result.subtracted.eyes,
-            "Heart": result.subtracted.heart,
-            "Fits": {
-                kind: _fit_record(fit, errors.get(kind)) for kind, fit in decisions.fits.items()
-            },
-            "Corrections": decisions.corrections,
-            "Summary": {**result.measures.summary, "Bridged": result.bridged},
-            "Notices": [asdict(notice) for notice in result.notices],
-            "Versions": software_versions(),
-            "Inputs": inputs,
-            "Files": files,
-        },
     }
 
 
@@ -246,13 +250,16 @@ def _write(result: Result, settings: Settings, destination: Destination, n_jobs:
     result = replace(result, notices=tuple(notices))
     sizes = {name: (stage.folder / name).stat().st_size for name in names}
     sidecar = stems.data + SIDECAR
-    text = as_json(_sidecar(result, settings, destination.inputs, sizes))
-    (stage.folder / sidecar).write_text(text)
+    record = _record(result, settings, destination.inputs, sizes)
+    (stage.folder / sidecar).write_text(sidecar_text(_bids_fields(result, settings), record))
+    written = read_sidecar(stage.folder / sidecar)
+    assert written, "a new sidecar can be read"
     for earlier in destination.replaces:
-        earlier.remove()
+        remove_result(earlier)
     # A kill while an earlier result was being removed leaves files that no sidecar lists.
     for orphan in folder.glob(f"{glob.escape(stems.data)}_desc-autoreject_*epo.fif"):
         orphan.unlink()
+    # The sidecar is written last and removed first, so it vouches for the rest.
     for name in (*names, sidecar):
         stage.publish(name, folder / name)
-    return Finished.of(folder / sidecar, json.loads(text))
+    return replace(written, path=folder / sidecar)

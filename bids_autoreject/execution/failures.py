@@ -5,11 +5,11 @@ import traceback
 
 from ..dataset.layout import Recording
 from ..derivatives.folder import retract_group_files
-from ..derivatives.runs import Unfinished
 from ..derivatives.staging import staging
 from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit, describe
 from ..reports.participant import report
+from ..results.runs import Unfinished
 from .job import Job, Outcome, Tell
 from .resume.ledger import Ledger
 from .survey import Survey
@@ -47,11 +47,11 @@ def record_lost_worker(job: Job, message: str, tell: Tell) -> Outcome:
     store = survey.store
     with staging(store.logs, own=True) as stage:
         settled = {run.label for run in store.finished()}
-        settled |= {run.label for run in store.statuses.read() if run.status != "unfinished"}
+        settled |= {run.label for run in store.statuses() if run.status != "unfinished"}
         lost = [recording for recording in survey.selected if recording.label not in settled]
         retract_group_files(job.settings.output_dir)
         for recording in lost:
-            store.statuses.write(stage, Unfinished(describe_source(recording), "failed", message))
+            store.save_status(Unfinished(describe_source(recording), "failed", message), stage)
         report(store, stage)
     tell(logging.ERROR, f"sub-{job.label} failed: {message}")
     return Outcome(failed=max(len(lost), 1))

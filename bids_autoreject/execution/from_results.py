@@ -5,8 +5,6 @@ from collections.abc import Collection, Sequence
 from ..averaging.stored import files_to_fetch
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.folder import is_ours
-from ..derivatives.names import FOR_PAGES
-from ..derivatives.runs import Finished, families
 from ..derivatives.staging import staging
 from ..derivatives.store import Store, participants_in
 from ..errors import AppError, Exit
@@ -15,6 +13,8 @@ from ..notices import listing, log, warn
 from ..options.selection import Selection
 from ..options.settings import OPTIONS, RESULT_GROUPS, Settings, flag
 from ..reports.participant import report
+from ..results.names import FOR_PAGES
+from ..results.runs import Finished, families
 from .resume.rules import changed_options
 
 _SHAPING = [name for name, option in OPTIONS.items() if option.group in RESULT_GROUPS]
@@ -37,7 +37,7 @@ def tell_idle_options(settings: Settings, runs: Sequence[Finished], where: str) 
     for run in runs:
         asked = {*settings.typed, *settings.from_file, *settings.tasks.get(run.task, {})}
         asked |= {"rename"} if settings.rename else set()
-        unmet |= asked & changed_options(run.info["Settings"], settings.for_task(run.task)).keys()
+        unmet |= asked & changed_options(run.settings, settings.for_task(run.task)).keys()
     unmet |= settings.typed & {"corrections", "export"}
     if unmet:
         names = [flag(name) for name in OPTIONS if name in unmet] + sorted(unmet & {"rename"})
@@ -75,7 +75,7 @@ def require_drawable(runs: list[Finished], endings: tuple[str, ...]) -> None:
     """Raise unless all is fetched: a page of what happens to be there would replace a full one."""
     with quiet_mne():
         for_averages = [path for family in families(runs) for path in files_to_fetch(family)]
-    require_fetched([*(path for run in runs for path in run.files(*endings)), *for_averages])
+    require_fetched([*(path for run in runs for path in run.paths(*endings)), *for_averages])
 
 
 def rebuild_participant_reports(settings: Settings) -> Exit:

@@ -4,7 +4,6 @@ import logging
 import os
 import traceback
 from contextlib import closing, suppress
-from dataclasses import replace
 from functools import cache
 
 from threadpoolctl import threadpool_limits
@@ -14,9 +13,8 @@ from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.signal.opened import quiet_mne
 from ..dataset.workspace import Workspace
-from ..derivatives.runs import Finished, Unfinished, is_selected
+from ..derivatives.older import with_review
 from ..derivatives.staging import staging
-from ..derivatives.task_verdicts import task_verdicts
 from ..derivatives.writer import Destination
 from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
@@ -27,7 +25,9 @@ from ..pipeline.export import export_pool
 from ..pipeline.load import Loaded, load, plan
 from ..pipeline.manual.corrections import WITHDRAW
 from ..pipeline.stages import clean_pool
+from ..quality.task_verdicts import task_verdicts
 from ..reports.participant import report
+from ..results.runs import Finished, StoredRun, is_selected
 from .failures import record_failure
 from .job import DOING, STEP, Job, Outcome, Tell
 from .memory import memory_budget, memory_needed, too_large
@@ -91,7 +91,7 @@ class _Host:
     def written(self, run: Finished) -> Finished:
         self.ledger.add(run)
         self.outcome += Outcome(finished=1)
-        counts = run.info["Summary"]["Trials"].items()
+        counts = run.summary.trials.items()
         self.tell(STEP, f"{run.label}: " + ", ".join(f"{n} {status}" for status, n in counts if n))
         return run
 
@@ -114,15 +114,13 @@ def _leave_complete(runs: list[Recording], host: _Host) -> None:
         host.tell(logging.INFO, f"{recording.label}: already complete, skipped")
         for old in host.survey.results_of(recording.label):
             downloaded = host.fingerprints[recording.label] and all(
-                map(is_downloaded, old.files(".tsv"))
+                map(is_downloaded, old.paths(".tsv"))
             )
-            if old.info["FormatVersion"] == 1 and old.review is None and downloaded:
-                old = replace(
-                    old, review=review(old, recording, host.survey.request(recording.task))
-                )
+            if old.format_version == 1 and old.review is None and downloaded:
+                old = with_review(old, review(old, recording, host.survey.request(recording.task)))
                 ledger.about_to_change()
-                ledger.store.reviews.write(ledger.stage, old)
-            reviewed.append((old, old.outdated))
+                ledger.store.save_review(old, ledger.stage)
+            reviewed.append((old, [old.outdated] if old.outdated else []))
     tell_notices(reviewed, host.tell)
 
 
@@ -161,7 +159,7 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
         return
     sound = {run: recording for run, recording in pool.items() if run not in host.failed}
     written = clean_pool(sound, survey.request_for(pool), host)
-    tell_notices([(run, run.notices) for run in written], host.tell)
+    tell_notices([(run, run.all_notices) for run in written], host.tell)
 
 
 def _export_pool(pool: dict[str, Recording], host: _Host) -> None:
@@ -205,8 +203,8 @@ def _verdicts(survey: Survey) -> Outcome:
     """Of the tasks that this command was about."""
     tasks = {(recording.entities.get("task"), recording.datatype) for recording in survey.selected}
 
-    def is_asked(run: Finished | Unfinished) -> bool:
-        return (run.source["Entities"].get("task"), run.source["Datatype"]) in tasks
+    def is_asked(run: StoredRun) -> bool:
+        return (run.source.entities.get("task"), run.source.datatype) in tasks
 
     finished, unfinished = survey.store.results()
     return Outcome(

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..derivatives.runs import Finished, name_runs
 from ..notices import Notice, log, printable
+from ..results.runs import Finished, name_runs
 from .job import DOING, STEP, Tell
 
 

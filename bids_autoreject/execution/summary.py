@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from ..derivatives.task_verdicts import Verdict
 from ..formats.names import natural
 from ..formats.shell import command_line
 from ..notices import first_sentence, log, printable
 from ..options.settings import Settings, flag
+from ..quality.task_verdicts import Verdict
 from ..quality.verdicts import GOOD, LEVELS
 
 _MOST_LINES, _MOST_REASONS = 10, 3

@@ -4,12 +4,12 @@ from functools import cached_property
 
 from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
-from ..derivatives.names import Stems, output_stems
-from ..derivatives.runs import Finished
 from ..derivatives.store import Store
 from ..pipeline.load import Request
 from ..pipeline.manual.corrections import Corrections
 from ..pipeline.manual.saved import saved_corrections, with_given
+from ..results.names import Stems, output_stems
+from ..results.runs import Finished
 from .job import Job
 
 

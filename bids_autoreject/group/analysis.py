@@ -5,8 +5,6 @@ from dataclasses import replace
 
 from ..averaging.contrasts import conditions_of
 from ..derivatives.epochs_file import Headers
-from ..derivatives.names import FOR_EPOCHS
-from ..derivatives.runs import Finished, Unfinished, families, name_in_average, participant_of
 from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError, Exit
 from ..execution.preflight.mistakes import check_task_tables
@@ -17,6 +15,8 @@ from ..options.analysis import Score
 from ..options.config import read_config
 from ..options.settings import FOR_THE_GROUP, Settings
 from ..options.typed_text import place_of
+from ..results.names import FOR_EPOCHS
+from ..results.runs import Finished, Unfinished, families, name_in_average, participant_of
 from .cohort import Cohort
 from .exclusion import named
 from .score_tables import Scoring
@@ -40,8 +40,7 @@ def _mistake(settings: Settings, task: str, keys: tuple[str, ...], message: str)
 
 def _check_tasks(settings: Settings, everyone: Cohort) -> None:
     """A task that is yet to be cleaned may have its table, but a mistyped one would go unseen."""
-    tasks = {run.task for run in everyone.finished}
-    tasks |= {run.source["Entities"].get("task") for run in everyone.unfinished}
+    tasks = {run.task for run in (*everyone.finished, *everyone.unfinished)}
     lacking = {
         task: table
         for task, table in settings.tasks.items()
@@ -87,7 +86,7 @@ def _tell_overruled_names(settings: Settings) -> None:
 
 def _contrast_misfit(settings: Settings, name: str, runs: Sequence[Finished]) -> AppError | None:
     task, own = runs[0].task, settings.for_task(runs[0].task)
-    known = sorted({c for run in runs for c in run.info["Summary"]["Conditions"]}, key=natural)
+    known = sorted({c for run in runs for c in run.summary.conditions}, key=natural)
     if name in known:
         message = "a condition has that name already. Give the contrast another."
         raise _mistake(settings, task, ("contrasts", name), message)
@@ -114,7 +113,7 @@ def _first_plan(score: Score, runs: Sequence[Finished]) -> Plan | MisfitError | 
 def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> Scoring:
     task, own, plans = runs[0].task, settings.for_task(runs[0].task), {}
     if own.scores:
-        require_fetched(path for run in runs for path in run.files(*FOR_EPOCHS))
+        require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
     for name, keys in own.scores.items():
         by_task = misfits.setdefault(("scores", name), {})
         if isinstance(found := _first_plan(Score(**keys), runs), MisfitError):

@@ -2,26 +2,26 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..derivatives.runs import Finished, Unfinished, is_selected
 from ..derivatives.store import Store
 from ..options.selection import Selection
+from ..results.runs import Finished, Unfinished, is_selected
 
 
-def _shared(value: Any, seen: dict[object, object]) -> Any:
-    """JSON in which whatever was ``seen`` before is that very object. Runs have much in common."""
-    key: object = value
+def _shared(value: Any, seen: dict[bytes, Any]) -> Any:
+    """``value``, with each part that was ``seen`` before as that very object, to save memory."""
     if isinstance(value, dict):
-        value = {_shared(name, seen): _shared(own, seen) for name, own in value.items()}
-    elif isinstance(value, list):
-        value = [_shared(own, seen) for own in value]
+        value = {_shared(key, seen): _shared(item, seen) for key, item in value.items()}
+    elif isinstance(value, tuple | list):
+        value = type(value)(_shared(item, seen) for item in value)
+    elif is_dataclass(value) and not isinstance(value, type):
+        value = replace(value, **{name: _shared(item, seen) for name, item in vars(value).items()})
     elif not isinstance(value, str):
         return value
-    if not isinstance(value, str):
-        key = hashlib.blake2b(repr(value).encode(errors="replace"), digest_size=12).digest()
+    key = hashlib.blake2b(repr(value).encode(errors="replace"), digest_size=12).digest()
     return seen.setdefault(key, value)
 
 
@@ -37,10 +37,10 @@ class Cohort:
     @classmethod
     def read(cls, output: Path, labels: Iterable[str]) -> "Cohort":
         """Read the sidecars and records of these participants."""
-        finished, unfinished, seen = [], [], dict[object, object]()
+        finished, unfinished, seen = [], [], dict[bytes, Any]()
         for label in labels:
             own, records = Store(output, label).results()
-            finished += [replace(run, info=_shared(run.info, seen)) for run in own]
+            finished += [_shared(run, seen) for run in own]
             unfinished += records
         return cls(finished, unfinished)
 

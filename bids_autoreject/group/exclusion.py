@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from ..derivatives.runs import Finished, by_participant, name_in_average, participant_of
 from ..formats.names import natural
 from ..notices import listing
 from ..options.selection import read_labels
 from ..options.settings import Settings
 from ..quality.tallies import by_condition
+from ..results.runs import Finished, by_participant, name_in_average, participant_of
 
 BY_NAME = "named with --exclude."
 

@@ -2,7 +2,6 @@
 
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.staging import staging
-from ..derivatives.task_verdicts import task_verdicts
 from ..errors import Exit
 from ..execution.from_results import require_drawable, tell_idle_options
 from ..execution.summary import in_brief, tell_verdicts
@@ -10,6 +9,7 @@ from ..formats.folders import require_writable
 from ..notices import log, warn
 from ..options.selection import read_labels
 from ..options.settings import Settings
+from ..quality.task_verdicts import task_verdicts
 from ..reports.design import mixed_designs
 from ..reports.methods import citation
 from .analysis import check_analysis

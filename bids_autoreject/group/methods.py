@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from ..derivatives.runs import Finished, by_participant, name_in_average, participant_of, task_title
-from ..derivatives.task_verdicts import Verdict
 from ..notices import counted, first_sentence, in_prose
 from ..options.analysis import LATENCY, POWER
 from ..quality.scores import RESAMPLES
 from ..quality.tallies import run_figures
+from ..quality.task_verdicts import Verdict
 from ..reports.methods import Methods, methods, noun_of
+from ..results.runs import Finished, by_participant, name_in_average, participant_of, task_title
 from .exclusion import BY_NAME
 from .score_tables import Scoring
 from .scoring import Plan

@@ -11,14 +11,13 @@ from urllib.parse import quote
 import numpy as np
 
 from ..dataset.sensors.channels import channel_keys
-from ..derivatives.runs import Finished, name_in_average, participant_of, task_title
-from ..derivatives.task_verdicts import Verdict
 from ..formats.names import natural
 from ..notices import Notice, listing
 from ..options.settings import flag
 from ..quality.diagnostics import UNSEEN
 from ..quality.precision import WORSE
 from ..quality.tallies import by_condition, run_figures, type_figures, type_worth
+from ..quality.task_verdicts import Verdict
 from ..quality.units import TYPE_NAMES, display_unit
 from ..reports.averages import averages_view, contrasts_view
 from ..reports.colours import condition_colours
@@ -26,6 +25,7 @@ from ..reports.design import mixed_designs
 from ..reports.methods import Methods
 from ..reports.page import packed, read_diagnostics, render
 from ..reports.verdicts import limits_in_words
+from ..results.runs import Finished, name_in_average, participant_of, task_title
 from .cohort import Cohort
 from .task_averages import TaskAverage
 from .verdict_table import verdict_rows
@@ -81,7 +81,7 @@ class _Sensors:
         for run in runs:
             arrays, counts = read_diagnostics(run, skip="traces"), run_figures([run])
             names, layout = arrays[f"{kind}/names"].tolist(), arrays.get(f"{kind}/layout")
-            verdicts = run.info["Summary"]["ChannelTypes"][kind].get("Verdicts", {})
+            verdicts = run.summary.channel_types[kind].verdicts
             unusable = [verdicts.get(name, "noisy") != "noisy" for name in names]
             names = list(map(self.spellings.setdefault, channel_keys(names), names))
             if layout is not None:
@@ -180,8 +180,8 @@ def _mixed_settings(runs: list[Finished]) -> list[str]:
     """The settings, and the releases, that differ between runs of one task."""
     seen: dict[tuple[str, str], dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
     for run in runs:
-        values = {flag(name): value for name, value in run.info["Settings"].items()}
-        values["the release"] = run.info["Versions"]["bids_autoreject"]
+        values = {flag(name): value for name, value in run.settings.items()}
+        values["the release"] = run.versions["bids_autoreject"]
         for name, value in values.items():
             shown = "the default" if value in (None, []) else json.dumps(value, ensure_ascii=False)
             seen[task_title(run, "ses"), name][shown][participant_of(run)] = None
@@ -197,8 +197,8 @@ def _mixed_settings(runs: list[Finished]) -> list[str]:
 def _outdated(runs: list[Finished]) -> list[tuple[Notice, str]]:
     people: dict[Notice, dict[str, None]] = defaultdict(dict)
     for run in runs:
-        for notice in run.outdated:
-            people[notice][participant_of(run)] = None
+        if run.outdated:
+            people[run.outdated][participant_of(run)] = None
     return [(notice, listing(names)) for notice, names in people.items()]
 
 
@@ -213,7 +213,7 @@ def _grand_views(
             "contrasts": contrasts_view(average.grand.averages or "", kind),
         }
         for average in task_averages
-        if average.runs[0].source["Datatype"] != "ieeg"
+        if average.runs[0].source.datatype != "ieeg"
     ]
     return views or [{"why": "Intracranial contacts do not correspond between participants."}]
 
@@ -232,9 +232,9 @@ def group_page(
         lambda: defaultdict(list)
     )
     for run in cohort.finished:
-        for kind in run.info["Fits"]:
+        for kind in run.fits:
             grouped[task_title(run, "ses"), kind][
-                participant_of(run), run.source["Entities"].get("ses", "")
+                participant_of(run), run.source.entities.get("ses", "")
             ].append(run)
     panels = [
         _panel(title, kind, people, task_averages, colours)
@@ -265,7 +265,7 @@ def group_page(
         outdated=_outdated(cohort.finished),
         mixed_designs=mixed_designs(cohort.finished),
         mixed=_mixed_settings(cohort.finished),
-        mark_only=any(run.info["Settings"]["mark_only"] for run in cohort.finished),
+        mark_only=any(run.options.mark_only for run in cohort.finished),
         methods=methods,
         verdicts=verdict_rows(verdicts, task_averages),
         levels=Counter(verdict.level for verdict in verdicts),

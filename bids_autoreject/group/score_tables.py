@@ -13,15 +13,16 @@ import numpy as np
 from ..averaging.contrasts import conditions_of
 from ..averaging.stored import why_not_joined
 from ..derivatives.epochs_file import Headers
-from ..derivatives.runs import Finished, families, name_in_average, participant_of
 from ..derivatives.saved_epochs import SavedEpochs
 from ..derivatives.staging import Stage, as_json
+from ..derivatives.trials import trial_columns
 from ..formats.names import natural
+from ..formats.records import OURS, versioned
 from ..formats.tables import MISSING, to_number
-from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
 from ..quality.scores import RESAMPLES, Terms
+from ..results.runs import Finished, families, name_in_average, participant_of
 from .scoring import MisfitError, Plan, plan_score, trial_values
 from .tables import inert
 
@@ -65,18 +66,13 @@ class Scoring:
     contrasts: Contrasts
 
 
-def _entity(run: Finished, key: str) -> str:
-    return str((run.source["Entities"] | {"datatype": run.source["Datatype"]}).get(key, MISSING))
-
-
 def _telling_entities(scorings: Sequence[Scoring]) -> dict[str, str]:
     """Columns without which two rows of one task could not be told apart."""
     examples = [scoring.runs[0] for scoring in scorings]
     return {
         column: key
         for column, key in (_RARER_ENTITIES | {"datatype": "datatype"}).items()
-        if len({(run.task, _entity(run, key)) for run in examples})
-        > len({r.task for r in examples})
+        if len({(run.task, run.entity(key)) for run in examples}) > len({r.task for r in examples})
     }
 
 
@@ -84,7 +80,7 @@ def _event_columns(scorings: Sequence[Scoring], taken: set[str]) -> dict[str, st
     """The trials tables' columns, and the name that each gets. BIDS events often have a value."""
     names: dict[str, None] = {}
     for run in (run for scoring in scorings for run in scoring.runs):
-        names |= dict.fromkeys(run.trial_columns())
+        names |= dict.fromkeys(trial_columns(run))
     renamed = {}
     for name in (name for name in names if name not in _NOT_CARRIED):
         new = name
@@ -107,9 +103,7 @@ def _number(value: float) -> str:
 
 def _rows_of(runs: Sequence[Finished], kept: list[str], contrasts: Contrasts) -> dict[str, Terms]:
     """Each condition and contrast, as terms over the trials, whose conditions are ``kept``."""
-    names = sorted(
-        {name for run in runs for name in run.info["Summary"]["Conditions"]}, key=natural
-    )
+    names = sorted({name for run in runs for name in run.summary.conditions}, key=natural)
     labels = np.array(kept, str)
     rows: dict[str, Terms] = {name: [(1, labels == name)] for name in names}
     for name, weights in contrasts.items():
@@ -139,14 +133,14 @@ class _Writer:
         """Each trial's cells before its score, and the events' after it."""
         for row, condition in zip(saved.rows, saved.conditions, strict=True):
             events = [_text(row.get(name, MISSING)) for name in self.event_columns]
-            yield [_entity(saved.run, "run"), row["trial"], _text(condition)], events
+            yield [saved.run.entity("run"), row["trial"], _text(condition)], events
 
     def add(self, runs: list[Finished], scoring: Scoring, *, included: bool) -> list[Notice]:
         """Write a family's rows. One that cannot be scored has them too, without values."""
         first, notices, obstacle = runs[0], Notices(), why_not_joined(runs)
-        whose = [participant_of(first), *(inert(_entity(first, key)) for key in ("ses", "task"))]
+        whose = [participant_of(first), *(inert(first.entity(key)) for key in ("ses", "task"))]
         # R takes TRUE for a logical value, but true for text.
-        last = [str(included).upper(), *(inert(_entity(first, k)) for k in self.entities.values())]
+        last = [str(included).upper(), *(inert(first.entity(k)) for k in self.entities.values())]
         saved = [] if obstacle else SavedEpochs.open(runs, self.headers)
         kept = [condition for part in saved for condition in part.conditions]
         rows = _rows_of(runs, kept, scoring.contrasts)
@@ -206,6 +200,6 @@ def write_scores(
     }
     for name, columns in zip(names, writer.columns, strict=True):
         document = {column: {"Description": text} for column, text in columns.items()}
-        ours = {"Autoreject": {"FormatVersion": FORMAT_VERSION, "Tasks": definitions}}
+        ours = {OURS: versioned({"Tasks": definitions})}
         stage.write(output / f"{name}.json", as_json(document | ours))
         stage.publish(f"{name}.tsv", output / f"{name}.tsv")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
@@ -15,6 +14,7 @@ from ..notices import Notices, did_you_mean, listing
 from ..options.analysis import LATENCY, POWER, Score
 from ..quality.scores import TrialValues, band_power
 from ..quality.units import display_unit
+from ..results.parts import Processing
 
 _IN_VOLTS = ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")
 
@@ -69,13 +69,13 @@ def _samples(key: str, span: Sequence[float], times: Floats, sfreq: float, least
     return slice(first, last + 1)
 
 
-def _baseline(score: Score, done: dict[str, Any]) -> Sequence[float] | None:
-    if score.baseline is not None or not done["baseline"]:
+def _baseline(score: Score, done: Processing) -> Sequence[float] | None:
+    if score.baseline is not None or not done.baseline:
         return None if isinstance(score.baseline, str) else score.baseline
-    start, stop = done["baseline"]
+    start, stop = done.baseline
     if stop is None or stop > 0:
         return None  # a mean that was taken over the response is no baseline for its power
-    return done["tmin"] if start is None else start, stop
+    return done.tmin if start is None else start, stop
 
 
 @dataclass(frozen=True)
@@ -124,11 +124,11 @@ class Plan:
 
 def plan_score(saved: Sequence[SavedEpochs], score: Score) -> Plan:
     """Raises ``MisfitError``."""
-    info, done = saved[0].info, saved[0].run.info["Processing"]
+    info, done = saved[0].info, saved[0].run.processing
     for part in {id(part.info): part for part in saved}.values():
         unit, scale = _unit(part.info, _picks(part.info, score.channels))
-    sfreq = done["sfreq"]
-    times = (round(done["tmin"] * sfreq) + np.arange(len(saved[0].times))) / sfreq
+    sfreq = done.sfreq
+    times = (round(done.tmin * sfreq) + np.arange(len(saved[0].times))) / sfreq
     span = score.window or (max(times[0], 0) if times[-1] > 0 else times[0], times[-1])
     least = {LATENCY: 2, POWER: 4}.get(score.measure, 1)
     window, baseline = _samples("window", span, times, sfreq, least), None

@@ -12,7 +12,6 @@ from pathlib import Path
 from ..dataset.index import select
 from ..dataset.layout import Participant, Recording, participant_labels
 from ..derivatives.folder import is_source, source_moved, source_name
-from ..derivatives.runs import Finished, Unfinished
 from ..derivatives.store import Store
 from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit
@@ -22,6 +21,7 @@ from ..notices import warn
 from ..options.config import read_config
 from ..options.selection import Selection
 from ..options.settings import Settings
+from ..results.runs import Finished, Unfinished
 from .cohort import Cohort
 
 _NEVER_STARTED = "The participant level has not been run for this participant."
@@ -83,7 +83,7 @@ def _require_same_dataset(settings: Settings, runs: list[Finished]) -> None:
             cause = f"is another dataset than {source_name(output)!r}"
     elif runs and source_moved(root, output) and participant_labels(root):
         # Many datasets share a name, or have none.
-        has_one = any(os.path.lexists(root / run.source["File"]) for run in runs)
+        has_one = any(os.path.lexists(root / run.source.file) for run in runs)
         cause = None if has_one else "is another dataset: it has none of the recordings"
     if cause:
         raise AppError(

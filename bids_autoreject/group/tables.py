@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import Any
 
-from ..derivatives.runs import Finished, Unfinished, by_participant, participant_of
 from ..derivatives.staging import as_json, as_tsv
-from ..derivatives.task_verdicts import Verdict, overall, task_verdicts
 from ..formats.names import natural
 from ..quality.tallies import run_figures, type_figures, type_worth
+from ..quality.task_verdicts import Verdict, overall, task_verdicts
+from ..results.runs import Finished, Unfinished, by_participant, participant_of
 from .cohort import Cohort
 
 SI_UNITS = {"mag": "T", "grad": "T/m"}
@@ -71,7 +71,7 @@ def _table(
     tail: dict[str, dict[str, Any]],
 ) -> dict[str, str]:
     """A row has its cells for the ``head`` and then the ``tail``, and the runs for the rest."""
-    kinds = sorted({kind for _, runs in rows for run in runs for kind in run.info["Fits"]})
+    kinds = sorted({kind for _, runs in rows for run in runs for kind in run.fits})
     columns: dict[str, dict[str, str]] = {
         key: {"Description": text} for key, text in (head | _COUNTS).items()
     }
@@ -123,12 +123,12 @@ def summary_tables(everyone: Cohort, chosen: Cohort, included: set[str]) -> dict
     files = _table("participants", head, rows, _DECISION)
 
     def start(run: Finished | Unfinished) -> list[Any]:
-        entities = run.source["Entities"]
+        entities = run.source.entities
         state = (run.status, run.message) if isinstance(run, Unfinished) else ("finished", None)
         return [
             participant_of(run),
             *(entities.get(k) for k in ("ses", "task", "acq", "run")),
-            run.source["Datatype"],
+            run.source.datatype,
             run.label,
             *state,
         ]

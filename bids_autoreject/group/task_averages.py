@@ -8,13 +8,13 @@ from pathlib import Path
 from ..averaging.averages import Averages
 from ..averaging.contrasts import conditions_of
 from ..averaging.stored import averages_of, write_averages
-from ..derivatives.names import EVOKED, SPECTRA
-from ..derivatives.runs import Finished, families, name_in_average, participant_of
 from ..derivatives.staging import Stage
 from ..formats.names import natural
 from ..notices import log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
+from ..results.names import EVOKED, SPECTRA
+from ..results.runs import Finished, families, name_in_average, participant_of
 from .exclusion import excluded
 from .grand_average import GrandAverage, grand_average
 
@@ -33,12 +33,8 @@ class TaskAverage:
 
 
 def _task_stem(run: Finished) -> str:
-    entities = {"task": "none"} | run.source["Entities"]
+    entities = {"task": "none", **run.source.entities}
     return "_".join(f"{k}-{v}" for k, v in entities.items() if k not in ("sub", "ses", "run"))
-
-
-def _session(run: Finished) -> str:
-    return str(run.source["Entities"].get("ses", ""))
 
 
 def _task_average(
@@ -46,7 +42,7 @@ def _task_average(
 ) -> TaskAverage:
     reasons = excluded(runs, settings)
     remaining = [run for run in runs if name_in_average(run) not in reasons]
-    if runs[0].source["Datatype"] == "ieeg":  # contacts do not correspond between participants
+    if runs[0].source.datatype == "ieeg":  # contacts do not correspond between participants
         grand = GrandAverage(None, list(dict.fromkeys(map(name_in_average, remaining))), {})
     else:
         readers: dict[str, dict[str, Callable[[], Averages | str]]] = {}
@@ -61,7 +57,7 @@ def _task_average(
 
 def applicable(contrasts: Contrasts, runs: Sequence[Finished]) -> Contrasts:
     """The contrasts whose every term is in some of these runs."""
-    known = {name for run in runs for name in run.info["Summary"]["Conditions"]}
+    known = {name for run in runs for name in run.summary.conditions}
     return {
         name: weights
         for name, weights in contrasts.items()
@@ -73,7 +69,7 @@ def by_grand_average(runs: Sequence[Finished]) -> list[list[Finished]]:
     """The runs in sets that differ only in their participant, session and number."""
     found: dict[tuple[str, str], list[Finished]] = {}
     for run in runs:
-        found.setdefault((_task_stem(run), run.source["Datatype"]), []).append(run)
+        found.setdefault((_task_stem(run), run.source.datatype), []).append(run)
     return list(found.values())
 
 
@@ -81,16 +77,16 @@ def grand_averages(
     chosen: Sequence[Finished], everyone: Sequence[Finished], settings: Settings
 ) -> list[TaskAverage]:
     """Those of the ``chosen`` runs."""
-    kinds = {(_task_stem(run), run.source["Datatype"]) for run in everyone}
+    kinds = {(_task_stem(run), run.source.datatype) for run in everyone}
     task_averages = []
     for runs in by_grand_average(chosen):
-        stem, datatype = _task_stem(runs[0]), runs[0].source["Datatype"]
+        stem, datatype = _task_stem(runs[0]), runs[0].source.datatype
         is_shared = {(stem, "eeg"), (stem, "meg")} <= kinds
         name, own = stem + f"_datatype-{datatype}" * is_shared, settings.for_task(runs[0].task)
         task_averages.append(_task_average(name, None, runs, own))
-        sessions = sorted({_session(run) for run in runs} - {""}, key=natural)
+        sessions = sorted({run.session for run in runs if run.session}, key=natural)
         for session in sessions if len(sessions) > 1 else ():
-            of_session = [run for run in runs if _session(run) == session]
+            of_session = [run for run in runs if run.session == session]
             task_averages.append(_task_average(f"{name}_ses-{session}", session, of_session, own))
     return task_averages
 
@@ -114,8 +110,8 @@ def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, sta
     for average in task_averages:
         if averages := average.grand.averages:
             path = output / (average.stem + (SPECTRA if averages.is_spectral else EVOKED))
-            about = {"Participants": average.grand.members, "LeftOut": average.grand.left_out}
-            write_averages(averages, path, stage, about)
+            members, left_out = average.grand.members, average.grand.left_out
+            write_averages(averages, path, stage, participants=members, left_out=left_out)
 
 
 def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:

@@ -5,17 +5,17 @@ from statistics import median
 from typing import Any
 from urllib.parse import quote
 
-from ..derivatives.runs import families, task_title
-from ..derivatives.task_verdicts import Verdict
 from ..quality import verdicts as limits
 from ..quality.tallies import by_condition, run_figures
+from ..quality.task_verdicts import Verdict
 from ..quality.units import display_unit
+from ..results.runs import families, task_title
 from .task_averages import TaskAverage
 
 
 def _error(verdict: Verdict) -> tuple[float, str] | None:
     """Of the noisiest session, in the first channel type."""
-    kind = next((kind for run in verdict.runs for kind in run.info["Fits"]), None)
+    kind = next((kind for run in verdict.runs for kind in run.fits), None)
     found = [limits.largest_error(own, kind) for own in families(verdict.runs)] if kind else []
     errors = [own[0] for own in found if own]
     return (max(errors), display_unit(kind)[0]) if kind and errors else None

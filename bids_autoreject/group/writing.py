@@ -4,12 +4,12 @@ import os
 
 from ..averaging.stored import replace_averages, with_other_contrasts
 from ..derivatives.folder import SCORE_FILES, retract_group_files, update_ignored
-from ..derivatives.runs import Finished, by_participant, families
 from ..derivatives.staging import Stage, staging
 from ..derivatives.store import Store
 from ..notices import Notice, log, printable, warn
 from ..options.settings import Settings
 from ..reports.participant import update_contrasts
+from ..results.runs import Finished, by_participant, families
 from .cohort import Cohort
 from .saved_settings import save_record
 from .score_tables import Scoring, write_scores

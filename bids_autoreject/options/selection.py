@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -148,12 +149,12 @@ class Selection:
         """The participants asked for; none means all."""
         return [label for label in self.labels.get("sub", []) if label is not None]
 
-    def includes(self, entities: dict[str, str], datatype: str, file_name: str) -> bool:
+    def includes(self, entities: Mapping[str, str], datatype: str, file_name: str) -> bool:
         """Whether a run with these entities is selected."""
         if self.indexed is not None and file_name not in self.indexed:
             return False
         suffix, _, extension = file_name.rpartition("_")[2].partition(".")
-        known = entities | {"datatype": datatype, "suffix": suffix, "extension": extension}
+        known = {**entities, "datatype": datatype, "suffix": suffix, "extension": extension}
         own = [f"{key}-{value}" for key, value in entities.items() if key != "sub"]
         known["label"] = "_".join([*own, suffix])
         labels = self.by_task.get(entities.get("task", MISSING), self.labels)

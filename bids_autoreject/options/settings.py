@@ -432,6 +432,13 @@ class Settings:
             return
         raise AppError(conflict, Exit.USAGE)
 
+    @classmethod
+    def stored(cls, values: Mapping[str, Any]) -> "Settings":
+        """The settings of a stored result. They were checked when it was made, and not again."""
+        settings = cls(Path(), Path())
+        vars(settings).update({n: tuple(v) if type(v) is list else v for n, v in values.items()})
+        return settings
+
     def is_given(self, name: str) -> bool:
         """Whether the user has set an option, be it to its default."""
         return name in self.typed or name in self.from_file

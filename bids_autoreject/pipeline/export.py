@@ -13,15 +13,17 @@ from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.continuous import channels_to_mark, write_continuous
 from ..derivatives.eeglab import write_eeglab
-from ..derivatives.names import FOR_EPOCHS, OPERATOR
+from ..derivatives.older import has_gated_eye_correction
 from ..derivatives.operator import read_operator
-from ..derivatives.outdated import has_gated_eye_correction
-from ..derivatives.runs import Finished
+from ..derivatives.sidecar import has_export
 from ..derivatives.staging import Stage
 from ..errors import AppError
 from ..formats.text import require_fetched
 from ..notices import Notice, listing
 from ..options.settings import Settings
+from ..results.names import FOR_EPOCHS, OPERATOR
+from ..results.parts import TypeSummary
+from ..results.runs import Finished
 from .attempts import Fail, each
 from .load import Request, plan
 from .reference import named_electrodes
@@ -29,12 +31,12 @@ from .reference import named_electrodes
 
 def _subtractions(run: Finished) -> list[Subtraction]:
     """What was taken out of the epochs."""
-    if has_gated_eye_correction(run.info):
+    if has_gated_eye_correction(run):
         raise AppError(
             "Its eyes were removed as release 0.2.0 did it, which cannot be repeated. Add "
             "--overwrite to clean it again."
         )
-    require_fetched(paths := run.files(OPERATOR))
+    require_fetched(paths := run.paths(OPERATOR))
     return [own for path in paths for own in read_operator(path).values()]
 
 
@@ -44,7 +46,7 @@ def _continuous(
     subtractions, whole = _subtractions(run), load_continuous(planned, settings, workspace)
     raw, data = whole.raw, private_mne.samples(whole.raw)
     eeg = [raw.ch_names[pick] for pick in mne.pick_types(raw.info, eeg=True, exclude=[])]
-    verdicts = run.info["Summary"]["ChannelTypes"].get("eeg", {}).get("Verdicts", {})
+    verdicts = run.summary.channel_types.get("eeg", TypeSummary()).verdicts
     cap = [name for name in eeg if name not in verdicts]
     for subtraction in subtractions:
         for span in whole.spans:
@@ -75,12 +77,12 @@ def export_pool(
     said: dict[str, list[Notice]] = {label: [] for label in runs}
 
     def eeglab(label: str) -> None:
-        require_fetched(runs[label].files(*FOR_EPOCHS))
+        require_fetched(runs[label].paths(*FOR_EPOCHS))
         runs[label] = write_eeglab(runs[label], stage, said[label])
 
     def continuous(label: str) -> None:
         run = runs[label]
-        if run.info["Processing"]["cut"] == "stored":
+        if run.processing.cut == "stored":
             said[label].append(Notice("export", "Stored epochs have no continuous run to export."))
             return
         planned = plan(recordings[label], request)
@@ -95,5 +97,5 @@ def export_pool(
 
     for kind, step in {"eeglab": eeglab, "continuous": continuous}.items():
         if kind in settings.export:
-            each([label for label, run in runs.items() if not run.has_export(kind)], step, fail)
+            each([label for label, run in runs.items() if not has_export(run, kind)], step, fail)
     return [(runs[label], notices) for label, notices in said.items()]

@@ -7,9 +7,9 @@ from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.result import Result
-from ..derivatives.runs import Finished
 from ..derivatives.writer import Destination, write
 from ..quality.measures import measure
+from ..results.runs import Finished
 from .apply import apply
 from .attempts import each
 from .decide import decide

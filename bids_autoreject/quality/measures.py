@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..cleaning.model import Reason
 from ..core.arrays import Bools, Floats
 from ..dataset.plan import RunPlan
 from ..notices import Notice
+from ..results.parts import RepairQuality, Summary, Tally, TypeSummary
 from . import diagnostics, warnings
 from .precision import Spread, channel_variances, precision, precision_warnings
 
@@ -29,9 +29,9 @@ class Measures:
     bad_fraction: Floats
     """Each channel's share of the cut trials; NaN for one that was not examined."""
     repaired_fraction: Floats
-    summary: Mapping[str, Any]
+    summary: Summary
     """The counts that the group level needs."""
-    repair_errors: Mapping[str, Mapping[str, Any]]
+    repairs: Mapping[str, RepairQuality]
     """By channel type, for those that had a repair."""
     arrays: diagnostics.Arrays
     notices: tuple[Notice, ...]
@@ -42,7 +42,7 @@ class _OfFit:
     """What is measured once for all the runs of a fit."""
 
     evidence: diagnostics.Arrays
-    repair_error: Mapping[str, Any] | None
+    repair_quality: RepairQuality | None
     notices: tuple[Notice, ...]
 
 
@@ -88,35 +88,37 @@ def _verdicts(decisions: RunDecisions) -> tuple[str, ...]:
     return tuple(np.select(list(tests.values()), list(tests), "good").tolist())
 
 
-def _trial_counts(plan: RunPlan, statuses: tuple[str, ...]) -> dict[str, Any]:
+def _tallies(plan: RunPlan, statuses: tuple[str, ...]) -> tuple[Tally, dict[str, Tally]]:
+    """The tally of the whole run, and of each condition."""
     of_cut = iter(statuses)
     pairs = [(t.event.condition, "skipped" if t.skipped else next(of_cut)) for t in plan.trials]
     counts, totals = Counter(pairs), Counter(status for _, status in pairs)
     conditions = sorted({name for name, _ in pairs}, key=lambda name: plan.codes.get(name, 0))
-    return {
-        "Trials": {status: totals[status] for status in STATUSES},
-        "Conditions": {
-            name: {status: counts[name, status] for status in STATUSES} for name in conditions
-        },
+    return {status: totals[status] for status in STATUSES}, {
+        name: {status: counts[name, status] for status in STATUSES} for name in conditions
     }
 
 
-def _by_type(plan: RunPlan, decisions: RunDecisions, verdicts: tuple[str, ...]) -> dict[str, Any]:
-    roles, found = decisions.roles, dict[str, dict[str, Any]]()
-    types = plan.info.get_channel_types()
+def _by_type(
+    plan: RunPlan, decisions: RunDecisions, verdicts: tuple[str, ...]
+) -> dict[str, TypeSummary]:
+    roles, types = decisions.roles, plan.info.get_channel_types()
+    not_good: dict[str, dict[str, str]] = {}
     for name, kind, verdict in zip(roles.names, types, verdicts, strict=True):
         if verdict != "good":
-            found.setdefault(kind, {}).setdefault("Verdicts", {})[name] = verdict
+            not_good.setdefault(kind, {})[name] = verdict
+    found = {kind: TypeSummary(by_name) for kind, by_name in not_good.items()}
     for group in roles.groups:
         picks = roles.columns(group.names)
         examined, thresholds = decisions.cells.examined[:, picks], decisions.thresholds[picks]
         thresholds = thresholds[np.isfinite(thresholds)]
         n_unseen = sum(types[column] == group.kind for column in roles.columns(roles.unplaced))
-        found.setdefault(group.kind, {}).update(
-            Channels=sum(kind == group.kind for kind in types) - n_unseen,
-            Examined=int(examined.any(axis=0).sum()),
-            MedianThreshold=float(np.median(thresholds)) if len(thresholds) else None,
-            BadCells=float((decisions.bad[:, picks] & examined).sum() / max(examined.sum(), 1)),
+        found[group.kind] = TypeSummary(
+            not_good.get(group.kind, {}),
+            channels=types.count(group.kind) - n_unseen,
+            examined=int(examined.any(axis=0).sum()),
+            median_threshold=float(np.median(thresholds)) if len(thresholds) else np.nan,
+            bad_cells=float((decisions.bad[:, picks] & examined).sum() / max(examined.sum(), 1)),
         )
     return found
 
@@ -146,9 +148,8 @@ def _measure_run(
         verdicts=verdicts,
         bad_fraction=bad_fraction,
         repaired_fraction=(cells.repaired & ~decisions.dropped[:, None]).mean(axis=0) * seen,
-        summary=_trial_counts(plan, statuses)
-        | {"ChannelTypes": _by_type(plan, decisions, verdicts), "Precision": errors},
-        repair_errors={kind: fit.repair_error for kind, fit in fits.items() if fit.repair_error},
+        summary=Summary(*_tallies(plan, statuses), _by_type(plan, decisions, verdicts), errors),
+        repairs={kind: fit.repair_quality for kind, fit in fits.items() if fit.repair_quality},
         arrays=arrays | diagnostics.timeline_arrays(plan) | {"status": np.array(statuses)},
         notices=(*of_fits, *warnings.of_run(statuses), *worse, *of_pool),
     )

@@ -16,6 +16,7 @@ from ..cleaning.decisions import RunDecisions
 from ..core.arrays import Bools, Floats, thread_map
 from ..dataset.cutting import LoadedRun
 from ..notices import Notice
+from ..results.parts import Precision
 
 WORSE = 0.9
 _WORTH_A_THREAD = 50_000
@@ -23,11 +24,6 @@ _WORTH_A_THREAD = 50_000
 Spread = Mapping[str, tuple[int, Floats]]
 """By condition: the number of trials, and each channel's variance over them, or NaN."""
 
-Precision = Mapping[str, Mapping[str, Any]]
-"""By condition: ``TrialsBefore``, ``SMEBefore``, ``TrialsAfter`` and ``SMEAfter``.
-
-``SMEMedian`` is the median channel's error after cleaning; release 0.2.0 did not store it.
-"""
 
 _Shift = tuple[Bools, Floats]
 """Some channels, and a signal (trials, times) to think of as subtracted from them."""
@@ -64,21 +60,26 @@ def spread(
     return {name: (len(rows[name]), own) for name, own in zip(rows, found, strict=True)}
 
 
-def precision(before: Spread, after: Spread, decisions: RunDecisions) -> dict[str, Precision]:
-    """By channel type, over the channels that were good to begin with and still are."""
-    roles, found = decisions.roles, dict[str, Precision]()
+def _errors(count: int, variances: Floats) -> tuple[float | None, float | None]:
+    """The standard error of an average over all channels, and at the median one."""
+    if not len(known := variances[np.isfinite(variances)]):
+        return None, None
+    return math.sqrt(known.mean() / count), math.sqrt(np.median(known) / count)
+
+
+def precision(
+    before: Spread, after: Spread, decisions: RunDecisions
+) -> dict[str, dict[str, Precision]]:
+    """The precision by channel type and condition, over the channels that were good throughout."""
+    roles, found = decisions.roles, dict[str, dict[str, Precision]]()
     for group in roles.groups:
-        good = [name for name in group.names if name not in (*roles.marked, *roles.set_aside)]
-        figures: dict[str, dict[str, Any]] = {name: {} for name in before}
-        for stage, own in (("Before", before), ("After", after)):
-            for name, (count, variances) in own.items():
-                known = variances[roles.columns(good)]
-                known = known[np.isfinite(known)]
-                error = math.sqrt(known.mean() / count) if len(known) else None
-                figures[name] |= {f"Trials{stage}": count, f"SME{stage}": error}
-                if stage == "After":
-                    figures[name]["SMEMedian"] = error and math.sqrt(np.median(known) / count)
-        found[group.kind] = figures
+        good = roles.columns([n for n in group.names if n not in (*roles.marked, *roles.set_aside)])
+        found[group.kind] = {}
+        for name, (n_cut, uncleaned) in before.items():
+            n_kept, cleaned = after[name]
+            found[group.kind][name] = Precision(
+                n_cut, _errors(n_cut, uncleaned[good])[0], n_kept, *_errors(n_kept, cleaned[good])
+            )
     return found
 
 
@@ -94,36 +95,36 @@ def channel_variances(own: Spread, n_channels: int) -> Floats:
     return sums
 
 
-def _pooled_error(parts: list[Mapping[str, Any]], stage: str, key: str = "") -> float | None:
-    """The error of the average of all the parts' trials, from the variance within each part."""
-    each = [(part[f"Trials{stage}"], part.get(key, part[f"SME{stage}"])) for part in parts]
-    known = [(count, error) for count, error in each if error is not None]
+def _pooled_error(parts: list[tuple[int, float | None]]) -> float | None:
+    """The error of the average of all trials, from each part's number of trials and error."""
+    known = [(count, error) for count, error in parts if error is not None]
     if not known:
         return None
     squares = sum((count - 1) * count * error**2 for count, error in known)
     variance = squares / sum(count - 1 for count, _ in known)
-    return math.sqrt(variance / sum(part[f"Trials{stage}"] for part in parts))
+    return math.sqrt(variance / sum(count for count, _ in parts))
 
 
-def typical_error(parts: Iterable[Mapping[str, Any]]) -> float | None:
+def typical_error(parts: Iterable[Precision]) -> float | None:
     """Of the cleaned average at the median channel; for release 0.2.0, over all channels."""
-    return _pooled_error(list(parts), "After", "SMEMedian")
+    return _pooled_error([(part.trials_after, part.sme_median) for part in parts])
 
 
-def worth_figures(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+def worth_figures(parts: Iterable[Precision]) -> dict[str, Any]:
     """Over some conditions and runs: ``worth`` times the uncleaned trials would be as precise."""
     parts = list(parts)
-    before, after = (_pooled_error(parts, stage) for stage in ("Before", "After"))
+    before = _pooled_error([(part.trials_before, part.sme_before) for part in parts])
+    after = _pooled_error([(part.trials_after, part.sme_after) for part in parts])
     worth = (before / after) ** 2 if before and after else None
     return {
         "worth": worth,
-        "equivalent_trials": worth and round(worth * sum(p["TrialsBefore"] for p in parts)),
+        "equivalent_trials": worth and round(worth * sum(p.trials_before for p in parts)),
         "sme_before": before,
         "sme_after": after,
     }
 
 
-def precision_warnings(by_type: Mapping[str, Precision]) -> list[Notice]:
+def precision_warnings(by_type: Mapping[str, Mapping[str, Precision]]) -> list[Notice]:
     """Warn where the cleaning made a run's averages less precise."""
     return [
         Notice(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,8 @@ from ..cleaning.subtraction import Subtraction
 from ..core.arrays import Bools, Floats
 from ..core.subtraction.learning import HEARTBEAT
 from ..notices import Notice
+from ..results.parts import EyesRecord, HeartRecord, Removal
 from .diagnostics import Arrays
-
-_Records = Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -26,35 +24,35 @@ class Subtracted:
     gaze: Mapping[str, Floats] = field(default_factory=dict)
     """By axis."""
     subtractions: Mapping[str, Subtraction] = field(default_factory=dict)
-    eyes: _Records = field(default_factory=dict)
-    heart: _Records = field(default_factory=dict)
+    eyes: Mapping[str, EyesRecord] = field(default_factory=dict)
+    heart: Mapping[str, HeartRecord] = field(default_factory=dict)
     arrays: Arrays = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
 
     @property
     def removed_from_all(self) -> set[str]:
         """The kinds of eye event that no channel type has any longer."""
-        kinds = [set(record["ComponentKinds"]) for record in self.eyes.values()]
+        kinds = [set(record.component_kinds) for record in self.eyes.values()]
         return set.intersection(*kinds) if kinds else set()
 
 
-def _record(subtraction: Subtraction | None, *, heart: bool) -> dict[str, Any]:
+def _removal(subtraction: Subtraction | None, *, heart: bool) -> Removal:
     """The removed fields of the eyes, which come first, or of the heart."""
     if subtraction is None:
-        return {"RemovedComponents": [], "ComponentKinds": [], "RankLost": 0}
+        return Removal([], [], 0)
     is_sensor, kinds = ~subtraction.filter.is_helper, subtraction.kinds
     names = np.compress(is_sensor, subtraction.names).tolist()
     own = [index for index, kind in enumerate(kinds) if (kind == HEARTBEAT) == heart]
     fields = subtraction.filter.fields[is_sensor].T[own]
     by_eyes = subtraction.filter.rank_lost(len(kinds) - kinds.count(HEARTBEAT))
-    return {
-        "RemovedComponents": [
+    return Removal(
+        removed_components=[
             dict(zip(names, (one / one[np.abs(one).argmax()]).round(3).tolist(), strict=True))
             for one in fields
         ],
-        "ComponentKinds": [kinds[index] for index in own],
-        "RankLost": subtraction.filter.rank_lost() - by_eyes if heart else by_eyes,
-    }
+        component_kinds=[kinds[index] for index in own],
+        rank_lost=subtraction.filter.rank_lost() - by_eyes if heart else by_eyes,
+    )
 
 
 def _arrays(own: OfType) -> Arrays:
@@ -97,13 +95,15 @@ def summarise(
             own = subtractions.get(kind)
             if blinks is not None:
                 used = [name for name in eog if own is None or name in own.names]
-                eyes[kind] = {"BlinkTrials": int(blinks.sum()), "EOGChannels": used}
-                eyes[kind] |= _record(own, heart=False)
+                removal = vars(_removal(own, heart=False))
+                eyes[kind] = EyesRecord(
+                    **removal, blink_trials=int(blinks.sum()), eog_channels=used
+                )
             if found.beats:
                 edges = np.searchsorted(found.beats.bins, signal.sketch.run_starts)
                 source_channel = found.beats_from if found.beats_from in ecg else None
-                heart[kind] = {"Beats": int(np.diff(edges)[index]), "ECGChannel": source_channel}
-                heart[kind] |= _record(own, heart=True)
+                removal, n_beats = vars(_removal(own, heart=True)), int(np.diff(edges)[index])
+                heart[kind] = HeartRecord(**removal, beats=n_beats, ecg_channel=source_channel)
         gaze = found.eyes.gaze(trials) if found.eyes else {}
         results.append(Subtracted(blinks, gaze, subtractions, eyes, heart, arrays, notices))
     return results

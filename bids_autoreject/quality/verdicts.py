@@ -10,8 +10,9 @@ from typing import Any
 
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
+from ..results.runs import Finished
 from .precision import typical_error
-from .tallies import Counted, by_condition, has_windows, precision_parts, run_figures
+from .tallies import by_condition, precision_parts, run_figures
 from .units import TYPE_NAMES, display_unit
 from .warnings import HEAVY_LOSS
 
@@ -60,15 +61,15 @@ def _under(value: float, limits: tuple[float, float]) -> str:
     return LEVELS[sum(value < limit for limit in limits)]
 
 
-def _loss(runs: Sequence[Counted]) -> Iterator[Finding]:
-    counts, noun = run_figures(runs), "windows" if has_windows(runs[0]) else "trials"
+def _loss(runs: Sequence[Finished]) -> Iterator[Finding]:
+    counts, noun = run_figures(runs), "windows" if runs[0].processing.has_windows else "trials"
     share = counts["n_rejected"] / max(counts["n_trials"], 1)
     yield Finding(
         _over(share, LOST_SHARE), f"{share:.0%} of the {counts['n_trials']} {noun} were rejected."
     )
     emptied = [run for run in runs if not run_figures([run])["n_kept"]]
     if emptied and len(emptied) < len(runs):
-        numbers = in_prose(run.info["Source"]["Entities"].get("run") for run in emptied)
+        numbers = in_prose(run.number for run in emptied)
         noun = "Runs" if len(emptied) > 1 else "Run"
         yield Finding(CHECK, f"{noun} {numbers} lost every trial.")
 
@@ -78,12 +79,12 @@ def _rare_conditions(conditions: Mapping[str, Mapping[str, Any]]) -> set[str]:
     return {name for name, counts in conditions.items() if counts["n_trials"] < _RARE * total}
 
 
-def _few_trials(runs: Sequence[Counted]) -> Iterator[Finding]:
-    conditions, done = by_condition(runs), runs[0].info["Processing"]
+def _few_trials(runs: Sequence[Finished]) -> Iterator[Finding]:
+    conditions, done = by_condition(runs), runs[0].processing
     each, limits, unit = 1.0, LEAST_TRIALS, "trials"
-    if has_windows(runs[0]):
+    if runs[0].processing.has_windows:
         each, limits, unit = (
-            done["tmax"] - done["tmin"] + 1 / done["sfreq"],
+            done.seconds,
             LEAST_SECONDS,
             "seconds",
         )
@@ -100,7 +101,7 @@ def _few_trials(runs: Sequence[Counted]) -> Iterator[Finding]:
             yield Finding(level, f"Fewer than {limit} {unit} are left in a condition: {few}.")
 
 
-def largest_error(runs: Sequence[Counted], kind: str) -> tuple[float, str] | None:
+def largest_error(runs: Sequence[Finished], kind: str) -> tuple[float, str] | None:
     """The standard error of the least precise condition in ``display_unit``, and its name.
 
     For windows it is their standard deviation. Rare conditions count only if there are no others.
@@ -108,23 +109,23 @@ def largest_error(runs: Sequence[Counted], kind: str) -> tuple[float, str] | Non
     conditions, errors = by_condition(runs), {}
     for name, parts in precision_parts(runs, kind).items():
         if error := typical_error(parts):
-            root = conditions[name]["n_kept"] ** 0.5 if has_windows(runs[0]) else 1
+            root = conditions[name]["n_kept"] ** 0.5 if runs[0].processing.has_windows else 1
             errors[name] = error * root * display_unit(kind)[1]
     common = errors.keys() - _rare_conditions(conditions) or errors.keys()
     return max(((errors[name], name) for name in common), default=None)
 
 
-def _kinds(runs: Sequence[Counted]) -> list[str]:
-    return list(dict.fromkeys(kind for run in runs for kind in run.info["Fits"]))
+def _kinds(runs: Sequence[Finished]) -> list[str]:
+    return list(dict.fromkeys(kind for run in runs for kind in run.fits))
 
 
-def _noise(runs: Sequence[Counted]) -> Iterator[Finding]:
+def _noise(runs: Sequence[Finished]) -> Iterator[Finding]:
     for kind in _kinds(runs):
         if kind not in ERROR or not (largest := largest_error(runs, kind)):
             continue
         (error, name), unit = largest, display_unit(kind)[0]
         at = f"{error:.3g} {unit} at the median {TYPE_NAMES[kind].removesuffix('s')} channel"
-        if has_windows(runs[0]):
+        if runs[0].processing.has_windows:
             text = f"The signal is noisy: in {name}, its standard deviation is {at}."
             yield Finding(_over(error / WINDOW_NOISE, ERROR[kind]), text)
         else:
@@ -132,27 +133,22 @@ def _noise(runs: Sequence[Counted]) -> Iterator[Finding]:
             yield Finding(_over(error, ERROR[kind]), text)
 
 
-def _share_of_channels(runs: Sequence[Counted], kind: str, names: list[set[str]]) -> float:
+def _share_of_channels(runs: Sequence[Finished], kind: str, names: list[set[str]]) -> float:
     """``names`` has some for each run, and a run counts by its trials."""
     total = weights = 0.0
     for run, own in zip(runs, names, strict=True):
-        part, weight = run.info["Summary"]["ChannelTypes"][kind], run_figures([run])["n_trials"]
+        part, weight = run.summary.channel_types[kind], run_figures([run])["n_trials"]
         # Channels that were marked bad or set aside were not examined, and flat ones may have been.
-        unseen = sum(verdict == "marked" for verdict in part.get("Verdicts", {}).values())
-        n_channels = part.get("Channels", max(part["Examined"] + unseen, len(own), 1))
+        unseen = sum(verdict == "marked" for verdict in part.verdicts.values())
+        n_channels = part.channels or max((part.examined or 0) + unseen, len(own), 1)
         total, weights = total + weight * len(own) / n_channels, weights + weight
     return total / weights
 
 
-def _bad_names(run: Counted, kind: str) -> set[str]:
-    verdicts = run.info["Summary"]["ChannelTypes"][kind].get("Verdicts", {})
-    return {name for name, verdict in verdicts.items() if verdict != "unplaced"}
-
-
-def _bad_channels(runs: Sequence[Counted]) -> Iterator[Finding]:
+def _bad_channels(runs: Sequence[Finished]) -> Iterator[Finding]:
     for kind in _kinds(runs):
-        own = [run for run in runs if kind in run.info["Fits"]]
-        bad = [_bad_names(run, kind) for run in own]
+        own = [run for run in runs if kind in run.fits]
+        bad = [run.summary.channel_types[kind].bad_channels for run in own]
         share, names = _share_of_channels(own, kind, bad), sorted(set().union(*bad), key=natural)
         yield Finding(
             _over(share, BAD_CHANNEL_SHARE),
@@ -161,9 +157,9 @@ def _bad_channels(runs: Sequence[Counted]) -> Iterator[Finding]:
         )
 
 
-def _bridges(runs: Sequence[Counted]) -> Iterator[Finding]:
-    own = [run for run in runs if "eeg" in run.info["Fits"]]
-    by_run = [run.info["Summary"].get("Bridged", []) for run in own]
+def _bridges(runs: Sequence[Finished]) -> Iterator[Finding]:
+    own = [run for run in runs if "eeg" in run.fits]
+    by_run = [run.summary.bridged or [] for run in own]
     if pairs := dict.fromkeys(" with ".join(pair) for found in by_run for pair in found):
         joined = [{name for pair in found for name in pair} for found in by_run]
         yield Finding(
@@ -172,33 +168,33 @@ def _bridges(runs: Sequence[Counted]) -> Iterator[Finding]:
         )
 
 
-def _warnings(runs: Sequence[Counted]) -> Iterator[Finding]:
+def _warnings(runs: Sequence[Finished]) -> Iterator[Finding]:
     """Each kind once, as runs that were fitted apart word it with figures of their own."""
     first: dict[str, str] = {}
     for run in runs:
         # Earlier releases warned of every unrepaired cell, however harmless.
-        codes = _TELLING_WARNINGS | ({"unrepaired"} if run.info["FormatVersion"] > 2 else set())
-        for notice in run.notices:
+        codes = _TELLING_WARNINGS | ({"unrepaired"} if run.format_version > 2 else set())
+        for notice in run.all_notices:
             if notice.level == "warning" and notice.code in codes:
                 first.setdefault(notice.code, notice.message)
     return (Finding(CHECK, message) for message in first.values())
 
 
-def findings(runs: Sequence[Counted]) -> list[Finding]:
+def findings(runs: Sequence[Finished]) -> list[Finding]:
     """Every limit that these runs, which are averaged together, are beyond."""
     checks = _loss, _few_trials, _noise, _bad_channels, _bridges, _warnings
     return [found for check in checks for found in check(runs) if found.level != GOOD]
 
 
-def unjudged(runs: Sequence[Counted]) -> list[str]:
+def unjudged(runs: Sequence[Finished]) -> list[str]:
     """What could not be looked at, so that `good` is not taken for more than it says."""
     has_eeg = "eeg" in _kinds(runs)
     lacking = {
         "the noise that is left": not any(
             kind in ERROR and largest_error(runs, kind) for kind in _kinds(runs)
         ),
-        "bridged electrodes": has_eeg and any("Bridged" not in r.info["Summary"] for r in runs),
-        "blinks and gaze": not any(run.info.get("Eyes") for run in runs),
+        "bridged electrodes": has_eeg and any(r.summary.bridged is None for r in runs),
+        "blinks and gaze": not any(run.eyes for run in runs),
     }
     return [what for what, lacks in lacking.items() if lacks]
 

@@ -1,7 +1,6 @@
 """The warnings that a scientist should see before using a result."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,6 +9,7 @@ from ..cleaning.repairs import Repairs
 from ..core.arrays import Floats
 from ..core.sensors.repair import error_growth
 from ..notices import Notice, Notices, listing
+from ..results.parts import RepairQuality
 
 HEAVY_LOSS = 0.25
 _MANY_SPOILED = 0.1
@@ -26,7 +26,7 @@ def _growth(repairs: Repairs) -> Floats:
     return growth
 
 
-def assess_repairs(runs: list[Repairs]) -> tuple[dict[str, Any], tuple[Notice, ...]]:
+def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, tuple[Notice, ...]]:
     """How often a channel is repaired from afar, because its neighbours are bad too."""
     group, notices = runs[0].group, Notices()
     cells = np.concatenate([run.cells for run in runs])
@@ -44,12 +44,12 @@ def assess_repairs(runs: list[Repairs]) -> tuple[dict[str, Any], tuple[Notice, .
             "neighbours too. That raises the predicted interpolation error up to "
             f"{worst:.1f} times that of a lone sensor, so their repair is likely to be poor.",
         )
-    figures = {
-        "MedianGrowth": float(np.median(growth[cells])),
-        "LargestGrowth": float(growth[cells].max()),
-        "PoorlyRepairedTrials": int(poor.any(axis=1).sum()),
-        "ClusteredChannels": clustered,
-    }
+    figures = RepairQuality(
+        median_growth=float(np.median(growth[cells])),
+        largest_growth=float(growth[cells].max()),
+        poorly_repaired_trials=int(poor.any(axis=1).sum()),
+        clustered_channels=clustered,
+    )
     return figures, tuple(notices)
 
 

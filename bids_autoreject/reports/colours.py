@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ..derivatives.runs import Finished, task_title
 from ..formats.names import natural
+from ..results.runs import Finished, task_title
 
 # The first seven are Okabe and Ito's, which colour-blind readers can tell apart.
 PALETTE = (
@@ -20,7 +20,7 @@ def condition_colours(runs: Iterable[Finished]) -> dict[str, str]:
     tasks: dict[str, Counter[str]] = {}
     for run in runs:
         counts = tasks.setdefault(task_title(run, "ses"), Counter())
-        for name, tally in run.info["Summary"]["Conditions"].items():
+        for name, tally in run.summary.conditions.items():
             counts[name] += sum(tally.values())
     colours: dict[str, str] = {}
     for counts in tasks.values():

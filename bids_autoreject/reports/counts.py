@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..derivatives.runs import Finished
 from ..formats.names import natural
 from ..quality.diagnostics import REPAIRED
 from ..quality.tallies import trial_counts
+from ..results.runs import Finished
 from .page import read_diagnostics
 
 
@@ -25,14 +25,12 @@ class Counts:
         self._channels: dict[str, list[str]] = {}
         for run in runs:
             arrays = read_diagnostics(run, "/names", "/cells", "status", "condition")
-            names = np.concatenate([arrays[f"{kind}/names"] for kind in run.info["Fits"]])
-            repaired = np.hstack([arrays[f"{kind}/cells"] for kind in run.info["Fits"]]) == REPAIRED
+            names = np.concatenate([arrays[f"{kind}/names"] for kind in run.fits])
+            repaired = np.hstack([arrays[f"{kind}/cells"] for kind in run.fits]) == REPAIRED
             throughout = repaired.sum(axis=0) > max((arrays["status"] != "rejected").sum(), 4) / 2
             has_others = repaired[:, ~throughout].any(axis=1)
             otherwise_good = (arrays["status"] == "repaired") & ~has_others
-            tallies = {
-                name: Counter(own) for name, own in run.info["Summary"]["Conditions"].items()
-            }
+            tallies = {name: Counter(own) for name, own in run.summary.conditions.items()}
             for name in arrays["condition"][otherwise_good].tolist():
                 tallies[name].update(good=1, repaired=-1)
             self._by_run[run.label], self._channels[run.label] = tallies, names[throughout].tolist()

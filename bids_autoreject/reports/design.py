@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..derivatives.runs import Finished, participant_of, task_title
 from ..formats.names import natural
 from ..notices import listing
+from ..results.parts import DesignRecord
+from ..results.runs import Finished, participant_of, task_title
 from .colours import OTHERS
 from .page import read_diagnostics
 
@@ -23,13 +24,13 @@ _KINDS = {
 _SOURCES = {"annotations": "the file's annotations", "triggers": "the trigger channel"}
 
 
-def in_words(design: dict[str, Any]) -> str:
+def in_words(design: DesignRecord) -> str:
     """What must be the same for every participant of a task."""
-    source = _SOURCES.get(design["Source"], design["Source"])
+    source = design.source and _SOURCES.get(design.source, design.source)
     parts = [
-        _KINDS[design["Kind"]] + (f" of {source}" if source and design["Kind"] != "stored" else ""),
-        f"conditions from {design['Column']}" * bool(design["Column"] and source == "events.tsv"),
-        f"onsets read as {design['OnsetUnit']}" * (design["OnsetUnit"] != "s"),
+        _KINDS[design.kind] + (f" of {source}" if source and design.kind != "stored" else ""),
+        f"conditions from {design.column}" * bool(design.column and source == "events.tsv"),
+        f"onsets read as {design.onset_unit}" * (design.onset_unit != "s"),
     ]
     return ", ".join(filter(None, parts))
 
@@ -38,7 +39,7 @@ def mixed_designs(runs: Iterable[Finished]) -> list[str]:
     """A sentence for each task whose runs were not all read alike."""
     seen: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
     for run in runs:
-        if design := run.info.get("Design"):
+        if design := run.design:
             seen[task_title(run, "ses")][in_words(design)][participant_of(run)] = None
     return [
         f"{task} was read as "
@@ -62,22 +63,21 @@ def _bars(starts: Any, lengths: Any, seconds: float, top: int, height: int) -> s
 def _lane(
     run: Finished, arrays: dict[str, Any], colours: dict[str, str], seconds: float
 ) -> dict[str, Any]:
-    done, onsets = run.info["Processing"], arrays["onset"]
-    length = done["tmax"] - done["tmin"] + 1 / done["sfreq"]
-    is_window = done["cut"] in ("windows", "blocks")
+    done, onsets = run.processing, arrays["onset"]
+    length = done.seconds
     colour_of = np.array([colours.get(name, OTHERS) for name in arrays["condition"]])
     kept = arrays["status"] != "rejected"
     bad = arrays["timeline/bad"].reshape(-1, 2)
     return {
-        "name": run.source["Entities"].get("run", ""),
+        "name": run.number or "",
         "end": float(arrays["timeline/duration"]) / seconds * WIDTH,
         "uncut": _bars(arrays["timeline/uncut"], 0, seconds, 0, 5),
         "events": {
-            colour: _bars(onsets[colour_of == colour], length * is_window, seconds, 5, 10)
+            colour: _bars(onsets[colour_of == colour], length * done.has_windows, seconds, 5, 10)
             for colour in [OTHERS, *colours.values()]
         },
-        "kept": _bars(onsets[kept] + done["tmin"], length, seconds, 17, 9),
-        "rejected": _bars(onsets[~kept] + done["tmin"], length, seconds, 17, 9),
+        "kept": _bars(onsets[kept] + done.tmin, length, seconds, 17, 9),
+        "rejected": _bars(onsets[~kept] + done.tmin, length, seconds, 17, 9),
         "marks": _bars(bad[:, 0], bad[:, 1], seconds, 0, 26)
         + _bars(arrays["timeline/joins"], 0, seconds, 0, 26),
     }
@@ -85,8 +85,8 @@ def _lane(
 
 def design_view(runs: list[Finished], of_page: Mapping[str, str]) -> dict[str, Any] | None:
     """For the runs of one task; None if an earlier release made them, which stored no design."""
-    runs = [run for run in runs if "Design" in run.info]
-    if not runs:
+    runs = [run for run in runs if run.design]
+    if not runs or not (design := runs[0].design):
         return None
     arrays = [read_diagnostics(run, "condition", "onset", "status", "timeline/") for run in runs]
     counts = Counter(name for own in arrays for name in own["condition"].tolist())
@@ -95,10 +95,10 @@ def design_view(runs: list[Finished], of_page: Mapping[str, str]) -> dict[str, A
     legend = {name: colours[name] for name in sorted(colours, key=natural)}
     if len(counts) > len(colours):
         legend[f"{len(counts) - len(colours)} other conditions"] = OTHERS
-    seconds, design = max(float(own["timeline/duration"]) for own in arrays), runs[0].info["Design"]
+    seconds = max(float(own["timeline/duration"]) for own in arrays)
     return {
         "words": in_words(design),
-        "why": design["Why"],
+        "why": design.why,
         "seconds": seconds,
         "width": WIDTH,
         "legend": legend,

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from ..derivatives.runs import Finished, name_in_average, participant_of, task_title
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
-from ..quality.tallies import has_windows, run_figures
+from ..quality.tallies import run_figures
 from ..quality.units import TYPE_NAMES, display_unit
+from ..results.parts import FitRecord
+from ..results.runs import Finished, name_in_average, participant_of, task_title
 from .references import REFERENCES
 from .steps import steps
 
@@ -66,20 +66,20 @@ def _shared_steps(runs: Sequence[Finished]) -> tuple[list[str], list[str]]:
 
 def noun_of(run: Finished) -> str:
     """What its epochs are called."""
-    return "window" if has_windows(run) else "trial"
+    return "window" if run.processing.has_windows else "trial"
 
 
-def _fitted_value(kind: str, fit: dict[str, Any]) -> str:
-    if "Threshold" in fit:
+def _fitted_value(kind: str, fit: FitRecord) -> str:
+    if fit.threshold is not None:
         unit, scale = display_unit(kind)
-        return f"{fit['Threshold'] * scale:.4g} {unit}"
-    return f"ρ = {fit['NInterpolate']}, κ = {fit['Kappa']}"
+        return f"{fit.threshold * scale:.4g} {unit}"
+    return f"ρ = {fit.n_interpolate}, κ = {fit.kappa}"
 
 
 def _outcome(runs: Sequence[Finished]) -> list[str]:
     values: dict[str, dict[str, None]] = {}
     for run in runs:
-        for kind, fit in run.info["Fits"].items():
+        for kind, fit in run.fits.items():
             values.setdefault(kind, {})[_fitted_value(kind, fit)] = None
     fitted = "; ".join(
         f"{' or '.join(found)} for {TYPE_NAMES[kind]}" for kind, found in values.items()
@@ -113,7 +113,7 @@ def methods(runs: Sequence[Finished], results: Callable[[list[Finished]], list[s
     titles: dict[str, list[str]] = {}
     for title in sorted(tasks, key=natural):
         sentences, software = _shared_steps(own := tasks[title])
-        if n_manual := sum(len(run.info["Corrections"]) for run in own):
+        if n_manual := sum(len(run.corrections) for run in own):
             verb = "was" if n_manual == 1 else "were"
             sentences.append(
                 f"After inspection, {counted(n_manual, 'decision')} {verb} corrected manually."

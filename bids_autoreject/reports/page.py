@@ -12,9 +12,9 @@ import numpy as np
 from markupsafe import Markup
 
 from .. import __version__
-from ..derivatives.runs import Finished
 from ..derivatives.staging import as_json
 from ..formats.archive import read_archive
+from ..results.runs import Finished
 
 
 def read_diagnostics(run: Finished, *only: str, skip: str | None = None) -> dict[str, Any]:

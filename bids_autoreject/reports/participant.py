@@ -8,15 +8,16 @@ from typing import Any
 from ..averaging.averages import Averages
 from ..averaging.stored import averages_of
 from ..dataset.signal.opened import quiet_mne
-from ..derivatives.names import FOR_PAGES
-from ..derivatives.runs import Finished, families, task_title
 from ..derivatives.staging import Stage
 from ..derivatives.store import Store
-from ..derivatives.task_verdicts import task_verdicts
+from ..derivatives.trials import trial_onsets
 from ..formats.names import natural
 from ..formats.text import is_downloaded, is_placeholder
 from ..formats.versions import FORMAT_VERSION
 from ..notices import Notice, listing
+from ..quality.task_verdicts import task_verdicts
+from ..results.names import FOR_PAGES
+from ..results.runs import Finished, families, task_title
 from .averages import contrasts_view
 from .colours import condition_colours
 from .counts import Counts
@@ -40,7 +41,7 @@ def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
         return "all runs" if len(runs) > 1 else _short(runs[0])
     families: dict[str, list[str]] = {}
     for run in runs:
-        families.setdefault(task_title(run), []).append(run.source["Entities"].get("run", ""))
+        families.setdefault(task_title(run), []).append(run.number or "")
     alone = len({task_title(run) for run in everything}) == 1
     return "; ".join(
         " ".join(filter(None, ["" if alone else title, f"run {listing(n, 30)}" * any(n)]))
@@ -51,7 +52,7 @@ def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
 def _notices(runs: list[Finished]) -> list[dict[str, str]]:
     found: dict[Notice, list[Finished]] = {}
     for run in runs:
-        for notice in run.notices:
+        for notice in run.all_notices:
             found.setdefault(notice, []).append(run)
     return [{**vars(notice), "where": _where(members, runs)} for notice, members in found.items()]
 
@@ -59,8 +60,8 @@ def _notices(runs: list[Finished]) -> list[dict[str, str]]:
 def _channels(runs: list[Finished]) -> list[dict[str, str]]:
     found: dict[tuple[str, str], list[Finished]] = {}
     for run in runs:
-        for part in run.info["Summary"]["ChannelTypes"].values():
-            for name, verdict in part.get("Verdicts", {}).items():
+        for part in run.summary.channel_types.values():
+            for name, verdict in part.verdicts.items():
                 found.setdefault((verdict, name), []).append(run)
     rows: dict[tuple[str, str], list[str]] = {}
     for (verdict, name), members in found.items():
@@ -85,9 +86,7 @@ def _tasks(
     return [
         {
             "title": title,
-            "runs": {
-                run.source["Entities"].get("run", "–"): counts.total([run]) for run in members
-            },
+            "runs": {run.number or "–": counts.total([run]) for run in members},
             "conditions": counts.by_condition(members),
             "worth": worth_tables(members),
             "design": design_view(members, colours),
@@ -97,14 +96,14 @@ def _tasks(
 
 
 def _contrast_views(runs: Sequence[Finished], averages: Averages | str) -> dict[str, Any]:
-    kinds = dict.fromkeys(kind for run in runs for kind in run.info["Fits"])
+    kinds = dict.fromkeys(kind for run in runs for kind in run.fits)
     return {view_key(runs[0], kind): contrasts_view(averages, kind) for kind in kinds}
 
 
 def report(store: Store, stage: Stage) -> None:
     """Build the page and the methods text from what the output folder holds."""
     runs, unfinished = store.results()
-    drawn = [run for run in runs if not any(map(is_placeholder, run.files(*FOR_PAGES)))]
+    drawn = [run for run in runs if not any(map(is_placeholder, run.paths(*FOR_PAGES)))]
     with quiet_mne():
         averages = {own[0].family: averages_of(own) for own in families(runs)}
     methods, colours, counts = participant_methods(runs), condition_colours(runs), Counts(drawn)
@@ -112,10 +111,10 @@ def report(store: Store, stage: Stage) -> None:
     for own in families(drawn):
         contrasts |= _contrast_views(own, averages[own[0].family])
     corrections = [
-        {"recording": run.label, **row, "onset": onsets.get(row["trial"])}
+        {"recording": run.label, **vars(row), "onset": onsets.get(row.trial or 0)}
         for run in drawn
-        for onsets in [run.onsets() if run.info["Corrections"] else {}]
-        for row in run.info["Corrections"]
+        for onsets in [trial_onsets(run) if run.corrections else {}]
+        for row in run.corrections
     ]
     page = render(
         "participant.html",
@@ -136,10 +135,10 @@ def report(store: Store, stage: Stage) -> None:
         notices=_notices(runs),
         channels=_channels(runs),
         n_corrections=len(corrections),
-        mark_only=any(run.info["Settings"]["mark_only"] for run in runs),
+        mark_only=any(run.options.mark_only for run in runs),
         methods=methods,
         command=store.commands(),
-        versions=list({str(run.info["Versions"]): run.info["Versions"] for run in runs}.values()),
+        versions=list({str(run.versions): run.versions for run in runs}.values()),
     )
     if runs:
         stage.write(store.logs / "CITATION.md", citation(methods))

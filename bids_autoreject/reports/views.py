@@ -1,8 +1,7 @@
 """The participant page's figures: a view for each fit, with as many traces as there is room for."""
 
-import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,10 @@ import numpy as np
 from ..averaging.averages import Averages
 from ..core.arrays import Ints
 from ..core.subtraction.learning import BLINK, WINDOWS
-from ..derivatives.runs import Finished, task_title
 from ..derivatives.staging import as_json
 from ..quality.diagnostics import REPAIRED, traces_as_bytes
 from ..quality.units import TYPE_NAMES, display_unit
+from ..results.runs import Finished, task_title
 from .averages import averages_view
 from .page import packed, read_diagnostics
 from .worth import worth_by_channel
@@ -112,25 +111,19 @@ def _events(fit: _Fit, scale: float) -> list[dict[str, Any]]:
 
 def view_key(run: Finished, kind: str) -> str:
     """By which a view finds its contrasts, which the group level may replace."""
-    return f"{run.family.name} {run.source['Datatype']} {kind}"
+    return f"{run.family.name} {run.source.datatype} {kind}"
 
 
 def _figures(fit: _Fit) -> dict[str, Any]:
     (unit, scale), run = display_unit(fit.kind), fit.runs[0]
     cut = [len(arrays["status"]) for arrays in fit.arrays]
     kept = [int((arrays["status"] != "rejected").sum()) for arrays in fit.arrays]
-    run_names = [
-        f"run-{r.source['Entities']['run']}" if "run" in r.source["Entities"] else ""
-        for r in fit.runs
-    ]
+    run_names = [f"run-{r.number}" if r.number else "" for r in fit.runs]
     cells = np.concatenate(fit.each("cells", 1))
     marked = [
         n
         for n in fit.names
-        if all(
-            r.info["Summary"]["ChannelTypes"][fit.kind].get("Verdicts", {}).get(n) == "marked"
-            for r in fit.runs
-        )
+        if all(r.summary.channel_types[fit.kind].verdicts.get(n) == "marked" for r in fit.runs)
     ]
     shown = ~np.isin(fit.names, marked)
     stages = {}
@@ -176,22 +169,16 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         "layout": None if fit.first("layout") is None else fit.first("layout").round(3),
         "contacts": fit.first("contacts"),
         "anatomy": _anatomy(fit.arrays[0]) if fit.first("contacts") is not None else None,
-        "span": [run.info["Processing"][edge] for edge in ("tmin", "tmax")],
-        "nTimes": round(
-            (run.info["Processing"]["tmax"] - run.info["Processing"]["tmin"])
-            * run.info["Processing"]["sfreq"]
-        )
-        + 1,
+        "span": [run.processing.tmin, run.processing.tmax],
+        "nTimes": round(run.processing.seconds * run.processing.sfreq),
         "times": fit.first("times").round(5),
         "frequencies": fit.first("frequencies").round(3),
         "stages": stages,
         "events": _events(fit, scale),
-        "blinkTrials": sum(
-            own.info.get("Eyes", {}).get(fit.kind, {}).get("BlinkTrials", 0) for own in fit.runs
-        ),
+        "blinkTrials": sum(r.eyes[fit.kind].blink_trials for r in fit.runs if fit.kind in r.eyes),
         "curves": packed(fit.first("curves") * scale),
         "histograms": packed(histograms),
-        "fit": run.info["Fits"][fit.kind],
+        "fit": asdict(run.fits[fit.kind]),
         "scale": scale,
     }
 
@@ -241,9 +228,9 @@ def build_views(
     fits: dict[tuple[str, str], _Fit] = {}
     for run in runs:
         arrays = read_diagnostics(run)
-        for kind, record in run.info["Fits"].items():
+        for kind, record in run.fits.items():
             # Runs that a stopped command left with two different fits must not share a view.
-            key = kind, json.dumps([record, run.info["Inputs"], run.info["Settings"]])
+            key = kind, repr([record, run.inputs, run.settings])
             fit = fits.setdefault(key, _Fit(kind, [], []))
             fit.runs.append(run)
             fit.arrays.append(arrays)

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..derivatives.runs import Finished
 from ..quality.precision import worth_figures
 from ..quality.tallies import precision_parts, run_figures, type_worth
 from ..quality.units import TYPE_NAMES, display_unit
+from ..results.runs import Finished
 from .page import read_diagnostics
 
 
 def worth_by_channel(runs: Sequence[Finished], kind: str) -> dict[str, float]:
     """Of the channels that were good to begin with. Earlier releases did not store it."""
     sums: dict[str, Floats] = {}
-    for run in (run for run in runs if kind in run.info["Fits"]):
+    for run in (run for run in runs if kind in run.fits):
         arrays = read_diagnostics(run, "/variances", "/names")
-        verdicts = run.info["Summary"]["ChannelTypes"][kind].get("Verdicts", {})
+        verdicts = run.summary.channel_types[kind].verdicts
         if (variances := arrays.get(f"{kind}/variances")) is not None:
             for name, own in zip(arrays[f"{kind}/names"].tolist(), variances.T, strict=True):
                 if verdicts.get(name, "noisy") == "noisy":
@@ -35,11 +35,11 @@ def worth_by_channel(runs: Sequence[Finished], kind: str) -> dict[str, float]:
 def worth_tables(runs: Sequence[Finished]) -> list[dict[str, Any]]:
     """For each channel type, the figures of all trials, of each condition and of each run."""
     tables = []
-    for kind in dict.fromkeys(kind for run in runs for kind in run.info["Fits"]):
+    for kind in dict.fromkeys(kind for run in runs for kind in run.fits):
         if (total := type_worth(runs, kind))["worth"]:
             unit, scale = display_unit(kind)
             parts, by_channel = precision_parts(runs, kind), worth_by_channel(runs, kind)
-            numbers = [run.source["Entities"].get("run", "–") for run in runs]
+            numbers = [run.number or "–" for run in runs]
             tables.append(
                 {
                     "name": TYPE_NAMES[kind],

@@ -2,9 +2,10 @@
 
 from ...dataset.layout import Recording
 from ...derivatives.folder import source_moved
-from ...derivatives.runs import Finished, is_selected
+from ...derivatives.sidecar import is_intact
 from ...errors import AppError, Exit
 from ...formats.text import require_content, require_fetched
+from ...results.runs import Finished, is_selected
 from ..survey import Survey
 from .fingerprints import fingerprints_of
 from .rules import Asked, Earlier, Fingerprints, changed_options, complete_runs, conflict
@@ -12,8 +13,7 @@ from .rules import Asked, Earlier, Fingerprints, changed_options, complete_runs,
 
 def _as_earlier(run: Finished) -> Earlier:
     """What resuming needs to know of a result."""
-    info = run.info
-    return Earlier(run.label, info["Inputs"], info["Settings"], run.is_intact())
+    return Earlier(run.label, run.inputs, run.settings, is_intact(run))
 
 
 def _has_new_corrections(survey: Survey, label: str) -> bool:
@@ -36,7 +36,7 @@ def standing_runs(survey: Survey, fingerprints: Fingerprints) -> set[str]:
         return set()
     results = [old for run in fingerprints for old in survey.results_of(run)]
     for old in results:
-        if "rename" in changed_options(old.info["Settings"], survey.settings.for_task(old.task)):
+        if "rename" in changed_options(old.settings, survey.settings.for_task(old.task)):
             return set()
     earlier = list(map(_as_earlier, results))
     return complete_runs(earlier, fingerprints, overwrite=survey.settings.overwrite)

@@ -69,8 +69,8 @@ def fingerprints_of(survey: Survey, recording: Recording) -> list[str]:
     readings = [_coded_conditions(survey, recording)]
     # The same tables gave release 0.1.0 other conditions. That is no change of input.
     for old in survey.results_of(recording.label):
-        if old.info["FormatVersion"] == 1:
-            readings += [list(old.info["EventCodes"]), _usual_conditions(survey, recording)]
+        if old.format_version == 1:
+            readings += [list(old.event_codes), _usual_conditions(survey, recording)]
     stems = vars(survey.stems[recording.label])
     texts = [json.dumps([stamps, hashes, names, corrections, stems]) for names in readings]
     return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]

@@ -2,11 +2,13 @@
 
 from ...dataset.layout import Recording
 from ...derivatives.folder import retract_group_files
-from ...derivatives.runs import Finished, Unfinished
 from ...derivatives.staging import Stage
+from ...derivatives.store import remove_result
+from ...derivatives.trials import trial_onsets
 from ...derivatives.writer import describe_source
 from ...pipeline.manual.corrections import with_onsets
 from ...pipeline.manual.saved import save_corrections
+from ...results.runs import Finished, Unfinished
 from ..survey import Survey
 from .provenance import save_command, save_settings
 
@@ -18,7 +20,7 @@ class Ledger:
         self.survey, self.job, self.store, self.stage = survey, survey.job, survey.store, stage
         self.earlier = survey.earlier
         self.corrections = dict(survey.saved_corrections)
-        self.records = {record.label: record for record in self.store.statuses.read()}
+        self.records = {record.label: record for record in self.store.statuses()}
         self.changed = False
 
     def about_to_change(self) -> None:
@@ -35,11 +37,11 @@ class Ledger:
 
     def add(self, run: Finished) -> None:
         """Take note of a new result. Only now are its new corrections known to fit."""
-        self.store.reviews.remove(run.label)
+        self.store.review_path(run.label).unlink(missing_ok=True)
         self.forget(run.label)
         lines = self.survey.corrections.get(run.label, [])
         if lines or self.corrections.get(run.label):
-            self.corrections[run.label] = with_onsets(lines, run.onsets())
+            self.corrections[run.label] = with_onsets(lines, trial_onsets(run))
             save_corrections(self.corrections, self.store, self.stage)
 
     def finish(self) -> None:
@@ -52,17 +54,17 @@ class Ledger:
         record = Unfinished(describe_source(recording), status, message)
         if self.records.get(record.label) != record:
             self.about_to_change()
-            self.store.statuses.write(self.stage, record)
+            self.store.save_status(record, self.stage)
             self.records[record.label] = record
 
     def forget(self, label: str) -> None:
         """Remove a run's record, if it has one."""
         if self.records.pop(label, None):
             self.about_to_change()
-            self.store.statuses.remove(label)
+            self.store.status_path(label).unlink(missing_ok=True)
 
     def remove(self, results: list[Finished]) -> None:
         """Delete earlier results."""
         for old in results:
             self.about_to_change()
-            old.remove()
+            remove_result(old)

@@ -9,11 +9,11 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from ...derivatives.runs import Finished
 from ...derivatives.staging import Stage
 from ...formats.names import natural
 from ...options.config import dump_config
 from ...options.settings import FOR_THE_GROUP, RESULT_GROUPS, Settings
+from ...results.runs import Finished
 from ..survey import Survey
 
 _Values = dict[str, Any]
@@ -61,7 +61,7 @@ def _study_files(survey: Survey, results: Sequence[Finished]) -> Iterator[str]:
     """One file, unless the runs of some task differ in their settings."""
     settings, defaults = survey.settings, Settings(Path(), Path()).result_values()
     asked = {r.label: settings.for_task(r.task).result_values() for r in survey.selected}
-    made = {r.label: defaults | r.info["Settings"] for r in results if r.label in survey.existing}
+    made = {r.label: {**defaults, **r.settings} for r in results if r.label in survey.existing}
     # The user's tables may be moved or edited, so they are named only if they cover other people.
     tables = [str(path) for path in settings.corrections] if survey.job.corrects_others else []
     if survey.store.corrections.exists():

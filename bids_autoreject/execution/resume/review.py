@@ -5,13 +5,14 @@ from fractions import Fraction
 from ...cleaning.groups import CLEANED_TYPES, find_groups
 from ...dataset.layout import Recording
 from ...dataset.plan import RunPlan
-from ...derivatives import outdated
-from ...derivatives.runs import Finished
+from ...derivatives.older import DRIFT
+from ...derivatives.trials import read_trials
 from ...errors import AppError
 from ...formats.tables import read_table
 from ...notices import Notices
 from ...pipeline import load
 from ...pipeline.load import Request
+from ...results.runs import Finished
 
 _JOINS = "a pause in the recording was filtered across"
 _BY_NOTICE = {
@@ -41,10 +42,10 @@ def review(old: Finished, recording: Recording, request: Request) -> list[str]:
     find_groups(plan.info, notices, plan.info.ch_names)
     faults = [_BY_NOTICE[notice.code] for notice in notices if notice.code in _BY_NOTICE]
     if _drifted(plan):
-        faults.append(outdated.DRIFT)
+        faults.append(DRIFT)
     if any(mark.name.startswith("DC Correction") for mark in plan.opened.annotations):
         faults.append(_JOINS)
-    cut_then = {int(row["trial"]) for row in old.trials() if row["status"] != "skipped"}
+    cut_then = {int(row["trial"]) for row in read_trials(old) if row["status"] != "skipped"}
     same_rows = cut_then == {trial.event.number for trial in plan.cut}
     if not faults and not (same_rows and plan.design.is_as_in_first_release):
         faults.append("it has other trials or conditions than its task is now cut into")

@@ -3,17 +3,18 @@
 from contextlib import suppress
 from os.path import lexists
 
-from ...derivatives.runs import Finished
 from ...derivatives.staging import Stage
 from ...derivatives.store import Store
+from ...derivatives.trials import trial_onsets
 from ...errors import AppError
+from ...results.runs import Finished
 from .corrections import Correction, Corrections, combined, with_onsets
 from .tables import read_saved, saved_table
 
 
 def _onsets(run: Finished) -> dict[int, float]:
     with suppress(AppError):  # a damaged result is made again, and its decisions are still good
-        return run.onsets()
+        return trial_onsets(run)
     return {}
 
 
@@ -23,8 +24,8 @@ def saved_corrections(store: Store, results: list[Finished]) -> Corrections:
     Results of formats 1 and 2 have no such table.
     """
     found = read_saved(store.corrections) if lexists(store.corrections) else {}
-    for run in (run for run in results if run.info["Corrections"]):
-        applied = [Correction(**record, saved=True) for record in run.info["Corrections"]]
+    for run in (run for run in results if run.corrections):
+        applied = [Correction(**vars(record), saved=True) for record in run.corrections]
         found[run.label] = combined(with_onsets(applied, _onsets(run)), found.get(run.label, []))
     return found
 

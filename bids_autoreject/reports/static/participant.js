@@ -167,9 +167,9 @@ function drawContacts({ contacts, anatomy, names, badFraction }) {
 
 function drawThreshold(view, channel) {
   const { unit, curves, histograms } = view;
-  const shared = "Threshold" in view.fit;
+  const shared = view.fit.threshold !== null;
   const index = shared ? 0 : channel;
-  const threshold = shared ? view.fit.Threshold * view.scale : view.thresholds[channel];
+  const threshold = shared ? view.fit.threshold * view.scale : view.thresholds[channel];
   $("curve-chooser").hidden = shared;
   $("curve-channel").value = channel;
   const edges = row(histograms, index, 0);
@@ -236,18 +236,18 @@ function drawThreshold(view, channel) {
 }
 
 function drawLoss({ fit, scale, unit }) {
-  $("loss").hidden = $("loss-note").hidden = !fit.Loss;
-  if (!fit.Loss) return;
-  const [levels, rhos] = [fit.ConsensusGrid, fit.NInterpolateGrid];
-  const [x, y] = [levels.indexOf(fit.Consensus), rhos.indexOf(fit.NInterpolate)];
+  $("loss").hidden = $("loss-note").hidden = !fit.loss;
+  if (!fit.loss) return;
+  const [levels, rhos] = [fit.consensus_grid, fit.n_interpolate_grid];
+  const [x, y] = [levels.indexOf(fit.consensus), rhos.indexOf(fit.n_interpolate)];
   const z = rhos.map((_, rho) =>
-    fit.Loss.map((losses) => (losses[rho] === null ? null : losses[rho] * scale)),
+    fit.loss.map((losses) => (losses[rho] === null ? null : losses[rho] * scale)),
   );
   $("loss-note").textContent =
-    `Chosen (outlined): repair up to ρ = ${fit.NInterpolate} channels, and reject at κ = ${fit.Kappa} bad channels. ` +
+    `Chosen (outlined): repair up to ρ = ${fit.n_interpolate} channels, and reject at κ = ${fit.kappa} bad channels. ` +
     "Among errors that cross-validation cannot tell apart, the choice gives the most precise average for the fewest lost trials. Blank pairs are not possible." +
-    (fit.ResidualFactor
-      ? ` The refined stage then made the final decisions, flagging residuals over ${digits(fit.ResidualFactor)} times the typical.`
+    (fit.residual_factor
+      ? ` The refined stage then made the final decisions, flagging residuals over ${digits(fit.residual_factor)} times the typical.`
       : "");
   const text = z.map((losses) => losses.map((loss) => (loss === null ? "" : loss.toPrecision(4))));
   draw(

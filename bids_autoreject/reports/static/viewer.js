@@ -40,7 +40,7 @@ function describeCell(view, slot, channel, cell) {
   if (reason) return `${state}, because ${reason}.`;
   if (!(size > 0) || threshold === null) return state;
   const sizes = `${state}: ${digits(size)} ${view.unit} peak to peak, threshold ${digits(threshold)}.`;
-  const isSpared = cell === GOOD && size > threshold && view.fit.ResidualFactor;
+  const isSpared = cell === GOOD && size > threshold && view.fit.residual_factor;
   return isSpared ? `${sizes} The other channels predict it, so it stays.` : sizes;
 }
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..formats.names import natural
 from ..notices import first_sentence
 from ..quality.verdicts import LEVELS, Finding, describe_failures, findings, unjudged, worst
-from .runs import Finished, Unfinished, families, participant_of, task_title
+from ..results.runs import Finished, Unfinished, families, participant_of, task_title
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def _findings(runs: Sequence[Finished], n_failed: int) -> list[Finding]:
     sessions = families(runs)
     found = [describe_failures(n_failed, len(runs))] if n_failed else []
     for own in sessions:
-        where = f"ses-{own[0].source['Entities'].get('ses')}: " * (len(sessions) > 1)
+        where = f"ses-{own[0].source.entities.get('ses')}: " * (len(sessions) > 1)
         found += [Finding(finding.level, where + finding.text) for finding in findings(own)]
     return sorted(found, key=lambda finding: -LEVELS.index(finding.level))
 

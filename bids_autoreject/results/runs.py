@@ -1,0 +1,194 @@
+"""A run as an output folder knows it: by its result, or by the reason that it has none."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..formats.names import natural
+from ..formats.tables import MISSING
+from ..notices import Notice, listing
+from ..options.selection import Selection
+from ..options.settings import Settings
+from .names import SIDECAR
+from .parts import (
+    DesignRecord,
+    EyesRecord,
+    FitRecord,
+    HeartRecord,
+    ManualDecision,
+    MaxwellRecord,
+    Origin,
+    Processing,
+    Summary,
+)
+
+
+class StoredRun:
+    """The names of a run, which come from its recording."""
+
+    source: Origin
+
+    @property
+    def label(self) -> str:
+        """The recording's label."""
+        return self.source.label
+
+    @property
+    def task(self) -> str:
+        """The task's label."""
+        return self.entity("task")
+
+    @property
+    def session(self) -> str | None:
+        """The session's label."""
+        return self.source.entities.get("ses")
+
+    @property
+    def number(self) -> str | None:
+        """The run's index, as its name spells it."""
+        return self.source.entities.get("run")
+
+    def entity(self, key: str) -> str:
+        """The label of a BIDS entity, or of ``datatype``; ``n/a`` if the name has none."""
+        return self.source.datatype if key == "datatype" else self.source.entities.get(key, MISSING)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(StoredRun):
+    """What a run's sidecar holds. Mappings are by channel type, unless they say otherwise."""
+
+    format_version: int
+    source: Origin
+    settings: Mapping[str, Any]
+    """The options that shaped the result, by name, as far as its release had them."""
+    processing: Processing
+    design: DesignRecord | None = None
+    event_codes: Mapping[str, int]
+    """By condition."""
+    renamed_channels: Mapping[str, str]
+    maxwell_filter: MaxwellRecord | None
+    eyes: Mapping[str, EyesRecord]
+    heart: Mapping[str, HeartRecord]
+    fits: Mapping[str, FitRecord]
+    corrections: Sequence[ManualDecision]
+    summary: Summary
+    notices: Sequence[Notice]
+    versions: Mapping[str, str]
+    """By package."""
+    inputs: Mapping[str, str | None]
+    """The fingerprint of each run that it was fitted with, by label."""
+    files: Mapping[str, int]
+    """The size of each of its files, by name."""
+    exports: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """The ``files`` of each kind of export."""
+
+    @property
+    def options(self) -> Settings:
+        """The ``settings``, with the default of each option that is newer than the result."""
+        return Settings.stored(self.settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finished(Record):
+    """A run's result: its record, and where its files are."""
+
+    path: Path
+    """The path of the sidecar."""
+    reference: object
+    """The sidecar's description of the EEG's or iEEG's reference."""
+    digest: str
+    """A hash of what was made from what, by which averages know that they are of this result."""
+    review: Sequence[str] | None = None
+    """For a result of format 1: the faults that a later look at its recording found."""
+    outdated: Notice | None = None
+    """What there is to say if an earlier release made this result."""
+
+    @property
+    def all_notices(self) -> list[Notice]:
+        """The stored notices, after any on the release that made them."""
+        return [self.outdated, *self.notices] if self.outdated else list(self.notices)
+
+    def paths(self, *endings: str) -> list[Path]:
+        """The result's files whose names end in one of these ways."""
+        return [self.path.with_name(name) for name in self.files if name.endswith(endings)]
+
+    def file(self, ending: str) -> Path:
+        """The result's file whose name ends so."""
+        return self.paths(ending)[0]
+
+    @property
+    def epochs_path(self) -> Path | None:
+        """The epochs file or its first part; None if every trial was rejected."""
+        return next(iter(self.paths("_epo.fif")), None)
+
+    @property
+    def stem(self) -> str:
+        """How the names of the result's data files begin."""
+        return self.path.name.removesuffix(SIDECAR)
+
+    @property
+    def family(self) -> Path:
+        """How the paths begin of the files that the runs of one session and task share."""
+        return self.path.with_name(re.sub("_run-[^_]+", "", self.stem))
+
+
+@dataclass(frozen=True)
+class Unfinished(StoredRun):
+    """A run without a result, and why."""
+
+    source: Origin
+    status: str
+    """failed, skipped (nothing is selected in it), unfinished (stopped midway) or missing."""
+    message: str
+
+
+def is_selected(selection: Selection, run: StoredRun) -> bool:
+    """Whether the selection includes the recording of a stored run."""
+    source = run.source
+    return selection.includes(source.entities, source.datatype, Path(source.file).name)
+
+
+def name_runs(runs: Sequence[Finished]) -> str:
+    """One run's label, or for several of one fit: ``sub-01_task-x_eeg, runs 1, 2, 10``."""
+    if len(runs) == 1:
+        return runs[0].label
+    numbers = sorted((run.number or "n/a" for run in runs), key=natural)
+    return f"{re.sub('_run-[^_]+', '', runs[0].label)}, runs {listing(numbers, 30)}"
+
+
+def task_title(run: StoredRun, *without: str) -> str:
+    """What sets a run's family apart, such as ``ses-1 task-faces (meg)``."""
+    entities = run.source.entities
+    parts = [
+        f"{key}-{value}" for key, value in entities.items() if key not in ("sub", "run", *without)
+    ]
+    return " ".join([*parts, f"({run.source.datatype})"])
+
+
+def participant_of(run: StoredRun) -> str:
+    """``sub-<label>``."""
+    return f"sub-{run.source.entities['sub']}"
+
+
+def by_participant(runs: Iterable[Finished]) -> dict[str, list[Finished]]:
+    """The runs under ``sub-<label>``, in their order."""
+    people: dict[str, list[Finished]] = {}
+    for run in runs:
+        people.setdefault(participant_of(run), []).append(run)
+    return people
+
+
+def name_in_average(run: StoredRun) -> str:
+    """``sub-01``, or ``sub-01 ses-a``."""
+    session = run.session
+    return f"{participant_of(run)} ses-{session}" if session else participant_of(run)
+
+
+def families(runs: Iterable[Finished]) -> list[list[Finished]]:
+    """The runs in the sets that are averaged together: those that differ only in their number."""
+    found: dict[Path, list[Finished]] = {}
+    for run in runs:
+        found.setdefault(run.family, []).append(run)
+    return list(found.values())
