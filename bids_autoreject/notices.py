@@ -19,8 +19,19 @@ class Notice:
     level: str = "info"
 
 
+@dataclass(frozen=True)
+class Concern:
+    """A finding that weighs on a verdict, or on a grand average. It is also told as a warning."""
+
+    kind: str
+    text: str
+
+
 class Notices(list[Notice]):
-    """Notices in order of arrival, without repeats."""
+    """Notices in order of arrival, without repeats. They describe, and no code decides by them."""
+
+    concerns: tuple[Concern, ...] = ()
+    """The findings that ``concern`` was given. They are passed on beside the notices."""
 
     def add(self, code: str, message: str, level: str = "info") -> None:
         """Record something that was inferred."""
@@ -29,6 +40,11 @@ class Notices(list[Notice]):
     def warn(self, code: str, message: str) -> None:
         """Record something that puts the results in doubt."""
         self.add(code, message, "warning")
+
+    def concern(self, kind: str, text: str) -> None:
+        """Record a finding that a later step weighs, and warn of it."""
+        self.concerns = tuple(dict.fromkeys([*self.concerns, Concern(kind, text)]))
+        self.warn(kind, text)
 
     def merge(self, others: Iterable[Notice]) -> None:
         """Take over the notices that are new."""

@@ -78,7 +78,7 @@ class Traits:
             reference,
             bool(asked),
             {kind: size for kind in run.fits if (size := _size(run, kind))},
-            any(notice.code == "implausible-scale" for notice in run.all_notices),
+            run.facts.implausible_scale,
         )
 
     @cached_property

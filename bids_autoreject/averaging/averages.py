@@ -9,7 +9,7 @@ from scipy.fft import rfft, rfftfreq
 
 from ..cleaning.groups import find_groups
 from ..core.arrays import Floats
-from ..notices import Notice, Notices
+from ..notices import Concern, Notice, Notices
 from ..options.analysis import Contrasts
 from .agreement import Traits
 from .contrasts import Contrast, contrasts_of
@@ -35,6 +35,8 @@ class Averages:
     """The standard error across participants, NaN where there is only one."""
     is_spectral: bool = False
     contrasts: Mapping[str, Contrast] = field(default_factory=dict)
+    concerns: tuple[Concern, ...] = ()
+    """The doubts about joining one participant's runs."""
     spectra: "Averages | None" = None
     """Beside the evoked responses of long trials, their power spectra."""
 

@@ -61,7 +61,7 @@ def _chosen_runs(store: Store, wanted: _Wanted, notices: Notices) -> list[Finish
                 f"sub-{store.label} has more than one {argument}: {listing(labels)}. Choose with "
                 f"{argument}={labels[0]!r}, or give a list to join several."
             )
-    notices.merge(r.outdated for r in runs if r.outdated and r.outdated.level == "warning")
+    notices.merge(r.outdated for r in runs if r.outdated and r.fault)
     return runs
 
 

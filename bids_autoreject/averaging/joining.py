@@ -55,7 +55,7 @@ def _object(difference: Difference, first: str, second: str, notices: Notices) -
     )
     if difference.is_certain:
         raise AppError(f"The runs cannot be joined, as they {how} Or choose runs (--run-id).")
-    notices.warn(DOUBT, f"The runs are joined, though they {how}")
+    notices.concern(DOUBT, f"The runs are joined, though they {how}")
 
 
 def picks_for(joint: mne.Info, own: mne.Info) -> list[int]:

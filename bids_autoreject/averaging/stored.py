@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..derivatives.epochs_file import read_evoked_values
+from ..derivatives.older import upgraded_averages
 from ..derivatives.saved_epochs import SavedEpochs
 from ..derivatives.sidecar import has_size
 from ..derivatives.staging import Stage, as_json
@@ -23,7 +24,7 @@ from ..formats.names import natural
 from ..formats.records import OURS, DamagedRecordError, decoded, encoded
 from ..formats.text import is_downloaded, is_placeholder, read_json
 from ..formats.versions import FORMAT_VERSION
-from ..notices import Notice, Notices
+from ..notices import Concern, Notice, Notices
 from ..options.analysis import Contrasts
 from ..results.names import EVOKED, FOR_EPOCHS, SPECTRA
 from ..results.runs import Finished, families
@@ -37,6 +38,7 @@ class AveragesRecord:
 
     format_version: int = FORMAT_VERSION
     counts: Mapping[str, int]
+    concerns: Sequence[Concern]
     notices: Sequence[Notice]
     size: int
     runs: Mapping[str, str] | None = None
@@ -111,7 +113,16 @@ def _compute(runs: Sequence[Finished]) -> Averages:
     def averages(form: bool) -> Averages:
         values = {name: totals[form][name] / counts[name] for name in sorted(counts, key=natural)}
         own = {name: counts[name] for name in values}
-        return Averages(info, axes[form], values, own, traits, tuple(notices), is_spectral=form)
+        return Averages(
+            info,
+            axes[form],
+            values,
+            own,
+            traits,
+            tuple(notices),
+            is_spectral=form,
+            concerns=notices.concerns,
+        )
 
     return replace(averages(forms[0]), spectra=averages(True) if len(forms) > 1 else None)
 
@@ -159,7 +170,8 @@ def _has_its_spectra(runs: Sequence[Finished], record: AveragesRecord) -> bool:
 
 def _stored_record(runs: Sequence[Finished]) -> AveragesRecord | None:
     with suppress(AppError, OSError, KeyError, DamagedRecordError):
-        return decoded(AveragesRecord, read_json(_path(runs).with_suffix(".json"))[OURS])
+        stored = read_json(_path(runs).with_suffix(".json"))[OURS]
+        return decoded(AveragesRecord, upgraded_averages(stored))
     return None
 
 
@@ -187,7 +199,14 @@ def _read(runs: Sequence[Finished], record: AveragesRecord) -> Averages:
     by_condition = dict(zip(counts, values, strict=True))
     traits = joint_traits(runs, info, notices)
     averages = Averages(
-        info, axis, by_condition, counts, traits, tuple(notices), is_spectral=_is_spectral(runs)
+        info,
+        axis,
+        by_condition,
+        counts,
+        traits,
+        tuple(notices),
+        is_spectral=_is_spectral(runs),
+        concerns=(*record.concerns, *notices.concerns),
     )
     if record.spectra_size and is_downloaded(path := _spectra_beside(_path(runs))):
         arrays = read_archive(path, "file of spectra")[1]
@@ -265,6 +284,7 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
         write_averages(averages.spectra, _spectra_beside(path), stage, **about)
     record = AveragesRecord(
         counts={name: averages.counts[name] for name in averages.values},
+        concerns=averages.concerns,
         notices=averages.notices,
         size=staged.stat().st_size,
         contrasts={name: contrast.weights for name, contrast in averages.contrasts.items()},

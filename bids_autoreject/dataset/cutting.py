@@ -1,5 +1,6 @@
 """Cut a planned run's epochs from its filtered segments."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -11,8 +12,9 @@ from .. import private_mne, shortcuts
 from ..core.arrays import Bools, Floats, Ints
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..errors import describe
-from ..notices import Notice, Notices, listing
+from ..notices import Concern, Notice, Notices, listing
 from ..options.settings import Settings
+from ..results.parts import Facts
 from .design.trials import Trial
 from .filling import Filling
 from .filtering import Filtered, Filtering, filtered_header, of_types
@@ -52,6 +54,8 @@ class LoadedRun:
     """Slices of the image behind intracranial contacts, if there is one."""
     sketch: RunSketch | None
     """The whole run in coarse bins, until the eyes and the heart have been looked for in it."""
+    facts: Facts
+    concerns: tuple[Concern, ...]
     notices: tuple[Notice, ...]
 
 
@@ -161,7 +165,8 @@ def _sketch(cutter: _Cutter, epochs: mne.BaseEpochs) -> RunSketch | None:
     return sketch
 
 
-def _check_scale(epochs: mne.BaseEpochs, notices: Notices) -> None:
+def _scale_doubts(epochs: mne.BaseEpochs) -> Iterator[str]:
+    """A sentence for each channel type whose size says that its unit is wrong."""
     info = epochs.info
     some_trials = private_mne.samples(epochs)[:: 1 + len(epochs) // 10]
     sizes = np.ptp(some_trials, axis=-1)
@@ -174,12 +179,11 @@ def _check_scale(epochs: mne.BaseEpochs, notices: Notices) -> None:
             continue
         size, quiet = np.median(sizes[:, good][alive]), np.median(quietest[:, good][alive])
         if size <= low or (size >= high and quiet >= _QUIET_SHARE * high):
-            notices.warn(
-                "implausible-scale",
+            yield (
                 f"The {kind} signal spans "
                 f"{size:.2g} {mne.defaults.DEFAULTS['si_units'][kind]} in a "
                 "typical trial, which is implausible: its unit is probably wrong. The decisions do "
-                "not depend on it, but every amplitude in the output does.",
+                "not depend on it, but every amplitude in the output does."
             )
 
 
@@ -223,6 +227,24 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
             "reference",
             f"{listing(references)} is the declared reference: flat by right, and left as it is.",
         )
-    _check_scale(epochs, notices)
+    for doubt in (doubts := list(_scale_doubts(epochs))):
+        notices.concern("implausible-scale", doubt)
+    facts = Facts(
+        line_noise_removed=bool(cutter.filtering.lines),
+        reference_regressed=cutter.filtering.has_regressed,
+        projectors_applied=bool(pending),
+        implausible_scale=bool(doubts),
+    )
     faults, anatomy = (cutter.flat, cutter.non_finite), _anatomy(plan, notices)
-    return LoadedRun(plan, epochs, detection, *faults, references, anatomy, sketch, tuple(notices))
+    return LoadedRun(
+        plan,
+        epochs,
+        detection,
+        *faults,
+        references,
+        anatomy,
+        sketch,
+        facts,
+        notices.concerns,
+        tuple(notices),
+    )

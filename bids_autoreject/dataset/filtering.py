@@ -79,6 +79,7 @@ class Filtering:
         self.scales = np.array([plan.scales.get(name, 1.0) for name in info.ch_names])
         self.band = info["sfreq"], todo.l_freq, todo.h_freq
         self.lines: list[float] | None = None
+        self.has_regressed = False
 
     def segment(self, span: tuple[int, int], take: Callable[[Filtered], Result]) -> list[Result]:
         """Give ``take`` all the channels, a few at a time and on several threads."""
@@ -177,4 +178,5 @@ class Filtering:
             "regress-reference",
             f"{len(references)} reference sensors were regressed out of the MEG.",
         )
+        self.has_regressed = True
         return filters.Regression.on(references, good)

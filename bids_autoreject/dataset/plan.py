@@ -54,6 +54,8 @@ class RunPlan:
     codes: dict[str, int]
     processing: ProcessingPlan
     notices: tuple[Notice, ...]
+    has_rounded_onsets: bool
+    """Whether events.tsv rounds them, so that its sample column placed the events."""
     maxwell: MaxwellPlan | None = None
     rebuilt: tuple[str, ...] = ()
     """Once the Maxwell filter is applied: the bad sensors that it did without."""
@@ -148,7 +150,7 @@ def _timed_table(
     opened = header.opened
     notices.merge(table.notices)
     if design.onset_unit is None:
-        raise AppError(next(n.message for n in design.notices if n.code == "onset-unit"))
+        raise AppError(design.onset_doubt)
     if design.onset_unit == SECONDS and (settings.onset_column or "onset").lower() != "onset":
         return table
     if design.onset_unit == SECONDS:
@@ -264,7 +266,7 @@ def plan_run(
         notices.add(
             "misnamed", f"{path.name} was used, though its letter case differs from the run's."
         )
-    notices.merge(n for n in design.notices if not stored or n.code == "event-column")
+    notices.merge(design.column_notices if stored else design.notices + design.column_notices)
     rows, gone = (
         (replace(source, events=[]), {}) if design.kind == CONTINUOUS else design.rows(source)
     )
@@ -318,6 +320,7 @@ def plan_run(
         codes={name: code for code, name in enumerate(known, 1)},
         processing=processing,
         notices=(),
+        has_rounded_onsets=table.has_rounded_onsets,
         maxwell=maxwell,
     )
     _check_trials(plan, notices)

@@ -6,10 +6,11 @@ import mne
 
 from ..cleaning.decisions import RunDecisions
 from ..dataset.plan import RunPlan
-from ..notices import Notice
+from ..notices import Concern, Notice
 from ..quality.diagnostics import Arrays
 from ..quality.measures import Measures
 from ..quality.subtracted import Subtracted
+from ..results.parts import Facts
 
 
 @dataclass(frozen=True)
@@ -24,4 +25,6 @@ class Result:
     bridged: list[list[str]]
     arrays: Arrays
     """What the reports draw."""
+    facts: Facts
+    concerns: tuple[Concern, ...]
     notices: tuple[Notice, ...]

@@ -136,6 +136,7 @@ def _record(
             event_column=plan.event_column,
             positions=plan.positions.source,
         ),
+        facts=result.facts,
         design=DesignRecord(
             design.kind, design.why, events_source, plan.event_column, design.onset_unit
         ),
@@ -147,6 +148,7 @@ def _record(
         fits={k: _fit_record(fit, measures.repairs.get(k)) for k, fit in decisions.fits.items()},
         corrections=[ManualDecision(**applied) for applied in decisions.corrections],
         summary=replace(measures.summary, bridged=result.bridged),
+        concerns=result.concerns,
         notices=result.notices,
         versions=software_versions(),
         inputs=inputs,

@@ -62,7 +62,7 @@ class _Sums:
     """The running sums of the participants who agree with each other."""
 
     def __init__(self, first: Averages, notices: Notices, asked: Contrasts) -> None:
-        self.first = replace(first, values={}, contrasts={}, spectra=None)
+        self.first = replace(first, values={}, contrasts={}, concerns=(), spectra=None)
         self.notices, self.asked = notices, asked
         self.members: list[str] = []
         self.conditions, self.contrasts = _Moments(), _Moments()
@@ -70,8 +70,8 @@ class _Sums:
 
     def _usable(self, name: str, own: Averages) -> dict[str, Floats]:
         """A session's values, in the channel order of the sums."""
-        for notice in (notice for notice in own.notices if notice.code == DOUBT):
-            self.notices.warn(DOUBT, notice.message)
+        for concern in own.concerns:
+            self.notices.warn(concern.kind, concern.text)
         values, mended = _without_bad_channels(own)
         if mended:
             self.notices.add("interpolated", f"{name}: bad {listing(mended)} interpolated.")

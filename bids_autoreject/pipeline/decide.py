@@ -18,12 +18,12 @@ from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
 from . import reference
 from .attempts import Fail, each, together
-from .cohorts import cohorts
+from .fit_groups import fit_groups
 from .load import BEYOND_REPAIR, Loaded
 from .manual import overrule
 from .manual.corrections import Correction, Corrections, fitting
 
-_Cohort = list[tuple[Loaded, RunDecisions]]
+_Members = list[tuple[Loaded, RunDecisions]]
 """Runs that are fitted together, each with what has been decided for it so far."""
 
 
@@ -102,7 +102,7 @@ def _source(run: Loaded) -> Source:
 
 
 def _decide_group(
-    cohort: _Cohort,
+    members: _Members,
     group: Group,
     recipe: Recipe,
     settings: Settings,
@@ -110,7 +110,7 @@ def _decide_group(
     means: Means,
 ) -> Iterator[RunDecisions]:
     """Fit one model to the runs that share a group of channels."""
-    runs, notices = [run for run, _ in cohort], Notices()
+    runs, notices = [run for run, _ in members], Notices()
     fitted = replace(group, repairable=False) if recipe.method == "global" else group
     pool = pool_trials(list(map(_source, runs)), fitted, notices, means=means)
     model = method.fit_model(pool, fitted, recipe, notices)
@@ -122,7 +122,7 @@ def _decide_group(
     fit = Fit(model, group.repairable, labels, len(pool.run), n_channels, repairs=None)
 
     shares = []
-    for index, (run, earlier) in enumerate(cohort):
+    for index, (run, earlier) in enumerate(members):
         rows, own = np.flatnonzero(pool.run == index), corrections.get(labels[index], [])
         decisions = _with_share(earlier, rows, model, pool, pooled, oversized, group.kind)
         if settings.interpolate_marked:
@@ -144,11 +144,11 @@ def _decide_group(
 
 
 def _watch_reference(
-    cohort: _Cohort, group: Group, recipe: Recipe, corrections: Corrections
+    members: _Members, group: Group, recipe: Recipe, corrections: Corrections
 ) -> Iterator[RunDecisions]:
     """Examine reference electrodes outside the cap: their artifacts would reach every channel."""
     # One that is flat throughout is the recorded reference, and is judged against the cap.
-    sources = [replace(_source(run), flat=run.flat & ~run.flat.all(axis=0)) for run, _ in cohort]
+    sources = [replace(_source(run), flat=run.flat & ~run.flat.all(axis=0)) for run, _ in members]
     pool = pool_trials(sources, group, Notices())
     model = method.fit_watch(pool, group, recipe)
     pooled = method.decide(model, pool)
@@ -156,7 +156,7 @@ def _watch_reference(
         f"{listing(group.names)} cannot be repaired, so a large artifact on this reference "
         "rejects its trial."
     )
-    for index, (run, earlier) in enumerate(cohort):
+    for index, (run, earlier) in enumerate(members):
         rows, own = np.flatnonzero(pool.run == index), corrections.get(run.plan.recording.label, [])
         decisions = _with_share(earlier, rows, model, pool, pooled, pooled.examined, "reference")
         decisions = overrule.correct_cells(decisions, run.plan, own, group)
@@ -196,33 +196,33 @@ def decide(
     so_far = {label: _undecided(run, corrections[label]) for label, run in runs.items()}
 
     def advance(
-        group: Group, labels: list[str], step: Callable[[_Cohort, Group], Iterator[RunDecisions]]
+        group: Group, labels: list[str], step: Callable[[_Members, Group], Iterator[RunDecisions]]
     ) -> None:
-        """Take a cohort through ``step``. The runs that fail drop out of ``so_far``."""
-        cohort = {label: (runs[label], so_far.pop(label)) for label in labels if label in so_far}
+        """Take the runs of one fit through ``step``. The runs that fail drop out of ``so_far``."""
+        members = {label: (runs[label], so_far.pop(label)) for label in labels if label in so_far}
 
-        def on(members: list[str]) -> dict[str, RunDecisions]:
-            return dict(zip(members, step([cohort[m] for m in members], group), strict=True))
+        def on(sound: list[str]) -> dict[str, RunDecisions]:
+            return dict(zip(sound, step([members[label] for label in sound], group), strict=True))
 
         def pool_alone(label: str) -> None:
             pool_trials([_source(runs[label])], group, Notices())
 
-        so_far.update(together(list(cohort), on, pool_alone, fail))
+        so_far.update(together(list(members), on, pool_alone, fail))
 
     fit_group = partial(
         _decide_group, recipe=recipe, settings=settings, corrections=corrections, means=means
     )
-    examined = [(run.plan, run.notices, g) for run in runs.values() for g in run.roles.groups]
-    for group, labels in cohorts(examined, settings):
+    examined = [(run.plan, run.facts, g) for run in runs.values() for g in run.roles.groups]
+    for group, labels in fit_groups(examined, settings):
         apart = _fitted_apart(runs, group, labels)
         so_far |= {label: so_far[label].noting(*apart) for label in labels if label in so_far}
         advance(group, labels, fit_group)
     asked = settings.eeg_reference
     outside = [
-        (run.plan, run.notices, reference.outside_electrodes(run.plan, run.roles, asked))
+        (run.plan, run.facts, reference.outside_electrodes(run.plan, run.roles, asked))
         for run in runs.values()
     ]
-    for group, labels in cohorts(outside, settings):
+    for group, labels in fit_groups(outside, settings):
         advance(group, labels, partial(_watch_reference, recipe=recipe, corrections=corrections))
 
     def corrected(label: str) -> RunDecisions:

@@ -9,7 +9,7 @@ from ..errors import AppError
 from ..notices import Notice, Notices
 from ..options.settings import Settings
 from .attempts import Fail
-from .cohorts import cohorts
+from .fit_groups import fit_groups
 from .load import NO_CHANNELS
 
 
@@ -18,14 +18,14 @@ def forecast(
 ) -> dict[str, list[Notice]]:
     """The notices on each run's channels; a run that cannot be fitted is given to ``fail``."""
     notices = {label: Notices() for label in plans}
-    members: list[tuple[RunPlan, tuple[Notice, ...], Group]] = []
+    members: list[tuple[RunPlan, None, Group]] = []
     errors = {}
     for label, plan in plans.items():
         groups, _ = find_groups(plan.info, notices[label], plan.info.ch_names)
         if not groups:
             errors[label] = AppError(NO_CHANNELS)
-        members += [(plan, (), group) for group in groups]
-    for group, labels in cohorts(members, settings):
+        members += [(plan, None, group) for group in groups]
+    for group, labels in fit_groups(members, settings):
         n_channels = max(len({*group.names} - {*plans[run].info["bads"]}) for run in labels)
         try:
             require_trials(sum(len(plans[run].cut) for run in labels), group.kind)

@@ -83,6 +83,8 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
             | subtracted[run].arrays
             | cleaned[run].portraits
             | measures[run].arrays,
+            facts=loaded[run].facts,
+            concerns=loaded[run].concerns + subtracted[run].concerns + measures[run].concerns,
             notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),
         )
         return host.written(write(result, settings, host.destination(run, pooled), n_jobs))

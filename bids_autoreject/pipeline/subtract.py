@@ -17,7 +17,7 @@ from ..quality.eyes import TrialEyes, eye_notices
 from ..quality.subtracted import Subtracted, summarise
 from . import reference
 from .attempts import Fail
-from .cohorts import cohorts
+from .fit_groups import fit_groups
 from .load import Loaded
 
 
@@ -33,8 +33,8 @@ def _groups(run: Loaded) -> list[Group]:
 
 def _alike(runs: Mapping[str, Loaded], settings: Settings) -> list[list[str]]:
     """The sets of runs that are fitted together for all their types, as those share events."""
-    members = [(run.plan, run.notices, group) for run in runs.values() for group in _groups(run)]
-    found = [labels for _, labels in cohorts(members, settings)]
+    members = [(run.plan, run.facts, group) for run in runs.values() for group in _groups(run)]
+    found = [labels for _, labels in fit_groups(members, settings)]
     sets: dict[tuple[bool, ...], list[str]] = {}
     for label in runs:
         sets.setdefault(tuple(label in labels for labels in found), []).append(label)
@@ -93,9 +93,10 @@ def subtract(
         for label, own in results.items()
         if own.blinks is not None
     ]
-    shared = tuple(eye_notices(seen, asked=settings.eye_artifacts == "remove"))
+    shared = eye_notices(seen, asked=settings.eye_artifacts == "remove")
+    for label, result in results.items():
+        results[label] = replace(
+            result, notices=(*result.notices, *shared), concerns=shared.concerns
+        )
     done = [label for label in runs if label in results]
-    return (
-        {label: _ready(runs[label], results[label]) for label in done},
-        {label: replace(results[label], notices=results[label].notices + shared) for label in done},
-    )
+    return {label: _ready(runs[label], results[label]) for label in done}, results

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import fdtrc
 
 from ..core.arrays import Bools, Floats
-from ..notices import Notice, Notices
+from ..notices import Notices
 from .warnings import uneven_shares
 
 _MANY = 0.1
@@ -56,7 +56,7 @@ def _uneven_gaze(conditions: NDArray[np.str_], gaze: Floats) -> tuple[str, str, 
     )
 
 
-def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> list[Notice]:
+def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> Notices:
     """Of a pool. ``asked`` is whether the eyes were to be removed."""
     cut, blinks, notices = Counter[str](), Counter[str](), Notices()
     for run in runs:
@@ -66,7 +66,7 @@ def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> list[Notice]:
         (most, high), (least, low) = uneven
         rates = f"{high:.0%} of {most} has a blink, but {low:.0%} of {least}"
         risk = _risk("blinks", removed=all("blink" in run.removed for run in runs), asked=asked)
-        notices.warn("uneven-blinks", f"Blinks differ between conditions: {rates}. {risk}")
+        notices.concern("uneven-blinks", f"Blinks differ between conditions: {rates}. {risk}")
     if not asked and blinks.total() >= _MANY * max(cut.total(), 1):
         notices.add(
             "blinks",
@@ -79,7 +79,7 @@ def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> list[Notice]:
         conditions = np.concatenate([run.conditions for run in seen])
         if found := _uneven_gaze(conditions, np.concatenate([run.gaze[axis] for run in seen])):
             risk = _risk("eyes", removed=all(field in run.removed for run in seen), asked=asked)
-            notices.warn(
+            notices.concern(
                 "uneven-gaze",
                 f"Gaze differs between conditions: the {axis} eye position in {found[0]} and in "
                 f"{found[1]} is {found[2]:.0%} of a usual eye movement apart. {risk}",

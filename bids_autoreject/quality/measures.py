@@ -10,7 +10,7 @@ from ..cleaning.decisions import Cells, Fit, RunDecisions
 from ..cleaning.model import Reason
 from ..core.arrays import Bools, Floats
 from ..dataset.plan import RunPlan
-from ..notices import Notice
+from ..notices import Concern, Notice, Notices
 from ..results.parts import RepairQuality, Summary, Tally, TypeSummary
 from . import diagnostics, warnings
 from .precision import Spread, channel_variances, precision, precision_warnings
@@ -34,6 +34,7 @@ class Measures:
     repairs: Mapping[str, RepairQuality]
     """By channel type, for those that had a repair."""
     arrays: diagnostics.Arrays
+    concerns: tuple[Concern, ...]
     notices: tuple[Notice, ...]
 
 
@@ -43,14 +44,14 @@ class _OfFit:
 
     evidence: diagnostics.Arrays
     repair_quality: RepairQuality | None
-    notices: tuple[Notice, ...]
+    notices: Notices
 
 
 def _measure_fit(shares: list[Fit]) -> _OfFit:
     repairs = [fit.repairs for fit in shares if fit.repairs]
     evidence = diagnostics.summarise_evidence(shares[0].model.evidence)
     if not any(own.cells.any() for own in repairs):
-        return _OfFit(evidence, None, ())
+        return _OfFit(evidence, None, Notices())
     return _OfFit(evidence, *warnings.assess_repairs(repairs))
 
 
@@ -128,7 +129,7 @@ def _measure_run(
     decisions: RunDecisions,
     fits: dict[str, _OfFit],
     spreads: tuple[Spread, Spread | None],
-    of_pool: list[Notice],
+    of_pool: Notices,
 ) -> Measures:
     cells, statuses = decisions.cells, _statuses(decisions)
     seen = np.where((cells.examined | cells.repaired).any(axis=0), 1, np.nan)
@@ -151,6 +152,7 @@ def _measure_run(
         summary=Summary(*_tallies(plan, statuses), _by_type(plan, decisions, verdicts), errors),
         repairs={kind: fit.repair_quality for kind, fit in fits.items() if fit.repair_quality},
         arrays=arrays | diagnostics.timeline_arrays(plan) | {"status": np.array(statuses)},
+        concerns=(*(c for fit in fits.values() for c in fit.notices.concerns), *of_pool.concerns),
         notices=(*of_fits, *warnings.of_run(statuses), *worse, *of_pool),
     )
 

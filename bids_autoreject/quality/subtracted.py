@@ -10,7 +10,7 @@ from ..cleaning.groups import Source
 from ..cleaning.subtraction import Subtraction
 from ..core.arrays import Bools, Floats
 from ..core.subtraction.learning import HEARTBEAT
-from ..notices import Notice
+from ..notices import Concern, Notice
 from ..results.parts import EyesRecord, HeartRecord, Removal
 from .diagnostics import Arrays
 
@@ -28,6 +28,7 @@ class Subtracted:
     heart: Mapping[str, HeartRecord] = field(default_factory=dict)
     arrays: Arrays = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    concerns: tuple[Concern, ...] = ()
 
     @property
     def removed_from_all(self) -> set[str]:

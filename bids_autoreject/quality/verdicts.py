@@ -30,15 +30,6 @@ WINDOW_NOISE = 20
 _RARE = 0.05
 """A condition with a smaller share of the trials was rare by design, or is a stray mark."""
 
-_TELLING_WARNINGS = {
-    "uneven-loss",
-    "uneven-blinks",
-    "uneven-gaze",
-    "clustered-bad-sensors",
-    "implausible-scale",
-    "outdated",
-}
-
 
 @dataclass(frozen=True)
 class Finding:
@@ -168,21 +159,17 @@ def _bridges(runs: Sequence[Finished]) -> Iterator[Finding]:
         )
 
 
-def _warnings(runs: Sequence[Finished]) -> Iterator[Finding]:
-    """Each kind once, as runs that were fitted apart word it with figures of their own."""
+def _concerns(runs: Sequence[Finished]) -> Iterator[Finding]:
+    """Each kind of concern once, as runs that were fitted apart give it figures of their own."""
     first: dict[str, str] = {}
-    for run in runs:
-        # Earlier releases warned of every unrepaired cell, however harmless.
-        codes = _TELLING_WARNINGS | ({"unrepaired"} if run.format_version > 2 else set())
-        for notice in run.all_notices:
-            if notice.level == "warning" and notice.code in codes:
-                first.setdefault(notice.code, notice.message)
-    return (Finding(CHECK, message) for message in first.values())
+    for concern in (concern for run in runs for concern in run.all_concerns):
+        first.setdefault(concern.kind, concern.text)
+    return (Finding(CHECK, text) for text in first.values())
 
 
 def findings(runs: Sequence[Finished]) -> list[Finding]:
     """Every limit that these runs, which are averaged together, are beyond."""
-    checks = _loss, _few_trials, _noise, _bad_channels, _bridges, _warnings
+    checks = _loss, _few_trials, _noise, _bad_channels, _bridges, _concerns
     return [found for check in checks for found in check(runs) if found.level != GOOD]
 
 

@@ -26,7 +26,7 @@ def _growth(repairs: Repairs) -> Floats:
     return growth
 
 
-def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, tuple[Notice, ...]]:
+def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, Notices]:
     """How often a channel is repaired from afar, because its neighbours are bad too."""
     group, notices = runs[0].group, Notices()
     cells = np.concatenate([run.cells for run in runs])
@@ -38,7 +38,7 @@ def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, tuple[Notice, ..
         often |= own.mean(axis=0) > 2 * _POOR_SHARE
     if clustered := np.compress(often, group.names).tolist():
         worst = max(np.median(growth[poor[:, column], column]) for column in np.flatnonzero(often))
-        notices.warn(
+        notices.concern(
             "clustered-bad-sensors",
             f"Clustered bad {group.kind} sensors: {listing(clustered)} often had bad "
             "neighbours too. That raises the predicted interpolation error up to "
@@ -50,7 +50,7 @@ def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, tuple[Notice, ..
         poorly_repaired_trials=int(poor.any(axis=1).sum()),
         clustered_channels=clustered,
     )
-    return figures, tuple(notices)
+    return figures, notices
 
 
 def uneven_shares(cut: Counter[str], hit: Counter[str]) -> list[tuple[str, float]]:
@@ -81,7 +81,7 @@ def of_run(statuses: tuple[str, ...]) -> list[Notice]:
     return notices
 
 
-def of_pool(trials: list[tuple[str, str]], n_spoiled: int = 0) -> list[Notice]:
+def of_pool(trials: list[tuple[str, str]], n_spoiled: int = 0) -> Notices:
     """Warn of uneven loss and of unrepaired cells, from each trial's condition and status.
 
     ``n_spoiled`` of the flagged trials hold a real fault. The others are only over a strict
@@ -91,7 +91,7 @@ def of_pool(trials: list[tuple[str, str]], n_spoiled: int = 0) -> list[Notice]:
     lost = Counter(condition for condition, status in trials if status == "rejected")
     if uneven := uneven_shares(cut, lost):
         (most, high), (least, low) = uneven
-        notices.warn(
+        notices.concern(
             "uneven-loss",
             f"Loss differs between conditions: {high:.0%} of {most} was rejected, but "
             f"{low:.0%} of {least}. A contrast between them may be biased.",
@@ -103,7 +103,7 @@ def of_pool(trials: list[tuple[str, str]], n_spoiled: int = 0) -> list[Notice]:
             "flagged."
         )
         if n_spoiled > max(_MANY_SPOILED * kept, 2):
-            notices.warn(
+            notices.concern(
                 "unrepaired",
                 f"{count} In {n_spoiled}, that cell is far larger than the other channels, or "
                 "flat. Look at them in the report; a lower --consensus would reject them.",

@@ -24,7 +24,6 @@ def _maxwell(run: Finished) -> str | None:
 
 def _preparation(run: Finished) -> list[str]:
     done, settings = run.processing, run.options
-    codes = {notice.code for notice in run.all_notices if notice.level == "info"}
     if done.cut == "stored":
         span = f"{done.tmin:.3g} to {done.tmax:.3g} s"
         return [f"The recordings were already epoched ({span}) and were cleaned as stored."]
@@ -45,9 +44,9 @@ def _preparation(run: Finished) -> list[str]:
         f"The continuous data were filtered ({', '.join(edges)}; zero-phase FIR)."
         if edges
         else "The data were not filtered.",
-        "line-noise" in codes
+        run.facts.line_noise_removed
         and "Line noise and its harmonics were removed (zero-phase FIR notch filter).",
-        "regress-reference" in codes and "The MEG reference sensors were regressed out.",
+        run.facts.reference_regressed and "The MEG reference sensors were regressed out.",
         settings.resample and f"They were resampled to {done.sfreq:g} Hz.",
         f"Epochs ran from {done.tmin:.3g} to {done.tmax:.3g} s around each event."
         if done.cut == "events"
@@ -55,7 +54,7 @@ def _preparation(run: Finished) -> list[str]:
         f"The mean from {baseline} was subtracted."
         if done.baseline
         else "No baseline was subtracted.",
-        "projectors" in codes and "The recordings' signal-space projectors were applied.",
+        run.facts.projectors_applied and "The recordings' signal-space projectors were applied.",
         done.detect_l_freq
         and f"Artifacts were detected on a copy high-passed at {done.detect_l_freq:g} Hz.",
     ]

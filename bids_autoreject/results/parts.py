@@ -53,6 +53,16 @@ class Processing:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """What only the loading of a run shows."""
+
+    line_noise_removed: bool
+    reference_regressed: bool
+    projectors_applied: bool
+    implausible_scale: bool
+
+
+@dataclass(frozen=True)
 class DesignRecord:
     """How a run's task was read."""
 

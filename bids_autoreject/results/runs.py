@@ -8,13 +8,14 @@ from typing import Any
 
 from ..formats.names import natural
 from ..formats.tables import MISSING
-from ..notices import Notice, listing
+from ..notices import Concern, Notice, listing
 from ..options.selection import Selection
 from ..options.settings import Settings
 from .names import SIDECAR
 from .parts import (
     DesignRecord,
     EyesRecord,
+    Facts,
     FitRecord,
     HeartRecord,
     ManualDecision,
@@ -64,6 +65,7 @@ class Record(StoredRun):
     settings: Mapping[str, Any]
     """The options that shaped the result, by name, as far as its release had them."""
     processing: Processing
+    facts: Facts
     design: DesignRecord | None = None
     event_codes: Mapping[str, int]
     """By condition."""
@@ -74,6 +76,7 @@ class Record(StoredRun):
     fits: Mapping[str, FitRecord]
     corrections: Sequence[ManualDecision]
     summary: Summary
+    concerns: Sequence[Concern]
     notices: Sequence[Notice]
     versions: Mapping[str, str]
     """By package."""
@@ -102,13 +105,31 @@ class Finished(Record):
     """A hash of what was made from what, by which averages know that they are of this result."""
     review: Sequence[str] | None = None
     """For a result of format 1: the faults that a later look at its recording found."""
-    outdated: Notice | None = None
-    """What there is to say if an earlier release made this result."""
+    fault: str | None = None
+    """What the earlier release that made this result got wrong in it, with the remedy."""
+
+    @property
+    def outdated(self) -> Notice | None:
+        """What there is to say if an earlier release made this result."""
+        if self.fault:
+            return Notice("outdated", self.fault, "warning")
+        if self.format_version == 1 and self.review is None:
+            return Notice(
+                "unreviewed",
+                "Release 0.1.0 made this result, and misread some kinds of recording. Run the "
+                "same command again, which checks whether this is one.",
+            )
+        return None
 
     @property
     def all_notices(self) -> list[Notice]:
         """The stored notices, after any on the release that made them."""
         return [self.outdated, *self.notices] if self.outdated else list(self.notices)
+
+    @property
+    def all_concerns(self) -> list[Concern]:
+        """The stored concerns, after any fault of the release that made the result."""
+        return [Concern("outdated", self.fault), *self.concerns] if self.fault else [*self.concerns]
 
     def paths(self, *endings: str) -> list[Path]:
         """The result's files whose names end in one of these ways."""

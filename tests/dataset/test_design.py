@@ -351,7 +351,8 @@ def test_real_datasets_are_cut_at_every_row_by_the_usual_column(data, tmp_path, 
             else:
                 expected = [(2 * n, "window") for n in range(int(plan.opened.clock.duration / 2))]
             assert found == [(pytest.approx(onset), name) for onset, name in expected]
-            assert not [notice for notice in plan.design.notices if notice.level == "warning"]
+            told = plan.design.notices + plan.design.column_notices
+            assert not [notice for notice in told if notice.level == "warning"]
 
 
 def test_notes_on_sleep_are_no_trials_but_cues_during_it_are(infer):

@@ -1,5 +1,6 @@
 """Files of every format version, as releases wrote them, still open whole."""
 
+import json
 import pickle
 import shutil
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 from bids_autoreject import read_auto_reject, read_cleaned_epochs, read_reject_log
 from bids_autoreject.formats.versions import FORMAT_VERSION
 
-from ..helpers import Output, cli, read_tsv, results
+from ..helpers import Output, cli, make_raw, read_tsv, results
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -79,6 +80,20 @@ def test_settings_and_corrections_still_apply(stored, ds):
         "--config", stored / "settings.toml", "--corrections", stored / "corrections.tsv"
     )
     assert (out.epochs.tmax, out.status(2)) == (0.1, "rejected")
+
+
+def test_facts_decide_and_only_older_results_take_them_from_notices(ds):
+    raw = make_raw(sfreq=200)
+    raw._data *= 1e6
+    ds.beside(ds.add(raw), "eeg.json", {"PowerLineFrequency": 50})
+    out = ds.clean("--line-noise", "remove", "--h-freq", "70")
+    path, stored = next(ds.out.rglob("*_epo.json")), out.info
+    without_facts = {key: stored[key] for key in stored.keys() - {"Facts", "Concerns"}}
+    for record in (stored | {"Notices": []}, without_facts | {"FormatVersion": 3}):
+        path.write_text(json.dumps(out.sidecar | {"Autoreject": record}))
+        ds.run(level="group")
+        assert "implausible" in read_tsv(ds.out / "participants.tsv").verdict_reason.item()
+        assert "Line noise and its harmonics" in (ds.out / "logs/CITATION.md").read_text()
 
 
 def test_a_later_format_is_refused_rather_than_misread(stored):

@@ -49,6 +49,8 @@ class EventTable:
     notices: tuple[Notice, ...] = ()
     name: str = "the recording"
     """Where the rows are from, for messages."""
+    has_rounded_onsets: bool = False
+    """Whether the source rounds them, and the rows were moved to their samples."""
 
     @property
     def columns(self) -> list[str]:

@@ -49,6 +49,10 @@ class Design:
     is_as_in_first_release: bool = True
     """Whether the conditions do too."""
     notices: tuple[Notice, ...] = ()
+    column_notices: tuple[Notice, ...] = ()
+    """The notices on the choice of a column, which alone hold for stored epochs too."""
+    onset_doubt: str = ""
+    """What speaks against the onsets' unit."""
     onsets_are_settled: bool = False
     """Whether the options or the file's markers say which column places the events."""
     wording: Wording = Wording()
@@ -220,18 +224,20 @@ def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -
     return verdict
 
 
-def _evidence(reading: units.Reading, choice: Choice | None) -> tuple[Notice, ...]:
-    """What the user should know of the onsets' unit and of the choice of a column."""
+def _onset_notices(reading: units.Reading) -> tuple[Notice, ...]:
+    """What the user should know of the onsets' unit."""
     notices = Notices()
     if reading.why and reading.unit != units.SECONDS:
         notices.add("onset-unit", units.explain(reading))
     if reading.doubt:
         notices.warn("onset-unit", reading.doubt)
-    if choice and choice.doubt:
-        notices.warn("event-column", choice.doubt)
-    elif choice and choice.why:
-        notices.add("event-column", choice.why)
     return tuple(notices)
+
+
+def _column_notices(choice: Choice) -> tuple[Notice, ...]:
+    if choice.doubt:
+        return (Notice("event-column", choice.doubt, "warning"),)
+    return (Notice("event-column", choice.why),) if choice.why else ()
 
 
 def _from_source(
@@ -274,12 +280,13 @@ def _from_source(
             covered = max(_coverage(design, table, clock) for table, clock in runs)
             design = replace(design, fills_gaps=covered < enough)
     column_matters = source == TABLE and verdict.kind != CONTINUOUS
-    notices = _evidence(reading, choice if column_matters else None)
     design = replace(
         design,
         kind=verdict.kind,
         why=verdict.why,
-        notices=notices,
+        notices=_onset_notices(reading),
+        column_notices=_column_notices(choice) if column_matters else (),
+        onset_doubt=reading.doubt,
         onsets_are_settled=bool(settings.onset_column or settings.onset_unit or reading.why),
         wording=_wording(task, witnesses, design.column),
     )

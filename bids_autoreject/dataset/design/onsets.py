@@ -79,4 +79,4 @@ def with_exact_onsets(
         [replace(row, onset=onsets.get(row.number, row.onset)) for row in part]
         for part in (table.events, table.marks)
     )
-    return replace(table, events=events, marks=marks)
+    return replace(table, events=events, marks=marks, has_rounded_onsets=True)

@@ -192,6 +192,7 @@ def open_edf(path: Path, notices: Notices) -> Opened:
     if by_value.any() or (counts != per_record).any():
         opened = replace(opened, bands=bands)
     if (counts != per_record).any():
+        opened = replace(opened, has_mixed_rates=True)
         others = listing(np.compress(counts != per_record, opened.info.ch_names))
         notices.add(
             "mixed-rates", f"Stored at another rate, and brought to {sfreq:g} Hz: {others}."
@@ -201,4 +202,4 @@ def open_edf(path: Path, notices: Notices) -> Opened:
         return replace(opened, annotations=_all_annotations(layout))
     if pauses := _biosemi_pauses(layout):
         notices.add("biosemi-pauses", f"The Status channel marks {len(pauses)} pause(s) in saving.")
-    return replace(opened, annotations=opened.annotations + pauses)
+    return replace(opened, annotations=opened.annotations + pauses, has_coded_joins=bool(pauses))

@@ -63,6 +63,6 @@ def open_eeglab(path: Path, notices: Notices) -> Opened:
         replace(mark, name="boundary") if is_eeglab_boundary(mark.name) else mark
         for mark in opened.annotations
     ]
-    if marks != opened.annotations:
+    if has_coded_joins := marks != opened.annotations:
         notices.add("numeric-boundary", "The file's events of type -99 are taken as boundaries.")
-    return replace(opened, annotations=marks)
+    return replace(opened, annotations=marks, has_coded_joins=has_coded_joins)

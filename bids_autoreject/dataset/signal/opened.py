@@ -73,6 +73,9 @@ class Opened:
     """How much a reader that loads the whole file holds, against the signal in double precision."""
     unscaled_units: dict[str, str] = field(default_factory=dict)
     """The channels whose unit MNE did not know and took for volts, with that unit."""
+    has_mixed_rates: bool = False
+    has_coded_joins: bool = False
+    """Whether the file marks joins by a code that MNE does not take for one."""
 
 
 def as_marks(annotations: mne.Annotations, first_time: float = 0) -> list[Mark]:

@@ -1,12 +1,12 @@
 """Which runs of a pool are taken together."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from ..cleaning.groups import Group
 from ..dataset.plan import RunPlan
 from ..dataset.sensors.references import Reference
-from ..notices import Notice
 from ..options.settings import Settings
+from ..results.parts import Facts
 
 
 def _by_reference(runs: dict[str, RunPlan]) -> list[list[str]]:
@@ -21,18 +21,18 @@ def _by_reference(runs: dict[str, RunPlan]) -> list[list[str]]:
     return [list(known) for known in sets]
 
 
-def cohorts(
-    members: Iterable[tuple[RunPlan, Sequence[Notice], Group | None]], settings: Settings
+def fit_groups(
+    members: Iterable[tuple[RunPlan, Facts | None, Group | None]], settings: Settings
 ) -> list[tuple[Group, list[str]]]:
     """Each group, with the labels of the runs that have just those channels and the same times.
 
-    A member comes with the notices of its loading. Another unit or reference gives other sizes, to
-    which one threshold cannot be fitted.
+    A member comes with the facts of its loading, once it is loaded. Another unit or reference gives
+    other sizes, to which one threshold cannot be fitted.
     """
     found: dict[tuple[Group, float, int, int, bool], dict[str, RunPlan]] = {}
-    for plan, notices, group in members:
+    for plan, facts, group in members:
         if group:
-            is_implausible = any(notice.code == "implausible-scale" for notice in notices)
+            is_implausible = facts is not None and facts.implausible_scale
             key = group, *plan.window.shape, is_implausible
             found.setdefault(key, {})[plan.recording.label] = plan
     result = []
