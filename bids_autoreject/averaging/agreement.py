@@ -4,41 +4,24 @@ A difference that is *certain* keeps two sets of epochs apart. One that may be n
 spelling or a slip in a sidecar is a doubt: they go together, with a warning.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
 from ..cleaning import geometry
 from ..core.arrays import Floats
-from ..dataset.maxwell_plan import has_maxwell_filter
 from ..dataset.sensors.channels import channel_keys
 from ..dataset.sensors.references import AVERAGE, Reference
 from ..dataset.sensors.templates import standard_sites
 from ..notices import listing
+from ..pipeline.steps import STEPS, Treatment, is_average_reference, same_options
 from ..quality.tallies import type_worth
 from ..results.runs import Finished
 
-CHANNELS, PROJECTORS = "other channels", "projectors"
-_SAME_OPTIONS = "Clean all with the same {}."
-_FIXES = {
-    "sampling rate": "--resample to one rate would bring them together.",
-    "times": _SAME_OPTIONS.format("--tmin and --tmax"),
-    "kind of epoch": _SAME_OPTIONS.format("--fixed-length or --event-column"),
-    "filter": _SAME_OPTIONS.format("--l-freq and --h-freq"),
-    "baseline": _SAME_OPTIONS.format("--baseline"),
-    "--mark-only": "Clean all without --mark-only.",
-}
-_REMOVALS = {
-    "eye_artifacts": "keep",
-    "heart_artifacts": "keep",
-    "line_noise": "keep",
-    "regress_reference": False,
-}
+CHANNELS = "other channels"
 # A wrong unit is a factor of 1,000 or more, and people differ by well under 100.
 _WRONG_SCALE = 100
 # In metres. Head shapes and templates put one site up to about 3 cm apart.
@@ -51,10 +34,8 @@ class Traits:
 
     info: mne.Info
     """Of the channels that are averaged."""
-    treatment: Mapping[str, Any]
-    """What was done to the signal, under the names that a user knows."""
-    removals: Mapping[str, Any]
-    """The options that subtract something."""
+    treatments: Sequence[Treatment]
+    baseline: Sequence[float | None] | None
     reference: Reference
     is_rereferenced: bool
     sizes: Mapping[str, float]
@@ -66,15 +47,15 @@ class Traits:
         """From a run's sidecar and a header."""
         settings, types = run.options, set(info.get_channel_types())
         asked = settings.eeg_reference if "eeg" in types else ()
-        if asked or any(map(_is_average_reference, info["projs"])):
+        if asked or any(map(is_average_reference, info["projs"])):
             reference = Reference.applied(asked or [AVERAGE])
         else:
             has_one = types & {"eeg", "ecog", "seeg", "dbs"}
             reference = Reference.described(run.reference if has_one else None)
         return cls(
             info,
-            treatment(run),
-            {name: getattr(settings, name) for name in _REMOVALS},
+            _treatments(run, info),
+            run.processing.baseline,
             reference,
             bool(asked),
             {kind: size for kind in run.fits if (size := _size(run, kind))},
@@ -96,24 +77,11 @@ class Traits:
             if placed[index] and kind in ("eeg", *geometry.MEG_TYPES)
         }
 
-    @property
-    def projections(self) -> dict[str, str]:
-        """Whether each kind was made. Its vectors are each person's own, and so may differ."""
-        made = {
-            PROJECTORS: not all(map(_is_average_reference, self.info["projs"])),
-            "Maxwell filtering": has_maxwell_filter(self.info),
-        }
-        return {what: "applied" if is_made else "absent" for what, is_made in made.items()}
-
 
 def typed_channels(info: mne.Info) -> dict[tuple[str, str], int]:
     """The index of each channel, by what other recordings know it as: its key and its type."""
     pairs = zip(channel_keys(info.ch_names), info.get_channel_types(), strict=True)
     return {pair: index for index, pair in enumerate(pairs)}
-
-
-def _is_average_reference(projector: Any) -> bool:
-    return bool(projector["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
 
 
 def _size(run: Finished, kind: str) -> float | None:
@@ -125,17 +93,18 @@ def _size(run: Finished, kind: str) -> float | None:
     return threshold / 6 if threshold else None
 
 
-def treatment(run: Finished) -> dict[str, Any]:
-    """What was done to a run's signal."""
+def _treatments(run: Finished, info: mne.Info) -> list[Treatment]:
     done = run.processing
-    return {
-        "sampling rate": round(done.sfreq, 2),
-        "times": (round(done.tmin, 4), round(done.tmax, 4)),
-        "kind of epoch": "windows" if done.has_windows else "trials",
-        "filter": (done.l_freq, done.h_freq),
-        "baseline": done.baseline and tuple(done.baseline),
-        "--mark-only": run.options.mark_only,
-    }
+    times = round(done.tmin, 4), round(done.tmax, 4)
+    kind = "windows" if done.has_windows else "trials"
+    resample = "--resample to one rate would bring them together."
+    return [
+        Treatment("sampling rate", round(done.sfreq, 2), resample),
+        Treatment("times", times, same_options("--tmin and --tmax")),
+        Treatment("kind of epoch", kind, same_options("--fixed-length or --event-column")),
+        *(treatment for step in STEPS for treatment in step.treatments(run, info)),
+        Treatment("--mark-only", run.options.mark_only, "Clean all without --mark-only."),
+    ]
 
 
 @dataclass(frozen=True)
@@ -153,17 +122,15 @@ class Difference:
         return f"{self.what} {self.own}{contrast}. {self.fix}"
 
 
-def _of_options(own: Traits, usual: Traits) -> Iterator[Difference]:
-    unlike = [what for what in own.treatment if own.treatment[what] != usual.treatment[what]]
-    if "sampling rate" in unlike and "times" in unlike:  # the times follow from the rate
-        unlike.remove("times")
-    for what in unlike:
-        yield Difference(what, own.treatment[what], usual.treatment[what], _FIXES[what])
-    for name, value in own.removals.items():
-        if value != usual.removals[name]:
-            option = "--" + name.replace("_", "-")
-            fix = _SAME_OPTIONS.format(option)
-            yield Difference(option, value, usual.removals[name], fix, is_certain=False)
+def _of_treatments(traits: Traits, usual: Traits) -> Iterator[Difference]:
+    unlike = {
+        ours.what: Difference(ours.what, ours.value, theirs.value, ours.fix, ours.is_certain)
+        for ours, theirs in zip(traits.treatments, usual.treatments, strict=True)
+        if ours.value != theirs.value
+    }
+    if "sampling rate" in unlike:  # the times follow from the rate
+        unlike.pop("times", None)
+    yield from unlike.values()
 
 
 def _of_channels(own: Traits, usual: Traits) -> Iterator[Difference]:
@@ -197,15 +164,11 @@ def _of_reference(own: Traits, usual: Traits) -> Iterator[Difference]:
         )
 
 
-def _of_projections(own: Traits, usual: Traits) -> Iterator[Difference]:
+def _of_compensation(own: Traits, usual: Traits) -> Iterator[Difference]:
     grades = [traits.info.compensation_grade or 0 for traits in (own, usual)]
     if grades[0] != grades[1]:
         fix = "Save the recordings at one grade, with MNE's apply_gradient_compensation."
         yield Difference("CTF compensation grade", grades[0], grades[1], fix)
-    for what, state in own.projections.items():
-        if state != usual.projections[what]:
-            fix = "That changes the fields: treat all recordings alike before cleaning them."
-            yield Difference(what, state, usual.projections[what], fix, is_certain=False)
 
 
 def _moved_sensors(own: Traits, usual: Traits, kind: str) -> tuple[list[str], int]:
@@ -255,5 +218,5 @@ def differences(own: Traits, usual: Traits) -> list[Difference]:
     """All that is certain or doubtful."""
     if own is usual:
         return []
-    checks = _of_options, _of_channels, _of_reference, _of_projections, _of_sites, _of_scale
+    checks = _of_treatments, _of_channels, _of_reference, _of_compensation, _of_sites, _of_scale
     return [difference for check in checks for difference in check(own, usual)]

@@ -11,8 +11,9 @@ from ..dataset.sensors.channels import channel_keys, site_name
 from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError
 from ..notices import Notices, listing
+from ..pipeline.steps import PROJECTORS
 from ..results.runs import Finished
-from .agreement import CHANNELS, PROJECTORS, Difference, Traits, differences, typed_channels
+from .agreement import CHANNELS, Difference, Traits, differences, typed_channels
 from .averages import DOUBT
 
 # A point in the middle of the brain and four near its surface, in metres from between the ears.

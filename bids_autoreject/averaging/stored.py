@@ -243,13 +243,11 @@ def _save_evokeds(averages: Averages, path: Path) -> None:
     ]
     for name, own in averages.contrasts.items():
         evokeds.append(mne.EvokedArray(own.values, averages.info, averages.axis[0], name, own.nave))
-    for evoked in evokeds if (baseline := averages.traits.treatment["baseline"]) else ():
-        start, stop = baseline
-        edges = (
-            averages.axis[0] if start is None else start,
-            averages.axis[-1] if stop is None else stop,
-        )
-        evoked.baseline = tuple(map(float, edges))
+    if baseline := averages.traits.baseline:
+        start = averages.axis[0] if baseline[0] is None else baseline[0]
+        stop = averages.axis[-1] if baseline[1] is None else baseline[1]
+        for evoked in evokeds:
+            evoked.baseline = float(start), float(stop)
     for name, own in averages.contrasts.items():
         if own.errors is not None and own.count > 1:
             first, comment = averages.axis[0], f"{name} (standard error)"

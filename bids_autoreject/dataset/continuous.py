@@ -12,7 +12,6 @@ from .. import private_mne
 from ..notices import Notices
 from ..options.settings import Settings
 from .filtering import SIGNALS, Filtered, Filtering, filtered_header, of_types
-from .maxwell import with_maxwell_filter
 from .plan import RunPlan
 from .signal.filters import Fault
 from .signal.timeline import Mark
@@ -49,8 +48,7 @@ def _marks(plan: RunPlan, spans: list[slice], sfreq: float, n_times: int) -> lis
 
 
 def load_continuous(plan: RunPlan, settings: Settings, workspace: Workspace) -> Continuous:
-    """Read and filter every segment, and apply the projectors."""
-    plan = with_maxwell_filter(plan)
+    """Read and filter every segment."""
     clock, ratio, info = plan.opened.clock, plan.window.ratio, filtered_header(plan)
     # Not the rate that was asked for, which the resampler may only have come close to.
     sfreq = float(clock.sfreq * ratio)
@@ -73,4 +71,4 @@ def load_continuous(plan: RunPlan, settings: Settings, workspace: Workspace) -> 
                 for first, last in (fault.spans / clock.sfreq).tolist()
             )
     raw = mne.io.RawArray(data, info, round(plan.opened.first_samp * ratio))
-    return Continuous(raw.apply_proj(), spans, _marks(plan, spans, sfreq, data.shape[1]), holes)
+    return Continuous(raw, spans, _marks(plan, spans, sfreq, data.shape[1]), holes)

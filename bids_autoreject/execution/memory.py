@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..cleaning.groups import CLEANED_TYPES
 from ..core.thresholds import channels_at_once as fitted_at_once
-from ..dataset.filtering import MOST_THREADS, channels_at_once, of_types
+from ..dataset.filtering import MOST_THREADS, channels_at_once
 from ..dataset.plan import RunPlan
 from ..dataset.sketching import has_sketch, sketch_lengths
 from ..dataset.workspace import go_to_disk, held_bytes
@@ -16,16 +16,16 @@ from ..formats.scratch import WINDOW_BYTES, disks, is_large
 from ..options.resources import address_space_limit, available_cpus, available_memory
 from ..options.settings import Settings
 from ..pipeline import load
+from ..pipeline.steps import STEPS, MemoryNeed, longest_stretch
 from ..quality.diagnostics import TRACE_POINTS
 from .survey import Survey
 
 BASE_MEMORY = 350 * 10**6
 _MAPPED_BYTES = 1.2 * WINDOW_BYTES
-_COPIES_PER_FILTER, _FILTER_CYCLES = 2.5, 3.3
+_COPIES_PER_FILTER = 2.5
 _REPAIRED_SHARE, _MOST_REPAIRED_BYTES = 0.25, 128 << 20
 _BYTES_PER_TRIAL_AND_THREAD = 2000
-_MAXWELL_COPIES, _MAXWELL_BYTES = 2.1, 400 << 20
-_SEARCH_BYTES_PER_BIN, _LEARNING_BYTES = 450, 120 << 20
+_SEARCH_BYTES_PER_BIN = 450
 # The libraries that write an export hold several copies of what they write.
 _EEGLAB_COPIES, _FIF_COPIES, _BRAINVISION_COPIES = 2.3, 1.2, 4.8
 
@@ -45,25 +45,24 @@ def _in_memory(n_bytes: float, settings: Settings) -> float:
     return 0 if is_large(n_bytes) and not _files_count(settings) else n_bytes
 
 
+def _needs_of_steps(plan: RunPlan, settings: Settings) -> list[MemoryNeed]:
+    return [step.memory(plan, settings) for step in STEPS]
+
+
 def _loading(plan: RunPlan, settings: Settings, threads: int) -> float:
     """The longest stretch of signal, and the channels that the threads are filtering."""
-    todo, n_channels = plan.processing, plan.info["nchan"]
-    n_times = max((stop - start for start, stop in plan.timeline.segments), default=1)
-    # Designing the filter would take a slow import.
-    padded = n_times + round(_FILTER_CYCLES * plan.info["sfreq"] / min(todo.l_freq or 2, 2))
+    n_channels, needs = plan.info["nchan"], _needs_of_steps(plan, settings)
+    n_times, padded = longest_stretch(plan)
     at_once = min(channels_at_once(padded) * min(threads, MOST_THREADS), n_channels)
     copies = _COPIES_PER_FILTER + 2 * plan.window.ratio * (plan.window.ratio > 1)
-    references = 2 * len(of_types(plan.info, "ref_meg")) * settings.regress_reference
     stretch = 8 * n_channels * n_times
-    # MNE's Maxwell filter holds the run as recorded and as filtered. The second then stays.
-    maxwell = _MAXWELL_COPIES * plan.raw_bytes + _MAXWELL_BYTES if plan.maxwell else 0
     filtering = (
         plan.opened.copies_held * plan.raw_bytes
-        + plan.raw_bytes * bool(plan.maxwell)
+        + sum(need.beside_filter for need in needs)
         + stretch * (not (is_large(stretch) and disks(settings.output_dir)))
-        + 8 * padded * (at_once * copies + references)
+        + 8 * padded * at_once * copies
     )
-    return float(max(maxwell, filtering))
+    return float(max(filtering, *(need.alone for need in needs)))
 
 
 def _sketches(plans: list[RunPlan], settings: Settings) -> tuple[float, float]:
@@ -71,10 +70,10 @@ def _sketches(plans: list[RunPlan], settings: Settings) -> tuple[float, float]:
     bins = [has_sketch(plan) * sum(sketch_lengths(plan).values()) for plan in plans]
     sizes = [4 * plan.info["nchan"] * count for plan, count in zip(plans, bins, strict=True)]
     on_disk = go_to_disk(plans) and not _files_count(settings)
-    removing = "remove" in (settings.eye_artifacts, settings.heart_artifacts)
+    learning = sum(need.beside_sketches for need in _needs_of_steps(plans[0], settings))
     # That is for the most sensors near the eyes, and a cap has about a sixth of its own there.
     share = min(max(plan.info["nchan"] for plan in plans) / 300 + 0.3, 1)
-    search = share * (_SEARCH_BYTES_PER_BIN * sum(bins) + _LEARNING_BYTES * removing)
+    search = share * (_SEARCH_BYTES_PER_BIN * sum(bins) + learning)
     return 0 if on_disk else sum(_in_memory(size, settings) for size in sizes), search
 
 
@@ -102,7 +101,7 @@ def _exporting(plan: RunPlan, settings: Settings, threads: int) -> float:
     if "continuous" in settings.export:
         whole = 8 * plan.info["nchan"] * plan.opened.clock.duration * plan.window.sfreq
         copies = _FIF_COPIES if plan.recording.datatype == "meg" else _BRAINVISION_COPIES
-        copies += bool(plan.info["projs"] or settings.eeg_reference)
+        copies += any(need.beside_export for need in _needs_of_steps(plan, settings))
         needs += [copies * whole, whole + _loading(plan, settings, threads)]
     return max(needs)
 

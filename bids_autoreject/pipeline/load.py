@@ -10,7 +10,6 @@ from ..core.arrays import Floats
 from ..dataset.cutting import LoadedRun, load_run
 from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
-from ..dataset.maxwell import with_maxwell_filter
 from ..dataset.plan import RunPlan, plan_run
 from ..dataset.workspace import Workspace
 from ..errors import AppError
@@ -20,6 +19,7 @@ from ..quality.bridges import bridged_pairs
 from ..quality.precision import Spread, spread
 from . import reference
 from .manual.corrections import Corrections, fitting
+from .steps import ready_to_filter
 
 BEYOND_REPAIR = "flat or not finite, and beyond repair"
 NO_CHANNELS = (
@@ -90,7 +90,7 @@ def _roles(run: LoadedRun, notices: Notices) -> Roles:
 
 def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
     """Read, filter and cut a run."""
-    run = load_run(with_maxwell_filter(planned), settings, workspace)
+    run = load_run(ready_to_filter(planned), settings, workspace)
     # The plan keeps the header that the Maxwell filter left, but not the signal.
     opened = replace(planned.opened, info=run.plan.info)
     run = replace(run, plan=replace(run.plan, opened=opened))

@@ -4,14 +4,79 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from ..cleaning.model import GROSS_FACTOR
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
+from ..pipeline.steps import STEPS
 from ..quality.tallies import run_figures
 from ..quality.units import TYPE_NAMES, display_unit
 from ..results.parts import FitRecord
 from ..results.runs import Finished, name_in_average, participant_of, task_title
 from .references import REFERENCES
-from .steps import steps
+
+
+def _cleaning(run: Finished) -> list[str]:
+    settings, fits = run.options, run.fits
+    exact = settings.threshold_search == "exact"
+    search = "at the exact minimum of" if exact else "by Bayesian optimisation of"
+    scope = "each run" if settings.fit_scope == "run" else "each participant's pooled runs"
+    if settings.method == "global":
+        return [
+            "Trials were rejected with autoreject (global; Jas et al. 2017), fitted "
+            f"on {scope}: one "
+            f"peak-to-peak threshold for each channel type was set {search} the "
+            f"{settings.cv}-fold cross-validation error."
+        ]
+    repaired = {kind for kind, fit in fits.items() if fit.repairable}
+    unrepaired = ", ".join(
+        TYPE_NAMES[kind].removesuffix("s") for kind in fits if kind not in repaired
+    )
+    sentences = [
+        (
+            f"Trials were cleaned with autoreject (local; Jas et al. 2017), fitted on {scope} "
+            "and separately for each channel type."
+        ),
+        f"Each channel's peak-to-peak threshold was set {search} its cross-validation error "
+        f"(seed {settings.random_seed}).",
+        "The maximum number of channels to interpolate in a trial (ρ) and the number of bad "
+        f"channels at which a trial is rejected (κ) were chosen by {settings.cv}-fold "
+        "cross-validation; among the values within two standard errors of the lowest error, those "
+        "were taken that gave the most precise average for the fewest rejected trials.",
+        "eeg" in repaired
+        and "EEG channels were interpolated with spherical splines (Perrin et al. 1989).",
+        repaired - {"eeg"}
+        and (
+            "MEG channels were interpolated with a minimum-norm field model (Hämäläinen and "
+            "Ilmoniemi 1994)."
+        ),
+        unrepaired and f"Bad {unrepaired} channels were not interpolated.",
+        any(fit.gross_factor for fit in fits.values())
+        and f"A trial was also rejected if a bad channel that could not be interpolated exceeded "
+        f"{GROSS_FACTOR} times its median peak-to-peak amplitude.",
+        any(fit.residual_factor for fit in fits.values())
+        and "Departing from Jas et al., the final decisions were made by a second stage, which "
+        "marked a channel as bad in a trial if the other channels did not predict it, and "
+        "interpolated it from the covariance of the data.",
+        any(fit.power_limit for fit in fits.values())
+        and "Trials were also rejected if their power was so high that they made the average less "
+        "precise.",
+    ]
+    return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]
+
+
+def _run_sentences(run: Finished) -> list[str]:
+    """The sentences on a run, in the order of its steps. The last names the software."""
+    sentences = [text for step in STEPS if not step.follows_repair for text in step.sentences(run)]
+    sentences += _cleaning(run)
+    if run.options.interpolate_marked:
+        sentences.append("Channels that the dataset marks as bad were interpolated.")
+    if run.options.mark_only:
+        sentences.append("These decisions were recorded, but not applied to the data.")
+    sentences += [text for step in STEPS if step.follows_repair for text in step.sentences(run)]
+    software = (
+        f"bids_autoreject {run.versions['bids_autoreject']} and MNE-Python {run.versions['mne']}"
+    )
+    return [*sentences, f"Processing used {software} (Gramfort et al. 2013)."]
 
 
 @dataclass(frozen=True)
@@ -49,7 +114,7 @@ def _shared_steps(runs: Sequence[Finished]) -> tuple[list[str], list[str]]:
     order: list[str] = []
     software: set[str] = set()
     for run in runs:
-        position, sentences = len(order), steps(run)
+        position, sentences = len(order), _run_sentences(run)
         software.add(sentences[-1])
         for sentence in reversed(sentences):  # a new one goes just ahead of the one after it
             if sentence not in having:

@@ -1,0 +1,325 @@
+"""The steps that change the signal, in their order, each with all that others need to know of it.
+
+The continuous export, the methods text, the estimate of memory and the check of agreement read
+``STEPS``, so a new step is added here and nowhere in those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+from mne.io.constants import FIFF
+
+from .. import private_mne
+from ..dataset.continuous import Continuous
+from ..dataset.filtering import of_types
+from ..dataset.maxwell import with_maxwell_filter
+from ..dataset.maxwell_plan import has_maxwell_filter
+from ..dataset.plan import RunPlan
+from ..derivatives.continuous import channels_to_mark
+from ..derivatives.older import has_gated_eye_correction
+from ..derivatives.operator import read_operator
+from ..errors import AppError
+from ..formats.text import require_fetched
+from ..notices import in_prose
+from ..options.settings import Settings, flag
+from ..results.names import OPERATOR
+from ..results.parts import TypeSummary
+from ..results.runs import Finished, Record
+from .reference import named_electrodes
+
+_FILTER_CYCLES = 3.3
+_MAXWELL_COPIES, _MAXWELL_BYTES = 2.1, 400 << 20
+_LEARNING_BYTES = 120 << 20
+_TREAT_ALIKE = "That changes the fields: treat all recordings alike before cleaning them."
+PROJECTORS = "projectors"
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """One thing that was done to a run, and should be the same in runs that are averaged."""
+
+    what: str
+    value: object
+    fix: str
+    is_certain: bool = True
+    """Whether a difference keeps runs apart. If not, they go together with a warning."""
+
+
+@dataclass(frozen=True)
+class MemoryNeed:
+    """The bytes that a step takes in each phase of the work."""
+
+    alone: float = 0
+    beside_filter: float = 0
+    beside_sketches: float = 0
+    beside_export: bool = False
+    """Whether it takes a copy of the continuous run."""
+
+
+class Step:
+    """A step of which nothing need be known. Each real one overrides what applies to it."""
+
+    follows_repair = False
+
+    def sentences(self, run: Record) -> Iterator[str]:
+        """What the methods text says of the step, if the run had it."""
+        yield from ()
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        """What runs must share. ``info`` is the header of the saved epochs."""
+        yield from ()
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        """What the step adds to the estimate of memory."""
+        return MemoryNeed()
+
+    def before_filter(self, plan: RunPlan) -> RunPlan:
+        """Do a step that comes ahead of the streamed pass, for the epochs and the export alike."""
+        return plan
+
+    def after_filter(self, whole: Continuous, plan: RunPlan, run: Finished) -> None:
+        """Repeat on the continuous export, in place, what was done to the cut epochs."""
+
+
+def same_options(options: str) -> str:
+    """The fix for runs that differ in these options."""
+    return f"Clean all with the same {options}."
+
+
+def _as_asked(run: Record, name: str) -> Treatment:
+    value = getattr(run.options, name)
+    return Treatment(flag(name), value, same_options(flag(name)), is_certain=False)
+
+
+def _in_header(what: str, *, is_applied: bool) -> Treatment:
+    """Only whether it was made: its vectors are each person's own, and so may differ."""
+    return Treatment(what, "applied" if is_applied else "absent", _TREAT_ALIKE, is_certain=False)
+
+
+def is_average_reference(projector: Any) -> bool:
+    """Whether a projector is that of the EEG's average reference."""
+    return bool(projector["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
+
+
+def longest_stretch(plan: RunPlan) -> tuple[int, int]:
+    """The samples in the longest unbroken stretch, and about as many as it has once padded."""
+    n_times = max((stop - start for start, stop in plan.timeline.segments), default=1)
+    # Designing the filter would take a slow import.
+    padding = _FILTER_CYCLES * plan.info["sfreq"] / min(plan.processing.l_freq or 2, 2)
+    return n_times, n_times + round(padding)
+
+
+class _MaxwellFilter(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        if not (done := run.maxwell_filter):
+            return
+        method = "signal space separation (Taulu and Kajola 2005)"
+        if done.method == "tsss":
+            method = (
+                "spatiotemporal signal space separation (Taulu and Simola 2006; windows of 10 s)"
+            )
+        files = {"fine calibration": done.calibration, "crosstalk correction": done.crosstalk}
+        if used := " and ".join(name for name, path in files.items() if path):
+            method += f" with {used}"
+        if done.frame == "head":
+            method += ", and each run was brought to the head position of the task's first"
+        yield f"Bad MEG sensors were detected and left out, the signal was rebuilt by {method}."
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        yield _in_header("Maxwell filtering", is_applied=has_maxwell_filter(info))
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        if not plan.maxwell:
+            return MemoryNeed()
+        # MNE's filter holds the run as recorded and as filtered. The second then stays.
+        return MemoryNeed(_MAXWELL_COPIES * plan.raw_bytes + _MAXWELL_BYTES, plan.raw_bytes)
+
+    def before_filter(self, plan: RunPlan) -> RunPlan:
+        return with_maxwell_filter(plan)
+
+
+class _BandPass(Step):
+    """This and the next three are done in one streamed pass, by ``dataset.filtering``."""
+
+    def sentences(self, run: Record) -> Iterator[str]:
+        edges = {"high-pass": run.processing.l_freq, "low-pass": run.processing.h_freq}
+        if used := ", ".join(f"{name} at {edge:g} Hz" for name, edge in edges.items() if edge):
+            yield f"The continuous data were filtered ({used}; zero-phase FIR)."
+        elif run.processing.cut != "stored":
+            yield "The data were not filtered."
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        band = run.processing.l_freq, run.processing.h_freq
+        yield Treatment("filter", band, same_options("--l-freq and --h-freq"))
+
+
+class _LineNoise(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        if run.facts.line_noise_removed:
+            yield "Line noise and its harmonics were removed (zero-phase FIR notch filter)."
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        yield _as_asked(run, "line_noise")
+
+
+class _ReferenceSensors(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        if run.facts.reference_regressed and run.processing.cut != "stored":
+            yield "The MEG reference sensors were regressed out."
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        yield _as_asked(run, "regress_reference")
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        n_sensors = len(of_types(plan.info, "ref_meg")) if settings.regress_reference else 0
+        return MemoryNeed(beside_filter=2 * 8 * n_sensors * longest_stretch(plan)[1])
+
+
+class _Resampling(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        if run.options.resample and run.processing.cut != "stored":
+            yield f"They were resampled to {run.processing.sfreq:g} Hz."
+
+
+class _Cutting(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        done = run.processing
+        span = f"{done.tmin:.3g} to {done.tmax:.3g} s"
+        if done.cut == "stored":
+            yield f"The recordings were already epoched ({span}) and were cleaned as stored."
+            return
+        if done.has_windows:
+            within = " within each block" if done.cut == "blocks" else ""
+            yield f"They were cut into consecutive windows of {done.seconds:.3g} s{within}."
+        else:
+            yield f"Epochs ran from {span} around each event."
+        if done.baseline:
+            start = done.tmin if done.baseline[0] is None else done.baseline[0]
+            stop = done.tmax if done.baseline[1] is None else done.baseline[1]
+            yield f"The mean from {start:.3g} to {stop:.3g} s was subtracted."
+        else:
+            yield "No baseline was subtracted."
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        yield Treatment("baseline", run.processing.baseline, same_options("--baseline"))
+
+
+class _Projectors(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        if run.facts.projectors_applied and run.processing.cut != "stored":
+            yield "The recordings' signal-space projectors were applied."
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        yield _in_header(PROJECTORS, is_applied=not all(map(is_average_reference, info["projs"])))
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        return MemoryNeed(beside_export=bool(plan.info["projs"]))
+
+    def after_filter(self, whole: Continuous, plan: RunPlan, run: Finished) -> None:
+        whole.raw.apply_proj()
+
+
+class _DetectionCopy(Step):
+    def sentences(self, run: Record) -> Iterator[str]:
+        if edge := run.processing.detect_l_freq:
+            yield f"Artifacts were detected on a copy high-passed at {edge:g} Hz."
+
+
+class _EyesAndHeart(Step):
+    """The stage subtract takes both out with one matrix for each channel type."""
+
+    def sentences(self, run: Record) -> Iterator[str]:
+        if has_gated_eye_correction(run):
+            yield (
+                "Blinks and eye movements were subtracted with spatial filters, which were learned "
+                "from the participant's own eye events by generalised eigendecomposition and were "
+                "weighted in time by the eyes' activity."
+            )
+        removals = *run.eyes.values(), *run.heart.values()
+        kinds = {kind for removal in removals for kind in removal.component_kinds}
+        words = {
+            "blinks": "blink" in kinds,
+            "eye movements": kinds & {"horizontal", "vertical"},
+            "heartbeats": "heartbeat" in kinds,
+        }
+        if removed := [word for word, is_removed in words.items() if is_removed]:
+            yield (
+                f"{in_prose(removed).capitalize()} were subtracted with a fixed spatial filter for "
+                "each channel type."
+            )
+            yield (
+                "Their fields were averaged from the participant's own recordings, and their time "
+                "courses were estimated so as to spare both the background and a model of sources "
+                "all over the brain (after Berg and Scherg 1994)."
+            )
+
+    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+        yield _as_asked(run, "eye_artifacts")
+        yield _as_asked(run, "heart_artifacts")
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        is_asked = "remove" in (settings.eye_artifacts, settings.heart_artifacts)
+        return MemoryNeed(beside_sketches=_LEARNING_BYTES if is_asked else 0)
+
+    def after_filter(self, whole: Continuous, plan: RunPlan, run: Finished) -> None:
+        if has_gated_eye_correction(run):
+            raise AppError(
+                "Its eyes were removed as release 0.2.0 did it, which cannot be repeated. Add "
+                "--overwrite to clean it again."
+            )
+        require_fetched(paths := run.paths(OPERATOR))
+        samples = private_mne.samples(whole.raw)
+        for subtraction in (one for path in paths for one in read_operator(path).values()):
+            for span in whole.spans:
+                subtraction.from_signal(samples[:, span], whole.raw.ch_names, plan.window.n_times)
+
+
+class _EegReference(Step):
+    """``averaging.agreement`` compares the reference, as a recording may bring its own."""
+
+    follows_repair = True
+
+    def sentences(self, run: Record) -> Iterator[str]:
+        if (names := run.options.eeg_reference) and "eeg" in run.fits:
+            reference = ", ".join(names).replace("average", "the average")
+            yield f"The EEG was then re-referenced to {reference}."
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        return MemoryNeed(beside_export=bool(settings.eeg_reference))
+
+    def after_filter(self, whole: Continuous, plan: RunPlan, run: Finished) -> None:
+        raw, asked = whole.raw, run.options.eeg_reference
+        eeg = [raw.ch_names[pick] for pick in of_types(raw.info, "eeg")]
+        if not (asked and eeg):
+            return
+        names = named_electrodes(plan, asked)
+        if bad := set(names) & set(channels_to_mark(run)):
+            raise AppError(
+                f"Its reference {min(bad)} is repaired in the epochs, but bad in the continuous "
+                "run. Clean with another --eeg-reference, or none."
+            )
+        verdicts = run.summary.channel_types.get("eeg", TypeSummary()).verdicts
+        raw.set_eeg_reference(names or [n for n in eeg if n not in verdicts], ch_type="eeg")
+
+
+STEPS = (
+    _MaxwellFilter(),
+    _BandPass(),
+    _LineNoise(),
+    _ReferenceSensors(),
+    _Resampling(),
+    _Cutting(),
+    _Projectors(),
+    _DetectionCopy(),
+    _EyesAndHeart(),
+    _EegReference(),
+)
+
+
+def ready_to_filter(plan: RunPlan) -> RunPlan:
+    """The plan of a run as the steps ahead of the streamed pass leave it."""
+    for step in STEPS:
+        plan = step.before_filter(plan)
+    return plan
