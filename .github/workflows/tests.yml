@@ -34,7 +34,7 @@ jobs:
           # The other folders also test what only Linux has, such as cgroups and mapped scratch files.
           TESTS: >-
             ${{ runner.os == 'Linux' && 'tests' ||
-            'tests/core tests/cleaning tests/quality tests/derivatives tests/averaging tests/group tests/execution/test_other_systems.py' }}
+            'tests/core tests/cleaning tests/quality tests/scores tests/derivatives tests/averaging tests/group tests/execution/test_other_systems.py' }}
         # The public recordings are not here. Without CI, the tests that need them skip.
         run: |
           read -ra tests <<< "$TESTS"

@@ -11,16 +11,16 @@ from ..execution.preflight.mistakes import check_task_tables
 from ..formats.names import natural
 from ..formats.text import require_fetched
 from ..notices import did_you_mean, listing, log, printable, warn
-from ..options.analysis import Score
 from ..options.config import read_config
 from ..options.settings import FOR_THE_GROUP, Settings
 from ..options.typed_text import place_of
 from ..results.names import FOR_EPOCHS
 from ..results.runs import Finished, Unfinished, families, name_in_average, participant_of
+from ..scores.measures import Measure, MisfitError, Score
 from .cohort import Cohort
 from .exclusion import named
 from .score_tables import Scoring
-from .scoring import MisfitError, Plan, plan_score
+from .scoring import measure_for
 from .task_averages import applicable, by_grand_average
 
 _Misfits = dict[tuple[str, str], dict[str, AppError | None]]
@@ -99,31 +99,31 @@ def _contrast_misfit(settings: Settings, name: str, runs: Sequence[Finished]) ->
     return None
 
 
-def _first_plan(score: Score, runs: Sequence[Finished]) -> Plan | MisfitError | None:
+def _first_measure(score: Score, runs: Sequence[Finished]) -> Measure | MisfitError | None:
     """The score for the first who can have it; else what is wrong; None if nobody has a trial."""
     first_error, headers = None, Headers()
     for family in (own for own in families(runs) if any(run.epochs_path for run in own)):
         try:
-            return plan_score(SavedEpochs.open(family, headers), score)
+            return measure_for(SavedEpochs.open(family, headers), score)
         except MisfitError as error:
             first_error = first_error or error
     return first_error
 
 
 def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> Scoring:
-    task, own, plans = runs[0].task, settings.for_task(runs[0].task), {}
+    task, own, measures = runs[0].task, settings.for_task(runs[0].task), {}
     if own.scores:
         require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
     for name, keys in own.scores.items():
         by_task = misfits.setdefault(("scores", name), {})
-        if isinstance(found := _first_plan(Score(**keys), runs), MisfitError):
+        if isinstance(found := _first_measure(Score(**keys), runs), MisfitError):
             error = _mistake(settings, task, ("scores", name, found.key), str(found))
             by_task.setdefault(task, error)  # the task's other kind of recording may have it
         elif found:
-            by_task[task], plans[name] = None, found
+            by_task[task], measures[name] = None, found
             for text in found.warnings():
                 warn(f"Score {name} of task {task}: {text}")
-    return Scoring(runs, plans, applicable(own.contrasts, runs))
+    return Scoring(runs, measures, applicable(own.contrasts, runs))
 
 
 def _settle(settings: Settings, misfits: _Misfits) -> None:
@@ -150,4 +150,4 @@ def check_analysis(settings: Settings, everyone: Cohort, chosen: Cohort) -> list
             misfits.setdefault(("contrasts", name), {})[task] = misfit
     scorings = [_scoring(settings, runs, misfits) for runs in by_grand_average(chosen.finished)]
     _settle(settings, misfits)
-    return [scoring for scoring in scorings if scoring.plans]
+    return [scoring for scoring in scorings if scoring.measures]

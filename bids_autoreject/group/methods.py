@@ -4,15 +4,13 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from ..notices import counted, first_sentence, in_prose
-from ..options.analysis import LATENCY, POWER
-from ..quality.scores import RESAMPLES
 from ..quality.tallies import run_figures
 from ..quality.task_verdicts import Verdict
 from ..reports.methods import Methods, methods, noun_of
 from ..results.runs import Finished, by_participant, name_in_average, participant_of, task_title
+from ..scores.arithmetic import RESAMPLES
 from .exclusion import BY_NAME
 from .score_tables import Scoring
-from .scoring import Plan
 from .task_averages import TaskAverage
 
 
@@ -76,27 +74,6 @@ def _exclusions(task_averages: Sequence[TaskAverage], verdicts: Sequence[Verdict
         yield "No participant was left out of the group analysis."
 
 
-def _score(name: str, plan: Plan) -> str:
-    def span(samples: slice) -> str:
-        first, last = 1000 * plan.times[samples][[0, -1]]
-        return f"from {first:.0f} to {last:.0f} ms"
-
-    score, channels = plan.score, in_prose(plan.score.channels)
-    where = (
-        f"{span(plan.window)}, {'averaged over' if len(score.channels) > 1 else 'at'} {channels}"
-    )
-    if score.measure == POWER:
-        level = f", in dB relative to the power {span(plan.baseline)}" if plan.baseline else ""
-        band = f"{score.band[0]:g} to {score.band[1]:g} Hz"
-        what = f"the mean power of the single trials at {band} (Hann windows) {where}{level}"
-    elif score.measure == LATENCY:
-        side = "rectified" if score.polarity == "both" else score.polarity
-        what = f"the latency that halved the {side} area of the average {where}"
-    else:
-        what = f"the mean amplitude {where}"
-    return f"The score {name} was {what}."
-
-
 def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]:
     contrasts = average.grand.averages.contrasts if average.grand.averages else {}
     weights = {name: contrast.weights for name, contrast in contrasts.items()}
@@ -104,9 +81,11 @@ def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]
         parts = in_prose(f"{term} by {weight:g}" for term, weight in terms.items())
         yield f"The contrast {name} weighted {parts}, within each participant."
     for scoring in scorings:
-        yield from (_score(name, plan) for name, plan in scoring.plans.items())
-        has_latency = any(plan.score.measure == LATENCY for plan in scoring.plans.values())
-        how = f", for latencies from {RESAMPLES} bootstrap resamples of the trials" * has_latency
+        for name, measure in scoring.measures.items():
+            yield f"The score {name} was {measure.words()}."
+        how = ""
+        if any(measure.is_bootstrapped for measure in scoring.measures.values()):
+            how = f", for latencies from {RESAMPLES} bootstrap resamples of the trials"
         yield f"Each score's standardised measurement error (Luck et al. 2021) was estimated{how}."
 
 

@@ -21,9 +21,10 @@ from ..formats.records import OURS, versioned
 from ..formats.tables import MISSING, to_number
 from ..notices import Notice, Notices
 from ..options.analysis import Contrasts
-from ..quality.scores import RESAMPLES, Terms
 from ..results.runs import Finished, families, name_in_average, participant_of
-from .scoring import MisfitError, Plan, plan_score, trial_values
+from ..scores.arithmetic import RESAMPLES
+from ..scores.measures import Measure, MisfitError, Terms
+from .scoring import measure_for, trial_values
 from .tables import inert
 
 _UNKNOWN = "NA"
@@ -61,7 +62,7 @@ class Scoring:
     """What is to be scored in the runs of one grand average."""
 
     runs: Sequence[Finished]
-    plans: Mapping[str, Plan]
+    measures: Mapping[str, Measure]
     """By the score's name, as it applies to the first participant who can have it."""
     contrasts: Contrasts
 
@@ -145,22 +146,27 @@ class _Writer:
         kept = [condition for part in saved for condition in part.conditions]
         rows = _rows_of(runs, kept, scoring.contrasts)
         cells = [trial for part in saved for trial in self._single_trials(part)]
-        for name, example in scoring.plans.items():
-            said, unit, values = Notices(), _UNKNOWN, None
+        for name, example in scoring.measures.items():
+            said = Notices()
+            unit = _UNKNOWN
+            values = None
             try:
                 if saved:
-                    plan = plan_score(saved, example.score)
-                    unit, values = plan.unit, trial_values(saved, plan, said)
+                    measure = measure_for(saved, example.score)
+                    values = trial_values(saved, measure, said)
+                    unit = measure.unit
             except MisfitError as error:
                 said.warn("score", f"it has no value, as {error}")
             if obstacle:
                 said.warn("score", f"it has no value. {obstacle}")
             notices += [Notice(n.code, f"Score {name}: {n.message}", n.level) for n in said]
             for condition, terms in rows.items():
-                value, sme, count = values.estimate(terms) if values else (np.nan, np.nan, 0)
+                value, sme, count = (
+                    (np.nan, np.nan, 0) if values is None else measure.estimate(values, terms)
+                )
                 figures = _number(value), unit, _number(sme), count
                 self.scores.writerow([*whose, _text(name), _text(condition), *figures, *last])
-            if values and (singles := values.single_trials()) is not None:
+            if values is not None and (singles := measure.trial_scores(values)) is not None:
                 self.trial_scores.writerows(
                     [*whose, *trial, _text(name), _number(value), *last, *events]
                     for (trial, events), value in zip(cells, singles.tolist(), strict=True)
@@ -193,7 +199,7 @@ def write_scores(
                     tell(f"{name_in_average(runs[0])} task-{runs[0].task}", notice)
     definitions = {
         scoring.runs[0].task: {
-            "Scores": {name: vars(plan.score) for name, plan in scoring.plans.items()},
+            "Scores": {name: vars(measure.score) for name, measure in scoring.measures.items()},
             "Contrasts": scoring.contrasts,
         }
         for scoring in scorings

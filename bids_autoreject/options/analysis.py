@@ -1,13 +1,12 @@
 """The study file's ``contrasts`` and ``scores``, checked as far as that needs no results."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
 
 from ..notices import did_you_mean
 
-MEAN, LATENCY, POWER = MEASURES = ("mean", "half-area-latency", "power")
 POLARITIES = ("both", "positive", "negative")
 Contrasts = Mapping[str, Mapping[str, float]]
 """By name, the weights of conditions or of MNE's tags."""
@@ -19,22 +18,6 @@ class TableError(ValueError):
     def __init__(self, message: str, *keys: str) -> None:
         super().__init__(message)
         self.keys = keys
-
-
-@dataclass(frozen=True)
-class Score:
-    """One number to take from each condition and contrast."""
-
-    channels: Sequence[str]
-    window: Sequence[float] | None = None
-    """In seconds, both ends included. Power may do without, and then runs from 0 to the end."""
-    measure: str = MEAN
-    band: Sequence[float] = ()
-    """For power, in Hz."""
-    baseline: Sequence[float] | Literal["none"] | None = None
-    """For power; by default the epochs' own."""
-    polarity: str = "both"
-    """For a latency: the side of zero whose area counts."""
 
 
 def _is_number(value: object) -> bool:
@@ -80,6 +63,8 @@ def _check_word(name: str, key: str, word: object, allowed: tuple[str, ...]) -> 
 
 
 def _read_score(name: str, table: dict[str, Any]) -> dict[str, Any]:
+    from ..scores.measures import MEASURES, Score  # with NumPy, which start-up does without
+
     known = [field.name for field in fields(Score)]
     for key in sorted(table.keys() - known):
         fix = did_you_mean(key, known).strip() or f"It takes {', '.join(known)}."
@@ -88,14 +73,21 @@ def _read_score(name: str, table: dict[str, Any]) -> dict[str, Any]:
     channels = channels if isinstance(channels, list) else [channels]
     if not channels or any(type(channel) not in (str, int) for channel in channels):
         raise TableError(f'the score {name} needs channels, such as channels = ["Pz", "Cz"].', name)
-    measure = table.get("measure", MEAN)
-    _check_word(name, "measure", measure, MEASURES)
-    for key, owner in (("band", POWER), ("baseline", POWER), ("polarity", LATENCY)):
-        if key in table and measure != owner:
-            raise TableError(f'{key} in {name} goes with measure = "{owner}". Add that.', name, key)
-    if measure != POWER or "window" in table:
+    measure = table.get("measure", Score.measure)
+    _check_word(name, "measure", measure, tuple(MEASURES))
+    for key in table:
+        owners = [
+            f'"{word}"'
+            for word, other in MEASURES.items()
+            if key in other.required_keys + other.optional_keys
+        ]
+        if owners and f'"{measure}"' not in owners:
+            message = f"{key} in {name} goes with measure = {' or '.join(owners)}. Add that."
+            raise TableError(message, name, key)
+    to_check = {*table, *MEASURES[measure].required_keys}
+    if "window" in to_check:
         _check_span(name, "window", table.get("window"), "[0.3, 0.45]")
-    if measure == POWER:
+    if "band" in to_check:
         _check_span(name, "band", table.get("band"), "[8, 13]")
         if not 0 <= table["band"][0] < table["band"][1]:
             raise TableError(f"the band of {name} needs a width, as in [12.5, 13.5].", name, "band")

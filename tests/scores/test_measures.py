@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, signal
 
-from bids_autoreject.options.analysis import Score
-from bids_autoreject.quality.scores import TrialValues, band_power, half_area_latency
+from bids_autoreject.scores.arithmetic import band_power, half_area_latency
+from bids_autoreject.scores.measures import MEASURES, Extent, Score
 
 TIMES = np.arange(100) / 250
 IS_A = np.arange(90) < 30
@@ -29,30 +29,37 @@ def experiment(measure, rng):
     else:
         noise = ndimage.gaussian_filter1d(rng.normal(0, 6, size=(90, 100)), 3)
         values = size * (5 * np.exp(-(((TIMES - 0.2) / 0.1) ** 2)) + noise)
-    return TrialValues(Score(["Cz"], measure=measure), values, TIMES)
+    return values
+
+
+def estimate(measure, values, terms):
+    extent = Extent(TIMES, 250, "µV", (0, 125), baseline=(0, 0.2))
+    score = Score(["Cz"], measure=measure, band=(8, 13))
+    return MEASURES[measure](score, extent).estimate(values, terms)
 
 
 @pytest.mark.parametrize("terms", TERMS)
-@pytest.mark.parametrize("measure", ["mean", "power", "half-area-latency"])
+@pytest.mark.parametrize("measure", MEASURES)
 def test_the_sme_is_the_scatter_of_repeated_experiments(measure, terms, monkeypatch):
-    monkeypatch.setattr("bids_autoreject.quality.scores.RESAMPLES", 100)
+    monkeypatch.setattr("bids_autoreject.scores.arithmetic.RESAMPLES", 100)
     rng = np.random.default_rng(0)
     scores, errors, _ = np.array(
-        [experiment(measure, rng).estimate(TERMS[terms]) for _ in range(1000)]
+        [estimate(measure, experiment(measure, rng), TERMS[terms]) for _ in range(1000)]
     ).T
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(scores.std(), rel=0.1)
 
 
 def test_the_bootstrap_is_seeded():
     values = experiment("half-area-latency", np.random.default_rng(0))
-    assert values.estimate(TERMS["contrast"]) == values.estimate(TERMS["contrast"])
+    first, second = (estimate("half-area-latency", values, TERMS["contrast"]) for _ in range(2))
+    assert first == second
 
 
 def test_one_trial_has_no_error_and_none_has_no_score():
     values = experiment("mean", np.random.default_rng(0))
-    score, error, count = values.estimate([(1, np.arange(90) == 4)])
-    assert (score, np.isnan(error), count) == (values.values[4, 0], True, 1)
-    assert np.isnan(values.estimate([(1, IS_A), (-1, np.zeros(90, bool))])[0])
+    score, error, count = estimate("mean", values, [(1, np.arange(90) == 4)])
+    assert (score, np.isnan(error), count) == (values[4, 0], True, 1)
+    assert np.isnan(estimate("mean", values, [(1, IS_A), (-1, np.zeros(90, bool))])[0])
 
 
 @given(st.integers(100, 400), st.integers(50, 100), st.floats(20, 30))
