@@ -112,14 +112,14 @@ class Difference:
     """One way in which some epochs are unlike the usual ones."""
 
     what: str
-    own: object
+    found: object
     usual: object
     fix: str
     is_certain: bool = True
 
     def __str__(self) -> str:
         contrast = "" if self.usual is None else f", not {self.usual}"
-        return f"{self.what} {self.own}{contrast}. {self.fix}"
+        return f"{self.what} {self.found}{contrast}. {self.fix}"
 
 
 def _of_treatments(traits: Traits, usual: Traits) -> Iterator[Difference]:
@@ -133,10 +133,10 @@ def _of_treatments(traits: Traits, usual: Traits) -> Iterator[Difference]:
     yield from unlike.values()
 
 
-def _of_channels(own: Traits, usual: Traits) -> Iterator[Difference]:
+def _of_channels(traits: Traits, usual: Traits) -> Iterator[Difference]:
     odd = {
         one.info.ch_names[index]
-        for one, other in ((own, usual), (usual, own))
+        for one, other in ((traits, usual), (usual, traits))
         for channel, index in one.channels.items()
         if channel not in other.channels
     }
@@ -150,43 +150,45 @@ def _of_channels(own: Traits, usual: Traits) -> Iterator[Difference]:
         )
 
 
-def _of_reference(own: Traits, usual: Traits) -> Iterator[Difference]:
-    if own.reference != usual.reference:
-        is_certain = own.is_rereferenced or usual.is_rereferenced
-        is_certain |= own.reference.is_surely_not(usual.reference)
+def _of_reference(traits: Traits, usual: Traits) -> Iterator[Difference]:
+    if traits.reference != usual.reference:
+        is_certain = traits.is_rereferenced or usual.is_rereferenced
+        is_certain |= traits.reference.is_surely_not(usual.reference)
         fix = "Cleaning all with one --eeg-reference, such as average, would bring them together."
-        if "eeg" not in own.info.get_channel_types():
+        if "eeg" not in traits.info.get_channel_types():
             fix, is_certain = "Bring the contacts to one reference before averaging.", False
         if not is_certain:
             fix = f"If that is one reference, spell it alike in the sidecars. {fix}"
         yield Difference(
-            "reference", repr(own.reference.text), repr(usual.reference.text), fix, is_certain
+            "reference", repr(traits.reference.text), repr(usual.reference.text), fix, is_certain
         )
 
 
-def _of_compensation(own: Traits, usual: Traits) -> Iterator[Difference]:
-    grades = [traits.info.compensation_grade or 0 for traits in (own, usual)]
+def _of_compensation(candidate: Traits, usual: Traits) -> Iterator[Difference]:
+    grades = [traits.info.compensation_grade or 0 for traits in (candidate, usual)]
     if grades[0] != grades[1]:
         fix = "Save the recordings at one grade, with MNE's apply_gradient_compensation."
         yield Difference("CTF compensation grade", grades[0], grades[1], fix)
 
 
-def _moved_sensors(own: Traits, usual: Traits, kind: str) -> tuple[list[str], int]:
+def _moved_sensors(candidate: Traits, usual: Traits, kind: str) -> tuple[list[str], int]:
     """The sensors that lie elsewhere, whatever the heads' sizes and origins; and of how many."""
-    common = [pair for pair in own.places if pair[1] == kind and pair in usual.places]
+    common = [pair for pair in candidate.places if pair[1] == kind and pair in usual.places]
     if len(common) < 3:
         return [], 0
-    layouts = np.array([[traits.places[pair] for pair in common] for traits in (own, usual)])
+    layouts = np.array([[traits.places[pair] for pair in common] for traits in (candidate, usual)])
     layouts -= layouts.mean(axis=1, keepdims=True)
     radii = np.sqrt((layouts**2).sum(axis=2).mean(axis=1))
     ours, theirs = layouts * (radii.mean() / np.maximum(radii, 1e-9))[:, None, None]
     far = np.flatnonzero(np.linalg.norm(ours - theirs, axis=1) > _ELSEWHERE)
-    return [own.info.ch_names[own.channels[common[index]]] for index in far], len(common)
+    return [candidate.info.ch_names[candidate.channels[common[index]]] for index in far], len(
+        common
+    )
 
 
-def _of_sites(own: Traits, usual: Traits) -> Iterator[Difference]:
+def _of_sites(traits: Traits, usual: Traits) -> Iterator[Difference]:
     for kind in ("eeg", *geometry.MEG_TYPES):
-        moved, count = _moved_sensors(own, usual, kind)
+        moved, count = _moved_sensors(traits, usual, kind)
         if moved:
             # A name such as Cz vouches for its site, so there the positions may be what is wrong.
             is_named = kind == "eeg" and len(standard_sites(moved)) > len(moved) / 2
@@ -200,23 +202,23 @@ def _of_sites(own: Traits, usual: Traits) -> Iterator[Difference]:
             )
 
 
-def _of_scale(own: Traits, usual: Traits) -> Iterator[Difference]:
-    for kind in own.sizes.keys() & usual.sizes.keys():
-        ratio = own.sizes[kind] / usual.sizes[kind]
+def _of_scale(traits: Traits, usual: Traits) -> Iterator[Difference]:
+    for kind in traits.sizes.keys() & usual.sizes.keys():
+        ratio = traits.sizes[kind] / usual.sizes[kind]
         if not 1 / _WRONG_SCALE < ratio < _WRONG_SCALE:
             unit = mne.defaults.DEFAULTS["si_units"][kind]
             yield Difference(
                 f"{kind} scale",
-                f"about {own.sizes[kind]:.0e} {unit}",
+                f"about {traits.sizes[kind]:.0e} {unit}",
                 f"{usual.sizes[kind]:.0e} {unit}",
                 "One unit is probably wrong: correct it in the recording, and clean that again.",
-                is_certain=own.is_implausible or usual.is_implausible,
+                is_certain=traits.is_implausible or usual.is_implausible,
             )
 
 
-def differences(own: Traits, usual: Traits) -> list[Difference]:
+def differences(traits: Traits, usual: Traits) -> list[Difference]:
     """All that is certain or doubtful."""
-    if own is usual:
+    if traits is usual:
         return []
     checks = _of_treatments, _of_channels, _of_reference, _of_compensation, _of_sites, _of_scale
-    return [difference for check in checks for difference in check(own, usual)]
+    return [difference for check in checks for difference in check(traits, usual)]

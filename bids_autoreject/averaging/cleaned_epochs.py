@@ -68,9 +68,9 @@ def _chosen_runs(store: Store, wanted: _Wanted, notices: Notices) -> list[Finish
 def _event_ids(saved: list[SavedEpochs]) -> dict[str, int]:
     """Each condition keeps its code, unless another has it already."""
     codes: dict[str, int] = {}
-    for own in saved:
-        for name, code in own.epochs.event_id.items():
-            if name not in codes and code in own.epochs.events[:, 2]:
+    for saved_run in saved:
+        for name, code in saved_run.epochs.event_id.items():
+            if name not in codes and code in saved_run.epochs.events[:, 2]:
                 codes[name] = max(codes.values()) + 1 if code in codes.values() else code
     return dict(sorted(codes.items(), key=lambda item: item[1]))
 
@@ -79,7 +79,7 @@ def _numbering(saved: list[SavedEpochs]) -> dict[str, Any]:
     """The events, selection and drop log of the runs laid end to end."""
     codes, events, selection, drop_log = _event_ids(saved), [], [], list[tuple[str, ...]]()
     start = 0
-    for epochs in (own.epochs for own in saved):
+    for epochs in (saved_run.epochs for saved_run in saved):
         names = {code: name for name, code in epochs.event_id.items()}
         events += [(start + sample, 0, codes[names[code]]) for sample, _, code in epochs.events]
         start = events[-1][0] + len(epochs.times) + round(abs(epochs.tmin) * epochs.info["sfreq"])
@@ -94,24 +94,26 @@ def _numbering(saved: list[SavedEpochs]) -> dict[str, Any]:
 
 
 def _metadata(saved: list[SavedEpochs]) -> pd.DataFrame:
-    runs = [own.run for own in saved]
+    runs = [saved_run.run for saved_run in saved]
     varying = [key for key in _ARGUMENTS if key != "run" and len(_offered(runs, key)) > 1]
     ours = pd.DataFrame(
         {
-            **{_ARGUMENTS[key]: own.run.entity(key) for key in varying},
-            "run": int(number) if (number := own.run.entity("run")).isdecimal() else number,
+            **{_ARGUMENTS[key]: saved_run.run.entity(key) for key in varying},
+            "run": int(number) if (number := saved_run.run.entity("run")).isdecimal() else number,
             "trial": int(row["trial"]),
             "trial_type": condition,
             "status": row["status"],
             "onset": to_number(row["onset"]),
             "has_blink": {"true": True, "false": False}.get(row.get("has_blink", MISSING)),
         }
-        for own in saved
-        for row, condition in zip(own.rows, own.conditions, strict=True)
+        for saved_run in saved
+        for row, condition in zip(saved_run.rows, saved_run.conditions, strict=True)
     )
     tables = [
-        pd.DataFrame(own.epochs.metadata).reset_index(drop=True).reindex(range(len(own.rows)))
-        for own in saved
+        pd.DataFrame(saved_run.epochs.metadata)
+        .reset_index(drop=True)
+        .reindex(range(len(saved_run.rows)))
+        for saved_run in saved
     ]
     theirs = pd.concat(tables, ignore_index=True)
     for name in theirs:
@@ -128,11 +130,11 @@ def _metadata(saved: list[SavedEpochs]) -> pd.DataFrame:
 
 def _join(saved: list[SavedEpochs], notices: Notices) -> mne.BaseEpochs:
     info, first = joint_header(saved, notices), saved[0].epochs
-    sizes = [len(own.rows) for own in saved]
+    sizes = [len(saved_run.rows) for saved_run in saved]
     data = np.empty((sum(sizes), len(info.ch_names), len(first.times)))
-    for own, part in zip(saved, np.split(data, np.cumsum(sizes)[:-1]), strict=True):
-        picks = picks_for(info, own.info)
-        own.load().take(picks, axis=1, out=part, mode="clip")
+    for saved_run, part in zip(saved, np.split(data, np.cumsum(sizes)[:-1]), strict=True):
+        picks = picks_for(info, saved_run.info)
+        saved_run.load().take(picks, axis=1, out=part, mode="clip")
     epochs = mne.EpochsArray(
         data, info, tmin=first.tmin, proj=False, metadata=_metadata(saved), **_numbering(saved)
     )

@@ -49,9 +49,13 @@ def contrasts_of(
     """Those that can be made from one participant's averages, which have ``counts`` trials."""
     found = {}
     for name, weights in asked.items():
-        if own := _by_condition(weights, counts):
-            wave = np.sum([weight * values[condition] for condition, weight in own.items()], axis=0)
-            variance = sum(weight**2 / counts[condition] for condition, weight in own.items())
+        if by_condition := _by_condition(weights, counts):
+            wave = np.sum(
+                [weight * values[condition] for condition, weight in by_condition.items()], axis=0
+            )
+            variance = sum(
+                weight**2 / counts[condition] for condition, weight in by_condition.items()
+            )
             nave = max(round(1 / variance), 1) if variance else 1
-            found[name] = Contrast(weights, wave, sum(counts[c] for c in own), nave)
+            found[name] = Contrast(weights, wave, sum(counts[c] for c in by_condition), nave)
     return found

@@ -31,7 +31,9 @@ def joint_traits(runs: Sequence[Finished], info: mne.Info, notices: Notices) -> 
     """Of runs that are joined under this header. One of them may say more of their reference."""
     each = {run.label: Traits.of(run, info) for run in runs if run.epochs_path}
     _require_agreement(each, notices)
-    return max(each.values(), key=lambda own: (own.reference.is_clear, bool(own.reference.sites)))
+    return max(
+        each.values(), key=lambda traits: (traits.reference.is_clear, bool(traits.reference.sites))
+    )
 
 
 def _require_agreement(runs: Mapping[str, Traits], notices: Notices) -> None:
@@ -51,7 +53,7 @@ def _require_agreement(runs: Mapping[str, Traits], notices: Notices) -> None:
 
 def _object(difference: Difference, first: str, second: str, notices: Notices) -> None:
     how = (
-        f"differ in {difference.what}: {difference.usual} in {first}, and {difference.own} in "
+        f"differ in {difference.what}: {difference.usual} in {first}, and {difference.found} in "
         f"{second}. {difference.fix}"
     )
     if difference.is_certain:
@@ -59,10 +61,10 @@ def _object(difference: Difference, first: str, second: str, notices: Notices) -
     notices.concern(DOUBT, f"The runs are joined, though they {how}")
 
 
-def picks_for(joint: mne.Info, own: mne.Info) -> list[int]:
+def picks_for(joint: mne.Info, run_info: mne.Info) -> list[int]:
     """Where a run has each channel of the joint header, however it spells the name."""
-    index = {key: position for position, key in enumerate(channel_keys(own.ch_names))}
-    index |= {name: position for position, name in enumerate(own.ch_names)}
+    index = {key: position for position, key in enumerate(channel_keys(run_info.ch_names))}
+    index |= {name: position for position, name in enumerate(run_info.ch_names)}
     return [index[name] if name in index else index[site_name(name)] for name in joint.ch_names]
 
 
@@ -73,8 +75,8 @@ def _common_channels(infos: list[mne.Info], notices: Notices) -> mne.Info:
         raise AppError("The runs cannot be joined, as they share no M/EEG channel. Choose fewer.")
     lost = {
         info.ch_names[index]
-        for info, own in zip(infos, each, strict=True)
-        for channel, index in own.items()
+        for info, channels in zip(infos, each, strict=True)
+        for channel, index in channels.items()
         if channel not in common
     }
     if lost:
@@ -95,12 +97,17 @@ def _head_movement(infos: list[mne.Info]) -> float:
 
 def joint_header(saved: Sequence[SavedEpochs], notices: Notices) -> mne.Info:
     """The first run's header, less what others do not share. Raises if they cannot be joined."""
-    infos = [own.info for own in saved]
+    infos = [saved_run.info for saved_run in saved]
     averaged = {key: averaged_channels(info) for key, info in {id(i): i for i in infos}.items()}
-    traits = {own.run.label: Traits.of(own.run, averaged[id(own.info)]) for own in saved}
+    traits = {
+        saved_run.run.label: Traits.of(saved_run.run, averaged[id(saved_run.info)])
+        for saved_run in saved
+    }
     _require_agreement(traits, notices)
     info = _common_channels(infos, notices)
-    is_bad = np.array([np.isin(own.ch_names, own["bads"])[picks_for(info, own)] for own in infos])
+    is_bad = np.array(
+        [np.isin(header.ch_names, header["bads"])[picks_for(info, header)] for header in infos]
+    )
     info["bads"] = np.compress(is_bad.any(axis=0), info.ch_names).tolist()
     if partly := np.compress(is_bad.any(axis=0) & ~is_bad.all(axis=0), info.ch_names).tolist():
         notices.warn(
@@ -108,8 +115,8 @@ def joint_header(saved: Sequence[SavedEpochs], notices: Notices) -> mne.Info:
             f"Marked bad throughout, though only some runs have them so: {listing(partly)}. "
             "--interpolate-marked would keep such channels.",
         )
-    shared = [one for one in info["projs"] if all(one in own["projs"] for own in infos)]
-    if any(len(own["projs"]) != len(shared) for own in infos):
+    shared = [one for one in info["projs"] if all(one in header["projs"] for header in infos)]
+    if any(len(header["projs"]) != len(shared) for header in infos):
         private_mne.update_info(info, projs=shared)
         notices.warn(
             "projectors-differ",

@@ -101,10 +101,10 @@ def _compute(runs: Sequence[Finished]) -> Averages:
     info = averaged_channels(joint_header(saved, notices))
     forms = [False, True] if _has_spectra_too(runs) else [_is_spectral(runs)]
     counts, axes, totals = Counter[str](), {}, {form: dict[str, Floats]() for form in forms}
-    for own in saved:
-        picks = picks_for(info, own.info)
-        counts.update(own.conditions)
-        for form, (axis, sums) in _run_sums(own, forms).items():
+    for saved_run in saved:
+        picks = picks_for(info, saved_run.info)
+        counts.update(saved_run.conditions)
+        for form, (axis, sums) in _run_sums(saved_run, forms).items():
             axes[form] = axis
             for name, total in sums.items():
                 totals[form][name] = totals[form].get(name, 0) + total[picks]
@@ -112,12 +112,12 @@ def _compute(runs: Sequence[Finished]) -> Averages:
 
     def averages(form: bool) -> Averages:
         values = {name: totals[form][name] / counts[name] for name in sorted(counts, key=natural)}
-        own = {name: counts[name] for name in values}
+        averaged_counts = {name: counts[name] for name in values}
         return Averages(
             info,
             axes[form],
             values,
-            own,
+            averaged_counts,
             traits,
             tuple(notices),
             is_spectral=form,
@@ -241,19 +241,21 @@ def _save_evokeds(averages: Averages, path: Path) -> None:
         mne.EvokedArray(values, averages.info, averages.axis[0], name, averages.counts[name])
         for name, values in averages.values.items()
     ]
-    for name, own in averages.contrasts.items():
-        evokeds.append(mne.EvokedArray(own.values, averages.info, averages.axis[0], name, own.nave))
+    for name, contrast in averages.contrasts.items():
+        evokeds.append(
+            mne.EvokedArray(contrast.values, averages.info, averages.axis[0], name, contrast.nave)
+        )
     if baseline := averages.traits.baseline:
         start = averages.axis[0] if baseline[0] is None else baseline[0]
         stop = averages.axis[-1] if baseline[1] is None else baseline[1]
         for evoked in evokeds:
             evoked.baseline = float(start), float(stop)
-    for name, own in averages.contrasts.items():
-        if own.errors is not None and own.count > 1:
+    for name, contrast in averages.contrasts.items():
+        if contrast.errors is not None and contrast.count > 1:
             first, comment = averages.axis[0], f"{name} (standard error)"
             evokeds.append(
                 mne.EvokedArray(
-                    own.errors, averages.info, first, comment, own.nave, "standard_error"
+                    contrast.errors, averages.info, first, comment, contrast.nave, "standard_error"
                 )
             )
     mne.write_evokeds(path, evokeds, overwrite=True)
@@ -272,8 +274,10 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
         }
         if contrasts := averages.contrasts:
             arrays["contrasts"] = list(contrasts)
-            arrays["contrast_power"] = [own.values for own in contrasts.values()]
-            if errors := [own.errors for own in contrasts.values() if own.errors is not None]:
+            arrays["contrast_power"] = [contrast.values for contrast in contrasts.values()]
+            if errors := [
+                contrast.errors for contrast in contrasts.values() if contrast.errors is not None
+            ]:
                 arrays["contrast_error"] = errors
         write_archive(staged, "file of spectra", {}, arrays, overwrite=True)
     else:
@@ -299,7 +303,7 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
 def update_averages(runs: Sequence[Finished], stage: Stage) -> list[tuple[str, list[Notice]]]:
     """Make those of a participant's averages that are not current; return each name and notices."""
     made = []
-    for family in (own for own in families(runs) if not _record(own)):
+    for family in (family for family in families(runs) if not _record(family)):
         averages, path = averages_of(family), _path(family)
         if _are_fetched(_epochs_files(family)):
             remove_averages(family[0])
@@ -322,11 +326,11 @@ def with_other_contrasts(runs: Sequence[Finished], asked: Contrasts) -> Averages
     stored = record.contrasts if (record := _stored_record(runs)) else {}
     if stored == asked and (not asked or _record(runs)):
         return None
-    if isinstance(own := averages_of(runs), str):
+    if isinstance(averages := averages_of(runs), str):
         return None
-    own = own.with_contrasts(asked)
-    possible = {name: contrast.weights for name, contrast in own.contrasts.items()}
-    return None if possible == stored and (not stored or _record(runs)) else own
+    averages = averages.with_contrasts(asked)
+    possible = {name: contrast.weights for name, contrast in averages.contrasts.items()}
+    return None if possible == stored and (not stored or _record(runs)) else averages
 
 
 def replace_averages(runs: Sequence[Finished], averages: Averages, stage: Stage) -> None:

@@ -25,7 +25,7 @@ def _names_repeat(names: Sequence[str]) -> bool:
         for name in names:
             if match := re.fullmatch(pattern, name, re.IGNORECASE):
                 sites[match["tag"]].add(match["site"].lower())
-        caps = [own for own in sites.values() if len(own) >= _LEAST_SITES]
+        caps = [tag_sites for tag_sites in sites.values() if len(tag_sites) >= _LEAST_SITES]
         # Bipolar pairs share sites too, but only a few.
         if any(
             len(a & b) >= max(_LEAST_SITES, 0.8 * min(len(a), len(b)))

@@ -303,8 +303,12 @@ class AutoReject(Estimator):
         dropped = np.zeros(len(epochs), bool)
         for model, pool in fitted:
             decisions = decide(model, pool)
-            own = np.where(decisions.repaired, REPAIRED, BAD * (decisions.reason != Reason.NONE))
-            labels[:, model.group.picks(epochs.info)] = np.where(decisions.examined, own, np.nan)
+            cell_labels = np.where(
+                decisions.repaired, REPAIRED, BAD * (decisions.reason != Reason.NONE)
+            )
+            labels[:, model.group.picks(epochs.info)] = np.where(
+                decisions.examined, cell_labels, np.nan
+            )
             dropped |= decisions.dropped
             if dead := _dead(model, pool):
                 notices.add(

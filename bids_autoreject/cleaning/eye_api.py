@@ -17,13 +17,13 @@ def _study(epochs: mne.BaseEpochs, notices: Notices, *, remove: bool) -> Finding
     """Each epoch is a stretch of its own. Only what the caller should act on is passed on."""
     if not (groups := by_type(epochs.info, epochs.ch_names, SCALP_TYPES)):
         raise ValueError("epochs must have a good EEG or MEG channel.")
-    width, source, own = bin_width(epochs.info["sfreq"]), Source(epochs), Notices()
+    width, source, unheard = bin_width(epochs.info["sfreq"]), Source(epochs), Notices()
     sketch = RunSketch.of_trials(
         private_mne.samples(epochs), width, lambda shape: np.empty(shape, np.float32)
     )
     sketch.values[picks_of(source, epochs.info["bads"])] = np.nan
-    found = study([source], [sketch], groups, own, eyes=remove, heart=False)
-    notices.merge(notice for notice in own if notice.level == "warning")
+    found = study([source], [sketch], groups, unheard, eyes=remove, heart=False)
+    notices.merge(notice for notice in unheard if notice.level == "warning")
     return found
 
 
@@ -85,7 +85,7 @@ def remove_eye_artifacts(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """
     corrected = arguments.loaded(epochs).copy()
     with arguments.api_call() as notices:
-        for own in _study(corrected, notices, remove=True).by_type.values():
-            if own.subtraction:
-                own.subtraction.from_epochs(Source(corrected))
+        for of_type in _study(corrected, notices, remove=True).by_type.values():
+            if of_type.subtraction:
+                of_type.subtraction.from_epochs(Source(corrected))
     return corrected

@@ -46,7 +46,7 @@ class EventAverage:
         """Of the sharp peak at time 0, by root mean square."""
         around = [np.abs(self.times - lag).argmin() for lag in (-QRS_SECONDS, 0, QRS_SECONDS)]
         stages = self.before, self.before if self.after is None else self.after
-        before, after = (np.linalg.norm(own[:, around] @ [-0.5, 1, -0.5]) for own in stages)
+        before, after = (np.linalg.norm(stage[:, around] @ [-0.5, 1, -0.5]) for stage in stages)
         return float(after / before)
 
 
@@ -97,7 +97,7 @@ def _find_beats(
     skipped = eyes.blinking if eyes else np.zeros(signal.sketch.n_bins, bool)
     starts = signal.trials[:, 0] if at_events else np.empty(0, int)
     # Magnetometers see furthest.
-    for sensors in sorted(signal.sensors, key=lambda own: own.kind != "mag"):
+    for sensors in sorted(signal.sensors, key=lambda group: group.kind != "mag"):
         if beats := heartbeats.in_sensors(signal.sketch, sensors, skipped, np.sort(starts)):
             return beats, sensors.kind
     return None, None
@@ -175,7 +175,9 @@ def _of_type(
 ) -> OfType:
     sketch, names = signal.sketch, signal.named(sensors.channels)
     channels = np.concatenate([sensors.channels, helpers])
-    averages = {k: learning.event_average(sketch, channels, k, own) for k, own in events.items()}
+    averages = {
+        k: learning.event_average(sketch, channels, k, of_kind) for k, of_kind in events.items()
+    }
     subtraction = _learn(signal, sensors, helpers, removed, averages, notices) if removed else None
     shown = {}
     for kind, average in averages.items():
@@ -213,12 +215,12 @@ def _why_no_blinks(eyes: Eyes | None) -> str | None:
 
 def _tell(found: Findings, kind: str, notices: Notices, *, eyes: bool, heart: bool) -> None:
     """Say what was subtracted from a type, and warn of what was asked for and is not."""
-    own = found.by_type[kind]
-    done = list(dict.fromkeys(own.subtraction.kinds)) if own.subtraction else []
+    of_type = found.by_type[kind]
+    done = list(dict.fromkeys(of_type.subtraction.kinds)) if of_type.subtraction else []
     unclear = "their field is too weak here to be told from the brain's"
-    if own.subtraction:
+    if of_type.subtraction:
         helped = (
-            f", with the help of {listing(names)}" if (names := own.subtraction.helpers) else ""
+            f", with the help of {listing(names)}" if (names := of_type.subtraction.helpers) else ""
         )
         words = listing(_WORDS[name] for name in done)
         notices.add("subtracted", f"Subtracted from the {kind} channels{helped}: {words}.")
@@ -227,11 +229,11 @@ def _tell(found: Findings, kind: str, notices: Notices, *, eyes: bool, heart: bo
         why = _why_no_blinks(found.eyes) or unclear
         notices.warn("eyes", f"The {kind} channels were not corrected {what}, because {why}.")
     elif eyes and HORIZONTAL not in done:
-        seen = HORIZONTAL in own.averages
+        seen = HORIZONTAL in of_type.averages
         why = unclear if seen else "too few large ones were found to learn their field from"
         message = f"Horizontal eye movements stay in the {kind} channels, because {why}."
         notices.add("eyes", message, "warning" if seen else "info")
-    if HEARTBEAT in done and (left := own.averages[HEARTBEAT].share_left) > _MOST_LEFT:
+    if HEARTBEAT in done and (left := of_type.averages[HEARTBEAT].share_left) > _MOST_LEFT:
         notices.warn(
             "heart",
             f"{left:.0%} of the average heartbeat stays in the {kind} channels: the rest of its "
@@ -257,7 +259,7 @@ def study(
     at_events: bool = True,
 ) -> Findings:
     """Look for the eyes in runs that share these ``groups``. Learn to remove what is asked for."""
-    present, possible = [own for own in sketches if own], []
+    present, possible = [sketch for sketch in sketches if sketch], []
     for group in groups:
         why = _obstacle(sources[0], group, present[0]) if present else "they are intracranial"
         possible += [] if why else [group]
@@ -273,18 +275,19 @@ def study(
         beats, source = _find_beats(signal, found.eyes, notices, at_events=at_events)
         found = replace(found, beats=beats, beats_from=source)
     helpers = np.empty(0, int)
-    for own, asked in ((signal.eog, eyes), (signal.ecg, heart)):
-        if asked and len(dead := signal.unreliable[own.kind]):
+    for electrodes, asked in ((signal.eog, eyes), (signal.ecg, heart)):
+        if asked and len(dead := signal.unreliable[electrodes.kind]):
             message = "flat, at its limit or not finite for much of the time, and not relied on."
-            notices.warn(own.kind, f"{listing(signal.named(dead))}: {message}")
-        sound = np.setdiff1d(own.channels, signal.unreliable[own.kind])
-        if own.kind == "ecg":
+            notices.warn(electrodes.kind, f"{listing(signal.named(dead))}: {message}")
+        sound = np.setdiff1d(electrodes.channels, signal.unreliable[electrodes.kind])
+        if electrodes.kind == "ecg":
             sound = sound[np.isin(signal.named(sound), [found.beats_from or ""])]
         helpers = np.concatenate([helpers, sound]) if asked else helpers
     events = learning.events_of(found.eyes, found.beats)
-    removed = {kind: own for kind, own in events.items() if eyes or kind == HEARTBEAT}
+    removed = {kind: of_kind for kind, of_kind in events.items() if eyes or kind == HEARTBEAT}
     by_type = {
-        own.kind: _of_type(signal, own, helpers, events, removed, notices) for own in signal.sensors
+        sensors.kind: _of_type(signal, sensors, helpers, events, removed, notices)
+        for sensors in signal.sensors
     }
     found = replace(found, by_type=by_type)
     for kind in by_type:

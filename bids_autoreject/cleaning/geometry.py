@@ -56,10 +56,13 @@ def _digitised_centre(info: mne.Info) -> Floats | None:
 def head_centre(info: mne.Info, picks: Ints, kind: str, notices: Notices) -> Floats:
     """The centre of the head's sphere: the first candidate that the sensors really surround."""
     places = locations(info, picks)
-    own = ("the sphere through the sensors", fit_sphere(places)[0])
+    fitted_sphere = ("the sphere through the sensors", fit_sphere(places)[0])
     usual = ("the usual centre, 4 cm above the ears", _USUAL_CENTRE)
     is_meg = kind in MEG_TYPES
-    candidates = [("", _digitised_centre(info)), *([usual, own] if is_meg else [own, usual])]
+    candidates = [
+        ("", _digitised_centre(info)),
+        *([usual, fitted_sphere] if is_meg else [fitted_sphere, usual]),
+    ]
 
     def surrounded(centre: Floats) -> bool:
         distance = np.linalg.norm(places - centre, axis=1)
@@ -67,7 +70,7 @@ def head_centre(info: mne.Info, picks: Ints, kind: str, notices: Notices) -> Flo
         return bool(even and (not is_meg or 0.06 < distance.min() < 0.14))
 
     fitting = ((source, c) for source, c in candidates if c is not None and surrounded(c))
-    source, centre = next(fitting, own if is_meg else usual)
+    source, centre = next(fitting, fitted_sphere if is_meg else usual)
     if source:
         notices.add(
             "head-sphere",

@@ -241,9 +241,9 @@ def _cell_powers(model: Model, pool: Pool, centre: Floats, repaired: Bools, skip
     """Each cell's power once its trial is repaired, unless that is one to ``skip``."""
     trials, refinement = pool.trials, model.refinement
     unknown = (repaired | trials.absent) & (repaired.any(axis=1) & ~skip)[:, None]
-    own = refinement.repairing(trials) if refinement else trials
+    repairing = refinement.repairing(trials) if refinement else trials
     inputs = refinement, centre, unknown
-    return pool.memo.get("powers", inputs, partial(cell_powers, own, centre, unknown))
+    return pool.memo.get("powers", inputs, partial(cell_powers, repairing, centre, unknown))
 
 
 def _powers(model: Model, pool: Pool, centre: Floats, repaired: Bools, skip: Bools) -> Floats:

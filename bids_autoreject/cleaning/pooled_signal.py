@@ -66,7 +66,7 @@ class PooledSignal:
         types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
         for kind in ("eog", "ecg"):
             by_kind[kind] = sorted(name for name in shared - bad_in_all if types[name] == kind)
-        names = [name for own in by_kind.values() for name in own]
+        names = [name for of_kind in by_kind.values() for name in of_kind]
         sketch = Sketch(
             [run.values for run in sketches],
             [picks_of(source, names) for source in sources],
@@ -76,8 +76,8 @@ class PooledSignal:
         some = np.arange(0, sketch.n_bins, 1 + sketch.n_bins // 500)
         absent = np.isnan(sketch.at(np.arange(len(names)), some)).mean(axis=1)
         found, unreliable = {}, {}
-        for kind, own in by_kind.items():
-            channels = np.flatnonzero(np.isin(names, own))
+        for kind, of_kind in by_kind.items():
+            channels = np.flatnonzero(np.isin(names, of_kind))
             if kind in ("eog", "ecg"):
                 unreliable[kind] = channels[absent[channels] > _MOST_ABSENT_HELPER]
             channels = channels[absent[channels] <= _MOST_ABSENT_SENSOR]
@@ -88,7 +88,7 @@ class PooledSignal:
         starts = zip(sketches, sketch.run_starts, strict=False)
         trials = np.concatenate([run.trials + start for run, start in starts])
         eog, ecg = found.pop("eog"), found.pop("ecg")
-        sensors = [own for own in found.values() if len(own.channels)]
+        sensors = [group for group in found.values() if len(group.channels)]
         return cls(sources, sketch, names, trials, sensors, eog, ecg, unreliable)
 
     def named(self, channels: Ints) -> list[str]:
@@ -101,9 +101,9 @@ class PooledSignal:
         count = min(int(np.clip(_SAMPLED // size, *_SAMPLED_TRIALS)), len(self.trials))
         chosen, start, parts = np.linspace(0, len(self.trials) - 1, count).astype(int), 0, []
         for source in self.sources:
-            own = chosen[(chosen >= start) & (chosen < start + len(source.epochs))] - start
+            in_source = chosen[(chosen >= start) & (chosen < start + len(source.epochs))] - start
             picks = picks_of(source, self.named(channels))
-            parts += [usable_trials(source, picks, slice(row, row + 1)) for row in own]
+            parts += [usable_trials(source, picks, slice(row, row + 1)) for row in in_source]
             start += len(source.epochs)
         trials, absent = map(np.concatenate, zip(*parts, strict=True))
         return trials, absent

@@ -64,8 +64,10 @@ class Subtraction:
         def subtract(rows: slice) -> None:
             trials, absent = usable_trials(source, picks, rows)
             courses = self.filter.courses(trials, absent)[0]
-            for row, trial, own, left in zip(samples[rows], trials, courses, absent, strict=True):
-                trial -= self.filter.fields @ own
+            for row, trial, course, left in zip(
+                samples[rows], trials, courses, absent, strict=True
+            ):
+                trial -= self.filter.fields @ course
                 changed = ~(left | self.filter.is_helper)
                 row[picks[changed]] = trial if changed.all() else trial[changed]
 

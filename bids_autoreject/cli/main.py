@@ -66,7 +66,7 @@ def _run_demo(given: dict[str, Any], command: str) -> int:
     if code or given.get("dry_run"):
         return code
     # The other options were meant for the participant level, and have had their effect.
-    done = {n for n, own in OPTIONS.items() if own.group not in ("Selection", "Group level")}
+    done = {n for n, option in OPTIONS.items() if option.group not in ("Selection", "Group level")}
     done.remove("verbose")
     for_both = {name: value for name, value in given.items() if name not in done}
     code = _run_level(for_both | {"LEVEL": "group"}, command)

@@ -238,7 +238,9 @@ def _learn(
 
 def _mean_trial(trials: Rows, n_jobs: int) -> Floats:
     channels, sums = trials.transposed(), np.zeros(trials.shape[1:])
-    thread_map(lambda own: native.add_up(channels[own], sums[own]), blocks(len(sums), 16), n_jobs)
+    thread_map(
+        lambda block: native.add_up(channels[block], sums[block]), blocks(len(sums), 16), n_jobs
+    )
     return sums / len(trials)
 
 

@@ -106,6 +106,11 @@ class Trials:
         values = self.means.allocate((int(wanted.sum()), self.data.n_times))
         out = self.data.transposed().having(wanted.T, Rows.of(values)).transposed()  # by channel
         for index in np.unique(self.geometry):
-            own, precision = wanted & (self.geometry == index)[:, None], self.precisions[index]
-            repair_cells(self.data, precision, self.response, unknown, own, out, self.means.n_jobs)
+            wanted_here, precision = (
+                wanted & (self.geometry == index)[:, None],
+                self.precisions[index],
+            )
+            repair_cells(
+                self.data, precision, self.response, unknown, wanted_here, out, self.means.n_jobs
+            )
         return out

@@ -121,16 +121,18 @@ class _Cutter:
         rows, starts = slice(min(firsts), max(firsts) + 1), np.array(list(firsts.values()))
         targets = [self.data] + ([] if self.detection is None else [self.detection])
         plain, *detection = fillings = [
-            Filling(own[rows], starts, self.workspace) for own in targets
+            Filling(target[rows], starts, self.workspace) for target in targets
         ]
 
         def cut(part: Filtered) -> list[filters.Fault]:
             plain.cut(part.rows, part.data)
             if self.sketching:
                 self.sketching.add(segment, part)
-            for own in detection:
+            for detection_copy in detection:
                 passed = among(part.rows, self.filtering.passed)
-                own.cut(part.rows, filters.band_pass(part.data, passed, window.sfreq, low, None))
+                detection_copy.cut(
+                    part.rows, filters.band_pass(part.data, passed, window.sfreq, low, None)
+                )
             return part.faults
 
         for faults in self.filtering.segment(self.plan.timeline.segments[segment], cut):

@@ -140,7 +140,7 @@ class Filtering:
         if self.lines is None:
             rows, count = line_noise.searched(self.passed, sfreq)
             parts = self._each(
-                segment, rows, lambda own: self._recorded(segment, own)[0][:, :count].copy()
+                segment, rows, lambda some: self._recorded(segment, some)[0][:, :count].copy()
             )
             declared, h_freq = plan.sidecar.get("PowerLineFrequency"), plan.processing.h_freq
             self.lines = line_noise.line_frequencies(
@@ -154,9 +154,9 @@ class Filtering:
             [i for i in of_types(info, "ref_meg") if info.ch_names[i] not in info["bads"]], int
         )
 
-        def sound(own: Ints) -> Floats:
-            data, faults = self._passed(segment, own, lines)
-            return data[~np.isin(own, [fault.channel for fault in faults])]
+        def sound(some: Ints) -> Floats:
+            data, faults = self._passed(segment, some, lines)
+            return data[~np.isin(some, [fault.channel for fault in faults])]
 
         references = np.concatenate(
             [np.empty((0, segment.n_times)), *self._each(segment, rows, sound)]

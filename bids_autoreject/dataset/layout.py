@@ -45,7 +45,7 @@ class Recording:
     @cached_property
     def folders(self) -> list[Path]:
         """From the dataset's root down to its own."""
-        return [self.root / own for own in reversed(self.path.relative_to(self.root).parents)]
+        return [self.root / folder for folder in reversed(self.path.relative_to(self.root).parents)]
 
     @cached_property
     def entities(self) -> dict[str, str]:
@@ -141,14 +141,15 @@ class Participant:
         self, recording: Recording, suffix: str, extension: str, free: tuple[str, ...] = ()
     ) -> list[Path]:
         """The files that apply, nearest last. Entities in ``free`` need not be the recording's."""
-        own, found = recording.name.entities, []
+        entities, found = recording.name.entities, []
         for depth, folder in enumerate(recording.folders):
             for path, name in self._listing(folder):
                 if name.suffix != suffix or name.extension != extension:
                     continue
                 bound = {key: value for key, value in name.entities.items() if key not in free}
                 if all(
-                    key in own and same_label(key, value, own[key]) for key, value in bound.items()
+                    key in entities and same_label(key, value, entities[key])
+                    for key, value in bound.items()
                 ):
                     found.append((depth, len(bound), path))
         return [path for *_, path in sorted(found)]

@@ -45,8 +45,8 @@ def _broken(data: Floats, meg: Ints, sfreq: float) -> tuple[Ints, Bools, Bools]:
 
     counts, holes, suspects = *np.zeros((2, data.shape[1]), int), []
     for row in meg:
-        if (own := faulty(data[row])).any():
-            counts += own
+        if (spans := faulty(data[row])).any():
+            counts += spans
             holes += faults.unusable(data[row])
             suspects.append(row)
     shared = counts > len(meg) / 2

@@ -188,12 +188,12 @@ def _check_against_design(
             if design.column and table.find_column(design.column)
             else replace(design, column=usual_column([table]))
         )
-        own = verdict_on(alone, table, clock, recording.task)
-        if own.kind != design.kind and own.kind != CONTINUOUS and not own.doubtful:
+        run_kind = verdict_on(alone, table, clock, recording.task)
+        if run_kind.kind != design.kind and run_kind.kind != CONTINUOUS and not run_kind.doubtful:
             notices.warn(
                 "design-differs",
-                f"This run looks like {own.kind}, but is cut as its task is: {design.kind}. To "
-                "treat it otherwise, select it and give --event-column or --fixed-length.",
+                f"This run looks like {run_kind.kind}, but is cut as its task is: {design.kind}. "
+                "To treat it otherwise, select it and give --event-column or --fixed-length.",
             )
     if settings.saved_by_first_release and not design.is_as_in_first_release:
         notices.warn(

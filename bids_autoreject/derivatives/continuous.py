@@ -168,7 +168,7 @@ def _sidecar(run: Finished, of_signal: dict[str, Any]) -> dict[str, Any]:
 
 def _stage_positions(run: Finished, folder: Path, stage: Stage) -> tuple[list[str], list[str]]:
     """The electrodes under the run's own name, and the coordinate system that runs share."""
-    own, shared = [], []
+    of_run, shared = [], []
     events_stem = run.file("autoreject_events.tsv").name.partition("_desc-")[0]
     about = {"Sources": read_json(run.path)["Sources"]}
     for table in folder.glob("*_electrodes.tsv"):
@@ -177,11 +177,11 @@ def _stage_positions(run: Finished, folder: Path, stage: Stage) -> tuple[list[st
         table.rename(stage.folder / f"{name}.tsv")
         sidecar = {"Description": "The positions in the header of the epochs", **about}
         (stage.folder / f"{name}.json").write_text(as_json(sidecar | {"SpatialReference": "orig"}))
-        own += [f"{name}.tsv", f"{name}.json"]
-    for path in folder.glob("*_coordsystem.json") if own else ():
+        of_run += [f"{name}.tsv", f"{name}.json"]
+    for path in folder.glob("*_coordsystem.json") if of_run else ():
         path.rename(stage.folder / path.name)
         shared.append(path.name)
-    return own, shared
+    return of_run, shared
 
 
 def write_continuous(run: Finished, whole: Continuous, stage: Stage) -> Finished:

@@ -108,4 +108,4 @@ def read_evoked_values(path: Path, count: int) -> tuple[mne.Evoked, list[Floats]
     first = mne.read_evokeds(path, 0, proj=False)
     factors = np.array([[channel["cal"]] for channel in first.info["chs"]])
     with closing(EpochsFile.each(path)) as arrays:
-        return first, [own.numbers() * factors for own in islice(arrays, count)]
+        return first, [array.numbers() * factors for array in islice(arrays, count)]

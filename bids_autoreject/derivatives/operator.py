@@ -20,11 +20,11 @@ _OF_THE_FILTER = ("fields", "precision", "is_helper", "limits")
 def write_operator(path: Path, subtractions: Mapping[str, Subtraction]) -> None:
     """Besides what it takes to subtract again, the file has the plain matrix for other programs."""
     arrays: dict[str, Any] = {}
-    for kind, own in subtractions.items():
-        values = {name: getattr(own.filter, name) for name in (*_OF_THE_FILTER, "matrix")}
-        values |= {"names": np.array(own.names), "kinds": np.array(own.kinds)}
+    for kind, subtraction in subtractions.items():
+        values = {name: getattr(subtraction.filter, name) for name in (*_OF_THE_FILTER, "matrix")}
+        values |= {"names": np.array(subtraction.names), "kinds": np.array(subtraction.kinds)}
         arrays |= {f"{kind}/{name}": value for name, value in values.items()}
-    widths = {kind: own.filter.width for kind, own in subtractions.items()}
+    widths = {kind: subtraction.filter.width for kind, subtraction in subtractions.items()}
     write_archive(path, _KIND, {"bin_widths": widths}, arrays, overwrite=True)
 
 
@@ -66,9 +66,11 @@ def apply_artifact_operator(fname: str | Path, forward: "mne.Forward") -> "mne.F
     """
     changed = forward.copy()
     rows = {name: row for row, name in enumerate(changed["sol"]["row_names"])}
-    for kind, own in read_operator(Path(fname)).items():
-        is_sensor, renamed = ~own.filter.is_helper, stored_names(list(own.names))
-        names = [n if n in rows else renamed.get(n, n) for n in np.compress(is_sensor, own.names)]
+    for kind, subtraction in read_operator(Path(fname)).items():
+        is_sensor, renamed = ~subtraction.filter.is_helper, stored_names(list(subtraction.names))
+        names = [
+            n if n in rows else renamed.get(n, n) for n in np.compress(is_sensor, subtraction.names)
+        ]
         if len(lacking := [name for name in names if name not in rows]) == len(names):
             continue
         if lacking:
@@ -78,10 +80,10 @@ def apply_artifact_operator(fname: str | Path, forward: "mne.Forward") -> "mne.F
             )
         picks, matrix = (
             [rows[name] for name in names],
-            own.filter.matrix[np.ix_(is_sensor, is_sensor)],
+            subtraction.filter.matrix[np.ix_(is_sensor, is_sensor)],
         )
         # MNE keeps the gain twice, and goes back to the second when it changes the orientation.
         gains = changed["sol"]["data"], changed.get("_orig_sol")
-        for gain in {id(own): own for own in gains if own is not None}.values():
+        for gain in {id(gain): gain for gain in gains if gain is not None}.values():
             gain[picks] = matrix @ gain[picks]
     return changed

@@ -79,16 +79,16 @@ def _turn(home: Path) -> Iterator[None]:
 
 
 @contextmanager
-def staging(home: Path, *, own: bool = False) -> Iterator[Stage]:
+def staging(home: Path, *, exclusive: bool = False) -> Iterator[Stage]:
     """A stage in ``home`` that no other job uses, so that sharing ``home`` needs no lock.
 
-    Many cluster file systems lock within one node, or not at all. Only a participant's ``own``
-    folder is locked, against a second job on that participant, and cleared of earlier stages.
+    Many cluster file systems lock within one node, or not at all. Only a participant's folder is
+    ``exclusive``: locked against a second job on that participant, and cleared of earlier stages.
     """
     folder = home / f"{_STAGE}-{secrets.token_hex(8)}"
     with writing(home):
         home.mkdir(parents=True, exist_ok=True)
-        with _turn(home) if own else nullcontext():
+        with _turn(home) if exclusive else nullcontext():
             folder.mkdir()
             try:
                 yield Stage(folder)

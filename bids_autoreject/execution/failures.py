@@ -45,7 +45,7 @@ def record_lost_worker(job: Job, message: str, tell: Tell) -> Outcome:
     """Record the runs that a dead worker left without a result."""
     survey = Survey(job)
     store = survey.store
-    with staging(store.logs, own=True) as stage:
+    with staging(store.logs, exclusive=True) as stage:
         settled = {run.label for run in store.finished()}
         settled |= {run.label for run in store.statuses() if run.status != "unfinished"}
         lost = [recording for recording in survey.selected if recording.label not in settled]

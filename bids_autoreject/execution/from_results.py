@@ -87,7 +87,7 @@ def rebuild_participant_reports(settings: Settings) -> Exit:
     require_drawable(runs, FOR_PAGES)
     tell_idle_options(settings, runs, "with --reports-only")
     for store in stores:
-        with staging(store.logs, own=True) as stage:
+        with staging(store.logs, exclusive=True) as stage:
             report(store, stage)
         log.info("Wrote %s", store.report)
     return Exit.OK

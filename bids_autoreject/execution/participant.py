@@ -62,9 +62,9 @@ class _Host:
     def admit(self, plans: dict[str, RunPlan]) -> dict[str, RunPlan]:
         budget = memory_budget(self.survey.settings)
 
-        def check(own: list[RunPlan]) -> None:
-            settings = self.survey.settings.for_task(own[0].recording.task)
-            if (needed := memory_needed(own, settings)) > budget:
+        def check(run_plans: list[RunPlan]) -> None:
+            settings = self.survey.settings.for_task(run_plans[0].recording.task)
+            if (needed := memory_needed(run_plans, settings)) > budget:
                 raise too_large(self.survey.job.label, needed, budget, Exit.RECORDING_FAILED)
 
         # A run that is too large even alone must not take the others with it.
@@ -218,7 +218,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
     try:
         survey = Survey(job)
         with (
-            staging(survey.store.logs, own=True) as stage,
+            staging(survey.store.logs, exclusive=True) as stage,
             closing(Scratch(stage.folder)) as scratch,
             threadpool_limits(1),
             quiet_mne(),

@@ -22,5 +22,5 @@ def check_version(found: object, path: Path) -> None:
 
 def software_versions() -> dict[str, str]:
     """The packages that shape a result."""
-    own = {"bids_autoreject": __version__, "python": platform.python_version()}
-    return own | {name: import_module(name).__version__ for name in ("mne", "numpy", "scipy")}
+    ours = {"bids_autoreject": __version__, "python": platform.python_version()}
+    return ours | {name: import_module(name).__version__ for name in ("mne", "numpy", "scipy")}

@@ -61,8 +61,10 @@ def _check_names(settings: Settings, everyone: Cohort) -> None:
     in_dataset = (f"sub-{label}" for label in everyone.in_dataset)
     people = sorted({*map(participant_of, runs), *in_dataset}, key=natural)
     known = {*people, *map(name_in_average, runs)}
-    for own in (settings, *map(settings.for_task, settings.tasks)):
-        if unknown := [name.replace(" ", "_") for name in named(own.exclude) if name not in known]:
+    for layer in (settings, *map(settings.for_task, settings.tasks)):
+        if unknown := [
+            name.replace(" ", "_") for name in named(layer.exclude) if name not in known
+        ]:
             raise AppError(
                 f"--exclude names {listing(unknown)}, but {settings.output_dir} has no such "
                 f"participant or session. It has: {listing(people)}.",
@@ -76,7 +78,7 @@ def _tell_overruled_names(settings: Settings) -> None:
         return
     in_file = read_config(settings.config)
     tables = [in_file, *in_file.get("tasks", {}).values()]
-    labels = {name for own in tables for name in named(own.get("exclude", ()))}
+    labels = {name for table in tables for name in named(table.get("exclude", ()))}
     if back := sorted(labels - set(named(settings.exclude)), key=natural):
         warn(
             f"--exclude takes the place of every exclude in {settings.config}, so {listing(back)} "
@@ -85,14 +87,14 @@ def _tell_overruled_names(settings: Settings) -> None:
 
 
 def _contrast_misfit(settings: Settings, name: str, runs: Sequence[Finished]) -> AppError | None:
-    task, own = runs[0].task, settings.for_task(runs[0].task)
+    task, of_task = runs[0].task, settings.for_task(runs[0].task)
     known = sorted({c for run in runs for c in run.summary.conditions}, key=natural)
     if name in known:
         message = "a condition has that name already. Give the contrast another."
         raise _mistake(settings, task, ("contrasts", name), message)
-    for term in (term for term in own.contrasts[name] if not conditions_of(term, known)):
+    for term in (term for term in of_task.contrasts[name] if not conditions_of(term, known)):
         fix = did_you_mean(term, [*known, *(tag for c in known for tag in c.split("/"))])
-        if conditions_of(term, own.rename):
+        if conditions_of(term, of_task.rename):
             fix = "New names take effect at the participant level: run that with this file first. "
         message = f"there is no condition {term!r}. {fix}The conditions are: {listing(known, 60)}."
         return _mistake(settings, task, ("contrasts", name), message)
@@ -102,7 +104,7 @@ def _contrast_misfit(settings: Settings, name: str, runs: Sequence[Finished]) ->
 def _first_measure(score: Score, runs: Sequence[Finished]) -> Measure | MisfitError | None:
     """The score for the first who can have it; else what is wrong; None if nobody has a trial."""
     first_error, headers = None, Headers()
-    for family in (own for own in families(runs) if any(run.epochs_path for run in own)):
+    for family in (family for family in families(runs) if any(run.epochs_path for run in family)):
         try:
             return measure_for(SavedEpochs.open(family, headers), score)
         except MisfitError as error:
@@ -111,10 +113,10 @@ def _first_measure(score: Score, runs: Sequence[Finished]) -> Measure | MisfitEr
 
 
 def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> Scoring:
-    task, own, measures = runs[0].task, settings.for_task(runs[0].task), {}
-    if own.scores:
+    task, of_task, measures = runs[0].task, settings.for_task(runs[0].task), {}
+    if of_task.scores:
         require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
-    for name, keys in own.scores.items():
+    for name, keys in of_task.scores.items():
         by_task = misfits.setdefault(("scores", name), {})
         if isinstance(found := _first_measure(Score(**keys), runs), MisfitError):
             error = _mistake(settings, task, ("scores", name, found.key), str(found))
@@ -123,7 +125,7 @@ def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) ->
             by_task[task], measures[name] = None, found
             for text in found.warnings():
                 warn(f"Score {name} of task {task}: {text}")
-    return Scoring(runs, measures, applicable(own.contrasts, runs))
+    return Scoring(runs, measures, applicable(of_task.contrasts, runs))
 
 
 def _settle(settings: Settings, misfits: _Misfits) -> None:

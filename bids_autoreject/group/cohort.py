@@ -39,8 +39,8 @@ class Cohort:
         """Read the sidecars and records of these participants."""
         finished, unfinished, seen = [], [], dict[bytes, Any]()
         for label in labels:
-            own, records = Store(output, label).results()
-            finished += [_shared(run, seen) for run in own]
+            runs, records = Store(output, label).results()
+            finished += [_shared(run, seen) for run in runs]
             unfinished += records
         return cls(finished, unfinished)
 

@@ -29,13 +29,15 @@ def _kept_trials(people: Mapping[str, list[Finished]]) -> dict[str, dict[str, in
         for person, runs in people.items()
     }
     designs, lacking = Counter(map(frozenset, kept.values())), {}
-    for own in designs:
-        alike = {other: count for other, count in designs.items() if own <= other}
+    for of_design in designs:
+        alike = {other: count for other, count in designs.items() if of_design <= other}
         having = Counter[str]()
         for other, count in alike.items():
-            having.update(dict.fromkeys(other - own, count))
-        lacking[own] = [name for name, count in having.items() if 2 * count >= sum(alike.values())]
-    return {p: own | dict.fromkeys(lacking[frozenset(own)], 0) for p, own in kept.items()}
+            having.update(dict.fromkeys(other - of_design, count))
+        lacking[of_design] = [
+            name for name, count in having.items() if 2 * count >= sum(alike.values())
+        ]
+    return {p: counts | dict.fromkeys(lacking[frozenset(counts)], 0) for p, counts in kept.items()}
 
 
 def excluded(runs: Sequence[Finished], settings: Settings) -> dict[str, str]:

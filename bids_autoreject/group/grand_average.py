@@ -19,14 +19,14 @@ _MOST_SEEDS = 8
 _PERSONAL = ("subject_info", "meas_date", "meas_id", "file_id", "experimenter", "description")
 
 
-def _without_bad_channels(own: Averages) -> tuple[dict[str, Floats], list[str]]:
+def _without_bad_channels(averages: Averages) -> tuple[dict[str, Floats], list[str]]:
     """The values with MNE's interpolation of bad channels, or else NaN; and those interpolated."""
-    stacked, mended = np.hstack(list(own.values.values())), list[str]()
-    if not own.is_spectral:
-        stacked, mended = interpolated(own.info, stacked)
-    still_bad = [name for name in own.info["bads"] if name not in mended]
-    stacked[np.isin(own.info.ch_names, still_bad)] = np.nan
-    return dict(zip(own.values, np.hsplit(stacked, len(own.values)), strict=True)), mended
+    stacked, mended = np.hstack(list(averages.values.values())), list[str]()
+    if not averages.is_spectral:
+        stacked, mended = interpolated(averages.info, stacked)
+    still_bad = [name for name in averages.info["bads"] if name not in mended]
+    stacked[np.isin(averages.info.ch_names, still_bad)] = np.nan
+    return dict(zip(averages.values, np.hsplit(stacked, len(averages.values)), strict=True)), mended
 
 
 class _Moments:
@@ -68,27 +68,27 @@ class _Sums:
         self.conditions, self.contrasts = _Moments(), _Moments()
         self.spectra = _Sums(first.spectra, Notices(), {}) if first.spectra else None
 
-    def _usable(self, name: str, own: Averages) -> dict[str, Floats]:
+    def _usable(self, name: str, averages: Averages) -> dict[str, Floats]:
         """A session's values, in the channel order of the sums."""
-        for concern in own.concerns:
+        for concern in averages.concerns:
             self.notices.warn(concern.kind, concern.text)
-        values, mended = _without_bad_channels(own)
+        values, mended = _without_bad_channels(averages)
         if mended:
             self.notices.add("interpolated", f"{name}: bad {listing(mended)} interpolated.")
-        if skipped := [channel for channel in own.info["bads"] if channel not in mended]:
+        if skipped := [channel for channel in averages.info["bads"] if channel not in mended]:
             self.notices.add("bad", f"{name} does not count at bad {listing(skipped)}.")
-        order = [own.traits.channels[channel] for channel in self.first.traits.channels]
+        order = [averages.traits.channels[channel] for channel in self.first.traits.channels]
         return {condition: rows[order] for condition, rows in values.items()}
 
     def add(self, sessions: Mapping[str, Averages]) -> None:
         """Add one participant, whose sessions count by their trials."""
         pooled, n_trials = dict[str, Floats](), Counter[str]()
-        for name, own in sessions.items():
+        for name, averages in sessions.items():
             self.members.append(name)
-            n_trials.update(own.counts)
-            for condition, rows in self._usable(name, own).items():
+            n_trials.update(averages.counts)
+            for condition, rows in self._usable(name, averages).items():
                 known = np.isfinite(rows)
-                terms = np.array([known, np.where(known, rows, 0)]) * own.counts[condition]
+                terms = np.array([known, np.where(known, rows, 0)]) * averages.counts[condition]
                 pooled[condition] = pooled.get(condition, 0) + terms
         means = {c: total / np.where(n > 0, n, np.nan) for c, (n, total) in pooled.items()}
         for condition, mean in means.items():
@@ -101,7 +101,9 @@ class _Sums:
             who = listing(sessions)
             self.notices.warn("contrast", f"{who} lacks a condition of {name}, and is not in it.")
         if self.spectra:
-            self.spectra.add({name: own.spectra for name, own in sessions.items() if own.spectra})
+            self.spectra.add(
+                {name: averages.spectra for name, averages in sessions.items() if averages.spectra}
+            )
 
     def averages(self) -> Averages:
         info, conditions, contrasts = self.first.info.copy(), self.conditions, self.contrasts
@@ -147,8 +149,8 @@ def largest_agreeing(traits: Mapping[str, Traits], person_of: Mapping[str, str])
     agree with each other. So each kind is held against every kind that is already in.
     """
     kinds: dict[str, list[str]] = {}
-    for name, own in traits.items():
-        like = next((first for first in kinds if not differences(own, traits[first])), name)
+    for name, candidate in traits.items():
+        like = next((first for first in kinds if not differences(candidate, traits[first])), name)
         kinds.setdefault(like, []).append(name)
 
     def weight(firsts: Sequence[str]) -> tuple[int, bool, int]:
@@ -206,13 +208,13 @@ def _doubts(agreement: Agreement, traits: Mapping[str, Traits]) -> Notices:
     return notices
 
 
-def _first_alike(own: Traits, kinds: list[Traits]) -> Traits:
+def _first_alike(candidate: Traits, kinds: list[Traits]) -> Traits:
     """Only one header of each kind is kept, so that memory does not grow with the study."""
     for kind in kinds:
-        if kind.is_implausible == own.is_implausible and not differences(own, kind):
+        if kind.is_implausible == candidate.is_implausible and not differences(candidate, kind):
             return kind
-    kinds.append(own)
-    return own
+    kinds.append(candidate)
+    return candidate
 
 
 def grand_average(
@@ -227,10 +229,10 @@ def grand_average(
     kinds: list[Traits] = []
     for person, sessions in participants.items():
         for name, read in sessions.items():
-            if isinstance(own := read(), str):
-                left_out[name] = own
+            if isinstance(read_averages := read(), str):
+                left_out[name] = read_averages
             else:
-                traits[name], person_of[name] = _first_alike(own.traits, kinds), person
+                traits[name], person_of[name] = _first_alike(read_averages.traits, kinds), person
     if not traits:
         return GrandAverage(None, [], left_out)
     agreement = largest_agreeing(traits, person_of)
@@ -238,7 +240,9 @@ def grand_average(
     sums, members = None, set(agreement.members)
     for sessions in participants.values():
         read_again = {name: read() for name, read in sessions.items() if name in members}
-        if averages := {name: own for name, own in read_again.items() if not isinstance(own, str)}:
+        if averages := {
+            name: averages for name, averages in read_again.items() if not isinstance(averages, str)
+        }:
             sums = sums or _Sums(
                 next(iter(averages.values())), _doubts(agreement, traits), contrasts
             )

@@ -16,8 +16,11 @@ from .task_averages import TaskAverage
 
 def _loss(runs: Sequence[Finished], whom: str) -> str:
     people = by_participant(runs)
-    counts, noun = [run_figures(own) for own in people.values()], noun_of(runs[0])
-    lost, kept = [1 - own["retention"] for own in counts], [own["n_kept"] for own in counts]
+    counts, noun = [run_figures(person_runs) for person_runs in people.values()], noun_of(runs[0])
+    lost, kept = (
+        [1 - figures["retention"] for figures in counts],
+        [figures["n_kept"] for figures in counts],
+    )
     if len(people) == 1:
         return f"In the one {whom}, {lost[0]:.1%} of the {noun}s were rejected, leaving {kept[0]}."
     return (
@@ -97,14 +100,14 @@ def group_methods(
 ) -> Methods:
     """Of the selected runs."""
 
-    def results(own: list[Finished]) -> list[str]:
-        title = task_title(own[0], "ses")
+    def results(task_runs: list[Finished]) -> list[str]:
+        title = task_title(task_runs[0], "ses")
         of_task = [
             average for average in task_averages if task_title(average.runs[0], "ses") == title
         ]
         members = set(of_task[0].grand.members)
-        remaining = [run for run in own if name_in_average(run) in members]
-        whom = "participant" if len(remaining) == len(own) else "remaining participant"
+        remaining = [run for run in task_runs if name_in_average(run) in members]
+        whom = "participant" if len(remaining) == len(task_runs) else "remaining participant"
         return [
             *_exclusions(of_task, [verdict for verdict in verdicts if verdict.task == title]),
             *([_loss(remaining, whom)] if remaining else []),

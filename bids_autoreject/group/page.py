@@ -77,7 +77,7 @@ class _Sensors:
 
     def add(self, runs: list[Finished], kind: str) -> None:
         bad: dict[str, list[float]] = defaultdict(list)
-        own: dict[tuple[bytes, str], dict[str, list[Any]]] = defaultdict(dict)
+        evoked_sums: dict[tuple[bytes, str], dict[str, list[Any]]] = defaultdict(dict)
         for run in runs:
             arrays, counts = read_diagnostics(run, skip="traces"), run_figures([run])
             names, layout = arrays[f"{kind}/names"].tolist(), arrays.get(f"{kind}/layout")
@@ -93,7 +93,7 @@ class _Sensors:
             usable = arrays[f"{kind}/cells"].min(axis=0) < UNSEEN
             for stage, weight in (("before", counts["n_trials"]), ("after", counts["n_kept"])):
                 if weight:
-                    sums = own[arrays[f"{kind}/times"].round(5).tobytes(), stage]
+                    sums = evoked_sums[arrays[f"{kind}/times"].round(5).tobytes(), stage]
                     for name, trace in zip(
                         np.compress(usable, names).tolist(),
                         arrays[f"{kind}/evoked_{stage}"][usable],
@@ -102,7 +102,7 @@ class _Sensors:
                         _accumulate(sums, name, trace, weight)
         for name, by_run in bad.items():
             self.bad[name].append(sum(by_run) / len(by_run))
-        for key, sums in own.items():
+        for key, sums in evoked_sums.items():
             self.members[key] += 1
             for name, (total, weight) in sums.items():
                 _accumulate(self.evoked[key], name, total / weight, 1)
@@ -141,9 +141,11 @@ def _panel(
     task_averages: list[TaskAverage],
     colours: Mapping[str, str],
 ) -> dict[str, Any]:
-    own = [average for average in task_averages if task_title(average.runs[0], "ses") == title]
+    of_task = [average for average in task_averages if task_title(average.runs[0], "ses") == title]
     # The sensors' figures are averages too, and so hold whom the grand average holds.
-    averaged = {name for average in own if not average.session for name in average.grand.members}
+    averaged = {
+        name for average in of_task if not average.session for name in average.grand.members
+    }
     (unit, scale), sensors = display_unit(kind), _Sensors()
     rows, conditions = [], defaultdict[str, list[tuple[int, float]]](list)
     for index, ((person, _), runs) in enumerate(people.items()):
@@ -172,7 +174,7 @@ def _panel(
         "conditions": [[name, conditions[name]] for name in common],
         "nConditions": len(conditions),
         "sensors": sensors.figures(scale) if sensors.members else None,
-        "averages": _grand_views(own, kind, colours),
+        "averages": _grand_views(of_task, kind, colours),
     }
 
 

@@ -22,13 +22,16 @@ def _paths(output: Path) -> tuple[Path, Path]:
 
 
 def _study_file(settings: Settings) -> str:
-    def own(values: Mapping[str, Any]) -> dict[str, Any]:
+    def group_options(values: Mapping[str, Any]) -> dict[str, Any]:
         found = {name: values[name] for name in FOR_THE_GROUP if name in values}
         if "exclude" in found:  # a file of labels may be moved or edited
             found["exclude"] = read_labels(found["exclude"], "sub")
         return {name: value for name, value in found.items() if value != {}}
 
-    return dump_config(own(vars(settings)), {t: own(table) for t, table in settings.tasks.items()})
+    return dump_config(
+        group_options(vars(settings)),
+        {t: group_options(table) for t, table in settings.tasks.items()},
+    )
 
 
 def command_without_exclusions(settings: Settings) -> str:

@@ -121,12 +121,12 @@ class _Writer:
         self.scores, self.trial_scores = tables
         self.entities, self.headers = _telling_entities(scorings), Headers()
         entities = {column: f"The {column} label" for column in self.entities}
-        own = _WHOSE | _TRIAL_SCORES | _INCLUDED | entities
-        self.event_columns = _event_columns(scorings, set(own))
+        fixed = _WHOSE | _TRIAL_SCORES | _INCLUDED | entities
+        self.event_columns = _event_columns(scorings, set(fixed))
         carried = {
             new: f"{old} in the run's trials table" for old, new in self.event_columns.items()
         }
-        self.columns = _WHOSE | _SCORES | _INCLUDED | entities, own | carried
+        self.columns = _WHOSE | _SCORES | _INCLUDED | entities, fixed | carried
         for table, columns in zip(tables, self.columns, strict=True):
             table.writerow(map(inert, columns))
 

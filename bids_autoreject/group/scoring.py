@@ -65,7 +65,7 @@ def _weights(
 ) -> Floats:
     """From stored samples to the score's channels. Bad ones go as in the grand average."""
     info, picks = part.info, _picks(part.info, asked)
-    bad_sites = {site_name(name) for own in saved for name in own.info["bads"]}
+    bad_sites = {site_name(name) for saved_run in saved for name in saved_run.info["bads"]}
     bads = [name for name in info.ch_names if site_name(name) in bad_sites] if bad_sites else []
     concerned = [info.ch_names[pick] for pick in picks if info.ch_names[pick] in bads]
     if not concerned:

@@ -68,7 +68,9 @@ def _missing_runs(
             judges, message = [label], _NOT_REACHED
         else:
             judges, message = list(started), _NEVER_STARTED
-            recordings = [own for own in recordings if own.task in tasks] or recordings
+            recordings = [
+                recording for recording in recordings if recording.task in tasks
+            ] or recordings
         for recording in recordings:
             if recording.label not in traced and any(was_selected(recording, by) for by in judges):
                 yield Unfinished(describe_source(recording), "missing", message)

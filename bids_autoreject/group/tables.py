@@ -117,9 +117,9 @@ def summary_tables(everyone: Cohort, chosen: Cohort, included: set[str]) -> dict
         verdicts[verdict.participant].append(verdict)
     rows = []
     for name in names:
-        own = people.get(name, [])
+        person_runs = people.get(name, [])
         decision = *overall(verdicts[name]), str(name in included).lower()
-        rows.append(([name, len(own), failures[name], *decision], own))
+        rows.append(([name, len(person_runs), failures[name], *decision], person_runs))
     files = _table("participants", head, rows, _DECISION)
 
     def start(run: Finished | Unfinished) -> list[Any]:

@@ -82,12 +82,14 @@ def grand_averages(
     for runs in by_grand_average(chosen):
         stem, datatype = _task_stem(runs[0]), runs[0].source.datatype
         is_shared = {(stem, "eeg"), (stem, "meg")} <= kinds
-        name, own = stem + f"_datatype-{datatype}" * is_shared, settings.for_task(runs[0].task)
-        task_averages.append(_task_average(name, None, runs, own))
+        name, of_task = stem + f"_datatype-{datatype}" * is_shared, settings.for_task(runs[0].task)
+        task_averages.append(_task_average(name, None, runs, of_task))
         sessions = sorted({run.session for run in runs if run.session}, key=natural)
         for session in sessions if len(sessions) > 1 else ():
             of_session = [run for run in runs if run.session == session]
-            task_averages.append(_task_average(f"{name}_ses-{session}", session, of_session, own))
+            task_averages.append(
+                _task_average(f"{name}_ses-{session}", session, of_session, of_task)
+            )
     return task_averages
 
 

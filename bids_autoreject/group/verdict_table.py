@@ -16,16 +16,20 @@ from .task_averages import TaskAverage
 def _error(verdict: Verdict) -> tuple[float, str] | None:
     """Of the noisiest session, in the first channel type."""
     kind = next((kind for run in verdict.runs for kind in run.fits), None)
-    found = [limits.largest_error(own, kind) for own in families(verdict.runs)] if kind else []
-    errors = [own[0] for own in found if own]
+    found = (
+        [limits.largest_error(family, kind) for family in families(verdict.runs)] if kind else []
+    )
+    errors = [error[0] for error in found if error]
     return (max(errors), display_unit(kind)[0]) if kind and errors else None
 
 
 def _inclusion(verdict: Verdict, left_out: dict[str, str], members: set[str]) -> str:
-    own = {name: why for name, why in left_out.items() if name.split()[0] == verdict.participant}
+    reasons = {
+        name: why for name, why in left_out.items() if name.split()[0] == verdict.participant
+    }
     if verdict.participant not in members:
-        return "no" + "".join(f": {why}" for why in list(own.values())[:1])
-    return "yes" + "".join(f", without {name.split()[-1]}" for name in own)
+        return "no" + "".join(f": {why}" for why in list(reasons.values())[:1])
+    return "yes" + "".join(f", without {name.split()[-1]}" for name in reasons)
 
 
 def verdict_rows(
@@ -33,9 +37,11 @@ def verdict_rows(
 ) -> dict[str, list[Any]]:
     """By task, a row for each participant, the worst first."""
     of_task = {task_title(s.runs[0], "ses"): s.grand for s in task_averages if not s.session}
-    members = {task: {name.split()[0] for name in own.members} for task, own in of_task.items()}
+    members = {
+        task: {name.split()[0] for name in reasons.members} for task, reasons in of_task.items()
+    }
     tasks: dict[str, list[Any]] = {}
-    for verdict in sorted(verdicts, key=lambda own: -limits.LEVELS.index(own.level)):
+    for verdict in sorted(verdicts, key=lambda verdict: -limits.LEVELS.index(verdict.level)):
         left_out = dict(of_task[verdict.task].left_out) if verdict.task in of_task else {}
         error, unit = _error(verdict) or (None, "")
         kept = [counts["n_kept"] for counts in by_condition(verdict.runs).values()]

@@ -18,15 +18,15 @@ from .task_averages import TaskAverage, included_families, write_grand_averages
 
 def _update_contrasts(settings: Settings, runs: list[Finished]) -> None:
     """Bring those in each participant's averages and page into line with the study file."""
-    for name, own in by_participant(runs).items():
+    for name, person_runs in by_participant(runs).items():
         changed = []
-        for family in families(own):
+        for family in families(person_runs):
             asked = settings.for_task(family[0].task).contrasts
             if averages := with_other_contrasts(family, asked):
                 changed.append((family, averages))
         if changed:
             store = Store(settings.output_dir, name.removeprefix("sub-"))
-            with staging(store.logs, own=True) as stage:
+            with staging(store.logs, exclusive=True) as stage:
                 for family, averages in changed:
                     replace_averages(family, averages, stage)
                 update_contrasts(store, changed, stage)

@@ -99,10 +99,10 @@ def _read_score(name: str, table: dict[str, Any]) -> dict[str, Any]:
 
 def read_scores(table: object) -> dict[str, dict[str, Any]]:
     """By name, the keys of each ``Score``. Raises ``TableError``."""
-    if not isinstance(table, dict) or not all(isinstance(own, dict) for own in table.values()):
+    if not isinstance(table, dict) or not all(isinstance(keys, dict) for keys in table.values()):
         raise TableError(
             "each score needs a table with its name, such as [task.faces.scores.late]."
         )
     for name in table:
         _check_name(name, "score")
-    return {name: _read_score(name, own) for name, own in table.items()}
+    return {name: _read_score(name, keys) for name, keys in table.items()}

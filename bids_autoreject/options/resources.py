@@ -30,8 +30,8 @@ def _cgroups(controller: str) -> Iterator[Path]:
     for line in lines:
         _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            own = Path(name.lstrip("/"))
-            yield from (CGROUP_ROOT / controllers / part for part in (own, *own.parents))
+            relative = Path(name.lstrip("/"))
+            yield from (CGROUP_ROOT / controllers / part for part in (relative, *relative.parents))
 
 
 def available_cpus() -> int:

@@ -155,7 +155,7 @@ class Selection:
             return False
         suffix, _, extension = file_name.rpartition("_")[2].partition(".")
         known = {**entities, "datatype": datatype, "suffix": suffix, "extension": extension}
-        own = [f"{key}-{value}" for key, value in entities.items() if key != "sub"]
-        known["label"] = "_".join([*own, suffix])
+        pairs = [f"{key}-{value}" for key, value in entities.items() if key != "sub"]
+        known["label"] = "_".join([*pairs, suffix])
         labels = self.by_task.get(entities.get("task", MISSING), self.labels)
         return _passes(known, labels) and _passes(known, self.queries.get(datatype, {}))

@@ -47,7 +47,7 @@ def _option(default: Any, *declaration: Any, **details: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _plain(own) for key, own in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return list(map(_plain, value))
     return str(value) if isinstance(value, Path) else value
@@ -447,13 +447,13 @@ class Settings:
         """The settings that hold for one task. Raises if they do not fit together."""
         if not self.tasks:
             return self
-        own = dict(self.tasks.get(task, {}))
-        if own.keys() & BASELINE_OPTIONS:
-            own = {name: DEFAULTS[name] for name in BASELINE_OPTIONS} | own
-        for name in own.keys() & set(ANALYSES):  # a task's own join those for every task
-            own[name] = {**getattr(self, name), **own[name]}
+        overrides = dict(self.tasks.get(task, {}))
+        if overrides.keys() & BASELINE_OPTIONS:
+            overrides = {name: DEFAULTS[name] for name in BASELINE_OPTIONS} | overrides
+        for name in overrides.keys() & set(ANALYSES):  # a task's own join those for every task
+            overrides[name] = {**getattr(self, name), **overrides[name]}
         try:
-            return replace(self, tasks={}, from_file=self.from_file | own.keys(), **own)
+            return replace(self, tasks={}, from_file=self.from_file | overrides.keys(), **overrides)
         except AppError as error:
             raise AppError(f"For task {task}: {error}", Exit.USAGE) from error
 

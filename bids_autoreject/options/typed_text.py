@@ -62,7 +62,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _holds(document: Any, keys: tuple[str, ...], item: str | None) -> bool:
     for key in keys:
         spellings = (key, key.replace("_", "-"), f"task-{key}")
-        known = [own for own in spellings if isinstance(document, dict) and own in document]
+        known = [
+            spelling
+            for spelling in spellings
+            if isinstance(document, dict) and spelling in document
+        ]
         if not known:
             return False
         document = document[known[0]]

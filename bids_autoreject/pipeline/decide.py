@@ -123,12 +123,12 @@ def _decide_group(
 
     shares = []
     for index, (run, earlier) in enumerate(members):
-        rows, own = np.flatnonzero(pool.run == index), corrections.get(labels[index], [])
+        rows, of_run = np.flatnonzero(pool.run == index), corrections.get(labels[index], [])
         decisions = _with_share(earlier, rows, model, pool, pooled, oversized, group.kind)
         if settings.interpolate_marked:
             decisions = overrule.interpolate_marked(decisions, group)
-        decisions = overrule.correct_cells(decisions, run.plan, own, group)
-        staying = ~decisions.dropped | overrule.kept_manually(run.plan, own)
+        decisions = overrule.correct_cells(decisions, run.plan, of_run, group)
+        staying = ~decisions.dropped | overrule.kept_manually(run.plan, of_run)
         to_repair = decisions.cells.repaired[:, run.roles.columns(group.names)] & staying[:, None]
         shares.append((decisions, rows, to_repair))
 
@@ -157,9 +157,12 @@ def _watch_reference(
         "rejects its trial."
     )
     for index, (run, earlier) in enumerate(members):
-        rows, own = np.flatnonzero(pool.run == index), corrections.get(run.plan.recording.label, [])
+        rows, of_run = (
+            np.flatnonzero(pool.run == index),
+            corrections.get(run.plan.recording.label, []),
+        )
         decisions = _with_share(earlier, rows, model, pool, pooled, pooled.examined, "reference")
-        decisions = overrule.correct_cells(decisions, run.plan, own, group)
+        decisions = overrule.correct_cells(decisions, run.plan, of_run, group)
         yield decisions.noting(Notice("reference", message))
 
 

@@ -13,11 +13,11 @@ def _by_reference(runs: dict[str, RunPlan]) -> list[list[str]]:
     """Sets in which no two are surely on different references."""
     sets: list[dict[str, Reference]] = []
     for label, plan in runs.items():
-        own = Reference.described(plan.sidecar.get("EEGReference"))
-        fitting = (known for known in sets if not any(map(own.is_surely_not, known.values())))
+        described = Reference.described(plan.sidecar.get("EEGReference"))
+        fitting = (known for known in sets if not any(map(described.is_surely_not, known.values())))
         if (home := next(fitting, None)) is None:
             sets.append(home := {})
-        home[label] = own
+        home[label] = described
     return [list(known) for known in sets]
 
 

@@ -116,7 +116,8 @@ def apply_reference(
     with private_mne.without_samples(run.epochs) as samples:
         run.epochs.set_eeg_reference(names or average, ch_type="eeg")
     sources, targets = (
-        roles.columns(own) for own in (names or average, [n for n in eeg if n not in bads])
+        roles.columns(electrodes)
+        for electrodes in (names or average, [n for n in eeg if n not in bads])
     )
     for trial in samples:
         trial[targets] -= trial[sources].mean(axis=0)

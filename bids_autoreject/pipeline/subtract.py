@@ -86,12 +86,12 @@ def subtract(
     seen = [
         TrialEyes(
             np.array([trial.event.condition for trial in runs[label].plan.cut]),
-            own.blinks,
-            own.gaze,
-            own.removed_from_all,
+            result.blinks,
+            result.gaze,
+            result.removed_from_all,
         )
-        for label, own in results.items()
-        if own.blinks is not None
+        for label, result in results.items()
+        if result.blinks is not None
     ]
     shared = eye_notices(seen, asked=settings.eye_artifacts == "remove")
     for label, result in results.items():

@@ -96,13 +96,13 @@ def _averages(
 
     signals = Rows.of(samples)[:, picks]
 
-    def sums(own: Ints) -> tuple[Floats, Floats]:
+    def sums(some: Ints) -> tuple[Floats, Floats]:
         total, power = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown)))
-        for part in blocks(len(own), at_once):
-            values = _finite(signals[own[part]])
+        for part in blocks(len(some), at_once):
+            values = _finite(signals[some[part]])
             native.add_up(values.transposed(), total)
             if stage == "before":
-                traces[0][own[part]], traces[1][own[part]] = _traces(values)
+                traces[0][some[part]], traces[1][some[part]] = _traces(values)
             # Single precision is enough for a picture.
             spectra = rfft(native.tapered(values, taper, n_fft))[..., shown].astype(complex)
             power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
@@ -110,7 +110,7 @@ def _averages(
 
     n_parts = min(1 + len(rows) // at_once, _PARTIAL_SUMS)
     parts = thread_map(sums, np.array_split(rows, n_parts), n_jobs)
-    total, power = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+    total, power = (np.sum(parts_of_sum, axis=0) for parts_of_sum in zip(*parts, strict=True))
     # Bands, not every n-th frequency, which could step over the line noise.
     bands = np.arange(len(shown))[_thinned(len(shown), _FREQUENCIES)]
     widths = np.diff(bands, append=len(shown))
@@ -143,11 +143,11 @@ def portrait_after(epochs: mne.BaseEpochs, decisions: RunDecisions, n_jobs: int)
     kept, arrays = ~decisions.dropped, Arrays()
     for group in decisions.roles.groups:
         picks = _picks(decisions.roles, group)
-        own = _averages(epochs, picks, kept, "after", n_jobs)
+        after = _averages(epochs, picks, kept, "after", n_jobs)
         rows, columns = np.nonzero(decisions.cells.repaired[:, picks] & kept[:, None])
         repaired = _traces_of_cells(private_mne.samples(epochs), rows, picks[columns])
-        own["traces_repaired"], own["traces_repaired_scale"] = repaired
-        arrays |= _of_type(group, own)
+        after["traces_repaired"], after["traces_repaired_scale"] = repaired
+        arrays |= _of_type(group, after)
     return arrays
 
 
@@ -187,7 +187,7 @@ def decision_arrays(
     }
     for group in roles.groups:
         picks = _picks(roles, group)
-        own = {
+        of_type = {
             "names": np.array(roles.names)[picks],
             "cells": states[:, picks].astype(np.uint8),
             "reasons": cells.reason[:, picks].astype(np.uint8),
@@ -196,15 +196,15 @@ def decision_arrays(
             "bad_fraction": bad_fraction[picks],
         }
         if group.repairable:
-            own["layout"] = geometry.flat_map(plan.info, picks, group.kind)
+            of_type["layout"] = geometry.flat_map(plan.info, picks, group.kind)
         elif contacts := plan.positions.contacts:
-            places = [contacts.get(name, np.full(3, np.nan)) for name in own["names"]]
-            own["contacts"] = 1000 * np.array(places)
+            places = [contacts.get(name, np.full(3, np.nan)) for name in of_type["names"]]
+            of_type["contacts"] = 1000 * np.array(places)
         # The global method has one curve for all channels; the others have one each, by name.
         order = np.argsort(roles.columns(group.names))
         for name, rows in evidence[group.kind].items():
-            own[name] = rows[order] if len(rows) == len(order) else rows
-        arrays |= _of_type(group, own)
+            of_type[name] = rows[order] if len(rows) == len(order) else rows
+        arrays |= _of_type(group, of_type)
     return arrays
 
 

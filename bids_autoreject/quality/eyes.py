@@ -42,11 +42,11 @@ def _uneven_gaze(conditions: NDArray[np.str_], gaze: Floats) -> tuple[str, str, 
         return None
     gaze = np.clip(gaze, *np.quantile(gaze[known], [0.02, 0.98]))
     groups = {str(name): gaze[known & (conditions == name)] for name in np.unique(conditions)}
-    groups = {name: own for name, own in groups.items() if len(own) >= _LEAST_TRIALS}
+    groups = {name: group for name, group in groups.items() if len(group) >= _LEAST_TRIALS}
     if len(groups) < 2:
         return None
     every, means = np.concatenate(list(groups.values())), {n: g.mean() for n, g in groups.items()}
-    within = sum(own.var() * len(own) for own in groups.values())
+    within = sum(group.var() * len(group) for group in groups.values())
     freedom = len(groups) - 1, len(every) - len(groups)
     ratio = (every.var() * len(every) - within) / freedom[0] / max(within / freedom[1], 1e-300)
     least, most = min(means, key=means.__getitem__), max(means, key=means.__getitem__)

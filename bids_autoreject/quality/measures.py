@@ -50,7 +50,7 @@ class _OfFit:
 def _measure_fit(shares: list[Fit]) -> _OfFit:
     repairs = [fit.repairs for fit in shares if fit.repairs]
     evidence = diagnostics.summarise_evidence(shares[0].model.evidence)
-    if not any(own.cells.any() for own in repairs):
+    if not any(run_repairs.cells.any() for run_repairs in repairs):
         return _OfFit(evidence, None, Notices())
     return _OfFit(evidence, *warnings.assess_repairs(repairs))
 
@@ -140,7 +140,7 @@ def _measure_run(
     (before, after), errors = spreads, {}
     if after:
         errors, n_channels = precision(before, after, decisions), len(decisions.roles.names)
-        variances = np.array([channel_variances(own, n_channels) for own in (before, after)])
+        variances = np.array([channel_variances(spread, n_channels) for spread in (before, after)])
         arrays |= diagnostics.by_channel_arrays(decisions.roles, {"variances": variances})
     of_fits = [notice for fit in fits.values() for notice in fit.notices]
     worse = precision_warnings(errors) if plan.processing.is_averaged else []
@@ -171,10 +171,10 @@ def measure(
         for kind, fit in decisions.fits.items():
             shares.setdefault((kind, fit.runs), []).append(fit)
         trials += zip((t.event.condition for t in plan.cut), _statuses(decisions), strict=True)
-    fits = {key: _measure_fit(own) for key, own in shares.items()}
+    fits = {key: _measure_fit(share) for key, share in shares.items()}
     of_pool = warnings.of_pool(trials, sum(_n_spoiled(decisions) for _, decisions in runs.values()))
     measures = {}
     for label, (plan, decisions) in runs.items():
-        own = {kind: fits[kind, fit.runs] for kind, fit in decisions.fits.items()}
-        measures[label] = _measure_run(plan, decisions, own, spreads[label], of_pool)
+        run_fits = {kind: fits[kind, fit.runs] for kind, fit in decisions.fits.items()}
+        measures[label] = _measure_run(plan, decisions, run_fits, spreads[label], of_pool)
     return measures

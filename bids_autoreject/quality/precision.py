@@ -35,10 +35,10 @@ def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift
     with np.errstate(all="ignore"):
         for row in rows:
             trial = samples[row] - np.outer(less[0], less[1][row]) if less else samples[row]
-            own = np.vecdot(trial, trial)
-            usable = np.isfinite(own) & ~broken[row]
+            powers = np.vecdot(trial, trial)
+            usable = np.isfinite(powers) & ~broken[row]
             total += trial if usable.all() else np.where(usable[:, None], trial, 0)
-            squares += np.where(usable, own, 0)
+            squares += np.where(usable, powers, 0)
             counts += usable
         deviations = np.maximum(squares - np.vecdot(total, total) / counts, 0)
         return np.where(counts > 1, deviations / (counts - 1) / samples.shape[2], np.nan)
@@ -51,13 +51,15 @@ def spread(
     samples, broken = private_mne.samples(run.epochs), run.flat | run.non_finite
     rows: dict[str, list[int]] = {}
     for row, trial in enumerate(run.plan.cut):
-        own = rows.setdefault(trial.event.condition, [])
+        condition_rows = rows.setdefault(trial.event.condition, [])
         if dropped is None or not dropped[row]:
-            own.append(row)
+            condition_rows.append(row)
     # Small trials would only have the threads queue for the interpreter.
     threads = n_jobs if samples[0].size > _WORTH_A_THREAD else 1
-    found = thread_map(lambda own: _variances(samples, own, broken, less), rows.values(), threads)
-    return {name: (len(rows[name]), own) for name, own in zip(rows, found, strict=True)}
+    found = thread_map(
+        lambda chosen: _variances(samples, chosen, broken, less), rows.values(), threads
+    )
+    return {name: (len(rows[name]), variance) for name, variance in zip(rows, found, strict=True)}
 
 
 def _errors(count: int, variances: Floats) -> tuple[float | None, float | None]:
@@ -83,13 +85,13 @@ def precision(
     return found
 
 
-def channel_variances(own: Spread, n_channels: int) -> Floats:
+def channel_variances(spread: Spread, n_channels: int) -> Floats:
     """(2, channels): the squared deviations within the conditions, and their degrees of freedom.
 
     Both add up over runs.
     """
     sums = np.zeros((2, n_channels))
-    for count, variances in own.values():
+    for count, variances in spread.values():
         freedom = np.where(np.isfinite(variances), count - 1, 0)
         sums += [freedom * np.nan_to_num(variances), freedom]
     return sums

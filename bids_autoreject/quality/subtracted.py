@@ -43,30 +43,30 @@ def _removal(subtraction: Subtraction | None, *, heart: bool) -> Removal:
         return Removal([], [], 0)
     is_sensor, kinds = ~subtraction.filter.is_helper, subtraction.kinds
     names = np.compress(is_sensor, subtraction.names).tolist()
-    own = [index for index, kind in enumerate(kinds) if (kind == HEARTBEAT) == heart]
-    fields = subtraction.filter.fields[is_sensor].T[own]
+    rows = [index for index, kind in enumerate(kinds) if (kind == HEARTBEAT) == heart]
+    fields = subtraction.filter.fields[is_sensor].T[rows]
     by_eyes = subtraction.filter.rank_lost(len(kinds) - kinds.count(HEARTBEAT))
     return Removal(
         removed_components=[
             dict(zip(names, (one / one[np.abs(one).argmax()]).round(3).tolist(), strict=True))
             for one in fields
         ],
-        component_kinds=[kinds[index] for index in own],
+        component_kinds=[kinds[index] for index in rows],
         rank_lost=subtraction.filter.rank_lost() - by_eyes if heart else by_eyes,
     )
 
 
-def _arrays(own: OfType) -> Arrays:
+def _arrays(of_type: OfType) -> Arrays:
     arrays: Arrays = {}
-    for kind, average in own.averages.items():
+    for kind, average in of_type.averages.items():
         stages = {"before": average.before, "after": average.after}
         arrays |= {f"{kind}_{s}": v.astype(np.float32) for s, v in stages.items() if v is not None}
-        arrays[f"{kind}_names"], arrays[f"{kind}_times"] = np.array(own.names), average.times
+        arrays[f"{kind}_names"], arrays[f"{kind}_times"] = np.array(of_type.names), average.times
         arrays[f"{kind}_count"] = np.array(average.count)
-    if own.subtraction:
-        arrays["removed_names"] = np.array(own.names)
-        arrays["removed_kinds"] = np.array(own.subtraction.kinds)
-        arrays["removed_fields"] = own.subtraction.filter.fields[: len(own.names)].astype(
+    if of_type.subtraction:
+        arrays["removed_names"] = np.array(of_type.names)
+        arrays["removed_kinds"] = np.array(of_type.subtraction.kinds)
+        arrays["removed_fields"] = of_type.subtraction.filter.fields[: len(of_type.names)].astype(
             np.float32
         )
     return arrays
@@ -78,32 +78,37 @@ def summarise(
     """Each run's share of what its pool showed."""
     if (signal := found.signal) is None:
         return [Subtracted(notices=notices)] * len(sources)
-    arrays = {f"{k}/{n}": a for k, own in found.by_type.items() for n, a in _arrays(own).items()}
+    arrays = {
+        f"{k}/{n}": a for k, of_type in found.by_type.items() for n, a in _arrays(of_type).items()
+    }
     ends = np.cumsum([len(source.epochs) for source in sources])
-    eog, ecg = (signal.named(own.channels) for own in (signal.eog, signal.ecg))
+    eog, ecg = (signal.named(electrodes.channels) for electrodes in (signal.eog, signal.ecg))
     results = []
     for index, (source, trials) in enumerate(
         zip(sources, np.split(signal.trials, ends), strict=False)
     ):
         subtractions = {
-            kind: own.subtraction.without(source.epochs.info["bads"])
-            for kind, own in found.by_type.items()
-            if own.subtraction
+            kind: of_type.subtraction.without(source.epochs.info["bads"])
+            for kind, of_type in found.by_type.items()
+            if of_type.subtraction
         }
         blinks = found.eyes.has_blink(trials) if found.eyes else None
         eyes, heart = {}, {}
         for kind in found.by_type:
-            own = subtractions.get(kind)
+            subtraction = subtractions.get(kind)
             if blinks is not None:
-                used = [name for name in eog if own is None or name in own.names]
-                removal = vars(_removal(own, heart=False))
+                used = [name for name in eog if subtraction is None or name in subtraction.names]
+                removal = vars(_removal(subtraction, heart=False))
                 eyes[kind] = EyesRecord(
                     **removal, blink_trials=int(blinks.sum()), eog_channels=used
                 )
             if found.beats:
                 edges = np.searchsorted(found.beats.bins, signal.sketch.run_starts)
                 source_channel = found.beats_from if found.beats_from in ecg else None
-                removal, n_beats = vars(_removal(own, heart=True)), int(np.diff(edges)[index])
+                removal, n_beats = (
+                    vars(_removal(subtraction, heart=True)),
+                    int(np.diff(edges)[index]),
+                )
                 heart[kind] = HeartRecord(**removal, beats=n_beats, ecg_channel=source_channel)
         gaze = found.eyes.gaze(trials) if found.eyes else {}
         results.append(Subtracted(blinks, gaze, subtractions, eyes, heart, arrays, notices))

@@ -66,4 +66,4 @@ def precision_parts(runs: Iterable[Finished], kind: str) -> dict[str, list[Preci
 
 def type_worth(runs: Iterable[Finished], kind: str) -> dict[str, Any]:
     """What the cleaning of one channel type was worth, over all conditions."""
-    return worth_figures(part for own in precision_parts(runs, kind).values() for part in own)
+    return worth_figures(part for parts in precision_parts(runs, kind).values() for part in parts)

@@ -33,7 +33,7 @@ class Verdict:
     @property
     def in_brief(self) -> str:
         """The reasons, without their explanations."""
-        return " ".join(first_sentence(own.text) for own in self.findings) or self.reasons
+        return " ".join(first_sentence(finding.text) for finding in self.findings) or self.reasons
 
     @property
     def unjudged(self) -> list[str]:
@@ -44,9 +44,9 @@ class Verdict:
 def _findings(runs: Sequence[Finished], n_failed: int) -> list[Finding]:
     sessions = families(runs)
     found = [describe_failures(n_failed, len(runs))] if n_failed else []
-    for own in sessions:
-        where = f"ses-{own[0].source.entities.get('ses')}: " * (len(sessions) > 1)
-        found += [Finding(finding.level, where + finding.text) for finding in findings(own)]
+    for session in sessions:
+        where = f"ses-{session[0].source.entities.get('ses')}: " * (len(sessions) > 1)
+        found += [Finding(finding.level, where + finding.text) for finding in findings(session)]
     return sorted(found, key=lambda finding: -LEVELS.index(finding.level))
 
 
@@ -74,4 +74,4 @@ def overall(verdicts: Sequence[Verdict]) -> tuple[str | None, str | None]:
     telling.sort(key=lambda verdict: -LEVELS.index(verdict.level))
     if len(verdicts) == 1 or not telling:
         return verdicts[0].level, verdicts[0].reasons
-    return telling[0].level, " ".join(f"{own.task}: {own.reasons}" for own in telling)
+    return telling[0].level, " ".join(f"{verdict.task}: {verdict.reasons}" for verdict in telling)

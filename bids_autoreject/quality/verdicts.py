@@ -127,20 +127,23 @@ def _noise(runs: Sequence[Finished]) -> Iterator[Finding]:
 def _share_of_channels(runs: Sequence[Finished], kind: str, names: list[set[str]]) -> float:
     """``names`` has some for each run, and a run counts by its trials."""
     total = weights = 0.0
-    for run, own in zip(runs, names, strict=True):
+    for run, run_names in zip(runs, names, strict=True):
         part, weight = run.summary.channel_types[kind], run_figures([run])["n_trials"]
         # Channels that were marked bad or set aside were not examined, and flat ones may have been.
         unseen = sum(verdict == "marked" for verdict in part.verdicts.values())
-        n_channels = part.channels or max((part.examined or 0) + unseen, len(own), 1)
-        total, weights = total + weight * len(own) / n_channels, weights + weight
+        n_channels = part.channels or max((part.examined or 0) + unseen, len(run_names), 1)
+        total, weights = total + weight * len(run_names) / n_channels, weights + weight
     return total / weights
 
 
 def _bad_channels(runs: Sequence[Finished]) -> Iterator[Finding]:
     for kind in _kinds(runs):
-        own = [run for run in runs if kind in run.fits]
-        bad = [run.summary.channel_types[kind].bad_channels for run in own]
-        share, names = _share_of_channels(own, kind, bad), sorted(set().union(*bad), key=natural)
+        with_type = [run for run in runs if kind in run.fits]
+        bad = [run.summary.channel_types[kind].bad_channels for run in with_type]
+        share, names = (
+            _share_of_channels(with_type, kind, bad),
+            sorted(set().union(*bad), key=natural),
+        )
         yield Finding(
             _over(share, BAD_CHANNEL_SHARE),
             f"{share:.0%} of the {TYPE_NAMES[kind].removesuffix('s')} channels are bad (noisy, "
@@ -149,12 +152,12 @@ def _bad_channels(runs: Sequence[Finished]) -> Iterator[Finding]:
 
 
 def _bridges(runs: Sequence[Finished]) -> Iterator[Finding]:
-    own = [run for run in runs if "eeg" in run.fits]
-    by_run = [run.summary.bridged or [] for run in own]
+    with_eeg = [run for run in runs if "eeg" in run.fits]
+    by_run = [run.summary.bridged or [] for run in with_eeg]
     if pairs := dict.fromkeys(" with ".join(pair) for found in by_run for pair in found):
         joined = [{name for pair in found for name in pair} for found in by_run]
         yield Finding(
-            worst([CHECK, _over(_share_of_channels(own, "eeg", joined), BAD_CHANNEL_SHARE)]),
+            worst([CHECK, _over(_share_of_channels(with_eeg, "eeg", joined), BAD_CHANNEL_SHARE)]),
             f"Electrodes are bridged, and so record one signal: {listing(pairs, 4)}.",
         )
 

@@ -20,9 +20,9 @@ _POOR_GROWTH, _POOR_SHARE = 1.2, 0.25
 def _growth(repairs: Repairs) -> Floats:
     """Each cell's predicted error, over what it would be if it were the trial's only repair."""
     growth = np.ones(repairs.cells.shape)
-    for own, unknown in zip(growth, repairs.unknown, strict=True):
+    for trial_growth, unknown in zip(growth, repairs.unknown, strict=True):
         if unknown.any():
-            own[unknown] = error_growth(repairs.precision, np.flatnonzero(unknown))
+            trial_growth[unknown] = error_growth(repairs.precision, np.flatnonzero(unknown))
     return growth
 
 
@@ -34,8 +34,8 @@ def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, Notices]:
     poor = cells & (growth > _POOR_GROWTH)
     often = poor.mean(axis=0) > _POOR_SHARE
     # A cluster that is bad in one run of many still spoils that run.
-    for own in np.split(poor, np.cumsum([len(run.cells) for run in runs[:-1]], dtype=int)):
-        often |= own.mean(axis=0) > 2 * _POOR_SHARE
+    for in_run in np.split(poor, np.cumsum([len(run.cells) for run in runs[:-1]], dtype=int)):
+        often |= in_run.mean(axis=0) > 2 * _POOR_SHARE
     if clustered := np.compress(often, group.names).tolist():
         worst = max(np.median(growth[poor[:, column], column]) for column in np.flatnonzero(often))
         notices.concern(

@@ -59,8 +59,8 @@ def _figure(
         return {"why": "No channel of this type is good throughout."}
     n_points = int(np.clip(_MOST_VALUES / len(names) / len(picks), _LEAST_POINTS, _MOST_POINTS))
 
-    def reduced(own: Floats) -> Floats:
-        return _in_bands(own * scale) if spectral else fewer_samples(own * scale, n_points)
+    def reduced(values: Floats) -> Floats:
+        return _in_bands(values * scale) if spectral else fewer_samples(values * scale, n_points)
 
     values = reduced(values[:, picks])
     axis = _in_bands(averages.axis[shown]) if spectral else fewer_times(averages.axis, n_points)
@@ -118,15 +118,21 @@ def contrasts_view(averages: Averages | str, kind: str) -> dict[str, Any] | None
         return None
     waves = replace(
         averages,
-        values={name: own.values for name, own in contrasts.items()},
-        counts={name: own.count for name, own in contrasts.items()},
-        errors={name: own.errors for name, own in contrasts.items() if own.errors is not None},
+        values={name: contrast.values for name, contrast in contrasts.items()},
+        counts={name: contrast.count for name, contrast in contrasts.items()},
+        errors={
+            name: contrast.errors
+            for name, contrast in contrasts.items()
+            if contrast.errors is not None
+        },
         notices=(),
     )
     # From the far end of the palette, so that a contrast does not pass for a condition.
     colours = dict(zip(contrasts, (*PALETTE[6:], *PALETTE[5::-1]), strict=False))
     view = _figure(waves, kind, _counted(averages), colours, in_log=False)
-    for name, own in contrasts.items():
-        terms = [f"{'+' if w > 0 else '−'} {abs(w):g} × {term}" for term, w in own.weights.items()]
+    for name, contrast in contrasts.items():
+        terms = [
+            f"{'+' if w > 0 else '−'} {abs(w):g} × {term}" for term, w in contrast.weights.items()
+        ]
         view.setdefault("notes", []).append(f"{name} = {' '.join(terms).removeprefix('+ ')}")
     return view

@@ -30,7 +30,7 @@ class Counts:
             throughout = repaired.sum(axis=0) > max((arrays["status"] != "rejected").sum(), 4) / 2
             has_others = repaired[:, ~throughout].any(axis=1)
             otherwise_good = (arrays["status"] == "repaired") & ~has_others
-            tallies = {name: Counter(own) for name, own in run.summary.conditions.items()}
+            tallies = {name: Counter(counts) for name, counts in run.summary.conditions.items()}
             for name in arrays["condition"][otherwise_good].tolist():
                 tallies[name].update(good=1, repaired=-1)
             self._by_run[run.label], self._channels[run.label] = tallies, names[throughout].tolist()
@@ -45,4 +45,6 @@ class Counts:
         """``trial_counts`` of each condition."""
         each = [self._by_run[run.label] for run in runs]
         names = sorted({name for tallies in each for name in tallies}, key=natural)
-        return {name: trial_counts(own[name] for own in each if name in own) for name in names}
+        return {
+            name: trial_counts(counts[name] for counts in each if name in counts) for name in names
+        }

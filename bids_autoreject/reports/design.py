@@ -89,13 +89,13 @@ def design_view(runs: list[Finished], of_page: Mapping[str, str]) -> dict[str, A
     if not runs or not (design := runs[0].design):
         return None
     arrays = [read_diagnostics(run, "condition", "onset", "status", "timeline/") for run in runs]
-    counts = Counter(name for own in arrays for name in own["condition"].tolist())
+    counts = Counter(name for run_arrays in arrays for name in run_arrays["condition"].tolist())
     # The commonest are drawn first, so that the rare ones show on top of them.
     colours = {name: of_page[name] for name, _ in counts.most_common() if name in of_page}
     legend = {name: colours[name] for name in sorted(colours, key=natural)}
     if len(counts) > len(colours):
         legend[f"{len(counts) - len(colours)} other conditions"] = OTHERS
-    seconds = max(float(own["timeline/duration"]) for own in arrays)
+    seconds = max(float(run_arrays["timeline/duration"]) for run_arrays in arrays)
     return {
         "words": in_words(design),
         "why": design.why,

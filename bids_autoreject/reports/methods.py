@@ -97,11 +97,11 @@ def _which(some: Sequence[Finished], everything: Sequence[Finished]) -> str:
     labels = {run.label for run in some}
     names: list[Callable[[Finished], str]] = [participant_of, name_in_average]
     for name in names:
-        own = dict.fromkeys(map(name, some))
-        if all(run.label in labels for run in everything if name(run) in own):
-            if name is participant_of and len(own) > 6:
-                return f"{len(own)} of the {len(set(map(name, everything)))} participants"
-            return listing(own, 6)
+        distinct = dict.fromkeys(map(name, some))
+        if all(run.label in labels for run in everything if name(run) in distinct):
+            if name is participant_of and len(distinct) > 6:
+                return f"{len(distinct)} of the {len(set(map(name, everything)))} participants"
+            return listing(distinct, 6)
     return f"{len(some)} of the {len(everything)} runs"
 
 
@@ -177,14 +177,14 @@ def methods(runs: Sequence[Finished], results: Callable[[list[Finished]], list[s
         tasks.setdefault(task_title(run, "ses"), []).append(run)
     titles: dict[str, list[str]] = {}
     for title in sorted(tasks, key=natural):
-        sentences, software = _shared_steps(own := tasks[title])
-        if n_manual := sum(len(run.corrections) for run in own):
+        sentences, software = _shared_steps(task_runs := tasks[title])
+        if n_manual := sum(len(run.corrections) for run in task_runs):
             verb = "was" if n_manual == 1 else "were"
             sentences.append(
                 f"After inspection, {counted(n_manual, 'decision')} {verb} corrected manually."
             )
-        titles.setdefault(" ".join([*sentences, *results(own), *software]), []).append(title)
-    return Methods({in_prose(own): text for text, own in titles.items()})
+        titles.setdefault(" ".join([*sentences, *results(task_runs), *software]), []).append(title)
+    return Methods({in_prose(task_titles): text for text, task_titles in titles.items()})
 
 
 def participant_methods(runs: Sequence[Finished], *, fitted: bool = True) -> Methods:
@@ -198,6 +198,8 @@ def citation(text: Methods) -> str:
     def plain(words: str) -> str:
         return re.sub(r"([<>\[\]*`\\])", r"\\\1", words)
 
-    parts = [f"## {plain(title)}\n\n{plain(own)}" for title, own in text.paragraphs.items()]
+    parts = [
+        f"## {plain(title)}\n\n{plain(paragraph)}" for title, paragraph in text.paragraphs.items()
+    ]
     references = "\n".join(f"- {reference}" for reference in text.references)
     return "\n\n".join(["# Methods", *parts, "## References", references]) + "\n"

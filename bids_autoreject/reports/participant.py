@@ -105,11 +105,11 @@ def report(store: Store, stage: Stage) -> None:
     runs, unfinished = store.results()
     drawn = [run for run in runs if not any(map(is_placeholder, run.paths(*FOR_PAGES)))]
     with quiet_mne():
-        averages = {own[0].family: averages_of(own) for own in families(runs)}
+        averages = {family[0].family: averages_of(family) for family in families(runs)}
     methods, colours, counts = participant_methods(runs), condition_colours(runs), Counts(drawn)
     contrasts: dict[str, Any] = {}
-    for own in families(drawn):
-        contrasts |= _contrast_views(own, averages[own[0].family])
+    for family in families(drawn):
+        contrasts |= _contrast_views(family, averages[family[0].family])
     corrections = [
         {"recording": run.label, **vars(row), "onset": onsets.get(row.trial or 0)}
         for run in drawn

@@ -40,12 +40,12 @@ class _Fit:
         """An array of every run, whose ``axis`` runs over the channels."""
         found = []
         for arrays in self.arrays:
-            own = arrays[f"{self.kind}/names"].tolist()
+            run_names = arrays[f"{self.kind}/names"].tolist()
             values = arrays[f"{self.kind}/{name}"]
             found.append(
                 values
-                if own == self.names
-                else values.take([own.index(n) for n in self.names], axis)
+                if run_names == self.names
+                else values.take([run_names.index(n) for n in self.names], axis)
             )
         return found
 
@@ -201,12 +201,14 @@ def _traces(fit: _Fit, budget: float) -> dict[str, Any]:
     # Repaired traces are stored in the order of each run's own cells.
     slots, count = [], 0
     for arrays in fit.arrays:
-        own = arrays[f"{fit.kind}/cells"] == REPAIRED
+        is_repaired = arrays[f"{fit.kind}/cells"] == REPAIRED
         names = arrays[f"{fit.kind}/names"].tolist()
         slots.append(
-            (count + np.cumsum(own).reshape(own.shape) - 1)[:, [names.index(n) for n in fit.names]]
+            (count + np.cumsum(is_repaired).reshape(is_repaired.shape) - 1)[
+                :, [names.index(n) for n in fit.names]
+            ]
         )
-        count += own.sum()
+        count += is_repaired.sum()
     has_reasons = all(f"{fit.kind}/reasons" in arrays for arrays in fit.arrays)  # not before 0.3.0
     reasons = np.concatenate(fit.each("reasons", 1)) if has_reasons else None
     chosen = np.concatenate(slots)[rows][repaired[rows]]

@@ -20,9 +20,9 @@ def worth_by_channel(runs: Sequence[Finished], kind: str) -> dict[str, float]:
         arrays = read_diagnostics(run, "/variances", "/names")
         verdicts = run.summary.channel_types[kind].verdicts
         if (variances := arrays.get(f"{kind}/variances")) is not None:
-            for name, own in zip(arrays[f"{kind}/names"].tolist(), variances.T, strict=True):
+            for name, of_channel in zip(arrays[f"{kind}/names"].tolist(), variances.T, strict=True):
                 if verdicts.get(name, "noisy") == "noisy":
-                    sums[name] = sums.get(name, 0) + own
+                    sums[name] = sums.get(name, 0) + of_channel
     retention = run_figures(runs)["retention"]
     worth = {}
     for name, (squares, freedom) in sums.items():
@@ -47,7 +47,9 @@ def worth_tables(runs: Sequence[Finished]) -> list[dict[str, Any]]:
                     "scale": scale,
                     "total": total,
                     "median": np.median(list(by_channel.values())) if by_channel else None,
-                    "conditions": {name: worth_figures(own) for name, own in parts.items()},
+                    "conditions": {
+                        name: worth_figures(of_condition) for name, of_condition in parts.items()
+                    },
                     "runs": {n: type_worth([r], kind) for n, r in zip(numbers, runs, strict=True)},
                 }
             )

@@ -65,10 +65,10 @@ def test_a_second_job_waits_for_the_first(tmp_path):
 from pathlib import Path
 from bids_autoreject.derivatives.staging import staging
 print(flush=True)
-with staging(Path({str(tmp_path)!r}), own=True):
+with staging(Path({str(tmp_path)!r}), exclusive=True):
     pass
 """
-    with staging(tmp_path, own=True) as stage:
+    with staging(tmp_path, exclusive=True) as stage:
         process = subprocess.Popen([sys.executable, "-c", second], stdout=subprocess.PIPE)
         process.stdout.readline()
         time.sleep(0.5)

@@ -65,11 +65,11 @@ def refinement_helps(
         rows, others = halves[half], teachers[1 - half]
         others = others[:: 1 + len(others) // _MOST_TEACHERS]
         model, _ = fit_refinement(shared.subset(others), first.subset(others), brain)
-        own = model.repairing(shared.subset(rows))
-        cells, dropped[rows], cerebral[rows] = model.flag(own, first.suspect[rows])
-        unknown = (cells | own.absent) & ~dropped[rows, None]
-        powers[rows] = cell_powers(own, centre, unknown)
-        gains[rows] = _signal_kept(own, cells, dropped[rows], brain)
+        repairing = model.repairing(shared.subset(rows))
+        cells, dropped[rows], cerebral[rows] = model.flag(repairing, first.suspect[rows])
+        unknown = (cells | repairing.absent) & ~dropped[rows, None]
+        powers[rows] = cell_powers(repairing, centre, unknown)
+        gains[rows] = _signal_kept(repairing, cells, dropped[rows], brain)
 
     thread_map(clean, (0, 1), trials.means.n_jobs)
     kept, sizes = ~dropped, trial_powers(powers, repairable=True)

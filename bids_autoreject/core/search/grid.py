@@ -106,7 +106,7 @@ def evaluate_grid(
         return squared, power
 
     parts = thread_map(block_sums, blocks(n_channels, 4), trials.means.n_jobs)
-    squared, power = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+    squared, power = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
     loss = np.sqrt(squared.swapaxes(0, 1) / (n_channels * n_times))
     loss = np.where(counts[:, None] > 0, loss, np.inf)[level_of]
     n_examined = trials.examined.sum(axis=1).max()

@@ -56,5 +56,5 @@ def noisy_by_themselves(trials: Trials) -> Bools:
     if not present.any():
         return present
     ridge = _RIDGE * np.median(np.diag(covariance)[present])
-    own = 1 / np.diag(np.linalg.inv(covariance + ridge * np.eye(n_channels)))
-    return np.asarray(own > _OVER_THE_MEDIAN**2 * np.median(own[present]))
+    unpredicted = 1 / np.diag(np.linalg.inv(covariance + ridge * np.eye(n_channels)))
+    return np.asarray(unpredicted > _OVER_THE_MEDIAN**2 * np.median(unpredicted[present]))

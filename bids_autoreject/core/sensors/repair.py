@@ -23,13 +23,13 @@ def repair_weights(precision: Floats, bad: Ints) -> Floats:
 
 def leave_one_out(precision: Floats, absent: Ints, rows: slice) -> Floats:
     """Rows that predict each channel in ``rows`` from all others but the ``absent`` ones."""
-    own = np.arange(len(precision))[rows]
+    channels = np.arange(len(precision))[rows]
     reduced = precision[rows].copy()
     if len(absent):
         reduced += reduced[:, absent] @ repair_weights(precision, absent)
         reduced[:, absent] = 0
-    at = np.arange(len(own)), own
-    weights: Floats = -reduced / np.where(np.isin(own, absent), np.inf, reduced[at])[:, None]
+    at = np.arange(len(channels)), channels
+    weights: Floats = -reduced / np.where(np.isin(channels, absent), np.inf, reduced[at])[:, None]
     weights[at] = 0
     return weights
 

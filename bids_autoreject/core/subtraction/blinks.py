@@ -109,11 +109,11 @@ def _on_the_eog_alone(
         strongest = np.argsort(-np.abs(field), kind="stable")[:_MOST_CONFIRMING]
         used = np.union1d(strongest, np.flatnonzero(sensors.far)[:_MOST_CONFIRMING])
         few = Sensors(sensors.kind, sensors.channels[used], sensors.positions[used])
-        own, usual = (
+        at_events, usual = (
             along(field[used], few.against_far(sketch.change(few.channels, at, -half, half)))[0]
             for at in (bins, some)
         )
-        seen.append(own * np.sign(sizes))
+        seen.append(at_events * np.sign(sizes))
         noise.append(np.nan_to_num(usual_size(usual), nan=np.inf))
     best, expected = int(np.argmin(noise)), np.abs(sizes)
     lacking = seen[best] < _LEAST_OF_A_BLINK * expected
@@ -126,7 +126,9 @@ def _judged(witness: Witness, pattern: Floats, events: Events, others: list[Sens
         judges = list(filter(_sees_the_forehead, others))
         rises = witness.sketch.shifted(events.bins, -RISE_SECONDS / 2)
         shown = events.subset(~_on_the_eog_alone(sketch, others, events, rises, events.sizes))
-        if not (len(shown) > 1 and any(_peak(sketch, own, shown).is_reliable for own in others)):
+        if not (
+            len(shown) > 1 and any(_peak(sketch, sensors, shown).is_reliable for sensors in others)
+        ):
             return Blinks(witness, pattern, events, EOG_ALONE)
         events = shown
     doubts = [field_doubt(judge, _peak(sketch, judge, events).whole[:, 0]) for judge in judges]
@@ -150,17 +152,17 @@ def find_blinks(witness: Witness, others: list[Sensors]) -> Blinks | None:
             break
         pattern = commonest(swings := _swings(witness, candidates), signed=True)
         sizes, alike = along(pattern, swings)
-        if not (own := alike & (sizes > 0)).any():
+        if not (chosen := alike & (sizes > 0)).any():
             break
         # Beside a few real blinks, small swings of the brain would swell the count.
-        own &= sizes > 0.5 * np.quantile(sizes[own], 0.8)
-        blinks = _judged(witness, pattern, Events(candidates[own], sizes[own]), others)
+        chosen &= sizes > 0.5 * np.quantile(sizes[chosen], 0.8)
+        blinks = _judged(witness, pattern, Events(candidates[chosen], sizes[chosen]), others)
         if blinks.doubt is None:
             return blinks
         first = first or blinks
         if blinks.doubt == _RHYTHM:  # its other half-waves are no blinks either
-            own = alike
-        candidates = candidates[~own]
+            chosen = alike
+        candidates = candidates[~chosen]
     return first
 
 
@@ -179,7 +181,7 @@ def lid_movements(blinks: Blinks, others: list[Sensors]) -> tuple[Bools, Bools]:
         along(blinks.pattern, witness.change(np.arange(some.start, some.stop), -half, half))
         for some in blocks(sketch.n_bins, _BINS_AT_ONCE)
     ]
-    sizes, alike = (np.concatenate(own) for own in zip(*parts, strict=True))
+    sizes, alike = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
     # Well clear of the noise, but not so far that it would take most of the usual blink.
     noise = usual_size(sizes)
     least = max(min(_SURE_SIGMAS * noise, 0.6), _SIGMAS * noise, 0.2)

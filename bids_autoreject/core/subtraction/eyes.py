@@ -50,27 +50,35 @@ class Eyes:
 
 
 def _most(found: list[Saccades | None]) -> Saccades | None:
-    return max(filter(None, found), key=lambda own: len(own.events), default=None)
+    return max(filter(None, found), key=lambda saccades: len(saccades.events), default=None)
 
 
 def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | None:
     """None if no channel can show the eyes."""
     every = [*sensors, eog] if len(eog.channels) else sensors
-    if not (witnesses := [w for own in every if (w := Witness.of(sketch, own))]):
+    if not (witnesses := [w for sensors in every if (w := Witness.of(sketch, sensors))]):
         return None
     candidates = [found for witness in witnesses if (found := find_blinks(witness, sensors))]
     # An EOG is the best witness only if it shows clearly more.
-    candidates.sort(key=lambda own: -len(own.events) * (0.7 if own.witness.sensors is eog else 1))
+    candidates.sort(
+        key=lambda candidate: (
+            -len(candidate.events) * (0.7 if candidate.witness.sensors is eog else 1)
+        )
+    )
     sure = [found for found in candidates if found.doubt is None]
-    doubted = [own for own in candidates if own.doubt and len(own.events) >= LEAST_EVENTS]
+    doubted = [
+        candidate
+        for candidate in candidates
+        if candidate.doubt and len(candidate.events) >= LEAST_EVENTS
+    ]
     # A few that pass among many that do not are the luckier of the same waves.
     if sure and doubted and len(sure[0].events) < LEAST_EVENTS:
         sure = []
     seen, moving, blinking = np.zeros((3, sketch.n_bins), bool)
     for blinks in sure:  # the others step in where the best has no signal
         if not seen.all():
-            known, own = lid_movements(blinks, sensors)
-            moving |= own & ~seen
+            known, lid_moves = lid_movements(blinks, sensors)
+            moving |= lid_moves & ~seen
             seen |= known
         margin = np.arange(-_BEFORE_A_BLINK, _AFTER_A_BLINK, sketch.seconds)
         blinking[sketch.shifted(blinks.events.bins[:, None], margin)] = True

@@ -116,7 +116,7 @@ def in_sensors(sketch: Sketch, sensors: Sensors, skipped: Bools, trials: Ints) -
     if is_too_short(sketch) or not sharp.any():
         return None
     filters = _spiky_directions(sharp)
-    scores = np.array([_steadiness(sketch, _beats(sketch, own)) for own in filters @ sharp])
+    scores = np.array([_steadiness(sketch, _beats(sketch, course)) for course in filters @ sharp])
     tried = np.zeros(len(filters), bool)
     for index in np.argsort(-scores, kind="stable"):
         if scores[index] < _LEAST_STEADY_SHARE / 2 or (tried & (scores == scores[index])).any():

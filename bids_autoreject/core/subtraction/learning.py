@@ -42,9 +42,9 @@ def events_of(eyes: Eyes | None, beats: Events | None) -> dict[str, Events]:
     found = (
         {BLINK: eyes.blinks, HORIZONTAL: eyes.horizontal, VERTICAL: eyes.vertical} if eyes else {}
     )
-    events = {kind: own.events for kind, own in found.items() if own}
+    events = {kind: of_kind.events for kind, of_kind in found.items() if of_kind}
     events |= {HEARTBEAT: beats} if beats else {}
-    return {kind: own for kind, own in events.items() if len(own) >= LEAST_EVENTS}
+    return {kind: of_kind for kind, of_kind in events.items() if len(of_kind) >= LEAST_EVENTS}
 
 
 def lags_of(kind: str, sketch: Sketch) -> Floats:
@@ -62,9 +62,9 @@ def event_average(sketch: Sketch, channels: Ints, kind: str, events: Events) -> 
 def _at_rest(sketch: Sketch, channels: Ints, events: dict[str, Events]) -> Floats:
     """The covariance of changes between times when none of the events goes on."""
     busy = np.zeros(sketch.n_bins, bool)
-    for kind, own in events.items():
+    for kind, of_kind in events.items():
         start, end = (-QRS_SECONDS, QRS_SECONDS) if kind == HEARTBEAT else (-0.3, 0.5)
-        busy[sketch.shifted(own.bins[:, None], np.arange(start, end, sketch.seconds))] = True
+        busy[sketch.shifted(of_kind.bins[:, None], np.arange(start, end, sketch.seconds))] = True
     starts = np.flatnonzero(~busy)
     starts = starts[:: 1 + len(starts) // (2 * _REST_SAMPLES)]
     ends = sketch.shifted(starts, _REST_LAG_SECONDS)
@@ -114,7 +114,7 @@ def _has_a_tail(every: Sensors, events: dict[str, Events]) -> bool:
 def _share_left(so_far: SpatialFilter, every: Sensors, field: Floats) -> float:
     """How much of ``field`` a filter leaves at the sensors."""
     before, after = (
-        every.against_far(own)[~so_far.is_helper] for own in (field, so_far.matrix @ field)
+        every.against_far(pattern)[~so_far.is_helper] for pattern in (field, so_far.matrix @ field)
     )
     return float(abs(before @ after) / (before @ before))
 
@@ -141,7 +141,7 @@ def _candidates(
         # What goes with the ECG can be read from it, at no cost to the brain.
         rows = np.flatnonzero(np.isin(every.channels, ecg))
         first = qrs.following(rows[0]) if len(rows) else qrs
-        found += [(HEARTBEAT, own) for own in (first, qrs, averages[HEARTBEAT])]
+        found += [(HEARTBEAT, average) for average in (first, qrs, averages[HEARTBEAT])]
     return found
 
 
@@ -175,13 +175,13 @@ def learn(
     # Fields are ranked by their size at the sensors, which is where they do harm.
     ranking = np.where(is_helper, 1e3 * scales, scales)
     fields, kinds = np.empty((len(rest), 0)), list[str]()
-    for kind, own in _candidates(sketch, every, ecg, events, averages):
+    for kind, candidate in _candidates(sketch, every, ecg, events, averages):
         if kind == VERTICAL and kinds and not _has_a_tail(every, events):
             # The blinks' field often takes most of a vertical movement along, at no further cost.
             so_far = SpatialFilter(fields, precision, is_helper, width)
-            if _share_left(so_far, every, own.whole[:, 0]) < _MOST_LEFT_OF_A_STEP:
+            if _share_left(so_far, every, candidate.whole[:, 0]) < _MOST_LEFT_OF_A_STEP:
                 continue
-        field, reliability = own.main_field(ranking, fields)
+        field, reliability = candidate.main_field(ranking, fields)
         more = SpatialFilter(np.column_stack([fields, field]), precision, is_helper, width)
         weights = more.weights[-1]
         leak = weights @ rest @ weights

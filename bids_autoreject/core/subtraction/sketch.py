@@ -97,11 +97,13 @@ class Sketch:
         """Some channels at some bins, (channels, *bins.shape)."""
         values, flat = np.empty((len(channels), bins.size)), bins.reshape(-1)
         for run, rows, start in zip(self.runs, self.rows, self.run_starts, strict=False):
-            own = np.flatnonzero((flat >= start) & (flat < start + run.shape[1]))
-            if len(own):
-                is_together = own[-1] - own[0] == len(own) - 1  # and then far quicker to fill
-                where = slice(own[0], own[-1] + 1) if is_together else own
-                values[:, where] = run[np.ix_(rows[channels], flat[own] - start)]
+            in_run = np.flatnonzero((flat >= start) & (flat < start + run.shape[1]))
+            if len(in_run):
+                is_together = (
+                    in_run[-1] - in_run[0] == len(in_run) - 1
+                )  # and then far quicker to fill
+                where = slice(in_run[0], in_run[-1] + 1) if is_together else in_run
+                values[:, where] = run[np.ix_(rows[channels], flat[in_run] - start)]
         return values.reshape(len(channels), *bins.shape)
 
     def change(self, channels: Ints, bins: Ints, before: float, after: float) -> Floats:

@@ -72,8 +72,15 @@ class SpatialFilter:
         errors = np.linalg.inv(matched @ self.fields + 1e-12 * np.eye(len(matched)))
         weights = errors @ matched
         rest = precision - matched.T @ weights
-        own = np.where(np.diag(rest) > 1e-9 * np.diag(self.precision), np.diag(rest), np.inf)
-        return _Reading(weights, rest / own[:, None], own**-0.5, np.sqrt(np.abs(np.diag(errors))))
+        unexplained = np.where(
+            np.diag(rest) > 1e-9 * np.diag(self.precision), np.diag(rest), np.inf
+        )
+        return _Reading(
+            weights,
+            rest / unexplained[:, None],
+            unexplained**-0.5,
+            np.sqrt(np.abs(np.diag(errors))),
+        )
 
     @cached_property
     def _usual(self) -> _Reading:
@@ -144,10 +151,10 @@ class SpatialFilter:
         for rows in equal_rows(absent):
             usual = self._reading(absent[rows[0]]) if absent[rows[0]].any() else self._usual
             slow = self._slow(trials if len(rows) == len(trials) else trials[rows])
-            for row, own, faults in zip(rows, slow, self._faults(usual, slow), strict=True):
+            for row, slow_trial, faults in zip(rows, slow, self._faults(usual, slow), strict=True):
                 reading = usual
                 if faults.any():
-                    reading, faulty[row] = self._without_faults(usual, own, absent[row])
+                    reading, faulty[row] = self._without_faults(usual, slow_trial, absent[row])
                 # Without its best channels, a course may hold more of the brain than of its field.
                 legible = reading.noise < np.maximum(1 / _LEAST_SIGMAS, 2 * self._usual.noise)
                 courses[row] = legible[:, None] * reading.weights @ trials[row]

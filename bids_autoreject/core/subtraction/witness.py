@@ -148,13 +148,15 @@ class Witness:
         all go the same way. With ``back``, the last one is to go the other way.
         """
         every = np.arange(self.sketch.n_bins)
-        starts, ends = ([self.sketch.shifted(every, t) for t in own] for own in (before, after))
+        starts, ends = (
+            [self.sketch.shifted(every, t) for t in offset] for offset in (before, after)
+        )
         if back:
             starts[-1], ends[-1] = ends[-1], starts[-1]
             # A stored epoch may end on top of a swing, and then its rise must do.
             is_cut_off = (starts[-1] - every) * self.sketch.seconds < after[-1] / 2
-            for own in (starts, ends):
-                own[-1] = np.where(is_cut_off, own[0], own[-1])
+            for edges in (starts, ends):
+                edges[-1] = np.where(is_cut_off, edges[0], edges[-1])
         largest, second = np.zeros((2, len(every)), np.float32)
         for course in self.courses:
             changes = [course[end] - course[start] for start, end in zip(starts, ends, strict=True)]

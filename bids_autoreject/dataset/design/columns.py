@@ -173,7 +173,9 @@ def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> Cho
     ]
     candidates = [column for column in telling if not _NO_CONDITION.search(words(column.name))]
     if value and value in candidates:
-        candidates = [own for own in candidates if _says_more(own, value)] or [value]
+        candidates = [candidate for candidate in candidates if _says_more(candidate, value)] or [
+            value
+        ]
     best = max(candidates, key=_Column.promise, default=None)
     others = listing([column.name for column in telling if column is not best], 8)
     offer = "" if others == "none" else f" Other columns for --event-column: {others}."

@@ -204,8 +204,8 @@ def _wording(task: str, witnesses: Sequence[Witness], column: str | None) -> Wor
         if column and witness.table.find_column(column):
             counts.update(row.condition for row in witness.table.labelled(column).events)
             described = witness.descriptions.get(column)
-            own = described.get("Levels") if isinstance(described, dict) else None
-            levels |= own if isinstance(own, dict) else {}
+            described_levels = described.get("Levels") if isinstance(described, dict) else None
+            levels |= described_levels if isinstance(described_levels, dict) else {}
     conditions = [(name, levels.get(name)) for name, _ in counts.most_common() if name != MISSING]
     return Wording.of([task, *about], conditions)
 
@@ -295,10 +295,10 @@ def _from_source(
         trials = [
             [
                 r
-                for r in own
+                for r in run_rows
                 if r.condition != MISSING and is_selected(r.condition, settings.conditions)
             ]
-            for own in rows
+            for run_rows in rows
         ]
         design = replace(design, length=trial_length(trials, design.wording))
     return design, verdict.doubtful

@@ -56,7 +56,7 @@ def lasting_rows(rows: list[Event], length: float | None) -> list[Event]:
 def _is_steady(rows: list[Event]) -> bool:
     """A trial may have several events, so it is enough that one of the commonest keeps a pace."""
     commonest = sorted(grouped(rows).values(), key=len, reverse=True)[:3]
-    parts = [rows, *(own for own in commonest if len(own) >= _FEW)]
+    parts = [rows, *(alike for alike in commonest if len(alike) >= _FEW)]
     return max(map(steadiness, parts)) >= _STEADY
 
 
@@ -102,7 +102,7 @@ def _in_rest(rows: list[Event]) -> Verdict:
     labels = [row.condition for row in sorted(rows, key=lambda row: row.onset)]
     many = len(rows) >= _LEAST_IN_REST
     mixed = switch_rate(labels) * len(labels) >= _FEW and not is_periodic(rows)
-    repeated = sum(len(own) >= 5 for own in grouped(rows).values()) >= 2
+    repeated = sum(len(of_condition) >= 5 for of_condition in grouped(rows).values()) >= 2
     if many and mixed and repeated and _is_steady(rows) and usual_gap(rows) < _BLOCK_SECONDS:
         return Verdict(
             TRIALS, "its events mix conditions at a steady pace, though it is named rest", True
@@ -113,7 +113,7 @@ def _in_rest(rows: list[Event]) -> Verdict:
 def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: bool) -> Verdict:
     n_onsets, gap = len(gaps(rows)) + 1, usual_gap(rows)
     span = float(gaps(rows).sum())
-    sizes = [len(own) for own in grouped(rows).values()]
+    sizes = [len(of_condition) for of_condition in grouped(rows).values()]
     repeated = sum(size for size in sizes if size > 1) >= len(rows) / 2
     if n_onsets < _FEW:
         if n_onsets >= 3 and gap <= _SPARSE_SECONDS and repeated and named and not in_file:
@@ -176,7 +176,12 @@ def judge(
     Its rows are not ``named`` if each has its own words. A ``scored`` run is one that people go
     through and write notes on, such as a night of sleep.
     """
-    rows = [row for own in grouped(rows).values() for row in own if np.isfinite(row.onset)]
+    rows = [
+        row
+        for of_condition in grouped(rows).values()
+        for row in of_condition
+        if np.isfinite(row.onset)
+    ]
     # One name at a slow pace, with no durations, is no sign of stages.
     may_last = len(grouped(rows)) > 1 or any(row.duration > 1 for row in rows)
     lasting = lasting_rows(rows, length) if may_last else []

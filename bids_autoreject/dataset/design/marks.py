@@ -26,15 +26,17 @@ def is_naming(column: str) -> bool:
     return re.sub("[ -]", "_", column.lower()) in _NAMING_COLUMNS
 
 
-def _take_turns(own: Sequence[Mark], trials: Sequence[Mark]) -> bool:
+def _take_turns(marks: Sequence[Mark], trials: Sequence[Mark]) -> bool:
     """Whether rows last as the trials do, and come in place of a trial rather than at any time."""
     onsets = np.unique([row.onset for row in trials if np.isfinite(row.onset)])
-    if len(own) < _LEAST_IN_TURN or len(onsets) < _LEAST_IN_TURN:
+    if len(marks) < _LEAST_IN_TURN or len(onsets) < _LEAST_IN_TURN:
         return False
-    lengths, own_lengths = (np.nan_to_num([row.duration for row in rows]) for rows in (trials, own))
+    lengths, own_lengths = (
+        np.nan_to_num([row.duration for row in rows]) for rows in (trials, marks)
+    )
     as_long = (own_lengths >= 0.9 * lengths.min()) & (own_lengths <= 1.1 * lengths.max())
     # Between two trials, a third is half their gap from either. A mark is a quarter, on average.
-    apart = np.array([np.abs(onsets - row.onset).min() for row in own])
+    apart = np.array([np.abs(onsets - row.onset).min() for row in marks])
     in_turn = apart >= 0.35 * np.quantile(np.diff(onsets), 0.25)
     return bool(np.mean(as_long & in_turn) >= 0.8)
 
@@ -80,9 +82,13 @@ def tell_lookalikes(found: dict[str, bool], notices: Notices) -> None:
 def _is_a_category(table: Table, artifacts: list[int], others: list[int]) -> bool:
     """Man-made objects are called artifacts too: many rows, as long as the other trials are."""
     durations = table.get("duration")
-    own = {durations[row] for row in artifacts}
+    artifact_durations = {durations[row] for row in artifacts}
     many = len(artifacts) >= max(_LEAST_TRIALS, _LEAST_SHARE * len(table))
-    return many and len(own) == 1 and own <= {durations[row] for row in others}
+    return (
+        many
+        and len(artifact_durations) == 1
+        and artifact_durations <= {durations[row] for row in others}
+    )
 
 
 def find_marks(

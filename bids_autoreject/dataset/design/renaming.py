@@ -23,7 +23,9 @@ def new_names(conditions: Iterable[str], rename: Rename) -> dict[str, str]:
     """The new name of each condition that has one."""
     found: dict[str, str] = {}
     for condition in dict.fromkeys(conditions):
-        names = [new for new, own in rename.items() if any(matches(condition, p) for p in own)]
+        names = [
+            new for new, patterns in rename.items() if any(matches(condition, p) for p in patterns)
+        ]
         if len(names) > 1:
             raise AppError(
                 f"The study file renames {condition} to both {names[0]} and {names[1]}. Narrow one "

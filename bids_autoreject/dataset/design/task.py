@@ -147,7 +147,7 @@ class Designs:
             descriptions = participant.metadata(recording, Notices(), "events")
         return Witness(table, descriptions, clock, sidecar=sidecar)
 
-    def _witnesses(self, key: _Key, own: tuple[Participant, Recording]) -> list[Witness]:
+    def _witnesses(self, key: _Key, this_run: tuple[Participant, Recording]) -> list[Witness]:
         """The runs with events of the first participants who have any; one of them is opened."""
         with_rows, without, n_with_rows = [], [], 0
         for position, (participant, runs) in enumerate(self._performers(key), 1):
@@ -161,7 +161,7 @@ class Designs:
         witnesses = [witness for *_, witness in consulted]
         # If none of these is downloaded, the run in hand is the only one that can be looked into.
         for index, (participant, recording, witness) in enumerate(
-            [*consulted[:_FILES_TRIED], (*own, self._by_sidecars(*own))]
+            [*consulted[:_FILES_TRIED], (*this_run, self._by_sidecars(*this_run))]
         ):
             with suppress(AppError, OSError):
                 header = self._header(participant, recording)

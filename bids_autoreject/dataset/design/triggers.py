@@ -65,9 +65,11 @@ def _on_trigger_channels(opened: Opened) -> dict[str, list[Mark]]:
     names, types = opened.info.ch_names, np.array(opened.info.get_channel_types())
     rows, found = np.flatnonzero(types == "stim"), {}
     for band in opened.bands() if len(rows) else []:
-        own = np.flatnonzero(np.isin(band.rows, rows))
+        in_band = np.flatnonzero(np.isin(band.rows, rows))
         for row, line in zip(
-            band.rows[own], band.read(own, 0, band.n_times) if len(own) else [], strict=True
+            band.rows[in_band],
+            band.read(in_band, 0, band.n_times) if len(in_band) else [],
+            strict=True,
         ):
             if (codes := _as_codes(line)) is None:
                 continue

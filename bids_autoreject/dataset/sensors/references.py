@@ -60,7 +60,9 @@ class Reference:
 
     def is_surely_not(self, other: "Reference") -> bool:
         """Whether both are understood, and cannot be two names of one place."""
-        ours, theirs = ({_NEIGHBOURS.get(s, s) for s in own.sites} for own in (self, other))
+        ours, theirs = (
+            {_NEIGHBOURS.get(s, s) for s in reference.sites} for reference in (self, other)
+        )
         return self.is_clear and other.is_clear and ours != theirs
 
 

@@ -184,9 +184,9 @@ def open_edf(path: Path, notices: Notices) -> Opened:
 
     def bands() -> list[Band]:
         found = []
-        for own in equal_rows(np.column_stack([counts, by_value])):
-            part = _read(layout, [names[row] for row in own], as_bits=not by_value[own[0]])
-            found.append(Band.of(part, own, Fraction(per_record, int(counts[own[0]]))))
+        for alike in equal_rows(np.column_stack([counts, by_value])):
+            part = _read(layout, [names[row] for row in alike], as_bits=not by_value[alike[0]])
+            found.append(Band.of(part, alike, Fraction(per_record, int(counts[alike[0]]))))
         return found
 
     if by_value.any() or (counts != per_record).any():

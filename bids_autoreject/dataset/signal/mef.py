@@ -74,7 +74,9 @@ def _events(session: Any, first_time: int) -> list[Mark]:
 def open_mef(path: Path) -> Opened:
     """Open a session at the rate of its fastest channel."""
     session = open_session(path)
-    channels = sorted(session.read_ts_channel_basic_info(), key=lambda own: natural(own["name"]))
+    channels = sorted(
+        session.read_ts_channel_basic_info(), key=lambda channel: natural(channel["name"])
+    )
     names = [channel["name"] for channel in channels]
     rates, counts, factors, starts = (
         np.array([channel[key][0] for channel in channels])
@@ -87,14 +89,18 @@ def open_mef(path: Path) -> Opened:
         raise unsupported(path, "MEF3 whose channels begin or end at different times")
     clock = _clock(session, names[rates.argmax()], sfreq)
     marks = _events(session, int(starts.min()))
-    units = {own["name"]: bytes(own["unit"][0]).decode(errors="replace") for own in channels}
+    units = {
+        channel["name"]: bytes(channel["unit"][0]).decode(errors="replace") for channel in channels
+    }
     session.close()  # which frees what the arrays in `channels` point to
 
     def band(opened: Any, rows: Ints) -> Band:
         def read(picks: Ints | None, start: int, stop: int) -> Floats:
-            own = rows if picks is None else rows[picks]
-            data = opened.read_ts_channels_sample([names[row] for row in own], [start, stop])
-            return np.asarray(np.array(data, float) * np.where(factors == 0, 1, factors)[own, None])
+            picked = rows if picks is None else rows[picks]
+            data = opened.read_ts_channels_sample([names[row] for row in picked], [start, stop])
+            return np.asarray(
+                np.array(data, float) * np.where(factors == 0, 1, factors)[picked, None]
+            )
 
         step = Fraction(sfreq / rates[rows[0]]).limit_denominator(10_000)
         return Band(rows, float(rates[rows[0]]), int(counts[rows].min()), read, step)

@@ -32,7 +32,10 @@ def _import_pynwb() -> Any:
     real = import_module("platformdirs").PlatformDirs
     with (
         patch.dict(os.environ, PYNWB_NO_CACHE_DIR="1"),
-        patch("platformdirs.PlatformDirs", lambda **own: real(**own | {"ensure_exists": False})),
+        patch(
+            "platformdirs.PlatformDirs",
+            lambda **keywords: real(**keywords | {"ensure_exists": False}),
+        ),
     ):
         return import_module("pynwb")
 
@@ -49,7 +52,11 @@ def _main_series(path: Path, file: Any, notices: Notices) -> Any:
     if not found:
         raise unsupported(path, "NWB without an ElectricalSeries")
     found.sort(
-        key=lambda own: (not own.data.name.startswith("/acquisition"), -own.data.size, own.name)
+        key=lambda series: (
+            not series.data.name.startswith("/acquisition"),
+            -series.data.size,
+            series.name,
+        )
     )
     if len(found) > 1:
         others = listing(series.name for series in found[1:])
@@ -101,9 +108,9 @@ def open_nwb(path: Path, listed: Sequence[str], notices: Notices) -> Opened:
     def read(picks: Ints | None, start: int, stop: int) -> Floats:
         with open_hdf5(path) as handle:
             stored = handle[place][start:stop].reshape(stop - start, -1).T
-        own = slice(None) if picks is None else picks
-        volts = np.array(stored[own], float, order="C")
-        volts *= gains[own, None]
+        columns = slice(None) if picks is None else picks
+        volts = np.array(stored[columns], float, order="C")
+        volts *= gains[columns, None]
         volts += offset
         return volts
 

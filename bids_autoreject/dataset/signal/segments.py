@@ -26,11 +26,11 @@ def _own_samples(band: Band, start: int, stop: int) -> tuple[int, int]:
     return first, max(math.ceil(stop / band.step), first + 1)
 
 
-def _at_common_rate(band: Band, own: Floats, triggers: Ints, start: int, stop: int) -> Floats:
+def _at_common_rate(band: Band, samples: Floats, triggers: Ints, start: int, stop: int) -> Floats:
     # The resampler keeps its first sample in place, so that one must lie on both grids.
     first, period = _own_samples(band, start, stop)[0], band.step.denominator
     before = first % period + period
-    padded = np.pad(own, [(0, 0), (before, period)], "edge")
+    padded = np.pad(samples, [(0, 0), (before, period)], "edge")
     skipped = int(start - (first - before) * band.step)
     return resample(padded, triggers, band.step)[:, skipped : skipped + stop - start]
 
@@ -86,20 +86,20 @@ class Segment:
         for band, signal in self.parts:
             if not len(picks := among(band.rows, rows)):
                 continue
-            own, names = signal(picks), band.rows[picks]
+            samples, names = signal(picks), band.rows[picks]
             first, step = _own_samples(band, *self.span)[0], float(band.step)
             own_examined, own_triggers = (among(names, some) for some in (examined, triggers))
-            for fault in bridge_faults(own, own_examined, band.sfreq, filtered=filtered):
+            for fault in bridge_faults(samples, own_examined, band.sfreq, filtered=filtered):
                 spans = np.ceil((fault.spans + first) * step).astype(int) - start
                 faults.append(replace(fault, channel=int(names[fault.channel]), spans=spans))
             if band.step != 1:
-                own = _at_common_rate(band, own, own_triggers, *self.span)
-            found.append((names, own))
+                samples = _at_common_rate(band, samples, own_triggers, *self.span)
+            found.append((names, samples))
         if len(found) == 1:
             return found[0][1], faults
         data = np.empty((len(rows), self.n_times))
-        for names, own in found:
-            data[among(rows, names)] = own
+        for names, samples in found:
+            data[among(rows, names)] = samples
         return data, faults
 
 

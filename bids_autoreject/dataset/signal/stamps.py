@@ -16,8 +16,12 @@ _NEGLIGIBLE_SAMPLES = 0.1
 
 def _centred(stretches: list[Floats]) -> tuple[Floats, Floats]:
     """Sample numbers and times, each about the mean of its own stretch."""
-    samples = np.concatenate([np.arange(len(own)) - (len(own) - 1) / 2 for own in stretches])
-    return np.asarray(samples, float), np.concatenate([own - own.mean() for own in stretches])
+    samples = np.concatenate(
+        [np.arange(len(stretch)) - (len(stretch) - 1) / 2 for stretch in stretches]
+    )
+    return np.asarray(samples, float), np.concatenate(
+        [stretch - stretch.mean() for stretch in stretches]
+    )
 
 
 def _simplest(sfreq: float, n_times: int) -> float:
@@ -39,7 +43,10 @@ def clock_of_stamps(times: Floats, path: Path, notices: Notices) -> Clock:
     samples, seconds = _centred(stretches)
     sfreq = _simplest(float(samples @ samples / (samples @ seconds)), max(map(len, stretches)))
     # Onsets are counted from the first stamp of their stretch.
-    drift = max(np.abs(own - own[0] - np.arange(len(own)) / sfreq).max() for own in stretches)
+    drift = max(
+        np.abs(stretch - stretch[0] - np.arange(len(stretch)) / sfreq).max()
+        for stretch in stretches
+    )
     if drift > max(long_step, _TICK_SECONDS):
         notices.warn(
             "uneven-clock",

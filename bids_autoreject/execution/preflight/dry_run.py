@@ -99,7 +99,7 @@ class _Summary:
                     notice if everything else (notice.code, notice.level), []
                 ).append(notice)
         lines = []
-        for alike in sorted(by_kind.values(), key=lambda own: own[0].level != "warning"):
+        for alike in sorted(by_kind.values(), key=lambda entry: entry[0].level != "warning"):
             first, count = alike[0], self.notices[alike[0]]
             where = f" ({count} of {len(self.runs)} runs)" * (count < len(self.runs))
             lines.append(
@@ -139,24 +139,24 @@ class _Summary:
             ([("skipped", text) for text in self.skipped], 1),
             ([("problem", text) for text in self.problems], _MOST_PROBLEMS),
         ]
-        for own, most in lists:
-            rows += own if everything else own[:most]
-            if len(own) > most and not everything:
-                rows.append((own[most][0], f"and {len(own) - most} more, which -v shows"))
+        for entries, most in lists:
+            rows += entries if everything else entries[:most]
+            if len(entries) > most and not everything:
+                rows.append((entries[most][0], f"and {len(entries) - most} more, which -v shows"))
         return [printable(f"  {heading + ':':12}{text}") for heading, text in rows]
 
 
 def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> None:
     """Add a pool of runs to its task's summary; with -v, print each of them too."""
     request = survey.request_for(pool)
-    settings, own = request.settings, {label: _Summary({label}) for label in pool}
+    settings, summaries = request.settings, {label: _Summary({label}) for label in pool}
     task.runs |= set(pool)
 
     def fail(label: str, error: Exception) -> None:
         code = error.code if isinstance(error, AppError) else Exit.RECORDING_FAILED
         if label in complete:  # as when it is no longer downloaded, which its result outlives
             return
-        for summary in (task, own[label]):
+        for summary in (task, summaries[label]):
             lines = summary.skipped if code == Exit.NOTHING_SELECTED else summary.problems
             lines.append(f"{label}: {describe(error)}")
         task.codes.add(code)
@@ -174,10 +174,10 @@ def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> Non
         fail(next(iter(plans)), too_large(survey.job.label, needed, budget, Exit.RECORDING_FAILED))
     notices = forecast(plans, settings, fail)
     for label, plan in plans.items():
-        for summary in (task, own[label]):
+        for summary in (task, summaries[label]):
             summary.add(plan, notices.get(label, ()))
     for label in pool if settings.verbose else ():
-        print(printable(label), *own[label].lines(everything=True), sep="\n")
+        print(printable(label), *summaries[label].lines(everything=True), sep="\n")
 
 
 def _write_study_file(

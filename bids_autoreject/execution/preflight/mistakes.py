@@ -57,8 +57,8 @@ def _check_conditions(surveys: list[Survey], patterns: tuple[str, ...], tasks: s
     """Refuse patterns that match nothing in these tasks; the first table that matches ends it."""
     seen: dict[str, None] = {}
     for survey in surveys:
-        own = tasks & {recording.task for recording in survey.selected}
-        for names in _conditions(survey.participant, own, survey.designs):
+        selected_tasks = tasks & {recording.task for recording in survey.selected}
+        for names in _conditions(survey.participant, selected_tasks, survey.designs):
             if not names or any(is_selected(name, patterns) for name in names):
                 return
             seen |= dict.fromkeys(names)
@@ -94,14 +94,14 @@ def check_options(surveys: list[Survey], settings: Settings) -> None:
     asking: dict[tuple[str, ...], set[str]] = {}
     under_top_level_names: set[str] = set()
     for task in sorted({recording.task for survey in surveys for recording in survey.selected}):
-        own = settings.for_task(task)
-        if own.montage:
-            template(own.montage)
-        if own.conditions:
-            asking.setdefault(own.conditions, set()).add(task)
-        if own.rename and "rename" in settings.tasks.get(task, {}):
+        of_task = settings.for_task(task)
+        if of_task.montage:
+            template(of_task.montage)
+        if of_task.conditions:
+            asking.setdefault(of_task.conditions, set()).add(task)
+        if of_task.rename and "rename" in settings.tasks.get(task, {}):
             _check_rename(settings, {task}, surveys[0].designs)
-        elif own.rename:
+        elif of_task.rename:
             under_top_level_names.add(task)
     if under_top_level_names:
         _check_rename(settings, under_top_level_names, surveys[0].designs)

@@ -33,7 +33,7 @@ _BOUND_TO = {
 
 def _with_tables(settings: Settings, added: dict[str, dict[str, Any]]) -> Settings:
     tasks = {**settings.tasks} | {
-        t: {**settings.tasks.get(t, {}), **own} for t, own in added.items() if own
+        t: {**settings.tasks.get(t, {}), **choices} for t, choices in added.items() if choices
     }
     return replace(settings, tasks=tasks)
 
@@ -42,13 +42,16 @@ def with_source_conditions(settings: Settings, tasks: Sequence[str]) -> Settings
     """``conditions`` may give new names, but rows are selected by the source's."""
     added = {}
     for task in tasks:
-        own, patterns = settings.for_task(task), []
-        for pattern in own.conditions if own.rename else ():
+        of_task, patterns = settings.for_task(task), []
+        for pattern in of_task.conditions if of_task.rename else ():
             sources = [
-                s for new in own.rename if is_selected(new, (pattern,)) for s in own.rename[new]
+                s
+                for new in of_task.rename
+                if is_selected(new, (pattern,))
+                for s in of_task.rename[new]
             ]
             patterns += [*sources, pattern] if not sources or "*" in pattern else sources
-        if patterns and tuple(patterns) != own.conditions:
+        if patterns and tuple(patterns) != of_task.conditions:
             added[task] = {"conditions": tuple(dict.fromkeys(patterns))}
     return _with_tables(settings, added)
 
@@ -102,8 +105,8 @@ def resolve(settings: Settings, runs: Sequence[_Run], designs: Designs) -> tuple
     reasons: Reasons = {}
     added: dict[str, dict[str, Any]] = {}
     for task in sorted({recording.task for _, recording in runs}, key=natural):
-        own = settings.for_task(task)
-        reasons[task] = _for_task([run for run in runs if run[1].task == task], designs, own)
+        of_task = settings.for_task(task)
+        reasons[task] = _for_task([run for run in runs if run[1].task == task], designs, of_task)
         added[task] = {choice.name: choice.value for choice in reasons[task]}
         table = settings.tasks.get(task, {})
         if table.get("tmax") == "auto":  # a task without trials has no use for it

@@ -42,8 +42,17 @@ def selected_surveys(settings: Settings, command: str) -> list[Survey]:
     corrections = read_corrections(settings.corrections, root, warn)
     surveys, designs = [], Designs(settings)
     for label in labels or participant_labels(root):
-        own = {name: rows for name, rows in corrections.items() if name.startswith(f"sub-{label}_")}
-        job = Job(settings, selection, label, command, own, len(own) < len(corrections))
+        of_participant = {
+            name: rows for name, rows in corrections.items() if name.startswith(f"sub-{label}_")
+        }
+        job = Job(
+            settings,
+            selection,
+            label,
+            command,
+            of_participant,
+            len(of_participant) < len(corrections),
+        )
         surveys.append(Survey(job, designs))
     recordings = [recording for survey in surveys for recording in survey.participant.recordings]
     if not recordings:

@@ -19,15 +19,19 @@ def _as_earlier(run: Finished) -> Earlier:
 def _has_new_corrections(survey: Survey, label: str) -> bool:
     """Whether this command changes the manual decisions on a run."""
     before, after = (
-        [line.record() for line in own.get(label, [])]
-        for own in (survey.saved_corrections, survey.corrections)
+        [line.record() for line in lines.get(label, [])]
+        for lines in (survey.saved_corrections, survey.corrections)
     )
     return before != after
 
 
 def dropped_since(survey: Survey, fingerprints: Fingerprints) -> list[str]:
     """The runs that have a result, but are no longer downloaded."""
-    return [run for run, own in fingerprints.items() if not own and survey.results_of(run)]
+    return [
+        run
+        for run, fingerprint in fingerprints.items()
+        if not fingerprint and survey.results_of(run)
+    ]
 
 
 def standing_runs(survey: Survey, fingerprints: Fingerprints) -> set[str]:

@@ -65,7 +65,9 @@ def fingerprints_of(survey: Survey, recording: Recording) -> list[str]:
         sidecars += site_files(participant, recording).values()
     stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
     hashes = [_hash(path) for path in sidecars if path.is_file()]
-    corrections = [own.record() for own in survey.corrections.get(recording.label, [])]
+    corrections = [
+        correction.record() for correction in survey.corrections.get(recording.label, [])
+    ]
     readings = [_coded_conditions(survey, recording)]
     # The same tables gave release 0.1.0 other conditions. That is no change of input.
     for old in survey.results_of(recording.label):

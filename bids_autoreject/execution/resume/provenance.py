@@ -34,10 +34,10 @@ def _by_treatment(survey: Survey, values_of: Mapping[str, _Values]) -> list[list
     for label in sorted(values_of, key=natural):
         task, values = survey.existing[label].task, values_of[label]
         known = tasks.setdefault(task, [])
-        if not any(own.values == values for own in known):
+        if not any(treatment.values == values for treatment in known):
             known.append(_Treated(task, values, []))
-        next(own for own in known if own.values == values).labels.append(label)
-    return [sorted(sets, key=lambda own: -len(own.labels)) for sets in tasks.values()]
+        next(treatment for treatment in known if treatment.values == values).labels.append(label)
+    return [sorted(sets, key=lambda treatment: -len(treatment.labels)) for sets in tasks.values()]
 
 
 def _study_file(survey: Survey, treated: Sequence[_Treated], general: _Values) -> str:
@@ -45,13 +45,17 @@ def _study_file(survey: Survey, treated: Sequence[_Treated], general: _Values) -
     shared = {
         name: value
         for name, value in treated[0].values.items()
-        if all(own.values.get(name) == value for own in treated)
+        if all(treatment.values.get(name) == value for treatment in treated)
     }
     tables = {}
-    for own in treated:
-        tables[own.task] = {name: own.values[name] for name in own.values if name not in shared}
-        if len(own.labels) < sum(r.task == own.task for r in survey.existing.values()):
-            tables[own.task]["recordings"] = [label.partition("_")[2] for label in own.labels]
+    for treatment in treated:
+        tables[treatment.task] = {
+            name: treatment.values[name] for name in treatment.values if name not in shared
+        }
+        if len(treatment.labels) < sum(r.task == treatment.task for r in survey.existing.values()):
+            tables[treatment.task]["recordings"] = [
+                label.partition("_")[2] for label in treatment.labels
+            ]
     if tables.keys() != {recording.task for recording in survey.existing.values()}:
         shared = {"task_id": list(tables)} | shared
     return dump_config({**general, **shared}, tables)
@@ -71,14 +75,16 @@ def _study_files(survey: Survey, results: Sequence[Finished]) -> Iterator[str]:
         # This command accounts for everything, so it is saved as it was given.
         tasks = {
             task: {
-                name: value for name, value in own.items() if name not in ("export", *FOR_THE_GROUP)
+                name: value
+                for name, value in table.items()
+                if name not in ("export", *FOR_THE_GROUP)
             }
-            for task, own in settings.tasks.items()
+            for task, table in settings.tasks.items()
         }
         yield dump_config(settings.values("Selection", *RESULT_GROUPS) | general, tasks)
         return
     for layer in zip_longest(*_by_treatment(survey, asked | made)):
-        yield _study_file(survey, [own for own in layer if own], general)
+        yield _study_file(survey, [treatment for treatment in layer if treatment], general)
 
 
 def save_settings(survey: Survey, results: Sequence[Finished], stage: Stage) -> None:

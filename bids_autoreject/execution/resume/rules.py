@@ -53,7 +53,7 @@ def _comparable(values: Mapping[str, Any]) -> dict[str, Any]:
 def changed_options(made_with: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
     """The options of a result that ``settings`` have otherwise, with the result's values."""
     stored, wanted = _comparable(made_with), _comparable(settings.result_values())
-    stored, wanted = ({"rename": {}} | own for own in (stored, wanted))
+    stored, wanted = ({"rename": {}} | options for options in (stored, wanted))
     return {name: stored[name] for name in wanted if wanted[name] not in (stored[name], "auto")}
 
 
@@ -84,6 +84,6 @@ def complete_runs(earlier: Iterable[Earlier], pool: Fingerprints, *, overwrite: 
         for old in earlier
         if old.label in pool and old.intact and old.was_made_from(pool[old.label])
     ]
-    own = {old.label: old.inputs[old.label] for old in standing}
-    fitted_with_each_other_alone = all(old.inputs == own for old in standing)
-    return set(own) if fitted_with_each_other_alone and not overwrite else set()
+    standing_inputs = {old.label: old.inputs[old.label] for old in standing}
+    fitted_with_each_other_alone = all(old.inputs == standing_inputs for old in standing)
+    return set(standing_inputs) if fitted_with_each_other_alone and not overwrite else set()

@@ -83,14 +83,18 @@ def combined(earlier: Iterable[Correction], later: Iterable[Correction]) -> list
     staying = [old for old in earlier if not any(new.replaces(old) for new in later)]
     decisions = staying + [new for new in later if new.decision != WITHDRAW]
     # Whole channels first, so that a decision on one of their cells overrules them.
-    return sorted(decisions, key=lambda own: (own.trial or 0, own.channel or ""))
+    return sorted(
+        decisions, key=lambda correction: (correction.trial or 0, correction.channel or "")
+    )
 
 
 def _objection(plan: RunPlan, line: Correction) -> tuple[str, str] | None:
     """Why the run does not have what a line names, and what to do about it."""
     label = plan.recording.label
     if line.trial is not None:
-        trial = next((own for own in plan.trials if own.event.number == line.trial), None)
+        trial = next(
+            (planned for planned in plan.trials if planned.event.number == line.trial), None
+        )
         if line.format_version == "1" and not plan.design.numbers_as_in_first_release:
             return (
                 f"release 0.1.0 cut {label} into other trials than it is cut into now",
