@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from ..core.arrays import Means
+from ..core.arrays import Resources
 from ..formats.archive import read_archive, write_archive
 from ..notices import Notices, listing
 from . import arguments, picking, storage
@@ -228,8 +228,8 @@ class AutoReject(Estimator):
             arrays |= {"picks": self.picks_, "times": self._times}
         write_archive(Path(fname), "model", header, arrays, overwrite=overwrite)
 
-    def _means(self) -> Means:
-        return Means(arguments.threads_of(self.n_jobs))
+    def _resources(self) -> Resources:
+        return Resources(arguments.threads_of(self.n_jobs))
 
     def _fit(self, epochs: mne.BaseEpochs, notices: Notices) -> Iterator[tuple[Model, Pool]]:
         given = self.get_params()
@@ -245,7 +245,7 @@ class AutoReject(Estimator):
         models, picked = [], picking.pick(epochs, self.picks, notices)
         source = Source(picking.unmarked(epochs, picked.included))
         for group in picked.groups:
-            pool = pool_trials([source], group, notices, means=self._means())
+            pool = pool_trials([source], group, notices, resources=self._resources())
             models.append(model := fit_model(pool, group, recipe, notices))
             if self.verbose:
                 print(
@@ -293,7 +293,9 @@ class AutoReject(Estimator):
             if model.pruning and not np.array_equal(epochs.times, self._times):
                 model = replace(model, pruning=None)
                 notices.add("not-refined", "With other times than in fit, the result is local's.")
-            pool = pool_trials([source], group, notices, ridge=model.ridge, means=self._means())
+            pool = pool_trials(
+                [source], group, notices, ridge=model.ridge, resources=self._resources()
+            )
             fitted.append((model, pool))
         return fitted
 
@@ -319,14 +321,14 @@ class AutoReject(Estimator):
     def _apply(self, epochs: mne.BaseEpochs, fitted: _Fitted, log: RejectLog) -> mne.BaseEpochs:
         log.check_matches(epochs)
         dropped = np.asarray(log.bad_epochs, bool)
-        cleaned = without(epochs, dropped, self._means().n_jobs)
+        cleaned = without(epochs, dropped, self._resources().n_jobs)
         pending = (log.labels == REPAIRED) & ~dropped[:, None]
         for model, pool in fitted:
             picks = model.group.picks(epochs.info)
             if model.group.repairable:
                 if len(kept := np.flatnonzero(~dropped)):
                     repairs = Repairs.of(model, pool, pending[np.ix_(kept, picks)], kept)
-                    repairs.write_into(cleaned, pool.trials.means.n_jobs)
+                    repairs.write_into(cleaned, pool.trials.resources.n_jobs)
                 pending[:, picks] = False
             cleaned.info["bads"] += [n for n in _dead(model, pool) if n not in epochs.info["bads"]]
         if pending.any():

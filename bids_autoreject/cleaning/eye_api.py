@@ -8,12 +8,12 @@ from ..core.arrays import Bools
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..notices import Notices
 from . import arguments
-from .eyes_and_heart import SCALP_TYPES, Findings, study
+from .eyes_and_heart import SCALP_TYPES, Findings, find_eyes_and_heart
 from .groups import Source, by_type
 from .subtraction import picks_of
 
 
-def _study(epochs: mne.BaseEpochs, notices: Notices, *, remove: bool) -> Findings:
+def _find_eyes(epochs: mne.BaseEpochs, notices: Notices, *, remove: bool) -> Findings:
     """Each epoch is a stretch of its own. Only what the caller should act on is passed on."""
     if not (groups := by_type(epochs.info, epochs.ch_names, SCALP_TYPES)):
         raise ValueError("epochs must have a good EEG or MEG channel.")
@@ -22,7 +22,7 @@ def _study(epochs: mne.BaseEpochs, notices: Notices, *, remove: bool) -> Finding
         private_mne.samples(epochs), width, lambda shape: np.empty(shape, np.float32)
     )
     sketch.values[picks_of(source, epochs.info["bads"])] = np.nan
-    found = study([source], [sketch], groups, unheard, eyes=remove, heart=False)
+    found = find_eyes_and_heart([source], [sketch], groups, unheard, eyes=remove, heart=False)
     notices.merge(notice for notice in unheard if notice.level == "warning")
     return found
 
@@ -49,7 +49,7 @@ def find_blinks(epochs: mne.BaseEpochs) -> Bools:
     """
     epochs = arguments.loaded(epochs)
     with arguments.api_call() as notices:
-        found = _study(epochs, notices, remove=False)
+        found = _find_eyes(epochs, notices, remove=False)
         if found.eyes and found.signal:
             return found.eyes.has_blink(found.signal.trials)
         notices.warn(
@@ -85,7 +85,7 @@ def remove_eye_artifacts(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """
     corrected = arguments.loaded(epochs).copy()
     with arguments.api_call() as notices:
-        for of_type in _study(corrected, notices, remove=True).by_type.values():
+        for of_type in _find_eyes(corrected, notices, remove=True).by_type.values():
             if of_type.subtraction:
                 of_type.subtraction.from_epochs(Source(corrected))
     return corrected

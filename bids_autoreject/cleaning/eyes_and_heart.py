@@ -248,7 +248,7 @@ def _tell(found: Findings, kind: str, notices: Notices, *, eyes: bool, heart: bo
         )
 
 
-def study(
+def find_eyes_and_heart(
     sources: Sequence[Source],
     sketches: Sequence[RunSketch | None],
     groups: Sequence[Group],

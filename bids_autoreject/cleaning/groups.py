@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import private_mne, shortcuts
 from ..core import native
-from ..core.arrays import MODEST, Bools, Floats, Ints, Means, blocks, thread_map
+from ..core.arrays import ONE_THREAD, Bools, Floats, Ints, Resources, blocks, thread_map
 from ..core.memo import Memo
 from ..core.rows import Rows
 from ..core.sensors.kernels import spline_precision
@@ -175,13 +175,13 @@ def pool_trials(
     notices: Notices,
     *,
     ridge: float | None = None,
-    means: Means = MODEST,
+    resources: Resources = ONE_THREAD,
 ) -> Pool:
     """A view of a group's channels in the runs. A MEG ``ridge`` is learned unless it is given."""
     sizes = [len(source.epochs) for source in sources]
     views, parts = [], []
     for source in sources:
-        view, ptp, examined, broken, non_finite = _cells(source, group, means.n_jobs)
+        view, ptp, examined, broken, non_finite = _cells(source, group, resources.n_jobs)
         views.append(view)
         # Without repair, a channel that is broken in most trials would take them all with it.
         aside = np.tile((broken.mean(axis=0) > 0.5) & (not group.repairable), (len(broken), 1))
@@ -191,7 +191,7 @@ def pool_trials(
     ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
     data = Rows.join(views).having(~examined | broken, Rows.of(np.zeros(views[0].n_times)))
     trials = Trials(
-        laid_out(data, means), ptp, examined, broken, np.zeros(len(ptp), int), [], means
+        laid_out(data, resources), ptp, examined, broken, np.zeros(len(ptp), int), [], resources
     )
     if group.repairable:
         kernels, chosen = _kernels(sources, group, notices)

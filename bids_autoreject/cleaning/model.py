@@ -104,7 +104,7 @@ def _search(recipe: Recipe, trials: Trials) -> tuple[Search, int]:
     """The search and its threads; the Gaussian process holds the interpreter lock."""
     if recipe.search == "bayes":
         return partial(bayes_search, seed=recipe.seed), 1
-    return exact_search, trials.means.n_jobs
+    return exact_search, trials.resources.n_jobs
 
 
 def require_trials(count: int, kind: str) -> None:
@@ -195,7 +195,7 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
 def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Model:
     """Add to a local model each further step that helps this recording."""
     trials, group = pool.trials, model.group
-    centre = median_trial(trials.data, ~trials.absent, trials.means.n_jobs)
+    centre = median_trial(trials.data, ~trials.absent, trials.resources.n_jobs)
     if group.repairable:
         local, bad = decide(model, pool), _over_threshold(model, trials)
         first = FirstStage(bad, local.repaired, local.dropped, loud_channels(model.evidence, bad))

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from ..core.arrays import Bools, Floats, Means
+from ..core.arrays import Bools, Floats, Resources
 from ..core.search.ransac import consensus_correlations, subset_weights
 from ..notices import Notices, listing
 from . import arguments, picking
@@ -195,6 +195,6 @@ class Ransac(Estimator):
         if not isinstance(rng, np.random.RandomState):
             rng = np.random.RandomState(arguments.seed_of(rng))
         subsets = np.array([rng.permutation(n_channels)[:size] for _ in range(self.n_resample)])
-        trials = pool_trials([source], group, notices, means=Means(n_jobs)).trials
+        trials = pool_trials([source], group, notices, resources=Resources(n_jobs)).trials
         weights = subset_weights(trials.precisions[0], subsets)
         return consensus_correlations(trials.data, weights, n_jobs), trials.broken

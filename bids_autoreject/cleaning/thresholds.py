@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..core.arrays import Means
+from ..core.arrays import Resources
 from ..notices import listing
 from . import arguments, picking
 from .groups import Source, by_type, pool_trials
@@ -129,12 +129,12 @@ def compute_thresholds(
         search=arguments.search_of(method, "method"),
         seed=arguments.seed_of(random_state),
     )
-    models, means = [], Means(arguments.threads_of(n_jobs))
+    models, resources = [], Resources(arguments.threads_of(n_jobs))
     with arguments.api_call() as notices:
         picked = picking.pick(epochs, picks, notices, repair=augment)
         source = Source(picking.unmarked(epochs, picked.included))
         for group in picked.groups:
-            pool = pool_trials([source], group, notices, means=means)
+            pool = pool_trials([source], group, notices, resources=resources)
             models.append(fit_thresholds(pool, group, recipe))
     thresholds = by_channel(models, picked.references, epochs.info)
     if verbose:

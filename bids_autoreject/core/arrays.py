@@ -54,7 +54,7 @@ Allocate = Callable[[tuple[int, ...]], Floats]
 
 
 @dataclass(frozen=True)
-class Means:
+class Resources:
     """What a computation may use. No result depends on it."""
 
     n_jobs: int = 1
@@ -64,7 +64,7 @@ class Means:
     """Whether the trials lie in a file, where scattered reads are costly."""
 
 
-MODEST = Means()
+ONE_THREAD = Resources()
 """One thread, and ordinary memory."""
 
 

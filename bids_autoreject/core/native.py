@@ -11,7 +11,7 @@ from .arrays import Bools, Floats, Ints, Singles
 from .rows import Rows
 
 
-class Outcome(IntEnum):
+class SearchEnd(IntEnum):
     """How the search for a trial's bad cells ended."""
 
     SETTLED = 0
@@ -212,7 +212,7 @@ def flag_trials(
     dipoles: tuple[Floats, Floats],
     known: Bools,
 ) -> tuple[Bools, Ints, Floats]:
-    """The bad cells (N, Q), and each trial's ``Outcome`` and mean square once they are repaired.
+    """The bad cells (N, Q), and each trial's ``SearchEnd`` and mean square once they are repaired.
 
     A cell is bad if it is ``known`` to be, or if its standardised residual has a sum of squares
     over its channel's limit. ``dipoles`` are the fields (Q, places, 3, Q) near each channel, alone

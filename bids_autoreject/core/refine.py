@@ -12,7 +12,7 @@ import numpy as np
 
 from . import native
 from .arrays import Bools, Floats, Ints, blocks, equal_rows, known_median, thread_map
-from .native import Outcome
+from .native import SearchEnd
 from .pruning import cell_powers, median_trial
 from .rows import Rows
 from .sensors.repair import repair_weights
@@ -119,10 +119,10 @@ class Refinement:
             bad[rows], outcomes, powers = native.flag_trials(trials.data[rows], *learned, bad[rows])
             many = bad[rows].sum(axis=1) - n_known[rows] >= n_channels / 8
             too_large = (many | suspect[rows]) & ~(powers <= self.power_limit)
-            dropped[rows] = (outcomes == Outcome.UNSETTLED) | too_large
-            cerebral[rows] = outcomes == Outcome.DIPOLE
+            dropped[rows] = (outcomes == SearchEnd.UNSETTLED) | too_large
+            cerebral[rows] = outcomes == SearchEnd.DIPOLE
 
-        thread_map(search, blocks(len(possible), _TRIALS_PER_CALL), trials.means.n_jobs)
+        thread_map(search, blocks(len(possible), _TRIALS_PER_CALL), trials.resources.n_jobs)
         return bad & trials.examined, dropped, cerebral
 
     def repairing(self, trials: Trials) -> Trials:
@@ -159,7 +159,7 @@ def _precision(clean: Trials, response: Floats, kept: Bools, brain: Brain) -> tu
 
     # The parts, and so the rounding, do not depend on the threads.
     parts = np.array_split(np.flatnonzero(kept), min(_PARTIAL_SUMS, kept.sum()))
-    covariance = np.sum(thread_map(weighted, parts, clean.means.n_jobs), axis=0)
+    covariance = np.sum(thread_map(weighted, parts, clean.resources.n_jobs), axis=0)
     covariance /= kept.sum() * clean.data.n_times
     prior = _SHRINKAGE * np.eye(len(response)) + _BRAIN * brain.gram
     # After an average reference the others sum to minus a channel, and would predict its fault.
@@ -215,7 +215,7 @@ def _learn(
 
     measured = np.flatnonzero(kept)
     parts = [measured[part] for part in blocks(len(measured), _TRIALS_PER_CALL)]
-    thread_map(measure, parts, trials.means.n_jobs)
+    thread_map(measure, parts, trials.resources.n_jobs)
     sizes = np.where(trials.absent, np.nan, np.sqrt(alone / n_times / diagonal))
     seen = np.isfinite(sizes).any(axis=0)
     typical = np.ones(n_channels)
@@ -253,7 +253,7 @@ def fit_refinement(trials: Trials, first: FirstStage, brain: Brain) -> tuple[Ref
     as_recorded = (first.bad.mean(axis=0) > 0.5) & ~first.loud
     kept, absent = ~first.dropped, trials.absent & ~trials.hopeless[:, None]
     # The local repairs may have flattened a real focal response, so start from recorded medians.
-    n_jobs = trials.means.n_jobs
+    n_jobs = trials.resources.n_jobs
     response = median_trial(trials.repaired(absent), kept[:, None] | np.zeros_like(absent), n_jobs)
     clean = trials.repaired(first.repaired | absent, ~as_recorded | absent)
     model, quiet = _learn(trials, clean, response, kept, first, first.loud, brain)

@@ -48,7 +48,7 @@ def local_thresholds(
 
     n_trials, n_channels, n_times = trials.data.shape
     at_once = channels_at_once(n_trials, n_channels, n_times)
-    copies = Rows.of(trials.means.allocate((at_once, n_trials * augment, n_times))).transposed()
+    copies = Rows.of(trials.resources.allocate((at_once, n_trials * augment, n_times))).transposed()
 
     def fit_batch(channels: Ints) -> list[Threshold]:
         kept = np.flatnonzero(usable[:, channels[0]])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from . import native
-from .arrays import MODEST, Bools, Floats, Ints, Means, blocks, equal_rows, thread_map
+from .arrays import ONE_THREAD, Bools, Floats, Ints, Resources, blocks, equal_rows, thread_map
 from .rows import Rows
 from .sensors.repair import leave_one_out, repair_cells
 
@@ -16,20 +16,20 @@ _TRIALS_PER_BLOCK = 32
 _MOST_SCATTERED = 2000
 
 
-def laid_out(data: Rows, means: Means) -> Rows:
+def laid_out(data: Rows, resources: Resources) -> Rows:
     """The trials (N, Q, T); if they are many and in a file, a copy with each channel in one piece.
 
     The system reads far more than a signal at a time, so one channel would bring in the whole file.
     """
-    if not (means.on_disk and len(data) > _MOST_SCATTERED):
+    if not (resources.on_disk and len(data) > _MOST_SCATTERED):
         return data
     n_trials, n_channels, n_times = data.shape
-    copy = means.allocate((n_channels, n_trials, n_times))
+    copy = resources.allocate((n_channels, n_trials, n_times))
 
     def fill(rows: slice) -> None:
         copy[:, rows] = data[rows].transposed().copy()
 
-    thread_map(fill, blocks(n_trials, _TRIALS_PER_BLOCK // 4), means.n_jobs)
+    thread_map(fill, blocks(n_trials, _TRIALS_PER_BLOCK // 4), resources.n_jobs)
     return Rows.of(copy).transposed()
 
 
@@ -49,7 +49,7 @@ class Trials:
     """(N,) index into ``precisions``."""
     precisions: list[Floats]
     """The inverse kernels, (Q, Q); none where repair is not possible."""
-    means: Means = MODEST
+    resources: Resources = ONE_THREAD
     response: Floats | None = None
     """(Q, T), what is set aside before a cell is predicted."""
 
@@ -76,7 +76,7 @@ class Trials:
         """Give ``work`` a few trials at a time, with their common geometry, on the threads."""
         alike = [np.flatnonzero(self.geometry == index) for index in np.unique(self.geometry)]
         parts = [rows[part] for rows in alike for part in blocks(len(rows), _TRIALS_PER_BLOCK)]
-        thread_map(lambda rows: work(rows, self.geometry[rows[0]]), parts, self.means.n_jobs)
+        thread_map(lambda rows: work(rows, self.geometry[rows[0]]), parts, self.resources.n_jobs)
 
     def interpolate(self, channels: slice, out: Rows) -> None:
         """Fill ``out`` with ``channels``, each predicted from the others: the augmented half.
@@ -93,7 +93,7 @@ class Trials:
         alike = equal_rows(np.column_stack([self.geometry, self.absent]))
         possible = [members for members in alike if not self.hopeless[members[0]]]
         parts = [m[part] for m in possible for part in blocks(len(m), _TRIALS_PER_BLOCK)]
-        thread_map(predict, parts, self.means.n_jobs)
+        thread_map(predict, parts, self.resources.n_jobs)
 
     def repaired(self, unknown: Bools, wanted: Bools | None = None) -> Rows:
         """The data with the ``unknown`` cells interpolated, or those of them that are ``wanted``.
@@ -103,7 +103,7 @@ class Trials:
         wanted = unknown if wanted is None else wanted & unknown
         if not (self.precisions and wanted.any()):
             return self.data
-        values = self.means.allocate((int(wanted.sum()), self.data.n_times))
+        values = self.resources.allocate((int(wanted.sum()), self.data.n_times))
         out = self.data.transposed().having(wanted.T, Rows.of(values)).transposed()  # by channel
         for index in np.unique(self.geometry):
             wanted_here, precision = (
@@ -111,6 +111,12 @@ class Trials:
                 self.precisions[index],
             )
             repair_cells(
-                self.data, precision, self.response, unknown, wanted_here, out, self.means.n_jobs
+                self.data,
+                precision,
+                self.response,
+                unknown,
+                wanted_here,
+                out,
+                self.resources.n_jobs,
             )
         return out

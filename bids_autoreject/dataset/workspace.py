@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Means, Singles
+from ..core.arrays import Floats, Resources, Singles
 from ..formats.scratch import AVAILABLE, Scratch
 from .plan import RunPlan
 
@@ -36,9 +36,9 @@ class Workspace:
         return replace(self, epochs_on_disk=go_to_disk(plans))
 
     @property
-    def means(self) -> Means:
+    def resources(self) -> Resources:
         """As the algorithm takes it."""
-        return Means(self.n_jobs, self.scratch.allocate, self.epochs_on_disk)
+        return Resources(self.n_jobs, self.scratch.allocate, self.epochs_on_disk)
 
     def for_epochs(self, shape: tuple[int, ...]) -> Floats:
         """Room for a run's epochs."""

@@ -20,7 +20,7 @@ class Cleaned:
     """The epochs as they are to be saved. If every trial is rejected, they are all still here."""
 
     epochs: mne.BaseEpochs
-    portraits: diagnostics.Arrays
+    figure_arrays: diagnostics.Arrays
     """Of the signal before and after repair, which is gone once its buffer has been reused."""
     spread: Spread | None
     """Of the kept trials, before any new reference; None if the decisions were not applied."""
@@ -35,11 +35,11 @@ def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
 def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int) -> Cleaned:
     """Carry out the decisions in ``run.epochs``, which is too large to copy and is used up."""
     epochs = run.epochs
-    before = diagnostics.portrait_before(epochs, decisions.roles, n_jobs)
+    before = diagnostics.figure_arrays_before(epochs, decisions.roles, n_jobs)
     for fit in decisions.fits.values():
         if fit.repairs and not settings.mark_only:
             fit.repairs.write_into(epochs, n_jobs)
-    after = diagnostics.portrait_after(epochs, decisions, n_jobs)
+    after = diagnostics.figure_arrays_after(epochs, decisions, n_jobs)
     kept = None if settings.mark_only else spread(run, n_jobs, decisions.dropped)
     epochs.info["bads"] = decisions.bad_channels
     notices: tuple[Notice, ...] = ()

@@ -12,7 +12,7 @@ from ..cleaning.geometry import MEG_TYPES
 from ..cleaning.groups import Group, Pool, Source, pool_trials
 from ..cleaning.model import Decisions, Model, Reason, Recipe
 from ..cleaning.repairs import Repairs
-from ..core.arrays import Bools, Ints, Means
+from ..core.arrays import Bools, Ints, Resources
 from ..core.search.oversize import noisy_by_themselves, oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
@@ -107,12 +107,12 @@ def _decide_group(
     recipe: Recipe,
     settings: Settings,
     corrections: Corrections,
-    means: Means,
+    resources: Resources,
 ) -> Iterator[RunDecisions]:
     """Fit one model to the runs that share a group of channels."""
     runs, notices = [run for run, _ in members], Notices()
     fitted = replace(group, repairable=False) if recipe.method == "global" else group
-    pool = pool_trials(list(map(_source, runs)), fitted, notices, means=means)
+    pool = pool_trials(list(map(_source, runs)), fitted, notices, resources=resources)
     model = method.fit_model(pool, fitted, recipe, notices)
     pooled, oversized = method.decide(model, pool), oversized_cells(model.evidence, pool.trials)
     if group.kind in MEG_TYPES and oversized.any():
@@ -136,7 +136,7 @@ def _decide_group(
     if any_repair and (fitted != group or settings.detect_l_freq):
         # The fit had no geometry, or saw other samples than those that are to be repaired.
         sources = [Source(run.epochs, run.flat, run.non_finite) for run in runs]
-        pool = pool_trials(sources, group, notices, ridge=model.ridge, means=means)
+        pool = pool_trials(sources, group, notices, ridge=model.ridge, resources=resources)
     for decisions, rows, to_repair in shares:
         repairs = Repairs.of(model, pool, to_repair, rows) if any_repair else None
         fits = {**decisions.fits, group.kind: replace(fit, repairs=repairs)}
@@ -180,7 +180,7 @@ def decide(
     runs: Mapping[str, Loaded],
     settings: Settings,
     corrections: Corrections,
-    means: Means,
+    resources: Resources,
     fail: Fail,
 ) -> dict[str, RunDecisions]:
     """The decisions on each run that does not ``fail``, by label."""
@@ -213,7 +213,11 @@ def decide(
         so_far.update(together(list(members), on, pool_alone, fail))
 
     fit_group = partial(
-        _decide_group, recipe=recipe, settings=settings, corrections=corrections, means=means
+        _decide_group,
+        recipe=recipe,
+        settings=settings,
+        corrections=corrections,
+        resources=resources,
     )
     examined = [(run.plan, run.facts, g) for run in runs.values() for g in run.roles.groups]
     for group, labels in fit_groups(examined, settings):

@@ -56,7 +56,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     host.fitting(loaded)
     pooled = list(loaded)
     loaded, subtracted = subtract(loaded, settings, n_jobs, fail)
-    decisions = decide(loaded, settings, request.corrections, workspace.means, fail)
+    decisions = decide(loaded, settings, request.corrections, workspace.resources, fail)
     cleaned = each(
         decisions, lambda run: apply(loaded[run], decisions[run], settings, n_jobs), fail
     )
@@ -81,7 +81,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
             bridged=loaded[run].bridged,
             arrays=loaded[run].anatomy
             | subtracted[run].arrays
-            | cleaned[run].portraits
+            | cleaned[run].figure_arrays
             | measures[run].arrays,
             facts=loaded[run].facts,
             concerns=loaded[run].concerns + subtracted[run].concerns + measures[run].concerns,

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cleaning.eyes_and_heart import study
+from ..cleaning.eyes_and_heart import find_eyes_and_heart
 from ..cleaning.groups import Group, Source
 from ..notices import Notices
 from ..options.settings import Settings
@@ -43,7 +43,7 @@ def _alike(runs: Mapping[str, Loaded], settings: Settings) -> list[list[str]]:
 
 def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[Subtracted]:
     sources, notices = [Source(run.epochs, run.flat, run.non_finite) for run in runs], Notices()
-    found = study(
+    found = find_eyes_and_heart(
         sources,
         [run.sketch for run in runs],
         _groups(runs[0]),

@@ -128,7 +128,7 @@ def _averages(
     return arrays
 
 
-def portrait_before(epochs: mne.BaseEpochs, roles: Roles, n_jobs: int) -> Arrays:
+def figure_arrays_before(epochs: mne.BaseEpochs, roles: Roles, n_jobs: int) -> Arrays:
     """The data as cut, before any repair."""
     everything, arrays = np.ones(len(epochs), bool), Arrays()
     for group in roles.groups:
@@ -138,7 +138,7 @@ def portrait_before(epochs: mne.BaseEpochs, roles: Roles, n_jobs: int) -> Arrays
     return arrays
 
 
-def portrait_after(epochs: mne.BaseEpochs, decisions: RunDecisions, n_jobs: int) -> Arrays:
+def figure_arrays_after(epochs: mne.BaseEpochs, decisions: RunDecisions, n_jobs: int) -> Arrays:
     """The repaired data, while ``epochs`` still holds every trial."""
     kept, arrays = ~decisions.dropped, Arrays()
     for group in decisions.roles.groups:

@@ -198,7 +198,7 @@ def test_flags(n_places):
     )
     for trial, own, bad, outcome, power in zip(data, known, *found, strict=True):
         expected, name = reference.flag_trial(trial, covariance, limits, fields, own)
-        assert (list(bad), outcome) == (list(expected), native.Outcome[name])
+        assert (list(bad), outcome) == (list(expected), native.SearchEnd[name])
         assert power == pytest.approx(np.mean(reference.repaired(trial, precision, bad) ** 2))
         seen[name] += 1
     assert min(seen.values()) > 3

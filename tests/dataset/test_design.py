@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bids_autoreject.dataset.design.events import read_events
-from bids_autoreject.dataset.design.infer import Witness, infer_design
+from bids_autoreject.dataset.design.infer import SampleRun, infer_design
 from bids_autoreject.dataset.design.task import Designs
 from bids_autoreject.dataset.layout import Participant, participant_labels
 from bids_autoreject.dataset.plan import plan_run
@@ -36,7 +36,7 @@ def infer(tmp_path):
             tsv(" ".join(columns), zip(*cells, strict=True))
         )
         table = read_events(path, None, (), eeglab=False)
-        witness = Witness(table, described or {}, Clock(sfreq, seconds * sfreq))
+        witness = SampleRun(table, described or {}, Clock(sfreq, seconds * sfreq))
         found = infer_design(task, [witness], Settings(tmp_path, tmp_path, **options))
         warned = any(notice.level == "warning" for notice in found.notices)
         return found, warned, len(found.rows(table)[0].events)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from bids_autoreject.core.arrays import MODEST
+from bids_autoreject.core.arrays import ONE_THREAD
 from bids_autoreject.dataset.design.task import Designs
 from bids_autoreject.dataset.layout import Participant
 from bids_autoreject.dataset.workspace import Workspace
@@ -45,7 +45,7 @@ def run(settings):
 
 def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
     as_loaded, buffer = run.epochs.get_data(), run.epochs._data
-    decisions = decide({RUN: run}, settings, {}, MODEST, never)[RUN]
+    decisions = decide({RUN: run}, settings, {}, ONE_THREAD, never)[RUN]
     measures = measure({RUN: (run.plan, decisions)}, {RUN: (run.spread, None)})[RUN]
     assert (measures.statuses[4], measures.statuses[8]) == ("repaired", "rejected")
     np.testing.assert_array_equal(buffer, as_loaded)
@@ -59,9 +59,9 @@ def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
 
 def test_values_are_frozen_and_corrections_give_new_ones(run, settings):
     notices = run.plan.notices
-    first = decide({RUN: run}, settings, {}, MODEST, never)[RUN]
+    first = decide({RUN: run}, settings, {}, ONE_THREAD, never)[RUN]
     wishes = [Correction(5, "Cz", "good", ""), Correction(9, None, "keep", "")]
-    second = decide({RUN: run}, settings, {RUN: wishes}, MODEST, never)[RUN]
+    second = decide({RUN: run}, settings, {RUN: wishes}, ONE_THREAD, never)[RUN]
     assert (first.bad[4, CZ], first.dropped[8]) == (True, True)
     assert (second.bad[4, CZ], second.dropped[8]) == (False, False)
     assert run.plan.notices == notices

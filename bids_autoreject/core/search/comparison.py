@@ -59,7 +59,9 @@ def refinement_helps(
 
     dropped, cerebral = np.zeros((2, len(gains)), bool)
     # The halves go side by side, so that one's threads work while the other solves and sorts.
-    shared = replace(trials, means=replace(trials.means, n_jobs=max(trials.means.n_jobs // 2, 1)))
+    shared = replace(
+        trials, resources=replace(trials.resources, n_jobs=max(trials.resources.n_jobs // 2, 1))
+    )
 
     def clean(half: int) -> None:
         rows, others = halves[half], teachers[1 - half]
@@ -71,7 +73,7 @@ def refinement_helps(
         powers[rows] = cell_powers(repairing, centre, unknown)
         gains[rows] = _signal_kept(repairing, cells, dropped[rows], brain)
 
-    thread_map(clean, (0, 1), trials.means.n_jobs)
+    thread_map(clean, (0, 1), trials.resources.n_jobs)
     kept, sizes = ~dropped, trial_powers(powers, repairable=True)
     if prune:
         kept &= sizes <= power_limit(sizes[kept], MEDIAN_PRICE)

@@ -105,7 +105,7 @@ def evaluate_grid(
             power += found[1]
         return squared, power
 
-    parts = thread_map(block_sums, blocks(n_channels, 4), trials.means.n_jobs)
+    parts = thread_map(block_sums, blocks(n_channels, 4), trials.resources.n_jobs)
     squared, power = (np.sum(sums, axis=0) for sums in zip(*parts, strict=True))
     loss = np.sqrt(squared.swapaxes(0, 1) / (n_channels * n_times))
     loss = np.where(counts[:, None] > 0, loss, np.inf)[level_of]

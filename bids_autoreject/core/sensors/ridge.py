@@ -49,6 +49,8 @@ def choose_ridge(trials: Trials, grams: list[Floats]) -> float:
         sample = trials.data[quiet[trial], channels[:, None]].at(time)
         values, vectors = np.linalg.eigh(gram[np.ix_(channels, channels)])
         rotated = vectors.T @ (sample - sample.mean(axis=1, keepdims=True))
-        errors = thread_map(partial(_error, values, vectors, rotated), _RIDGES, trials.means.n_jobs)
+        errors = thread_map(
+            partial(_error, values, vectors, rotated), _RIDGES, trials.resources.n_jobs
+        )
         score += len(rows) * np.array(errors)
     return float(_RIDGES[np.argmin(score)])

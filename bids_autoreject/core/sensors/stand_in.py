@@ -37,7 +37,7 @@ def stand_in(trials: Trials, clean: Rows, noisy: Bools, kept: Bools, precision: 
     halves of the trials agree on. It is zero for a channel that does not follow its neighbours at
     a plausible gain, as a disconnected one does not.
     """
-    cells, channels, n_jobs = noisy & kept[:, None], np.flatnonzero(noisy), trials.means.n_jobs
+    cells, channels, n_jobs = noisy & kept[:, None], np.flatnonzero(noisy), trials.resources.n_jobs
     clean, present = replace(trials, data=clean).repaired(cells), cells & ~trials.absent
     missed = np.empty((len(channels), *clean[:, 0].shape))
 
@@ -89,5 +89,5 @@ def own_response(
             return np.asarray((1 - 1 / beyond) * missed.mean(axis=0))
         return np.zeros(clean.n_times)
 
-    thread_map(predict, blocks(len(rows), _TRIALS_PER_CALL), trials.means.n_jobs)
-    return np.array(thread_map(response, range(len(channels)), trials.means.n_jobs))
+    thread_map(predict, blocks(len(rows), _TRIALS_PER_CALL), trials.resources.n_jobs)
+    return np.array(thread_map(response, range(len(channels)), trials.resources.n_jobs))

@@ -32,7 +32,7 @@ _LEAST_ROWS_OF_A_LEVEL, _MOST_FILES = 3, 20
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """``doubt`` is empty where the evidence settles it."""
 
     column: str | None
@@ -152,7 +152,7 @@ def usual_column(tables: list[EventTable]) -> str | None:
     return next(filled, None)
 
 
-def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> Choice:
+def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> ColumnChoice:
     """Choose for a task, from some of its tables and from events.json."""
     columns = _columns(tables, descriptions)
     trial_type, value = (columns.get(name) for name in USUAL_COLUMNS)
@@ -163,7 +163,7 @@ def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> Cho
         if not (
             only_kinds and value and finer and len({*value.values}) > len({*trial_type.values})
         ):
-            return Choice("trial_type")
+            return ColumnChoice("trial_type")
         cause = "only names kinds of marker"
     because = "events.tsv has no trial_type" if cause == "is missing" else f"trial_type {cause}"
     telling = [
@@ -187,9 +187,9 @@ def choose_column(tables: list[EventTable], descriptions: dict[str, Any]) -> Cho
         faults = {_fault(trial_type), _fault(value)}
         lost = bool(faults - {None, "is missing", "is the same in every row"})
         doubt = f"{why} To use its values all the same, name it with --event-column."
-        return Choice(next(constant, None), why, doubt * lost)
+        return ColumnChoice(next(constant, None), why, doubt * lost)
     why = f"{because}; conditions come from {best.name}.{offer}"
     named = _A_CLASS.search(words(best.name)) or _OF_THE_EVENT.search(words(best.name))
     guess = f"The conditions were taken from the column {best.name}, which is a guess."
     doubt = f"{guess} Confirm it with --event-column {best.name}.{offer}"
-    return Choice(best.name, why, doubt * (not named and not best.has_levels))
+    return ColumnChoice(best.name, why, doubt * (not named and not best.has_levels))

@@ -12,9 +12,9 @@ from ...options.settings import DEFAULTS, Settings
 from ..signal.opened import Opened
 from ..signal.timeline import Clock
 from . import units
-from .columns import USUAL_COLUMNS, Choice, choose_column, usual_column
+from .columns import USUAL_COLUMNS, ColumnChoice, choose_column, usual_column
 from .events import EventTable, is_selected
-from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, Verdict, judge, lasting_rows
+from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, TaskKind, judge, lasting_rows
 from .length import Length, trial_length
 from .sifting import DETECTED, sift_by_name, sift_frames, words
 from .triggers import ANNOTATIONS, IN_FILE, TRIGGERS, events_in_file
@@ -80,7 +80,7 @@ def stated(sidecar: Mapping[str, Any], key: str) -> float | None:
 
 
 @dataclass(frozen=True)
-class Witness:
+class SampleRun:
     """A run that is consulted. Most are known by their sidecars alone, which is cheap."""
 
     table: EventTable
@@ -109,47 +109,49 @@ def is_rest(task: str) -> bool:
     return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
 
 
-def _read_onsets(witnesses: Sequence[Witness], settings: Settings) -> units.Reading:
+def _read_onsets(sample_runs: Sequence[SampleRun], settings: Settings) -> units.Reading:
     if (column := settings.onset_column) and column.lower() != "onset":
         unit = settings.onset_unit or ("samples" if "sample" in column.lower() else units.SECONDS)
         return units.Reading(units.OF_A_COLUMN.get(unit, unit))
     if settings.onset_unit:
         return units.Reading(settings.onset_unit)
-    timed = [w for w in witnesses if w.clock and w.table.events]
-    witness = next((w for w in timed if w.opened), next(iter(timed), None))
-    if witness is None or witness.clock is None or witness.stored:
+    timed = [w for w in sample_runs if w.clock and w.table.events]
+    sample_run = next((w for w in timed if w.opened), next(iter(timed), None))
+    if sample_run is None or sample_run.clock is None or sample_run.stored:
         return units.Reading()
-    opened = witness.opened
+    opened = sample_run.opened
 
     def onsets_of(source: str) -> list[float]:
         return [row.onset for row in events_in_file(source, opened).events] if opened else []
 
     return units.read_onsets(
-        witness.table,
-        witness.clock,
+        sample_run.table,
+        sample_run.clock,
         opened.first_samp if opened else 0,
-        witness.descriptions.get("onset"),
+        sample_run.descriptions.get("onset"),
         onsets_of(ANNOTATIONS),
         lambda: onsets_of(TRIGGERS),
     )
 
 
-def _asked_column(tables: list[EventTable], settings: Settings, *, rest: bool) -> Choice | None:
+def _asked_column(
+    tables: list[EventTable], settings: Settings, *, rest: bool
+) -> ColumnChoice | None:
     """The column that the options point at. One that a rest task lacks is meant for other tasks."""
     if (wanted := settings.event_column) and not (
         rest and not any(t.find_column(wanted) for t in tables)
     ):
-        return Choice(wanted)
+        return ColumnChoice(wanted)
     # --conditions has always picked from the usual column, so it wins wherever they match there.
     usual = usual_column(tables)
     labelled = [t.labelled(usual) for t in tables if usual is None or t.find_column(usual)]
     names = {name for table in labelled for name in table.conditions}
     if settings.conditions and any(is_selected(name, settings.conditions) for name in names):
-        return Choice(usual)
+        return ColumnChoice(usual)
     return None
 
 
-def verdict_on(design: Design, table: EventTable, clock: Clock | None, task: str) -> Verdict:
+def verdict_on(design: Design, table: EventTable, clock: Clock | None, task: str) -> TaskKind:
     """What one run's rows, in seconds, look like by themselves."""
     rows, gone = design.rows(table)
     # With no column of conditions, words in the usual ones differ from row to row.
@@ -170,7 +172,7 @@ def verdict_on(design: Design, table: EventTable, clock: Clock | None, task: str
     return verdict
 
 
-def _vote(verdicts: list[Verdict]) -> Verdict:
+def _vote(verdicts: list[TaskKind]) -> TaskKind:
     votes = Counter(verdict.kind for verdict in verdicts)
     kind = max((TRIALS, BLOCKS, CONTINUOUS), key=votes.__getitem__)
     return next(verdict for verdict in verdicts if verdict.kind == kind)
@@ -183,11 +185,11 @@ def _coverage(design: Design, table: EventTable, clock: Clock | None) -> float:
     return sum(duration for _, duration in spans) / end
 
 
-def _in_seconds(witness: Witness, unit: str | None, usual_rate: float | None) -> EventTable:
-    if unit is None or (sfreq := witness.sfreq or usual_rate) is None:
-        return witness.table
-    first_samp = witness.opened.first_samp if witness.opened else 0
-    return units.in_seconds(witness.table, unit, sfreq, first_samp)
+def _in_seconds(sample_run: SampleRun, unit: str | None, usual_rate: float | None) -> EventTable:
+    if unit is None or (sfreq := sample_run.sfreq or usual_rate) is None:
+        return sample_run.table
+    first_samp = sample_run.opened.first_samp if sample_run.opened else 0
+    return units.in_seconds(sample_run.table, unit, sfreq, first_samp)
 
 
 def _is_a_part(run: _Run) -> bool:
@@ -197,30 +199,30 @@ def _is_a_part(run: _Run) -> bool:
     return 0 < inside <= len(table.events) / 3
 
 
-def _wording(task: str, witnesses: Sequence[Witness], column: str | None) -> Wording:
-    about = [w.sidecar.get(key) for w in witnesses[:1] for key in ("TaskName", "TaskDescription")]
+def _wording(task: str, sample_runs: Sequence[SampleRun], column: str | None) -> Wording:
+    about = [w.sidecar.get(key) for w in sample_runs[:1] for key in ("TaskName", "TaskDescription")]
     counts, levels = Counter[str](), dict[str, Any]()
-    for witness in witnesses:
-        if column and witness.table.find_column(column):
-            counts.update(row.condition for row in witness.table.labelled(column).events)
-            described = witness.descriptions.get(column)
+    for sample_run in sample_runs:
+        if column and sample_run.table.find_column(column):
+            counts.update(row.condition for row in sample_run.table.labelled(column).events)
+            described = sample_run.descriptions.get(column)
             described_levels = described.get("Levels") if isinstance(described, dict) else None
             levels |= described_levels if isinstance(described_levels, dict) else {}
     conditions = [(name, levels.get(name)) for name, _ in counts.most_common() if name != MISSING]
     return Wording.of([task, *about], conditions)
 
 
-def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> Verdict:
+def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> TaskKind:
     """What most of the runs look like."""
     if not runs:  # none has the column that was asked for, and each is refused for that
-        return Verdict(TRIALS, _ASKED)
+        return TaskKind(TRIALS, _ASKED)
     verdict = _vote([verdict_on(design, table, clock, task) for table, clock in runs])
     has_window = settings.tmin != DEFAULTS["tmin"] or settings.tmax not in (
         DEFAULTS["tmax"],
         "auto",
     )
     if verdict.kind == BLOCKS and has_window and not is_rest(task) and design.source == TABLE:
-        return Verdict(TRIALS, _ASKED_BY_WINDOW)
+        return TaskKind(TRIALS, _ASKED_BY_WINDOW)
     return verdict
 
 
@@ -234,45 +236,45 @@ def _onset_notices(reading: units.Reading) -> tuple[Notice, ...]:
     return tuple(notices)
 
 
-def _column_notices(choice: Choice) -> tuple[Notice, ...]:
+def _column_notices(choice: ColumnChoice) -> tuple[Notice, ...]:
     if choice.doubt:
         return (Notice("event-column", choice.doubt, "warning"),)
     return (Notice("event-column", choice.why),) if choice.why else ()
 
 
 def _from_source(
-    task: str, source: str, witnesses: Sequence[Witness], settings: Settings
+    task: str, source: str, sample_runs: Sequence[SampleRun], settings: Settings
 ) -> tuple[Design, bool]:
     """The design if the events are these, and whether the verdict is in doubt."""
-    tables = [witness.table for witness in witnesses]
-    reading = _read_onsets(witnesses, settings) if source == TABLE else units.Reading()
+    tables = [sample_run.table for sample_run in sample_runs]
+    reading = _read_onsets(sample_runs, settings) if source == TABLE else units.Reading()
     asked = _asked_column(tables, settings, rest=is_rest(task) or source != TABLE)
-    descriptions = {k: v for w in reversed(witnesses) for k, v in w.descriptions.items()}
+    descriptions = {k: v for w in reversed(sample_runs) for k, v in w.descriptions.items()}
     choice = asked or choose_column([sift_by_name(table)[0] for table in tables], descriptions)
     design = Design(TRIALS, _ASKED, source, choice.column, reading.unit, sifted=not asked)
-    usual_rate = next(filter(None, (witness.sfreq for witness in witnesses)), None)
+    usual_rate = next(filter(None, (sample_run.sfreq for sample_run in sample_runs)), None)
     runs = [
-        (_in_seconds(witness, reading.unit, usual_rate), witness.clock)
-        for witness in witnesses
-        if choice.column is None or witness.table.find_column(choice.column)
+        (_in_seconds(sample_run, reading.unit, usual_rate), sample_run.clock)
+        for sample_run in sample_runs
+        if choice.column is None or sample_run.table.find_column(choice.column)
     ]
     names = {name for table, _ in runs for name in design.rows(table)[0].conditions}
     named = settings.conditions and any(is_selected(name, settings.conditions) for name in names)
 
     if reading.unit is None:  # nothing can be said of the rows, and every run is refused
-        verdict = Verdict(TRIALS, "its table has events")
-    elif any(witness.stored for witness in witnesses):
-        verdict, design = Verdict(STORED, "the file holds epochs"), replace(design, sifted=False)
+        verdict = TaskKind(TRIALS, "its table has events")
+    elif any(sample_run.stored for sample_run in sample_runs):
+        verdict, design = TaskKind(STORED, "the file holds epochs"), replace(design, sifted=False)
     elif asked or named:
-        verdict = Verdict(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
+        verdict = TaskKind(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
     else:
         verdict = _inferred(design, runs, task, settings)
         # A file that was cut short still has its first trials.
-        is_measured = source == TABLE and any(witness.is_whole for witness in witnesses)
+        is_measured = source == TABLE and any(sample_run.is_whole for sample_run in sample_runs)
         timed = [run for run in runs if run[1]]
         if is_measured and not reading.why and timed and all(map(_is_a_part, timed)):
             why = "most of its events lie past the end, as a session's do beside one of its parts"
-            verdict = Verdict(CONTINUOUS, why, doubtful=True)
+            verdict = TaskKind(CONTINUOUS, why, doubtful=True)
         if verdict.kind == BLOCKS:
             # Blocks of one kind mean something only beside the rest of the run, and rest is all
             # of it.
@@ -288,7 +290,7 @@ def _from_source(
         column_notices=_column_notices(choice) if column_matters else (),
         onset_doubt=reading.doubt,
         onsets_are_settled=bool(settings.onset_column or settings.onset_unit or reading.why),
-        wording=_wording(task, witnesses, design.column),
+        wording=_wording(task, sample_runs, design.column),
     )
     if verdict.kind == TRIALS:
         rows = (design.rows(table)[0].events for table, _ in runs)
@@ -334,14 +336,14 @@ def _compared_with_first_release(design: Design, task: str, tables: list[EventTa
     return replace(design, numbers_as_in_first_release=numbers, is_as_in_first_release=conditions)
 
 
-def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) -> Design:
+def infer_design(task: str, sample_runs: Sequence[SampleRun], settings: Settings) -> Design:
     """Try the tables, then the first file's annotations, then its trigger channels."""
-    wording = _wording(task, witnesses, None)
+    wording = _wording(task, sample_runs, None)
     if settings.fixed_length and not (settings.conditions or settings.event_column):
-        timed = _read_onsets(witnesses, settings)
+        timed = _read_onsets(sample_runs, settings)
         return Design(CONTINUOUS, _ASKED, onset_unit=timed.unit or units.SECONDS, wording=wording)
-    with_rows = [witness for witness in witnesses if witness.table.events]
-    first = next((witness for witness in witnesses if witness.opened), None)
+    with_rows = [sample_run for sample_run in sample_runs if sample_run.table.events]
+    first = next((sample_run for sample_run in sample_runs if sample_run.opened), None)
     if first and first.stored and not with_rows:
         return Design(STORED, "the file holds epochs", wording=wording)
     why = "the task is rest" if is_rest(task) else "the task has no events"
@@ -357,5 +359,5 @@ def infer_design(task: str, witnesses: Sequence[Witness], settings: Settings) ->
     notices = design.notices
     if design.kind != STORED and design.why != _ASKED and (doubtful or design.kind != TRIALS):
         notices = (_announcement(design, doubtful=doubtful), *notices)
-    tables = [witness.table for witness in with_rows]
+    tables = [sample_run.table for sample_run in with_rows]
     return _compared_with_first_release(replace(design, notices=notices), task, tables)

@@ -20,7 +20,7 @@ _PROBE_SECONDS, _MOST_ROWS_OF_A_PROBE = 45.0, 5
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TaskKind:
     """``why`` completes "... because"; a ``doubtful`` verdict is worth a warning."""
 
     kind: str
@@ -97,52 +97,52 @@ def _are_stretches(rows: list[Event], lasting: list[Event]) -> bool:
     )
 
 
-def _in_rest(rows: list[Event]) -> Verdict:
+def _in_rest(rows: list[Event]) -> TaskKind:
     """Only conditions that are mixed as an experiment mixes them outweigh the task's name."""
     labels = [row.condition for row in sorted(rows, key=lambda row: row.onset)]
     many = len(rows) >= _LEAST_IN_REST
     mixed = switch_rate(labels) * len(labels) >= _FEW and not is_periodic(rows)
     repeated = sum(len(of_condition) >= 5 for of_condition in grouped(rows).values()) >= 2
     if many and mixed and repeated and _is_steady(rows) and usual_gap(rows) < _BLOCK_SECONDS:
-        return Verdict(
+        return TaskKind(
             TRIALS, "its events mix conditions at a steady pace, though it is named rest", True
         )
-    return Verdict(CONTINUOUS, "the task is rest", doubtful=many and not is_periodic(rows))
+    return TaskKind(CONTINUOUS, "the task is rest", doubtful=many and not is_periodic(rows))
 
 
-def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: bool) -> Verdict:
+def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: bool) -> TaskKind:
     n_onsets, gap = len(gaps(rows)) + 1, usual_gap(rows)
     span = float(gaps(rows).sum())
     sizes = [len(of_condition) for of_condition in grouped(rows).values()]
     repeated = sum(size for size in sizes if size > 1) >= len(rows) / 2
     if n_onsets < _FEW:
         if n_onsets >= 3 and gap <= _SPARSE_SECONDS and repeated and named and not in_file:
-            return Verdict(TRIALS, "its few events repeat at short intervals")
-        return Verdict(
+            return TaskKind(TRIALS, "its few events repeat at short intervals")
+        return TaskKind(
             CONTINUOUS, "a run has only a few events", doubtful=n_onsets >= 5 and repeated
         )
     if n_onsets / span > _MOST_PER_SECOND:
-        return Verdict(CONTINUOUS, f"its events come {n_onsets / span:.0f} times a second", True)
+        return TaskKind(CONTINUOUS, f"its events come {n_onsets / span:.0f} times a second", True)
     steady = _is_steady(rows)
     if _are_probes(rows):
         # At a fixed pace they may as well be slow trials, each with its response.
         pauses = gaps(rows)[gaps(rows) > _SPARSE_SECONDS]
         kind = CONTINUOUS if pauses.std() > 0.2 * pauses.mean() else TRIALS
-        return Verdict(
+        return TaskKind(
             kind, f"its events come in small groups, about {np.median(pauses):.0f} s apart", True
         )
     if n_onsets < 2 * _FEW and not steady and gaps(rows).max() > 10 * gap > _BLOCK_SECONDS:
-        return Verdict(CONTINUOUS, "its few events begin stretches of very unequal length", True)
+        return TaskKind(CONTINUOUS, "its few events begin stretches of very unequal length", True)
     if not (repeated and named) and (in_file or not steady):
-        return Verdict(
+        return TaskKind(
             CONTINUOUS,
             "its events are notes, each worded differently",
             doubtful=span / n_onsets < _BLOCK_SECONDS,
         )
     if not steady and span / n_onsets > _SPARSE_SECONDS:
-        return Verdict(CONTINUOUS, "its events are sparse and irregular, as notes are", True)
+        return TaskKind(CONTINUOUS, "its events are sparse and irregular, as notes are", True)
     if not steady and len({row.duration for row in rows if row.duration > 0}) > _FEW:
-        return Verdict(CONTINUOUS, "its events come and last by chance, as a detector's do", True)
+        return TaskKind(CONTINUOUS, "its events come and last by chance, as a detector's do", True)
     if _one_recurring(rows) and is_periodic(rows):
         # A file also holds what no author chose to list, so there the pace alone is enough.
         ticks = len(rows) >= _LEAST_TICKS and (in_file or _spans_the_run(rows, length))
@@ -154,12 +154,12 @@ def _moments(rows: list[Event], length: float | None, *, named: bool, in_file: b
         why = f"one event recurs every {gap:.3g} s, " + (
             "as a clock's tick does" if ticks else "as a stimulus may"
         )
-        return Verdict(CONTINUOUS if ticks else TRIALS, why, True)
+        return TaskKind(CONTINUOUS if ticks else TRIALS, why, True)
     if span / n_onsets > _RARE_SECONDS:
-        return Verdict(TRIALS, f"events recur, though only every {span / n_onsets:.0f} s", True)
+        return TaskKind(TRIALS, f"events recur, though only every {span / n_onsets:.0f} s", True)
     if not steady:
-        return Verdict(TRIALS, "events recur, though at irregular times", True)
-    return Verdict(TRIALS, f"events recur about every {gap:.2g} s")
+        return TaskKind(TRIALS, "events recur, though at irregular times", True)
+    return TaskKind(TRIALS, f"events recur about every {gap:.2g} s")
 
 
 def judge(
@@ -170,7 +170,7 @@ def judge(
     named: bool,
     in_file: bool,
     scored: bool = False,
-) -> Verdict:
+) -> TaskKind:
     """Judge one run of ``length`` seconds.
 
     Its rows are not ``named`` if each has its own words. A ``scored`` run is one that people go
@@ -189,11 +189,13 @@ def judge(
     if brief := [row for row in rows if row.number not in numbers]:
         verdict = _in_rest(brief) if rest else _moments(brief, length, named=named, in_file=in_file)
         if scored and verdict.kind == TRIALS and steadiness(brief) < _STEADY:
-            verdict = Verdict(CONTINUOUS, "its events come by chance, as a scorer's notes do", True)
+            verdict = TaskKind(
+                CONTINUOUS, "its events come by chance, as a scorer's notes do", True
+            )
     else:
-        verdict = Verdict(CONTINUOUS, "the task is rest" if rest else "the task has no events")
+        verdict = TaskKind(CONTINUOUS, "the task is rest" if rest else "the task has no events")
     are_trials = verdict.kind == TRIALS and len(brief) > len(lasting)
     if not lasting or (are_trials and not _are_stretches(rows, lasting)):
         return verdict
     typical = np.median([row.duration for row in lasting])
-    return Verdict(BLOCKS, f"its rows last about {typical:.3g} s")
+    return TaskKind(BLOCKS, f"its rows last about {typical:.3g} s")

@@ -19,7 +19,7 @@ from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
 from ..signal.timeline import Clock
 from .events import EventTable, read_events
-from .infer import TABLE, Design, Witness, infer_design, stated
+from .infer import TABLE, Design, SampleRun, infer_design, stated
 from .kinds import CONTINUOUS
 from .stored import find_stored
 from .triggers import events_in_file
@@ -103,10 +103,10 @@ class Designs:
         """The design of a run's task."""
         key = _key(recording)
         if key not in self._designs:
-            witnesses = self._witnesses(key, (participant, recording))
+            sample_runs = self._sample_runs(key, (participant, recording))
             settings = self._settings.for_task(recording.task)
             with reading(recording.root):
-                self._designs[key] = infer_design(recording.task, witnesses, settings)
+                self._designs[key] = infer_design(recording.task, sample_runs, settings)
         return self._designs[key]
 
     def example(
@@ -136,7 +136,7 @@ class Designs:
                     first = position if first is None else first
                     yield participant, runs
 
-    def _by_sidecars(self, participant: Participant, recording: Recording) -> Witness:
+    def _by_sidecars(self, participant: Participant, recording: Recording) -> SampleRun:
         table, descriptions, clock, sidecar = EventTable(), {}, None, {}
         with suppress(AppError, OSError):  # a run's faults are reported when its turn comes
             table = self.table(participant, recording)
@@ -145,9 +145,9 @@ class Designs:
             if rate and seconds:
                 clock = Clock(rate, max(round(rate * seconds), 1))
             descriptions = participant.metadata(recording, Notices(), "events")
-        return Witness(table, descriptions, clock, sidecar=sidecar)
+        return SampleRun(table, descriptions, clock, sidecar=sidecar)
 
-    def _witnesses(self, key: _Key, this_run: tuple[Participant, Recording]) -> list[Witness]:
+    def _sample_runs(self, key: _Key, this_run: tuple[Participant, Recording]) -> list[SampleRun]:
         """The runs with events of the first participants who have any; one of them is opened."""
         with_rows, without, n_with_rows = [], [], 0
         for position, (participant, runs) in enumerate(self._performers(key), 1):
@@ -158,18 +158,20 @@ class Designs:
             if n_with_rows == _PARTICIPANTS or position == _SEARCHED_FOR_TABLES:
                 break
         consulted = with_rows or without
-        witnesses = [witness for *_, witness in consulted]
+        sample_runs = [sample_run for *_, sample_run in consulted]
         # If none of these is downloaded, the run in hand is the only one that can be looked into.
-        for index, (participant, recording, witness) in enumerate(
+        for index, (participant, recording, sample_run) in enumerate(
             [*consulted[:_FILES_TRIED], (*this_run, self._by_sidecars(*this_run))]
         ):
             with suppress(AppError, OSError):
                 header = self._header(participant, recording)
                 opened = header.opened
-                stored = find_stored(opened, header.sidecar, witness.table, Notices()) is not None
-                witness = replace(witness, clock=opened.clock, opened=opened, stored=stored)
-                at = index if index < min(len(consulted), _FILES_TRIED) else len(witnesses)
-                witnesses[at : at + 1] = [witness]
+                stored = (
+                    find_stored(opened, header.sidecar, sample_run.table, Notices()) is not None
+                )
+                sample_run = replace(sample_run, clock=opened.clock, opened=opened, stored=stored)
+                at = index if index < min(len(consulted), _FILES_TRIED) else len(sample_runs)
+                sample_runs[at : at + 1] = [sample_run]
                 self._examples[key] = participant, recording
                 break
-        return witnesses
+        return sample_runs
