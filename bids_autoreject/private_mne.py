@@ -45,7 +45,7 @@ def samples(loaded: mne.BaseEpochs | mne.io.BaseRaw) -> Floats:
 
 
 def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], Floats] | None:
-    """If single precision holds a FIF file's numbers: their reader, and each channel's factor.
+    """A FIF file's reader and each channel's factor, if single precision holds its numbers.
 
     Their product is what ``get_data`` gives, to the last bit.
     """
@@ -66,7 +66,7 @@ def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], 
 def subtract_baseline(
     epochs: mne.BaseEpochs, baseline: tuple[float | None, float | None], n_jobs: int
 ) -> None:
-    """As giving ``baseline`` to ``mne.Epochs``, which takes one channel of one trial at a time."""
+    """Subtract the baseline as MNE does, which takes one channel of one trial at a time."""
     from mne._fiff.pick import _pick_data_channels
     from mne.baseline import _check_baseline
 
@@ -97,7 +97,7 @@ def without_samples(epochs: mne.BaseEpochs) -> Iterator[Floats]:
 
 
 def drop_in_place(epochs: mne.BaseEpochs, reasons: Any) -> None:
-    """As ``epochs.drop`` for each trial that has a reason, without a copy of the others."""
+    """Drop each trial that has a reason, as ``epochs.drop`` does but without copying the others."""
     selection, kept = epochs.selection, np.flatnonzero(reasons == "")
     with without_samples(epochs) as data:
         for reason in sorted(set(reasons.tolist()) - {""}):
@@ -109,7 +109,7 @@ def drop_in_place(epochs: mne.BaseEpochs, reasons: Any) -> None:
 
 
 def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseEpochs:
-    """As ``epochs[rows]``, which copies on one thread."""
+    """Copy some trials as ``epochs[rows]`` does, but on several threads."""
     view = copy.copy(epochs)  # the caller's own object is never without its samples
     with without_samples(view) as data:
         kept = view[rows]
@@ -164,7 +164,7 @@ def save_in_pieces(
     part_bytes: int,
     n_jobs: int,
 ) -> list[Path]:
-    """As ``epochs.save``, which holds the samples twice more. A part has up to ``part_bytes``.
+    """Save as ``epochs.save`` does, without its two copies. A part has up to ``part_bytes``.
 
     MNE writes each file without samples, and they are then put in their place.
     """

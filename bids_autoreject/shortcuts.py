@@ -54,7 +54,7 @@ def _baseline_works() -> bool:
 def subtract_baseline(
     epochs: mne.BaseEpochs, baseline: tuple[float | None, float | None], n_jobs: int
 ) -> None:
-    """As ``epochs.apply_baseline``."""
+    """Subtract the baseline as ``epochs.apply_baseline``."""
     if _holds(_baseline_works):
         private_mne.subtract_baseline(epochs, baseline, n_jobs)
     else:
@@ -76,7 +76,7 @@ def _dropping_works() -> bool:
 
 
 def drop(epochs: mne.BaseEpochs, reasons: Any) -> None:
-    """As ``epochs.drop`` for each trial whose reason is not empty."""
+    """Drop each trial whose reason is not empty, as ``epochs.drop`` does."""
     (private_mne.drop_in_place if _holds(_dropping_works) else _drop_publicly)(epochs, reasons)
 
 
@@ -87,7 +87,7 @@ def _copying_works() -> bool:
 
 
 def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseEpochs:
-    """As ``epochs[rows]``."""
+    """Copy some trials, as ``epochs[rows]``."""
     if _holds(_copying_works):
         return private_mne.copy_of_trials(epochs, rows, n_jobs)
     return epochs[rows]
@@ -121,7 +121,7 @@ def save_epochs(
     part_bytes: int,
     n_jobs: int,
 ) -> list[Path]:
-    """As ``epochs.save`` with these columns; return the file, or its parts of ``part_bytes``."""
+    """Save the epochs with these columns; return the file, or its parts of ``part_bytes``."""
     if _holds(lambda: _saving_works(path.parent)):
         return private_mne.save_in_pieces(epochs, metadata, path, part_bytes, n_jobs)
     return _save_publicly(epochs, metadata, path, part_bytes)
@@ -151,7 +151,7 @@ def _mnes_kernel(sfreq: float, low: float | None, high: float | None) -> Floats:
 
 
 def filter_kernel(sfreq: float, low: float | None, high: float | None) -> Floats:
-    """As ``mne.filter.create_filter``, whose import of scipy.signal takes half a second."""
+    """The kernel of ``mne.filter.create_filter``, whose imports take half a second."""
     is_usual = (low or 0) < (high or sfreq / 2) and (high or 0) < sfreq / 2
     return (band_kernel if is_usual and _holds(_kernel_works) else _mnes_kernel)(sfreq, low, high)
 
@@ -173,5 +173,5 @@ def _bridging_works() -> bool:
 
 
 def bridged_electrodes(trials: Floats) -> list[tuple[int, int]]:
-    """As ``compute_bridged_electrodes``, whose imports take a second, on filtered (N, Q, T)."""
+    """The pairs that MNE's ``compute_bridged_electrodes`` finds in filtered trials (N, Q, T)."""
     return (below_the_gap if _holds(_bridging_works) else _mnes_bridges)(trials)

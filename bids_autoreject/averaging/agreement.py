@@ -33,18 +33,18 @@ class Traits:
     """What a set of epochs is like, as far as joining or averaging it goes."""
 
     info: mne.Info
-    """Of the channels that are averaged."""
+    """The header of the channels that are averaged."""
     treatments: Sequence[Treatment]
     baseline: Sequence[float | None] | None
     reference: Reference
     is_rereferenced: bool
     sizes: Mapping[str, float]
-    """By channel type, about the standard deviation of a trial."""
+    """About the standard deviation of a trial, by channel type."""
     is_implausible: bool
 
     @classmethod
     def of(cls, run: Finished, info: mne.Info) -> "Traits":
-        """From a run's sidecar and a header."""
+        """Gather the traits from a run's sidecar and a header."""
         settings, types = run.options, set(info.get_channel_types())
         asked = settings.eeg_reference if "eeg" in types else ()
         if asked or any(map(is_average_reference, info["projs"])):
@@ -69,7 +69,7 @@ class Traits:
 
     @cached_property
     def places(self) -> dict[tuple[str, str], Floats]:
-        """Of electrodes on the head, and of MEG sensors in their helmet."""
+        """The positions of electrodes on the head, and of MEG sensors in their helmet."""
         placed = geometry.placed(self.info, np.arange(len(self.info.ch_names)))
         return {
             (key, kind): self.info["chs"][index]["loc"][:3]
@@ -217,7 +217,7 @@ def _of_scale(traits: Traits, usual: Traits) -> Iterator[Difference]:
 
 
 def differences(traits: Traits, usual: Traits) -> list[Difference]:
-    """All that is certain or doubtful."""
+    """Every difference from the usual traits, whether certain or doubtful."""
     if traits is usual:
         return []
     checks = _of_treatments, _of_channels, _of_reference, _of_compensation, _of_sites, _of_scale

@@ -26,9 +26,9 @@ class Averages:
     axis: Floats
     """Times, or frequencies."""
     values: Mapping[str, Floats]
-    """By condition, (channels, axis)."""
+    """Each condition's average, (channels, axis)."""
     counts: Mapping[str, int]
-    """Of trials, or of participants."""
+    """The number of trials, or of participants, in each condition."""
     traits: Traits
     notices: tuple[Notice, ...] = ()
     errors: Mapping[str, Floats] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Averages:
     concerns: tuple[Concern, ...] = ()
     """The doubts about joining one participant's runs."""
     spectra: "Averages | None" = None
-    """Beside the evoked responses of long trials, their power spectra."""
+    """The power spectra that long trials have beside their evoked responses."""
 
     def with_contrasts(self, asked: Contrasts) -> "Averages":
         """One participant's, with these contrasts in place of any others."""

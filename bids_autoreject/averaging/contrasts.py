@@ -16,17 +16,17 @@ class Contrast:
 
     weights: Mapping[str, float]
     values: Floats
-    """(channels, axis)."""
+    """The weighted sum of the averages, (channels, axis)."""
     count: int
-    """Of the trials in it, or of participants."""
+    """The number of trials in the contrast, or of participants."""
     nave: int
-    """As MNE counts: how many would give a plain average that is as noisy."""
+    """MNE's count: how many trials would give a plain average that is as noisy."""
     errors: Floats | None = None
     """The standard error across participants, NaN where there is only one."""
 
 
 def conditions_of(term: str, conditions: Iterable[str]) -> list[str]:
-    """Those that MNE's ``epochs[term]`` selects: ``left`` gives ``hand/left`` and ``foot/left``."""
+    """The conditions that MNE's ``epochs[term]`` selects: ``left`` gives ``hand/left`` too."""
     tags = set(composed(term).split("/"))
     return [name for name in conditions if tags <= set(composed(name).split("/"))]
 
@@ -46,7 +46,7 @@ def _by_condition(weights: Mapping[str, float], counts: Mapping[str, int]) -> di
 def contrasts_of(
     values: Mapping[str, Floats], counts: Mapping[str, int], asked: Contrasts
 ) -> dict[str, Contrast]:
-    """Those that can be made from one participant's averages, which have ``counts`` trials."""
+    """The contrasts that one participant's averages allow, which have ``counts`` trials."""
     found = {}
     for name, weights in asked.items():
         if by_condition := _by_condition(weights, counts):

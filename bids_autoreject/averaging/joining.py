@@ -28,7 +28,10 @@ def averaged_channels(info: mne.Info) -> mne.Info:
 
 
 def joint_traits(runs: Sequence[Finished], info: mne.Info, notices: Notices) -> Traits:
-    """Of runs that are joined under this header. One of them may say more of their reference."""
+    """The traits of runs that are joined under one header.
+
+    One run may say more of their reference.
+    """
     each = {run.label: Traits.of(run, info) for run in runs if run.epochs_path}
     _require_agreement(each, notices)
     return max(
@@ -62,7 +65,7 @@ def _object(difference: Difference, first: str, second: str, notices: Notices) -
 
 
 def picks_for(joint: mne.Info, run_info: mne.Info) -> list[int]:
-    """Where a run has each channel of the joint header, however it spells the name."""
+    """The index in a run of each channel of the joint header, however the run spells the name."""
     index = {key: position for position, key in enumerate(channel_keys(run_info.ch_names))}
     index |= {name: position for position, name in enumerate(run_info.ch_names)}
     return [index[name] if name in index else index[site_name(name)] for name in joint.ch_names]

@@ -42,7 +42,7 @@ class AveragesRecord:
     notices: Sequence[Notice]
     size: int
     runs: Mapping[str, str] | None = None
-    """For one participant: the ``digest`` of each run, by label."""
+    """The ``digest`` of each run in one participant's average, by label."""
     participants: Sequence[str] | None = None
     left_out: Mapping[str, str] | None = None
     contrasts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
@@ -60,7 +60,7 @@ def _has_spectra_too(runs: Sequence[Finished]) -> bool:
 
 
 def _after_the_event(times: Floats) -> slice:
-    """Or the whole epoch, if most of it lies before its event."""
+    """The samples after the event, or the whole epoch if most of it lies before its event."""
     start = int(np.searchsorted(times, -1e-9))
     return slice(start if start <= len(times) / 2 else 0, None)
 

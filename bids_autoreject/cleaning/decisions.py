@@ -63,7 +63,7 @@ class Cells:
 
     @classmethod
     def unexamined(cls, shape: tuple[int, ...]) -> "Cells":
-        """Before any decision."""
+        """The cells as they are before any decision."""
         no = filled(shape, False)
         return cls(filled(shape, Reason.NONE.value), no, no, no, filled(shape, np.nan), no)
 
@@ -84,7 +84,7 @@ class Fit:
     n_channels: int
     """The most that were examined in a trial."""
     repairs: Repairs | None
-    """None if nothing is repaired in any of the runs."""
+    """The repairs, or None if nothing is repaired in any of the runs."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class RunDecisions:
     roles: Roles
     cells: Cells
     thresholds: Floats
-    """(channels,), NaN for those that have none."""
+    """Each channel's threshold, or NaN if it has none."""
     dropped: Bools
     manual_trials: Bools
     remarks: Mapping[int, str] = field(default_factory=dict)
@@ -111,7 +111,7 @@ class RunDecisions:
 
     @property
     def bad_channels(self) -> list[str]:
-        """Those that are still bad after the repairs."""
+        """The channels that are still bad after the repairs."""
         roles = self.roles
         interpolated = (self.cells.reason == Reason.MARKED).any(axis=0)
         bad = np.isin(roles.names, [*roles.marked, *roles.set_aside]) & ~interpolated

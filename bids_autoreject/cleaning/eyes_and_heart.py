@@ -43,7 +43,7 @@ class EventAverage:
 
     @property
     def share_left(self) -> float:
-        """Of the sharp peak at time 0, by root mean square."""
+        """The share of the sharp peak at time 0 that is left, by root mean square."""
         around = [np.abs(self.times - lag).argmin() for lag in (-QRS_SECONDS, 0, QRS_SECONDS)]
         stages = self.before, self.before if self.after is None else self.after
         before, after = (np.linalg.norm(stage[:, around] @ [-0.5, 1, -0.5]) for stage in stages)
@@ -65,7 +65,7 @@ class Findings:
 
     signal: PooledSignal | None = None
     eyes: Eyes | None = None
-    """None if no channel can show them."""
+    """The blinks and saccades, or None if no channel can show them."""
     beats: Events | None = None
     beats_from: str | None = None
     """The ECG channel, or the type of the sensors."""
@@ -191,7 +191,7 @@ def _of_type(
 
 
 def _why_no_blinks(eyes: Eyes | None) -> str | None:
-    """It completes "because"; None if there are enough."""
+    """Why too few blinks were found, to follow "because"; None if there are enough."""
     if eyes is None:
         return (
             f"that needs an EOG channel, or {MIN_CHANNELS_TO_REPAIR} channels with positions, two "

@@ -1,4 +1,4 @@
-"""Where the sensors are, and the kernels that follow from it."""
+"""The sensors' positions, and the kernels that follow from them."""
 
 import warnings
 

@@ -70,7 +70,7 @@ class Pool:
     """Each trial's run."""
     ridge: float | None
     info: mne.Info
-    """Of the first run."""
+    """The header of the first run."""
     memo: Memo = field(default_factory=Memo)
 
 

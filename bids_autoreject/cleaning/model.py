@@ -60,7 +60,7 @@ class Recipe:
     search: str = "exact"
     seed: int = 0
     thresholds: Mapping[str, float] = field(default_factory=dict)
-    """By channel name, those that the user has set."""
+    """The thresholds that the user has set, by channel name."""
     averaged: bool = True
     """False for windows: they are not averaged, and their power is what is studied."""
 
@@ -71,16 +71,16 @@ class Model:
 
     group: Group
     thresholds: Floats
-    """(Q,), NaN for a channel that had too few usable trials."""
+    """Each channel's threshold, or NaN if it had too few usable trials."""
     consensus: float | None = None
-    """None for the global method, where one bad channel drops the trial."""
+    """The share of bad channels that drops a trial; None for the global method, where one does."""
     n_interpolate: int = 0
     consensus_grid: Floats = field(default_factory=lambda: np.empty(0))
     n_interpolate_grid: Ints = field(default_factory=lambda: np.empty(0, int))
     loss: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
     ridge: float | None = None
     gross_limits: Floats | None = None
-    """(Q,). Where nothing can be repaired, a bad cell over its limit drops its trial."""
+    """Each channel's limit. Where nothing can be repaired, a bad cell over it drops its trial."""
     refinement: Refinement | None = None
     pruning: Pruning | None = None
     evidence: Sequence[Threshold | None] = ()

@@ -45,14 +45,14 @@ class PooledSignal:
     sources: Sequence[Source]
     sketch: Sketch
     names: list[str]
-    """Of the sketch's channels."""
+    """The names of the sketch's channels."""
     trials: Ints
     """(N, 2), the bins of every run's trials."""
     sensors: list[Sensors]
     eog: Sensors
     ecg: Sensors
     unreliable: dict[str, Ints]
-    """By type, the EOG and ECG channels that have no signal for much of the time."""
+    """The EOG and ECG channels that have no signal for much of the time, by type."""
 
     @classmethod
     def of(

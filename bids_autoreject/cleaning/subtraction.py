@@ -42,7 +42,7 @@ class Subtraction:
     names: tuple[str, ...]
     """The sensors, and then the EOG and ECG channels that are read too."""
     kinds: tuple[str, ...]
-    """For each field: blink, horizontal, vertical or heartbeat."""
+    """The kind of each field: blink, horizontal, vertical or heartbeat."""
     filter: SpatialFilter
 
     @property
@@ -51,14 +51,14 @@ class Subtraction:
         return list(np.compress(self.filter.is_helper, self.names).tolist())
 
     def without(self, bads: Collection[str]) -> "Subtraction":
-        """For a run in which these channels are marked bad."""
+        """The subtraction for a run in which these channels are marked bad."""
         if (kept := ~np.isin(self.names, list(bads))).all():
             return self
         names = tuple(np.compress(kept, self.names).tolist())
         return replace(self, names=names, filter=self.filter.among(kept))
 
     def from_epochs(self, source: Source, n_jobs: int = 1) -> None:
-        """In place. Flat and non-finite cells stay as they are."""
+        """Subtract from the epochs, in place. Flat and non-finite cells stay as they are."""
         samples, picks = private_mne.samples(source.epochs), picks_of(source, self.names)
 
         def subtract(rows: slice) -> None:
@@ -75,7 +75,7 @@ class Subtraction:
         thread_map(subtract, blocks(len(samples), size), n_jobs)
 
     def from_signal(self, data: Floats, names: list[str], trial_length: int) -> None:
-        """From an unbroken stretch (names, times), in place.
+        """Subtract from an unbroken stretch (names, times), in place.
 
         Faults are looked for as in the trials, in windows of their length. Those fade into each
         other, so that leaving out a channel for a while makes no step.

@@ -1,4 +1,4 @@
-"""From arguments to settings."""
+"""The parser that turns arguments into settings."""
 
 import argparse
 import os

@@ -77,7 +77,10 @@ def zig_compiler(triple: str | None = None) -> list[str]:
 
 
 def library_name(variant: str, target: Target = HERE) -> str:
-    """It names the sources too, so that a library of older ones is never loaded."""
+    """The library's file name.
+
+    It names the sources too, so that a library of older ones is never loaded.
+    """
     sources = b"".join(path.read_bytes() for path in sorted(FOLDER.glob("*.[ch]")))
     digest = hashlib.sha256(sources).hexdigest()[:12]
     return f"{variant}-{target.processor}-{digest}.{'dll' if target.is_windows else 'so'}"

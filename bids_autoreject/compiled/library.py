@@ -11,7 +11,7 @@ from . import build
 
 
 def usable_variants() -> list[str]:
-    """Those that this processor runs, the quickest last."""
+    """The variants of the library that this processor runs, the quickest last."""
     simd = np.show_config(mode="dicts").get("SIMD Extensions", {})
     features = {*simd.get("baseline", ()), *simd.get("found", ())}
     has_avx2 = "X86_V3" in features or {"AVX2", "FMA3"} <= features

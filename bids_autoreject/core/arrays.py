@@ -59,7 +59,7 @@ class Resources:
 
     n_jobs: int = 1
     allocate: Allocate = np.empty
-    """For arrays that grow with the recording."""
+    """What makes the arrays that grow with the recording."""
     on_disk: bool = False
     """Whether the trials lie in a file, where scattered reads are costly."""
 
@@ -77,7 +77,10 @@ def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:
 
 
 def known_median(values: Floats, axis: int) -> Floats:
-    """As ``np.nanmedian``, which takes a short axis through masked arrays and is far slower."""
+    """The median without NaN.
+
+    ``np.nanmedian`` takes a short axis through masked arrays and is far slower.
+    """
     ordered = np.sort(np.moveaxis(values, axis, -1))  # NaN goes last
     counts = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
     lower, upper = (np.take_along_axis(ordered, i, -1) for i in ((counts - 1) // 2, counts // 2))

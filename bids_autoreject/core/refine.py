@@ -41,10 +41,10 @@ class FirstStage:
     """What the local method found, which the second stage starts from."""
 
     bad: Bools
-    """(N, Q)."""
+    """(N, Q), the bad cells."""
     repaired: Bools
     dropped: Bools
-    """(N,)."""
+    """(N,), the dropped trials."""
     loud: Bools
     """(Q,), channels that are mostly bad, and far larger than their neighbours predict."""
 
@@ -54,7 +54,7 @@ class FirstStage:
         return widespread(self.bad, self.dropped)
 
     def subset(self, rows: Ints) -> "FirstStage":
-        """For some trials."""
+        """The first stage's decisions for some trials."""
         return FirstStage(self.bad[rows], self.repaired[rows], self.dropped[rows], self.loud)
 
 
@@ -80,7 +80,10 @@ class Refinement:
     power_limit: float
     """The mean square past which a repaired trial is still an outlier."""
     dipoles: Floats | None = None
-    """(places, 3, Q). What one of these explains better than a fault does is left alone."""
+    """The fields of single dipoles, (places, 3, Q).
+
+    What one of these explains better than a fault does is left alone.
+    """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(without_conditions(state))

@@ -38,13 +38,13 @@ class Rows:
 
     @classmethod
     def join(cls, parts: Sequence["Rows"], axis: int = 0) -> "Rows":
-        """As ``np.concatenate``."""
+        """Join signals as ``np.concatenate`` does."""
         addresses = np.concatenate([part.addresses for part in parts], axis)
         return cls(addresses, *_shared(parts))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """With the times."""
+        """The shape of the signals, with the times last."""
         return (*self.addresses.shape, self.n_times)
 
     @property
@@ -62,11 +62,11 @@ class Rows:
         raise TypeError("Addresses mean nothing in a copy of their arrays.")
 
     def transposed(self) -> "Rows":
-        """With the axes before the times in reverse order."""
+        """The same signals with the axes before the times in reverse order."""
         return replace(self, addresses=self.addresses.T)
 
     def repeated(self, *shape: int) -> "Rows":
-        """As ``np.broadcast_to``."""
+        """The same signals, repeated as by ``np.broadcast_to``."""
         return replace(self, addresses=np.broadcast_to(self.addresses, shape))
 
     def during(self, times: slice) -> "Rows":
@@ -80,7 +80,7 @@ class Rows:
         return Rows(self.addresses + offsets, 1, self.owners).copy()[..., 0]
 
     def having(self, where: Any, other: "Rows") -> "Rows":
-        """With the signals of ``other`` at ``where``. No sample changes."""
+        """A view with the signals of ``other`` at ``where``. No sample changes."""
         addresses = self.addresses.copy()
         addresses[where] = other.addresses
         return Rows(addresses, *_shared([self, other]))

@@ -38,11 +38,11 @@ class Trials:
     """Trials that may come from several runs, each with its own geometry and bad channels."""
 
     data: Rows
-    """(N, Q, T), finite, and zero in absent cells."""
+    """The samples (N, Q, T): finite, and zero in absent cells."""
     ptp: Floats
     """(N, Q) peak-to-peak values."""
     examined: Bools
-    """(N, Q), false where the channel is marked bad in the trial's run."""
+    """(N, Q), the cells to judge: all but those of channels marked bad in the trial's run."""
     broken: Bools
     """(N, Q), examined cells that are flat or not finite."""
     geometry: Ints

@@ -26,9 +26,9 @@ class Continuous:
     spans: list[slice]
     """The unbroken stretches."""
     marks: list[Mark]
-    """Its joins, gaps and bad spans, under names that MNE takes for such."""
+    """The run's joins, gaps and bad spans, under names that MNE takes for such."""
     holes: dict[str, list[Mark]]
-    """By channel, the stretches that were not finite and are bridged by a line."""
+    """The stretches that were not finite and are bridged by a line, by channel."""
 
 
 def _marks(plan: RunPlan, spans: list[slice], sfreq: float, n_times: int) -> list[Mark]:

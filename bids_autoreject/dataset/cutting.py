@@ -35,7 +35,7 @@ _PLAUSIBLE = {
     "grad": (1e-14, 1e-6),
 }
 _QUIET_SHARE = 0.3
-"""Of a trial's peak-to-peak value, about this much is in its quietest eighth."""
+"""About the share of a trial's peak-to-peak value that is in its quietest eighth."""
 
 
 @dataclass(frozen=True)

@@ -55,9 +55,9 @@ class Filtered:
 
     rows: Ints
     data: Floats
-    """(rows, times), at the output rate."""
+    """The signal (rows, times), at the output rate."""
     faults: list[filters.Fault]
-    """At the recording's rate."""
+    """The faults, in samples at the recording's rate."""
 
 
 class Filtering:

@@ -19,7 +19,10 @@ READABLE = (
     *(".fif", ".fif.gz", ".ds", "", ".pdf", ".con", ".sqd"),
     *(".vhdr", ".edf", ".bdf", ".set", ".mefd", ".nwb"),
 )
-"""In order of preference where a run has several; no extension, or .pdf, is a 4D/BTi folder."""
+"""The extensions that can be read, in order of preference where a run has several.
+
+No extension, or .pdf, is a 4D/BTi folder.
+"""
 _NOT_SIGNALS = (".json", ".tsv", ".tsv.gz", ".txt", ".html", ".png", ".log", ".md", ".bak")
 _COMPANIONS = (".eeg", ".vmrk", ".fdt", ".dat", ".mrk")
 
@@ -44,7 +47,7 @@ class Recording:
 
     @cached_property
     def folders(self) -> list[Path]:
-        """From the dataset's root down to its own."""
+        """The folders from the dataset's root down to the recording's."""
         return [self.root / folder for folder in reversed(self.path.relative_to(self.root).parents)]
 
     @cached_property

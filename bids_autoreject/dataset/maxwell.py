@@ -55,7 +55,10 @@ def _broken(data: Floats, meg: Ints, sfreq: float) -> tuple[Ints, Bools, Bools]:
 
 
 def _noisy(raw: mne.io.BaseRaw, usable: Bools, plan: RunPlan, shared: dict[str, Any]) -> list[str]:
-    """By MNE's test, on pieces from all over the run. On all of it, that would take minutes."""
+    """The sensors that MNE's test finds noisy.
+
+    It is given pieces from all over the run, as all of it would take minutes.
+    """
     sfreq, longest = raw.info["sfreq"], max(stop - start for start, stop in plan.timeline.segments)
     length = min(round(_PIECE_SECONDS * sfreq), longest)
     starts = [

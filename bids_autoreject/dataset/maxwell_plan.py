@@ -63,7 +63,7 @@ def _origin(info: mne.Info, notices: Notices) -> tuple[float, float, float]:
 def _first_position(
     participant: Participant, recording: Recording, settings: Settings
 ) -> tuple[mne.Transform | None, str]:
-    """That of the task's first run, whichever runs are selected; None if this is that run."""
+    """The head position of the task's first run, selected or not; None if this is that run."""
     for other in participant.recordings:
         if other.label == recording.label:
             break
@@ -86,7 +86,7 @@ def plan_maxwell(
     *,
     is_stored: bool,
 ) -> MaxwellPlan | None:
-    """None if there is nothing to do. Raises if the run cannot be filtered."""
+    """Plan the Maxwell filter; None if there is nothing to do. Raises if the run cannot have it."""
     if settings.maxwell_filter == "none" or not {"mag", "grad"} & set(info.get_channel_types()):
         return None
     if has_maxwell_filter(info):

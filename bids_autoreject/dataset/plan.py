@@ -58,7 +58,7 @@ class RunPlan:
     """Whether events.tsv rounds them, so that its sample column placed the events."""
     maxwell: MaxwellPlan | None = None
     rebuilt: tuple[str, ...] = ()
-    """Once the Maxwell filter is applied: the bad sensors that it did without."""
+    """The bad sensors that the Maxwell filter did without, once it is applied."""
 
     @property
     def info(self) -> mne.Info:

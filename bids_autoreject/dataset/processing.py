@@ -58,7 +58,7 @@ def plan_window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
 
 
 def _baseline(settings: Settings, window: Window) -> _Baseline:
-    """As MNE takes it: None for an edge of the epoch."""
+    """The baseline as MNE takes it: None for an edge of the epoch."""
     if not settings.baseline:
         wanted = not settings.no_baseline and window.tmin < 0
         return (None, 0 if window.tmax >= 0 else None) if wanted else None

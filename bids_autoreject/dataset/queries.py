@@ -20,7 +20,7 @@ _KEYWORDS = ("regex_search", "scope", "invalid_filters")
 _CONFIGS = ("bids", "derivatives")
 
 Queries = Mapping[str, dict[str, Any]]
-"""By datatype, as the filter file has them."""
+"""The filter file's queries, by datatype."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Entry:
 
     path: PurePosixPath
     metadata: Mapping[str, Any] | None = field(default_factory=dict)
-    """None if its sidecar cannot be read. It is then selected, and fails with that error."""
+    """The recording's sidecar; None if it cannot be read.
+
+    It is then selected, and fails with that error.
+    """
 
 
 def needs_metadata(queries: Queries) -> bool:

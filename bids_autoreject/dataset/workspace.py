@@ -32,12 +32,12 @@ class Workspace:
     epochs_on_disk: bool = False
 
     def for_pool(self, plans: Iterable[RunPlan]) -> "Workspace":
-        """For runs that are to be held at the same time."""
+        """The workspace for runs that are to be held at the same time."""
         return replace(self, epochs_on_disk=go_to_disk(plans))
 
     @property
     def resources(self) -> Resources:
-        """As the algorithm takes it."""
+        """The threads and the room, as the algorithm takes them."""
         return Resources(self.n_jobs, self.scratch.allocate, self.epochs_on_disk)
 
     def for_epochs(self, shape: tuple[int, ...]) -> Floats:

@@ -1,4 +1,6 @@
-"""From values to the files of the output folder, and from those files back to values.
+"""The files of the output folder: how each is written, and how it is read back into values.
 
-Names, columns and formats belong here. How a number was computed does not.
+Names, columns and formats belong here, and how a number was computed does not. ``writer`` saves a
+run, ``store`` finds results, ``sidecar`` and ``older`` know their keys, and ``saved_epochs`` reads
+the samples.
 """

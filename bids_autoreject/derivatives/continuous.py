@@ -30,7 +30,7 @@ _ONLY_HERE = "bad in the continuous export, but repaired in the epochs"
 
 
 def channels_to_mark(run: Finished) -> list[str]:
-    """Those that are bad where nothing is repaired."""
+    """The channels that are bad in the continuous run, where nothing is repaired."""
     table = read_table(run.file("_channels.tsv"), Notices(), ["name", "status", "verdict"])
     columns = map(table.get, ("name", "status", "verdict", "status_description"))
     return [
@@ -131,7 +131,7 @@ def _put_split_before_desc(parts: list[Path]) -> None:
 
 
 def _write_fif(run: Finished, raw: mne.io.BaseRaw, folder: Path) -> Path:
-    """Not with mne-bids, which cannot write KIT sensors that are not in KIT's own file."""
+    """Write FIF without mne-bids, which cannot write KIT sensors that are not in KIT's own file."""
     folder.mkdir()
     name, points = f"{run.stem}_desc-autoreject_meg", {p["kind"] for p in raw.info["dig"] or ()}
     parts = raw.save(folder / f"{name}.fif", split_size=_PART_BYTES, split_naming="bids")

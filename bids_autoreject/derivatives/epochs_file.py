@@ -82,7 +82,10 @@ class EpochsFile:
         raise AppError(f"{path} is damaged. Run the participant level again with --overwrite.")
 
     def numbers(self) -> NDArray[np.floating]:
-        """As stored. Ask anew for each block, so that the pages that were read do not add up."""
+        """The stored numbers.
+
+        Ask anew for each block, so that the pages that were read do not add up.
+        """
         return np.asarray(np.memmap(self.path, self.dtype, "r", self.offset, self.shape))
 
 

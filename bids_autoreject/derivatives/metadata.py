@@ -19,7 +19,7 @@ def _values(texts: list[str], whole_column: set[str]) -> list[Any]:
 
 
 def event_columns(plan: RunPlan, selection: Iterable[int]) -> dict[str, list[Any]]:
-    """For the trials at these places in ``plan.trials``. A missing value is None."""
+    """The events' columns for the trials at these places in ``plan.trials``; None where missing."""
     events, columns = [trial.event for trial in plan.cut], {}
     for name in dict.fromkeys(name for trial in plan.trials for name in trial.event.columns):
         every = {trial.event.columns.get(name, MISSING) for trial in plan.trials} - {MISSING}

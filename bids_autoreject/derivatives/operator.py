@@ -29,7 +29,7 @@ def write_operator(path: Path, subtractions: Mapping[str, Subtraction]) -> None:
 
 
 def read_operator(path: Path) -> dict[str, Subtraction]:
-    """By channel type."""
+    """The saved subtraction of each channel type."""
     header, arrays = read_archive(path, _KIND)
     return {
         kind: Subtraction(

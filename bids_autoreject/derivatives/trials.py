@@ -34,5 +34,5 @@ def trial_columns(run: Finished) -> list[str]:
 
 
 def trial_onsets(run: Finished) -> dict[int, float]:
-    """Where each trial is, by its number."""
+    """The onset of each trial, by its number."""
     return {int(row["trial"]): to_number(row["onset"]) for row in read_trials(run)}

@@ -44,7 +44,7 @@ _CARRIED = ("Manufacturer", "EEGReference", "EEGPlacementScheme", "EEGGround", "
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a run's files go, and what they replace."""
+    """The place where a run's files go, and what they replace."""
 
     stage: Stage
     stems: Stems

@@ -1,5 +1,5 @@
-"""What runs when and where: the two levels, jobs, resuming, failures, workers and budgets.
+"""What runs when and where: the participant level, its jobs, workers, cluster, memory and progress.
 
-It hands pools of runs to ``pipeline`` and keeps account of how they end. It knows nothing of the
-algorithm.
+It hands pools of runs to ``pipeline`` and keeps account of how they end. ``preflight`` has what
+comes before the work, and ``resume`` decides what is finished. It knows nothing of the algorithm.
 """

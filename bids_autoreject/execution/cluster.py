@@ -41,7 +41,7 @@ def _paths(settings: Settings) -> tuple[str, str]:
 
 
 def _obstacle(paths: tuple[str, str], version: str) -> str | None:
-    """On a worker: why it cannot do our jobs."""
+    """Why the worker that runs this cannot do our jobs, if it cannot."""
     bids_dir, output_dir = paths
     if version != __version__:
         return f"has bids_autoreject {__version__}, not {version}"

@@ -37,7 +37,7 @@ class Outcome:
     failed: int = 0
     fatal: AppError | None = None
     verdicts: tuple[tuple[str, str, str], ...] = ()
-    """For each task: whose and which it is, the verdict, and its reasons."""
+    """The participant and task, the verdict, and its reasons, for each task."""
 
     def __add__(self, other: "Outcome") -> "Outcome":
         return Outcome(

@@ -26,7 +26,10 @@ from .workers import run_locally
 
 
 def _tell_group_options(settings: Settings) -> None:
-    """At the participant level. In a study file they are in their place, and need no word."""
+    """Say that the group's options do nothing here.
+
+    In a study file they are in their place, and need no word.
+    """
     if names := [flag(name) for name in FOR_THE_GROUP if name in settings.typed]:
         log.info("notice: %s can have no effect until the group level.", listing(names))
 

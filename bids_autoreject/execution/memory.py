@@ -41,7 +41,7 @@ def _files_count(settings: Settings) -> bool:
 
 
 def _in_memory(n_bytes: float, settings: Settings) -> float:
-    """Of an array that goes to a mapped file if it is large."""
+    """The memory taken by an array that goes to a mapped file if it is large."""
     return 0 if is_large(n_bytes) and not _files_count(settings) else n_bytes
 
 

@@ -200,7 +200,7 @@ def _average(survey: Survey, ledger: Ledger, tell: Tell) -> None:
 
 
 def _verdicts(survey: Survey) -> Outcome:
-    """Of the tasks that this command was about."""
+    """The verdicts on the tasks that this command was about."""
     tasks = {(recording.entities.get("task"), recording.datatype) for recording in survey.selected}
 
     def is_asked(run: StoredRun) -> bool:

@@ -49,5 +49,5 @@ def group_command(settings: Settings, *groups: str) -> list[str]:
 
 
 def tell_next_command(settings: Settings) -> None:
-    """After the participant level."""
+    """Say what to run after the participant level."""
     log.info("Next: %s", printable(command_line(group_command(settings, "Group level"))))

@@ -44,7 +44,7 @@ class Survey:
 
     @cached_property
     def corrections(self) -> Corrections:
-        """Those, with this command's laid over them."""
+        """The saved corrections, updated with those given to this command."""
         return with_given(self.saved_corrections, self.job.corrections, self.earlier)
 
     def request(self, task: str) -> Request:

@@ -77,7 +77,10 @@ def _cause_of_death(ended: _Running) -> str:
 
 
 def _start_server() -> None:
-    """Without BLAS threads, which each of its forks would start again, only to have them spin."""
+    """Start the fork server.
+
+    It has no BLAS threads, which each of its forks would start again, only to have them spin.
+    """
     name = "OPENBLAS_NUM_THREADS"
     before, os.environ[name] = os.environ.get(name), "1"
     try:

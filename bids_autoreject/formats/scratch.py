@@ -44,7 +44,7 @@ def _is_in_memory(folder: Path) -> bool:
 
 
 def disks(fallback: Path) -> list[Path]:
-    """Where temporary files go, in order. None, if both folders are themselves memory."""
+    """The folders for temporary files, in order; none if both are themselves memory."""
     usual = Path(os.environ.get("TMPDIR") or "/tmp").resolve()
     folders = [usual] * os.access(usual, os.W_OK) + [fallback.resolve()]
     return [folder for folder in folders if not _is_in_memory(folder)]
@@ -117,7 +117,10 @@ class Scratch:
         self._spare: list[IO[bytes]] = []
 
     def _file(self, n_bytes: int) -> IO[bytes]:
-        """Its room is taken at once: a mapped file that meets a full disk kills the process."""
+        """A temporary file.
+
+        Its room is taken at once: a mapped file that meets a full disk kills the process.
+        """
         # With no disk at all, the files are memory, and the estimate of memory has counted them.
         for folder in disks(self._fallback) or [self._fallback]:
             file = None
@@ -136,7 +139,7 @@ class Scratch:
         )
 
     def on_disk(self, shape: tuple[int, ...]) -> NDArray[np.float64]:
-        """As ``np.empty``, mapped from a file."""
+        """An empty array that is mapped from a file."""
         with self._file(n_bytes := 8 * math.prod(shape)) as file:
             try:
                 mapped = mmap.mmap(file.fileno(), n_bytes)
@@ -151,7 +154,7 @@ class Scratch:
         return np.frombuffer(mapped).reshape(shape)
 
     def allocate(self, shape: tuple[int, ...]) -> NDArray[np.float64]:
-        """As ``np.empty``, but on disk if it is large."""
+        """An empty array, which is on disk if it is large."""
         return self.on_disk(shape) if is_large(8 * math.prod(shape)) else np.empty(shape)
 
     def signal(self, n_channels: int, n_times: int, dtype: type = float) -> Tape | NDArray[Any]:

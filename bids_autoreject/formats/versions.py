@@ -8,7 +8,7 @@ from .. import __version__
 from ..errors import AppError
 
 FORMAT_VERSION = 3
-"""Of every stored file: derivatives, models, reject logs, corrections and settings."""
+"""The version of every stored file: derivatives, models, reject logs, corrections and settings."""
 
 
 def check_version(found: object, path: Path) -> None:

@@ -24,7 +24,7 @@ from .scoring import measure_for
 from .task_averages import applicable, by_grand_average
 
 _Misfits = dict[tuple[str, str], dict[str, AppError | None]]
-"""By table and name, and then by task: what is wrong there, or None if it fits."""
+"""What is wrong with each contrast and score, by table and name and then by task; or None."""
 
 
 def _is_the_tasks_own(settings: Settings, task: str, table: str, name: str) -> bool:

@@ -14,12 +14,12 @@ BY_NAME = "named with --exclude."
 
 
 def named(exclude: tuple[str, ...]) -> list[str]:
-    """Those of ``--exclude``, as ``name_in_average`` writes them."""
+    """The labels of ``--exclude``, as ``name_in_average`` writes them."""
     return [f"sub-{label}".replace("_", " ") for label in read_labels(exclude, "sub")]
 
 
 def _kept_trials(people: Mapping[str, list[Finished]]) -> dict[str, dict[str, int]]:
-    """By participant and condition, with 0 for a condition that someone should have had.
+    """The kept trials by participant and condition; 0 for one that someone should have had.
 
     That is one which at least half of those have who share all of this participant's conditions. So
     someone who made no errors lacks the error trials, but one group does not lack another's.

@@ -30,7 +30,7 @@ def _without_bad_channels(averages: Averages) -> tuple[dict[str, Floats], list[s
 
 
 class _Moments:
-    """By name, the running sums that give a mean over participants and its standard error."""
+    """The running sums that give a mean over participants and its standard error, by name."""
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
@@ -53,7 +53,7 @@ class _Moments:
         return np.asarray(np.sqrt(deviations / np.where(count > 1, (count - 1) * count, np.nan)))
 
     def unknown_channels(self) -> list[int]:
-        """Those to which nobody has added, under some name."""
+        """The channels to which nobody has added, under some name."""
         counts = (sums[0] for sums in self.sums.values())
         return [row for count in counts for row in np.flatnonzero(~count.all(axis=1)).tolist()]
 
@@ -209,7 +209,10 @@ def _doubts(agreement: Agreement, traits: Mapping[str, Traits]) -> Notices:
 
 
 def _first_alike(candidate: Traits, kinds: list[Traits]) -> Traits:
-    """Only one header of each kind is kept, so that memory does not grow with the study."""
+    """The first traits that are like these.
+
+    Only one header of each kind is kept, so that memory does not grow with the study.
+    """
     for kind in kinds:
         if kind.is_implausible == candidate.is_implausible and not differences(candidate, kind):
             return kind

@@ -98,7 +98,7 @@ def group_methods(
     scorings: Sequence[Scoring],
     verdicts: Sequence[Verdict],
 ) -> Methods:
-    """Of the selected runs."""
+    """The methods text of the selected runs."""
 
     def results(task_runs: list[Finished]) -> list[str]:
         title = task_title(task_runs[0], "ses")

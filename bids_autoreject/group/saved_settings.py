@@ -41,7 +41,7 @@ def command_without_exclusions(settings: Settings) -> str:
 
 
 def save_record(settings: Settings, stage: Stage) -> None:
-    """Beside the files that these settings made."""
+    """Save the group's settings beside the files that they made."""
     study_file, command = _paths(settings.output_dir)
     stage.write(study_file, _study_file(settings))
     stage.write(command, command_without_exclusions(settings) + "\n")

@@ -63,7 +63,7 @@ class Scoring:
 
     runs: Sequence[Finished]
     measures: Mapping[str, Measure]
-    """By the score's name, as it applies to the first participant who can have it."""
+    """Each score by name, as it applies to the first participant who can have it."""
     contrasts: Contrasts
 
 
@@ -92,7 +92,7 @@ def _event_columns(scorings: Sequence[Scoring], taken: set[str]) -> dict[str, st
 
 
 def _text(cell: str) -> str:
-    """Without a leading sign that a spreadsheet would run, unless it is a number."""
+    """A cell without a leading sign that a spreadsheet would run, unless it is a number."""
     if cell == MISSING:
         return _UNKNOWN
     return str(inert(cell)) if cell[:1] in ' "=+-@' and math.isnan(to_number(cell)) else cell
@@ -181,7 +181,7 @@ def write_scores(
     stage: Stage,
     tell: Callable[[str, Notice], None],
 ) -> None:
-    """Both tables and their JSON files. ``included`` is by family; ``tell`` hears of whom."""
+    """Write both tables and their JSON files. ``included`` is by family; ``tell`` hears of whom."""
     names = "scores", "trial_scores"
     with ExitStack() as stack:
         files = [

@@ -1,4 +1,4 @@
-"""From a participant's saved epochs to the values that each score needs of each trial."""
+"""Take from a participant's saved epochs the values that each score needs of each trial."""
 
 from collections.abc import Sequence
 
@@ -63,7 +63,10 @@ def measure_for(saved: Sequence[SavedEpochs], score: Score) -> Measure:
 def _weights(
     saved: Sequence[SavedEpochs], part: SavedEpochs, asked: Sequence[str], notices: Notices
 ) -> Floats:
-    """From stored samples to the score's channels. Bad ones go as in the grand average."""
+    """The matrix from stored samples to the score's channels.
+
+    Bad ones go as in the grand average.
+    """
     info, picks = part.info, _picks(part.info, asked)
     bad_sites = {site_name(name) for saved_run in saved for name in saved_run.info["bads"]}
     bads = [name for name in info.ch_names if site_name(name) in bad_sites] if bad_sites else []

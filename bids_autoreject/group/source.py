@@ -45,7 +45,7 @@ def _saved_selection(store: Store) -> tuple[Selection, bool] | None:
 def _missing_runs(
     settings: Settings, cohort: Cohort, started: Sequence[str], known: Sequence[str]
 ) -> Iterator[Unfinished]:
-    """Of the ``known`` participants of the dataset, some of whom have been ``started``."""
+    """The runs that the ``known`` participants lack. Some of those have been ``started``."""
     runs: list[Finished | Unfinished] = [*cohort.finished, *cohort.unfinished]
     traced = {run.label for run in runs}
     done_for_others = set(map(_without_participant, traced))

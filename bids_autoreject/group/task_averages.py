@@ -27,9 +27,9 @@ class TaskAverage:
     session: str | None
     runs: Sequence[Finished]
     grand: GrandAverage
-    """For iEEG it has members, but no averages."""
+    """The average over participants. For iEEG it has members, but no averages."""
     excluded: Mapping[str, str]
-    """Those of its ``left_out`` whom the options leave out."""
+    """Why the options leave someone out, for those of ``grand.left_out`` whom they do."""
 
 
 def _task_stem(run: Finished) -> str:
@@ -76,7 +76,7 @@ def by_grand_average(runs: Sequence[Finished]) -> list[list[Finished]]:
 def grand_averages(
     chosen: Sequence[Finished], everyone: Sequence[Finished], settings: Settings
 ) -> list[TaskAverage]:
-    """Those of the ``chosen`` runs."""
+    """The grand averages of the ``chosen`` runs."""
     kinds = {(_task_stem(run), run.source.datatype) for run in everyone}
     task_averages = []
     for runs in by_grand_average(chosen):
@@ -103,12 +103,12 @@ def included_families(task_averages: Sequence[TaskAverage]) -> dict[Path, bool]:
 
 
 def included_participants(task_averages: Sequence[TaskAverage]) -> set[str]:
-    """Those whom some grand average holds."""
+    """The participants whom some grand average holds."""
     return {name.partition(" ")[0] for average in task_averages for name in average.grand.members}
 
 
 def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, stage: Stage) -> None:
-    """At the top of the output folder."""
+    """Write the grand averages at the top of the output folder."""
     for average in task_averages:
         if averages := average.grand.averages:
             path = output / (average.stem + (SPECTRA if averages.is_spectral else EVOKED))

@@ -14,7 +14,7 @@ from .task_averages import TaskAverage
 
 
 def _error(verdict: Verdict) -> tuple[float, str] | None:
-    """Of the noisiest session, in the first channel type."""
+    """The error of the noisiest session, in the first channel type."""
     kind = next((kind for run in verdict.runs for kind in run.fits), None)
     found = (
         [limits.largest_error(family, kind) for family in families(verdict.runs)] if kind else []
@@ -35,7 +35,7 @@ def _inclusion(verdict: Verdict, left_out: dict[str, str], members: set[str]) ->
 def verdict_rows(
     verdicts: Sequence[Verdict], task_averages: Sequence[TaskAverage]
 ) -> dict[str, list[Any]]:
-    """By task, a row for each participant, the worst first."""
+    """The verdict table of each task: a row for each participant, the worst first."""
     of_task = {task_title(s.runs[0], "ses"): s.grand for s in task_averages if not s.session}
     members = {
         task: {name.split()[0] for name in reasons.members} for task, reasons in of_task.items()

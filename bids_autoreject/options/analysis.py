@@ -9,7 +9,7 @@ from ..notices import did_you_mean
 
 POLARITIES = ("both", "positive", "negative")
 Contrasts = Mapping[str, Mapping[str, float]]
-"""By name, the weights of conditions or of MNE's tags."""
+"""The weights of conditions or of MNE's tags, by the contrast's name."""
 
 
 class TableError(ValueError):
@@ -30,7 +30,7 @@ def _check_name(name: str, what: str) -> None:
 
 
 def read_contrasts(table: object) -> Contrasts:
-    """Raises ``TableError``."""
+    """Check a table of contrasts, and return it without weights of 0. Raises ``TableError``."""
     example = 'side = { "hand/left" = 1, "hand/right" = -1 }'
     if not isinstance(table, dict):
         raise TableError(f"contrasts must be a table, with lines such as {example}.")
@@ -98,7 +98,7 @@ def _read_score(name: str, table: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_scores(table: object) -> dict[str, dict[str, Any]]:
-    """By name, the keys of each ``Score``. Raises ``TableError``."""
+    """The keys of each ``Score``, by its name. Raises ``TableError``."""
     if not isinstance(table, dict) or not all(isinstance(keys, dict) for keys in table.values()):
         raise TableError(
             "each score needs a table with its name, such as [task.faces.scores.late]."

@@ -128,7 +128,7 @@ class Selection:
     indexed: frozenset[str] | None = None
     """The names of the files that pybids has found, once it has been asked."""
     by_task: dict[str, _Filter] = field(default_factory=dict)
-    """In place of ``labels``, for the tasks that have a table in the study file."""
+    """The filters that replace ``labels`` for the tasks that have a table in the study file."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Selection":

@@ -380,19 +380,19 @@ class Settings:
     typed: frozenset[str] = frozenset()
     """The names of the options that the command line gave."""
     from_file: frozenset[str] = frozenset()
-    """And of those that the top level of --config gave."""
+    """The names of the options that the top level of --config gave."""
     tasks: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The ``[task.NAME]`` tables of --config, less what the command line overrules."""
     rename: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """From --config: by new name, the source's conditions as names or globs."""
+    """The source's conditions as names or globs, by new name. Only --config gives them."""
     contrasts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    """From --config: by name, the weights of conditions or tags."""
+    """The weights of conditions or tags, by the contrast's name. Only --config gives them."""
     scores: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """From --config: by name, the keys of an ``analysis.Score``."""
+    """The keys of each ``Score``, by its name. Only --config gives them."""
     config: Path | None = None
-    """That file, for messages."""
+    """The study file, for messages."""
     recordings: tuple[str, ...] = ()
-    """Only in a task's table: the labels, without the participant, of the runs to process."""
+    """The labels, without the participant, of the runs to process. Only a task's table has them."""
 
     def __post_init__(self) -> None:
         if self.write_config and not self.dry_run:

@@ -21,9 +21,9 @@ class Cleaned:
 
     epochs: mne.BaseEpochs
     figure_arrays: diagnostics.Arrays
-    """Of the signal before and after repair, which is gone once its buffer has been reused."""
+    """What the report draws of the signal before and after repair, whose buffer is then reused."""
     spread: Spread | None
-    """Of the kept trials, before any new reference; None if the decisions were not applied."""
+    """The spread of the kept trials, before any new reference; None if nothing was applied."""
     notices: tuple[Notice, ...]
 
 

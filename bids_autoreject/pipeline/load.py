@@ -46,7 +46,7 @@ class Loaded(LoadedRun):
     common_mode: Floats | None
     """(trials, times), what the stage subtract takes from the EEG for ``--eeg-reference``."""
     spread: Spread
-    """Before any cleaning."""
+    """The trials' spread before any cleaning."""
     bridged: list[list[str]]
     """Pairs of electrodes."""
 

@@ -74,12 +74,12 @@ def _usable(run: LoadedRun, roles: Roles) -> Bools | None:
 
 
 def shifted_channels(run: LoadedRun, roles: Roles) -> Bools:
-    """Those that the common mode is subtracted from: the good EEG."""
+    """The channels that the common mode is subtracted from: the good EEG."""
     return np.isin(roles.names, _eeg_names(run.plan)) & ~np.isin(roles.names, roles.marked)
 
 
 def find_common_mode(run: LoadedRun, roles: Roles, epochs: mne.BaseEpochs) -> Floats | None:
-    """(trials, times), of the run's epochs or their copy for detection, as they now are."""
+    """The common mode (trials, times) of the run's epochs or their copy for detection."""
     if (usable := _usable(run, roles)) is None:
         return None
     pairs = zip(private_mne.samples(epochs), usable, strict=True)

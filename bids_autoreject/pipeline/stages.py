@@ -38,7 +38,7 @@ class Host(Protocol):
         """Hear of a finished run, and pass it on."""
 
     def destination(self, label: str, pooled: list[str]) -> Destination:
-        """Where a run's result goes, and what it replaces."""
+        """The place where a run's result goes, and what it replaces."""
 
 
 def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> list[Finished]:

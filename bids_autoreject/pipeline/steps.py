@@ -94,7 +94,7 @@ def _as_asked(run: Record, name: str) -> Treatment:
 
 
 def _in_header(what: str, *, is_applied: bool) -> Treatment:
-    """Only whether it was made: its vectors are each person's own, and so may differ."""
+    """Whether a projection was made. Its vectors are each person's own, and so may differ."""
     return Treatment(what, "applied" if is_applied else "absent", _TREAT_ALIKE, is_certain=False)
 
 
@@ -141,7 +141,7 @@ class _MaxwellFilter(Step):
 
 
 class _BandPass(Step):
-    """This and the next three are done in one streamed pass, by ``dataset.filtering``."""
+    """The filter. It and the next three are done in one streamed pass, by ``dataset.filtering``."""
 
     def sentences(self, run: Record) -> Iterator[str]:
         edges = {"high-pass": run.processing.l_freq, "low-pass": run.processing.h_freq}

@@ -62,7 +62,7 @@ def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[
 
 
 def _ready(run: Loaded, result: Subtracted) -> Loaded:
-    """Without its sketch, and without the common mode that ``--eeg-reference`` will remove."""
+    """The run without its sketch, and without the common mode that ``--eeg-reference`` removes."""
     common = run.common_mode
     if common is not None:
         still_holds = None if "eeg" in result.subtractions else common

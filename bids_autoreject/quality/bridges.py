@@ -20,7 +20,9 @@ _LEAST_VARIANCE = 1
 
 
 def bridged_pairs(epochs: mne.BaseEpochs, names: Sequence[str], broken: Bools) -> list[list[str]]:
-    """Those among the EEG channels ``names``. ``broken`` marks flat and non-finite cells.
+    """The bridged pairs among the EEG channels ``names``.
+
+    ``broken`` marks flat and non-finite cells.
 
     The rule of MNE's ``compute_bridged_electrodes`` decides where there is doubt. It is asked only
     about the channels that have a close partner, which most recordings lack.

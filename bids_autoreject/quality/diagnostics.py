@@ -44,7 +44,7 @@ def _thinned(count: int, most: int) -> slice:
 
 
 def _finite(signals: Rows) -> Rows:
-    """With zeros for the samples that are not."""
+    """The signals with zeros for the samples that are not finite."""
     if not (broken := has_unusable(signals)).any():
         return signals
     values = signals[broken].copy()

@@ -23,7 +23,7 @@ class TrialEyes:
     conditions: NDArray[np.str_]
     blinks: Bools
     gaze: Mapping[str, Floats]
-    """By axis, in usual saccades."""
+    """How far the eyes move in each trial, by axis, in usual saccades."""
     removed: Collection[str]
     """The kinds of event that were subtracted."""
 
@@ -57,7 +57,7 @@ def _uneven_gaze(conditions: NDArray[np.str_], gaze: Floats) -> tuple[str, str, 
 
 
 def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> Notices:
-    """Of a pool. ``asked`` is whether the eyes were to be removed."""
+    """The notices on the eyes in a pool. ``asked`` is whether the eyes were to be removed."""
     cut, blinks, notices = Counter[str](), Counter[str](), Notices()
     for run in runs:
         cut.update(run.conditions.tolist())

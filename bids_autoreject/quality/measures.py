@@ -23,7 +23,7 @@ class Measures:
     """What the cleaning came to in one run."""
 
     statuses: tuple[str, ...]
-    """Of each cut trial."""
+    """The status of each cut trial."""
     verdicts: tuple[str, ...]
     """What the recording of each channel was like."""
     bad_fraction: Floats
@@ -32,7 +32,7 @@ class Measures:
     summary: Summary
     """The counts that the group level needs."""
     repairs: Mapping[str, RepairQuality]
-    """By channel type, for those that had a repair."""
+    """How well the repairs did, for each channel type that had one."""
     arrays: diagnostics.Arrays
     concerns: tuple[Concern, ...]
     notices: tuple[Notice, ...]

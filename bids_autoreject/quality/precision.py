@@ -22,7 +22,7 @@ WORSE = 0.9
 _WORTH_A_THREAD = 50_000
 
 Spread = Mapping[str, tuple[int, Floats]]
-"""By condition: the number of trials, and each channel's variance over them, or NaN."""
+"""The number of trials, and each channel's variance over them or NaN, by condition."""
 
 
 _Shift = tuple[Bools, Floats]
@@ -30,7 +30,10 @@ _Shift = tuple[Bools, Floats]
 
 
 def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift | None) -> Floats:
-    """Without broken cells, as a dead channel would pass for a precise one."""
+    """Each channel's variance.
+
+    Broken cells are left out, as a dead channel would pass for a precise one.
+    """
     total, (squares, counts) = np.zeros(samples.shape[1:]), np.zeros((2, samples.shape[1]))
     with np.errstate(all="ignore"):
         for row in rows:
@@ -47,7 +50,7 @@ def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift
 def spread(
     run: LoadedRun, n_jobs: int, dropped: Bools | None = None, less: _Shift | None = None
 ) -> Spread:
-    """Of the run's samples as they now are, while they still hold every cut trial."""
+    """The spread of the run's samples as they now are, while they still hold every cut trial."""
     samples, broken = private_mne.samples(run.epochs), run.flat | run.non_finite
     rows: dict[str, list[int]] = {}
     for row, trial in enumerate(run.plan.cut):
@@ -108,12 +111,15 @@ def _pooled_error(parts: list[tuple[int, float | None]]) -> float | None:
 
 
 def typical_error(parts: Iterable[Precision]) -> float | None:
-    """Of the cleaned average at the median channel; for release 0.2.0, over all channels."""
+    """The cleaned average's error at the median channel; for release 0.2.0, over all channels."""
     return _pooled_error([(part.trials_after, part.sme_median) for part in parts])
 
 
 def worth_figures(parts: Iterable[Precision]) -> dict[str, Any]:
-    """Over some conditions and runs: ``worth`` times the uncleaned trials would be as precise."""
+    """The errors of some conditions and runs, and their worth.
+
+    ``worth`` times the uncleaned trials would be as precise.
+    """
     parts = list(parts)
     before = _pooled_error([(part.trials_before, part.sme_before) for part in parts])
     after = _pooled_error([(part.trials_after, part.sme_after) for part in parts])

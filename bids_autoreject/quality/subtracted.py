@@ -17,12 +17,15 @@ from .diagnostics import Arrays
 
 @dataclass(frozen=True)
 class Subtracted:
-    """Of one run. Mappings are by channel type, unless they say otherwise."""
+    """What was found in one run and subtracted from it.
+
+    Mappings are by channel type, unless they say otherwise.
+    """
 
     blinks: Bools | None = None
     """The cut trials that have one; None if no channel can show the eyes."""
     gaze: Mapping[str, Floats] = field(default_factory=dict)
-    """By axis."""
+    """How far the eyes move in each trial, by axis."""
     subtractions: Mapping[str, Subtraction] = field(default_factory=dict)
     eyes: Mapping[str, EyesRecord] = field(default_factory=dict)
     heart: Mapping[str, HeartRecord] = field(default_factory=dict)

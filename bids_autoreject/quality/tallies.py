@@ -56,7 +56,7 @@ def type_figures(runs: Sequence[Finished], kind: str) -> dict[str, Any]:
 
 
 def precision_parts(runs: Iterable[Finished], kind: str) -> dict[str, list[Precision]]:
-    """By condition, each run's errors. Results of format 1 and of --mark-only have none."""
+    """Each run's errors, by condition. Results of format 1 and of --mark-only have none."""
     parts: dict[str, list[Precision]] = {}
     for run in runs:
         for name, part in run.summary.precision.get(kind, {}).items():

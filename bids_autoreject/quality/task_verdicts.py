@@ -15,7 +15,7 @@ class Verdict:
 
     participant: str
     task: str
-    """As ``task_title`` gives it, without the session."""
+    """The task as ``task_title`` gives it, without the session."""
     runs: Sequence[Finished]
     findings: Sequence[Finding]
     """The worst first."""
@@ -27,7 +27,7 @@ class Verdict:
 
     @property
     def reasons(self) -> str:
-        """In plain words."""
+        """The reasons for the verdict, in plain words."""
         return " ".join(finding.text for finding in self.findings) or "Within every limit."
 
     @property
@@ -51,7 +51,10 @@ def _findings(runs: Sequence[Finished], n_failed: int) -> list[Finding]:
 
 
 def task_verdicts(finished: Iterable[Finished], unfinished: Iterable[Unfinished]) -> list[Verdict]:
-    """By participant, and then by task. Runs that were never started, or skipped, do not count."""
+    """The verdicts by participant and then by task.
+
+    Runs that were never started, or skipped, do not count.
+    """
     failed = [run for run in unfinished if run.status in ("failed", "unfinished")]
     tasks: dict[tuple[str, str], list[Finished | Unfinished]] = {}
     everything: list[Finished | Unfinished] = [*finished, *failed]

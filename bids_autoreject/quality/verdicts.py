@@ -24,7 +24,7 @@ LEAST_TRIALS = 20, 6
 LEAST_SECONDS = 60, 20
 BAD_CHANNEL_SHARE = 0.15, 0.3
 ERROR = {"eeg": (5, 20), "mag": (150, 600), "grad": (40, 160)}
-"""Of an average at the median channel, in ``display_unit``."""
+"""The limits on the error of an average at the median channel, in ``display_unit``."""
 WINDOW_NOISE = 20
 """Windows are not averaged, so their standard deviation is held against so many times ``ERROR``."""
 _RARE = 0.05
@@ -190,6 +190,6 @@ def unjudged(runs: Sequence[Finished]) -> list[str]:
 
 
 def describe_failures(n_failed: int, n_finished: int) -> Finding:
-    """Of runs that failed or were stopped."""
+    """The finding on runs that failed or were stopped."""
     verb = "has" if n_failed == 1 else "have"
     return Finding(CHECK if n_finished else POOR, f"{counted(n_failed, 'run')} {verb} no result.")

@@ -16,7 +16,7 @@ from .colours import OTHERS, PALETTE
 from .page import packed
 
 _MOST_VALUES, _LEAST_POINTS, _MOST_POINTS = 600_000, 400, 4000
-"""In a figure, which keeps a page small; and so in each of its lines."""
+"""The most values in a figure, which keeps a page small, and the points in each of its lines."""
 _MOST_FREQUENCIES = 250
 
 
@@ -113,7 +113,7 @@ def averages_view(
 
 
 def contrasts_view(averages: Averages | str, kind: str) -> dict[str, Any] | None:
-    """Likewise of the contrasts, if there are any."""
+    """What the page draws of the contrasts, if there are any."""
     if isinstance(averages, str) or not (contrasts := averages.contrasts):
         return None
     waves = replace(

@@ -12,11 +12,14 @@ PALETTE = (
     *("#000000", "#8c6d31", "#6a3d9a", "#17becf", "#b2b200", "#8b0000"),
 )
 OTHERS = "#9aa0a6"
-"""For the conditions of a task beyond its commonest."""
+"""The colour of the conditions of a task beyond its commonest."""
 
 
 def condition_colours(runs: Iterable[Finished]) -> dict[str, str]:
-    """Of each task's commonest conditions. A name that two tasks share has one colour."""
+    """The colours of each task's commonest conditions.
+
+    A name that two tasks share has one colour.
+    """
     tasks: dict[str, Counter[str]] = {}
     for run in runs:
         counts = tasks.setdefault(task_title(run, "ses"), Counter())

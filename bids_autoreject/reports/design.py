@@ -14,7 +14,7 @@ from .colours import OTHERS
 from .page import read_diagnostics
 
 WIDTH = 1000
-"""Of the picture, in its own units. Marks closer than one of them are drawn as one."""
+"""The picture's width, in its own units. Marks closer than one of them are drawn as one."""
 _KINDS = {
     "trials": "trials at the events",
     "blocks": "windows within the blocks",
@@ -84,7 +84,7 @@ def _lane(
 
 
 def design_view(runs: list[Finished], of_page: Mapping[str, str]) -> dict[str, Any] | None:
-    """For the runs of one task; None if an earlier release made them, which stored no design."""
+    """The picture of a task's design; None for runs of an earlier release, which stored none."""
     runs = [run for run in runs if run.design]
     if not runs or not (design := runs[0].design):
         return None

@@ -87,7 +87,7 @@ class Methods:
 
     @property
     def references(self) -> list[str]:
-        """Those that the paragraphs cite."""
+        """The works that the paragraphs cite."""
         text = " ".join(self.paragraphs.values())
         return [reference for key, reference in REFERENCES.items() if key in text]
 
@@ -188,7 +188,7 @@ def methods(runs: Sequence[Finished], results: Callable[[list[Finished]], list[s
 
 
 def participant_methods(runs: Sequence[Finished], *, fitted: bool = True) -> Methods:
-    """With the ``fitted`` values and the counts of trials, or as it holds for anybody."""
+    """The methods text, with the ``fitted`` values and counts of trials, or for anybody."""
     return methods(runs, _outcome if fitted else lambda _: [])
 
 

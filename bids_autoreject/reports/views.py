@@ -20,7 +20,7 @@ from .page import packed, read_diagnostics
 from .worth import worth_by_channel
 
 DATA_BYTES = 14_000_000
-"""Of a page; the plotting library adds about 5 MB."""
+"""The most bytes of data in a page; the plotting library adds about 5 MB."""
 _LEAST_TRIALS = 4
 
 
@@ -86,7 +86,7 @@ def _at_the_views_channels(fit: _Fit, names: str) -> tuple[list[str], list[int]]
 
 
 def _events(fit: _Fit, scale: float) -> list[dict[str, Any]]:
-    """For blinks, eye movements and heartbeats: the removed fields, and the average."""
+    """The removed fields and the average of the blinks, eye movements and heartbeats."""
     found = []
     for kind in WINDOWS:
         fields = []
@@ -110,7 +110,7 @@ def _events(fit: _Fit, scale: float) -> list[dict[str, Any]]:
 
 
 def view_key(run: Finished, kind: str) -> str:
-    """By which a view finds its contrasts, which the group level may replace."""
+    """The key by which a view finds its contrasts, which the group level may replace."""
     return f"{run.family.name} {run.source.datatype} {kind}"
 
 

@@ -14,7 +14,7 @@ from .page import read_diagnostics
 
 
 def worth_by_channel(runs: Sequence[Finished], kind: str) -> dict[str, float]:
-    """Of the channels that were good to begin with. Earlier releases did not store it."""
+    """The worth of each channel that was good to begin with. Earlier releases did not store it."""
     sums: dict[str, Floats] = {}
     for run in (run for run in runs if kind in run.fits):
         arrays = read_diagnostics(run, "/variances", "/names")
@@ -33,7 +33,7 @@ def worth_by_channel(runs: Sequence[Finished], kind: str) -> dict[str, float]:
 
 
 def worth_tables(runs: Sequence[Finished]) -> list[dict[str, Any]]:
-    """For each channel type, the figures of all trials, of each condition and of each run."""
+    """The figures of all trials, of each condition and of each run, for each channel type."""
     tables = []
     for kind in dict.fromkeys(kind for run in runs for kind in run.fits):
         if (total := type_worth(runs, kind))["worth"]:

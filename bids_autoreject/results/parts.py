@@ -192,6 +192,9 @@ class Summary:
     conditions: Mapping[str, Tally]
     channel_types: Mapping[str, TypeSummary]
     precision: Mapping[str, Mapping[str, Precision]]
-    """By channel type and condition. Results of format 1 and of --mark-only have none."""
+    """The errors by channel type and condition.
+
+    Results of format 1 and of --mark-only have none.
+    """
     bridged: Sequence[Sequence[str]] | None = None
     """Pairs of electrodes; None if they were not looked for."""

@@ -68,7 +68,7 @@ class Record(StoredRun):
     facts: Facts
     design: DesignRecord | None = None
     event_codes: Mapping[str, int]
-    """By condition."""
+    """The event code of each condition."""
     renamed_channels: Mapping[str, str]
     maxwell_filter: MaxwellRecord | None
     eyes: Mapping[str, EyesRecord]
@@ -79,7 +79,7 @@ class Record(StoredRun):
     concerns: Sequence[Concern]
     notices: Sequence[Notice]
     versions: Mapping[str, str]
-    """By package."""
+    """The version of each package."""
     inputs: Mapping[str, str | None]
     """The fingerprint of each run that it was fitted with, by label."""
     files: Mapping[str, int]
@@ -104,7 +104,7 @@ class Finished(Record):
     digest: str
     """A hash of what was made from what, by which averages know that they are of this result."""
     review: Sequence[str] | None = None
-    """For a result of format 1: the faults that a later look at its recording found."""
+    """The faults that a later look at the recording found, for a result of format 1."""
     fault: str | None = None
     """What the earlier release that made this result got wrong in it, with the remedy."""
 

@@ -190,7 +190,7 @@ class _HalfAreaLatency(Measure):
         return np.asarray(trials[..., self.window].mean(axis=1))
 
     def trial_scores(self, values: Floats) -> None:
-        """None, as noise would pull a single trial's latency to the middle of the window."""
+        """A single trial has no latency, as noise would pull it to the middle of the window."""
 
     def _latency(self, waves: Floats) -> Floats:
         return half_area_latency(waves, self.extent.times[self.window], self.score.polarity)

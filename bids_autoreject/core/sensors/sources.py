@@ -21,7 +21,7 @@ class Brain:
     """The fields of sources all over the brain."""
 
     gram: Floats
-    """(Q, Q), their covariance, with a mean variance of about 1."""
+    """(Q, Q), the covariance of the sources' fields, with a mean variance of about 1."""
     dipoles: Floats | None = None
     """(places, 3, Q), single dipoles; for EEG, where one may be seen by few electrodes."""
 
@@ -36,7 +36,7 @@ class Brain:
         return self.lost @ self.lost.T
 
     def within(self, trials: Rows) -> "Brain":
-        """As seen in trials (N, Q, T), which lose rank to an average reference, SSS or ICA."""
+        """The brain as seen in trials (N, Q, T), which lose rank to a reference, SSS or ICA."""
         covariance = np.zeros(self.gram.shape)
         for index in range(0, len(trials), 1 + len(trials) // _TRIALS_FOR_RANK):
             trial = trials[index].copy()

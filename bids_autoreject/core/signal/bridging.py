@@ -5,13 +5,13 @@ import numpy as np
 from ..arrays import Floats
 
 CUTOFF = 16
-"""In µV². No pair that is further apart is bridged."""
+"""The distance in µV² beyond which no pair is bridged."""
 _START = np.arange(0.01, 3, 0.1)
 """The distances that the first steps of the search for a gap span."""
 
 
 def electrical_distances(trials: Floats) -> Floats:
-    """(N, Q, Q), in µV², from (N, Q, T): the variance of the difference of each two channels."""
+    """The variance of the difference of each two channels: (N, Q, Q) in µV², from (N, Q, T)."""
     centred = trials - trials.mean(axis=-1, keepdims=True)
     distances: Floats = centred @ centred.mT
     distances *= -2e12 / trials.shape[-1]

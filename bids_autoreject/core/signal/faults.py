@@ -13,7 +13,7 @@ _LEAST_PULSES = 3
 
 
 def unusable(values: Floats) -> Bools:
-    """Where ``values`` is NaN, infinite, or too large to compute with."""
+    """A mask of the values that are NaN, infinite, or too large to compute with."""
     return ~(np.abs(values) < _LARGEST_SAMPLE)
 
 

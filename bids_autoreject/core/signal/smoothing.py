@@ -7,7 +7,7 @@ from ..arrays import Floats
 
 
 def fewer_samples(values: Floats, most: int) -> Floats:
-    """At ``fewer_times``, without the frequencies that so few samples cannot hold.
+    """The signals at ``fewer_times``, without the frequencies that so few samples cannot hold.
 
     Were samples merely skipped, those frequencies would be drawn as slow waves that are not there.
     """

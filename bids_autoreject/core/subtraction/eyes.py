@@ -20,23 +20,26 @@ class Eyes:
 
     blinks: Blinks | None
     doubted: Blinks | None
-    """If there are no sure blinks: swings that look somewhat like them."""
+    """Swings that look somewhat like blinks, if there are no sure blinks."""
     horizontal: Saccades | None
     vertical: Saccades | None
     lids_moving: Bools
     """(bins,)"""
     blinking: Bools
-    """(bins,), with a margin."""
+    """(bins,), whether the eyes blink, with a margin."""
 
     def has_blink(self, trials: Ints) -> Bools:
-        """For trials (N, 2), each from its first bin up to its last."""
+        """Whether each trial has a blink.
+
+        ``trials`` (N, 2) has each one's first bin and its last.
+        """
         count = np.concatenate([[0], np.cumsum(self.lids_moving)])
         # A movement counts for the bins about it too, which may lie in a trial that it does not.
         margin = np.minimum(_EDGE_BINS, (trials[:, 1] - trials[:, 0] - 1) // 2)
         return np.asarray(count[trials[:, 1] - margin] > count[trials[:, 0] + margin])
 
     def gaze(self, trials: Ints) -> dict[str, Floats]:
-        """By axis, how far the eyes move from each trial's start, in usual saccades; or NaN."""
+        """How far the eyes move from each trial's start, by axis, in usual saccades; or NaN."""
         found, shares = {}, np.linspace(0, 1, _POINTS_IN_A_TRIAL)
         bins = np.round(trials[:, :1] + shares * (np.diff(trials) - 1)).astype(int)
         for axis, saccades in (("horizontal", self.horizontal), ("vertical", self.vertical)):
@@ -54,7 +57,7 @@ def _most(found: list[Saccades | None]) -> Saccades | None:
 
 
 def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | None:
-    """None if no channel can show the eyes."""
+    """Find the blinks and saccades; None if no channel can show the eyes."""
     every = [*sensors, eog] if len(eog.channels) else sensors
     if not (witnesses := [w for sensors in every if (w := Witness.of(sketch, sensors))]):
         return None

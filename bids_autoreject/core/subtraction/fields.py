@@ -42,7 +42,7 @@ class Average:
 
     @property
     def whole(self) -> Floats:
-        """From all of them."""
+        """The average of all the events."""
         return (self.halves[0] + self.halves[1]) / 2
 
     @property

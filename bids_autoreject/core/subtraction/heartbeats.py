@@ -17,7 +17,7 @@ _MOST_COMPONENTS, _STARTS, _ROUNDS = 40, 16, 12
 
 
 def _sharpness(sketch: Sketch, values: Floats) -> Floats:
-    """Of a course (bins,): what stands out from just before and after, as an R peak does."""
+    """What stands out in a course (bins,) from just before and after, as an R peak does."""
     every = np.arange(len(values))
     before, after = (values[sketch.shifted(every, lag)] for lag in (-QRS_SECONDS, QRS_SECONDS))
     return np.asarray(np.nan_to_num(values - (before + after) / 2))

@@ -1,4 +1,4 @@
-"""From events to one type's filter: which fields to remove, and what to spare."""
+"""Learn one type's filter from the events: which fields to remove, and what to spare."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,10 @@ _REST_LAG_SECONDS, _REST_SAMPLES = 0.4, 12_000
 _LARGEST_AT_REST = 5
 _PEAK_SECONDS = 0.2
 _LEAST_FOR_SURE_EVENTS = 0.45
-"""Of reliability. Over 1/3, a noisy field does more good than harm if its events are real."""
+"""The least reliability.
+
+Over 1/3, a noisy field does more good than harm if its events are real.
+"""
 _LEAST_FOR_A_THIRD_FIELD = 40
 _MOST_LEFT_OF_A_STEP = 0.25
 # A field is removed if its events stand this far over the brain signal that would go with them.
@@ -34,11 +37,11 @@ WINDOWS = {
     VERTICAL: (np.array([-0.14, -0.1, -0.06]), -0.2, 0.4),
     HEARTBEAT: (np.array([-0.3, -0.26, -0.1, 0.46]), -0.25, 0.45),
 }
-"""For each kind of event: the seconds of its baseline, and the start and end of its average."""
+"""The seconds of baseline, and the start and end of the average, for each kind of event."""
 
 
 def events_of(eyes: Eyes | None, beats: Events | None) -> dict[str, Events]:
-    """By kind, those that are enough to learn from."""
+    """The events of each kind that has enough to learn from."""
     found = (
         {BLINK: eyes.blinks, HORIZONTAL: eyes.horizontal, VERTICAL: eyes.vertical} if eyes else {}
     )

@@ -57,7 +57,7 @@ class Sketch:
     runs: Sequence[Singles]
     """(its own channels, bins) for each run."""
     rows: Sequence[Ints]
-    """For each run, where each of the pooled channels is in it."""
+    """The row of each pooled channel in each run."""
     lengths: Ints
     """The bins in each stretch."""
     seconds: float
@@ -65,7 +65,7 @@ class Sketch:
 
     @cached_property
     def n_bins(self) -> int:
-        """In all runs."""
+        """The number of bins in all runs."""
         return int(self.lengths.sum())
 
     @cached_property
@@ -127,7 +127,7 @@ class RunSketch:
     def of_trials(
         cls, trials: Floats, width: int, allocate: Callable[[tuple[int, int]], Singles]
     ) -> "RunSketch":
-        """From trials (N, Q, T) that are all there is of a recording."""
+        """The sketch of trials (N, Q, T) that are all there is of a recording."""
         n_trials, n_channels, n_times = trials.shape
         n_bins = -(-n_times // width)
         values, starts = allocate((n_channels, n_trials * n_bins)), n_bins * np.arange(n_trials)

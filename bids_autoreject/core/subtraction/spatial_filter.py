@@ -29,23 +29,23 @@ class _Reading:
     weights: Floats
     """(K, Q)"""
     residuals: Floats
-    """(Q, Q), which gives each channel less its prediction from the others."""
+    """(Q, Q), the matrix that gives each channel less its prediction from the others."""
     spreads: Floats
-    """(Q,), the standard deviations of those under the model."""
+    """(Q,), the standard deviations of the residuals under the model."""
     noise: Floats
     """(K,), the standard deviation of each course under the model."""
 
 
 @dataclass(frozen=True)
 class SpatialFilter:
-    """For one type's sensors, and any EOG or ECG channels that help to read the courses."""
+    """The filter of one type's sensors, with any EOG or ECG that helps to read the courses."""
 
     fields: Floats
-    """(Q, K), each as large as in the usual event."""
+    """(Q, K), the fields to remove, each as large as in the usual event."""
     precision: Floats
     """(Q, Q), the inverse of C."""
     is_helper: Bools
-    """(Q,). Those are read, and left as they are."""
+    """(Q,), whether a channel is only read, and left as it is."""
     width: int
     """The samples in a bin."""
     limits: Floats | None = None
@@ -60,7 +60,7 @@ class SpatialFilter:
         return precision
 
     def among(self, kept: Bools) -> "SpatialFilter":
-        """For a run that has only these channels."""
+        """The filter for a run that has only these channels."""
         precision = self._precision(~kept)[np.ix_(kept, kept)]
         limits = None if self.limits is None else self.limits[kept]
         return SpatialFilter(self.fields[kept], precision, self.is_helper[kept], self.width, limits)
@@ -93,11 +93,14 @@ class SpatialFilter:
 
     @property
     def matrix(self) -> Floats:
-        """(Q, Q), which gives the corrected channels from the recorded ones."""
+        """The matrix (Q, Q) that gives the corrected channels from the recorded ones."""
         return np.eye(len(self.fields)) - (self.fields * ~self.is_helper[:, None]) @ self.weights
 
     def rank_lost(self, n_fields: int | None = None) -> int:
-        """By the sensors, to all fields or the first few. Each helper that is read saves one."""
+        """The rank that the sensors lose to all fields or the first few.
+
+        Each helper that is read saves one.
+        """
         some = slice(n_fields)
         by_helpers = self.weights[some, self.is_helper] @ self.fields[self.is_helper, some]
         return (
@@ -109,7 +112,7 @@ class SpatialFilter:
         return np.asarray(binned - binned.mean(axis=-1, keepdims=True))
 
     def calibrated(self, trials: Floats, absent: Bools) -> "SpatialFilter":
-        """With limits from some finite trials (N, Q, T), whose ``absent`` cells are zero."""
+        """The filter with limits from finite trials (N, Q, T), zero in ``absent`` cells."""
         sizes = np.full(absent.shape, np.nan)
         for rows in equal_rows(absent):
             residuals = self._reading(absent[rows[0]]).residuals @ self._slow(trials[rows])

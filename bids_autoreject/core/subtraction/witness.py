@@ -27,7 +27,7 @@ class Sensors:
 
     kind: str
     channels: Ints
-    """Their rows in the sketch."""
+    """The sensors' rows in the sketch."""
     positions: Floats
     """(Q, 3) about the head's centre; NaN where unknown."""
 
@@ -53,12 +53,12 @@ class Sensors:
 
     @property
     def near(self) -> Bools:
-        """Those that see the eyes well."""
+        """Which sensors see the eyes well."""
         return self.degrees < self._limits[0]
 
     @property
     def far(self) -> Bools:
-        """Those that hardly do."""
+        """Which sensors hardly see the eyes."""
         return self.degrees > self._limits[1]
 
     @property
@@ -96,13 +96,13 @@ class Witness:
     sketch: Sketch
     sensors: Sensors
     picks: Ints
-    """Their places among the sensors."""
+    """The channels' places among the sensors."""
     courses: Singles
-    """(picks, bins), in units of the usual change over ``RISE_SECONDS``."""
+    """The channels' courses (picks, bins), in units of the usual change over ``RISE_SECONDS``."""
 
     @classmethod
     def of(cls, sketch: Sketch, sensors: Sensors) -> "Witness | None":
-        """None if they cannot see the eyes."""
+        """The witness that these sensors make, or None if they cannot see the eyes."""
         is_eog, far = sensors.kind == "eog", np.flatnonzero(sensors.far)
         picks = np.arange(len(sensors.channels))
         if not is_eog:
@@ -166,7 +166,7 @@ class Witness:
         return np.asarray(largest if self.sensors.kind == "eog" else second)
 
     def change(self, bins: Ints, before: float, after: float) -> Floats:
-        """As ``Sketch.change``, of these courses."""
+        """The change of these courses, as in ``Sketch.change``."""
         start, end = (self.courses[:, self.sketch.shifted(bins, lag)] for lag in (before, after))
         return np.asarray(end - start, float)
 

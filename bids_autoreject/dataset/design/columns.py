@@ -13,7 +13,7 @@ from .rhythm import switch_rate
 from .sifting import words
 
 USUAL_COLUMNS = ("trial_type", "value")
-"""Where BIDS puts the conditions, in order of preference."""
+"""The columns in which BIDS puts the conditions, in order of preference."""
 
 _KINDS_OF_MARKER = {"stimulus", "response", "comment", "status", "trigger", "toggle", "event"}
 _TIMING = re.compile(r"onset|offset|duration|sample|latency|time|\b(rt|isi|iti|soa|hed)\b")
@@ -65,7 +65,7 @@ class _Column:
         return not strays or (counts[-2] < _LEAST_ROWS_OF_A_LEVEL and strays < 0.05 * counts[-1])
 
     def differs_in_every_row(self, share: float) -> bool:
-        """Within each run: the next run may well show the same list again."""
+        """Whether the rows of a run differ. The next run may well show the same list again."""
         runs = [[value for value in run if value != MISSING] for run in self.runs]
         runs = [run for run in runs if len(run) >= 5]
         return bool(runs) and sum(len(set(run)) for run in runs) > share * sum(map(len, runs))
@@ -78,7 +78,7 @@ class _Column:
         )
 
     def counts_trials(self) -> bool:
-        """As ``trial_1``, ``trial_1``, ``trial_2``: one stem, and a number that only rises."""
+        """Whether the column is one stem and a number that only rises: ``trial_1``, ``trial_2``."""
         runs = [
             [re.fullmatch(r"(\D*)(\d{1,9})", v) for v in run if v != MISSING] for run in self.runs
         ]

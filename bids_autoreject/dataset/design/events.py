@@ -48,13 +48,13 @@ class EventTable:
     """The column that names the conditions. Until one is chosen, all events are ``UNNAMED``."""
     notices: tuple[Notice, ...] = ()
     name: str = "the recording"
-    """Where the rows are from, for messages."""
+    """The name of the rows' source, for messages."""
     has_rounded_onsets: bool = False
     """Whether the source rounds them, and the rows were moved to their samples."""
 
     @property
     def columns(self) -> list[str]:
-        """Those of the source."""
+        """The columns of the source."""
         return list(self.events[0].columns) if self.events else []
 
     def find_column(self, wanted: str) -> str | None:
@@ -87,7 +87,7 @@ class EventTable:
 
     @property
     def conditions(self) -> set[str]:
-        """Those that occur."""
+        """The conditions that occur."""
         return {event.condition for event in self.events} - {MISSING}
 
 
@@ -161,7 +161,7 @@ def read_events(
 
 
 def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:
-    """By name, by glob, or as in MNE by a tag: ``Left`` selects ``Auditory/Left``."""
+    """Whether a name, a glob or a tag selects a condition: ``Left`` selects ``Auditory/Left``."""
     tags = set() if condition == MISSING else set(condition.split("/"))
     return not patterns or any(
         fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in map(composed, patterns)

@@ -39,7 +39,7 @@ class Design:
     source: str = TABLE
     column: str | None = None
     onset_unit: str | None = units.SECONDS
-    """None if it is open, and no run can be cut."""
+    """The unit of the onsets; None if it is unknown, and no run can be cut."""
     sifted: bool = True
     """Whether ticks, notes and the like are left out; not if the user has picked the rows."""
     fills_gaps: bool = False
@@ -57,7 +57,7 @@ class Design:
     """Whether the options or the file's markers say which column places the events."""
     wording: Wording = Wording()
     length: Length | None = None
-    """For trials: how long they should be."""
+    """How long the trials should be, if the task has trials."""
 
     @property
     def is_inferred(self) -> bool:
@@ -105,7 +105,7 @@ class SampleRun:
 
 
 def is_rest(task: str) -> bool:
-    """By the task's label: rest, restingstate or RestEyesOpen, but not forest or restore."""
+    """Whether a task's label says rest: restingstate or RestEyesOpen, but not forest or restore."""
     return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
 
 

@@ -98,7 +98,10 @@ def _are_stretches(rows: list[Event], lasting: list[Event]) -> bool:
 
 
 def _in_rest(rows: list[Event]) -> TaskKind:
-    """Only conditions that are mixed as an experiment mixes them outweigh the task's name."""
+    """The kind of a task that is named rest.
+
+    Only conditions that are mixed as an experiment mixes them outweigh the task's name.
+    """
     labels = [row.condition for row in sorted(rows, key=lambda row: row.onset)]
     many = len(rows) >= _LEAST_IN_REST
     mixed = switch_rate(labels) * len(labels) >= _FEW and not is_periodic(rows)

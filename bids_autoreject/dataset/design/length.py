@@ -34,13 +34,13 @@ def _tenths(seconds: float) -> float:
 
 
 def _stimuli(rows: list[Event]) -> list[Event]:
-    """Without the participant's answers, which come in the middle of a trial."""
+    """The rows without the participant's answers, which come in the middle of a trial."""
     others = [row for row in rows if not kinds.RESPONSE.search(words(row.condition))]
     return others if len(others) >= max(len(rows) / 4, 2) else rows
 
 
 def trial_length(runs: Sequence[list[Event]], wording: Wording) -> Length:
-    """From some runs' trials, in seconds."""
+    """How long trials should be, judged from some runs' rows, whose times are in seconds."""
     runs = [_stimuli(rows) for rows in runs]
     between = np.concatenate([np.empty(0), *map(gaps, runs)])
     pace = float(np.quantile(between, 0.75)) if len(between) else math.inf

@@ -10,7 +10,7 @@ from ...formats.text import composed
 from .events import Event
 
 Rename = Mapping[str, tuple[str, ...]]
-"""By new name: the source's names, or globs."""
+"""The source's names or globs, by new name."""
 
 
 def matches(condition: str, pattern: str) -> bool:
@@ -38,7 +38,7 @@ def new_names(conditions: Iterable[str], rename: Rename) -> dict[str, str]:
 
 
 def renamed(event: Event, names: Mapping[str, str]) -> Event:
-    """Under its new name, if it has one."""
+    """The event under its new name, if it has one."""
     return replace(
         event, condition=names.get(event.condition, event.condition), source_name=event.condition
     )

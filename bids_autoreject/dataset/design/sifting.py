@@ -119,7 +119,7 @@ def sift_by_name(table: EventTable) -> tuple[EventTable, dict[int, str]]:
 
 
 def sift_frames(table: EventTable) -> tuple[EventTable, dict[int, str]]:
-    """Likewise without the conditions that recur as fast as the frames of a film."""
+    """The table without conditions that recur as fast as a film's frames, and why each went."""
     frames = [
         rows
         for rows in grouped(table.events).values()

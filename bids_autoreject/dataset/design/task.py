@@ -86,7 +86,7 @@ class Designs:
         return found
 
     def conditions(self, participant: Participant, recording: Recording) -> list[str]:
-        """Those of the task in all of a participant's runs, in the order of their codes."""
+        """The task's conditions in all of a participant's runs, in the order of their codes."""
         key = participant.label, recording.task, recording.datatype
         if key not in self._conditions:
             found = set[str]()
@@ -125,7 +125,7 @@ class Designs:
         return participant_labels(self._settings.bids_dir)
 
     def _performers(self, key: _Key) -> Iterator[tuple[Participant, list[Recording]]]:
-        """Those who have the task, in order, with their first runs of it."""
+        """The participants who have the task, in order, with their first runs of it."""
         first = None
         for position, label in enumerate(self._labels):
             if first is not None and position > first + _SEARCHED_AFTER_THE_FIRST:

@@ -1,4 +1,4 @@
-"""Where each event's epoch lies in the signal, or why it has none."""
+"""The place of each event's epoch in the signal, or why it has none."""
 
 import math
 from collections.abc import Iterable

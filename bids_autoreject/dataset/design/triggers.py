@@ -120,5 +120,5 @@ def trigger_events(opened: Opened) -> EventTable:
 
 
 def events_in_file(source: str, opened: Opened, asked: tuple[str, ...] = ()) -> EventTable:
-    """Those of one of the sources ``IN_FILE``."""
+    """The events of one of the sources ``IN_FILE``."""
     return annotation_events(opened, asked) if source == ANNOTATIONS else trigger_events(opened)

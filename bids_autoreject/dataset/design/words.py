@@ -42,11 +42,14 @@ class Wording:
     of_task: str = ""
     of_conditions: str = ""
     of_commonest: str = ""
-    """Of the condition that has the most rows."""
+    """The words of the condition that has the most rows."""
 
     @classmethod
     def of(cls, task: Iterable[object], conditions: Sequence[Iterable[object]]) -> "Wording":
-        """From any texts, with the commonest condition's first. What is no text is left out."""
+        """Gather the words of any texts, the commonest condition's first.
+
+        What is no text is left out.
+        """
 
         def joined(texts: Iterable[object]) -> str:
             return " | ".join(words(text) for text in texts if isinstance(text, str))

@@ -88,7 +88,10 @@ def _without_decoration(names: Sequence[str]) -> list[str]:
 
 
 def match_loosely(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:
-    """As ``match_names``, for ``Amp_G01`` and ``g1``. It counts only if it pairs most of them."""
+    """Pair names such as ``Amp_G01`` and ``g1``.
+
+    The pairing counts only if it pairs most of them.
+    """
     ours, theirs = _without_decoration(names), _without_decoration(listed)
     counts = Counter([*ours, *theirs])
     row_of = {bare: row for row, bare in enumerate(theirs) if counts[bare] == 2}

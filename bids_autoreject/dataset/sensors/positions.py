@@ -31,7 +31,7 @@ _Places = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Positions:
-    """Where the positions came from and, for contacts, the image that they refer to."""
+    """The source of the positions and, for contacts, the image that they refer to."""
 
     source: str
     contacts: _Places = field(default_factory=dict)
@@ -87,7 +87,7 @@ def _image(recording: Recording, system: dict[str, Any]) -> Path | None:
 
 
 def _nose_is_along_x(system: dict[str, Any]) -> bool:
-    """By the system's name; or for one that BIDS has no name for, by its description."""
+    """Whether x points to the nose, by the system's name or else by its description."""
     name = str(system.get("EEGCoordinateSystem", "Other")).upper()
     description = str(system.get("EEGCoordinateSystemDescription", ""))
     described = name in ("OTHER", "N/A") and _DESCRIBES_NOSE_ALONG_X.search(description)

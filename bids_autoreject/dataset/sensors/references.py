@@ -44,7 +44,7 @@ class Reference:
 
     @classmethod
     def described(cls, description: object) -> "Reference":
-        """From ``EEGReference`` or ``iEEGReference``."""
+        """The reference that ``EEGReference`` or ``iEEGReference`` describes."""
         text = MISSING if description is None else str(description).strip()
         without_ground = re.sub(r"(^|[(,;.])[^(),;.]*\b(ground|gnd)\b[^(),;.]*", " ", text.lower())
         words = re.findall(r"[^\W_]+", without_ground)
@@ -55,7 +55,7 @@ class Reference:
 
     @classmethod
     def applied(cls, names: Sequence[str]) -> "Reference":
-        """From ``--eeg-reference``, or a projector."""
+        """The reference that ``--eeg-reference`` or a projector applies."""
         return cls(frozenset(map(site_name, names)), is_clear=True, text=" ".join(names))
 
     def is_surely_not(self, other: "Reference") -> bool:

@@ -80,7 +80,7 @@ def _fir(sfreq: float, low: float | None, high: float | None) -> Floats:
 
 
 def filter_length(sfreq: float, low: float | None, high: float | None) -> int:
-    """In samples; 0 for no filter."""
+    """The filter's length in samples; 0 for no filter."""
     return len(_fir(sfreq, low, high)) if low or high else 0
 
 
@@ -130,14 +130,14 @@ class Regression:
     """Takes out of a signal its least-squares fit to reference sensors."""
 
     noise: Floats
-    """(references, times), standardised."""
+    """The reference sensors' signals (references, times), standardised."""
     good: Bools
     """The samples that the fit is made on."""
     inverse: Floats
 
     @classmethod
     def on(cls, references: Floats, good: Bools) -> "Regression":
-        """It takes ``references`` over."""
+        """Prepare a regression on ``references``, which it changes and keeps."""
         references -= references.mean(axis=1, keepdims=True, where=good)
         sizes = references.std(axis=1, keepdims=True, where=good)
         references /= np.maximum(sizes, np.finfo(float).tiny)
@@ -145,6 +145,6 @@ class Regression:
         return cls(references, good, np.asarray(np.linalg.pinv(gram, 1e-10, hermitian=True), float))
 
     def subtract(self, data: Floats, targets: Ints) -> None:
-        """In place."""
+        """Subtract from the ``targets`` what the references explain, in place."""
         weights = (data[targets] * self.good) @ self.noise.T @ self.inverse
         data[targets] -= weights @ self.noise

@@ -44,7 +44,7 @@ def _clock(session: Any, name: str, sfreq: float) -> Clock:
 
 
 def _records(session: Any) -> Iterator[dict[str, Any]]:
-    """Those of the session, of its channels and of their segments."""
+    """The records of the session, of its channels and of their segments."""
     if "records_info" in session.session_md:
         yield from session.read_records()
     for name, channel in session.session_md["time_series_channels"].items():

@@ -20,7 +20,10 @@ _BUILD_IT = (
 
 @cache
 def _reads_what_it_writes(session_class: Any) -> bool:
-    """Its C takes ``char`` to be signed. On ARM Linux it is not, and every fall reads as a rise."""
+    """Whether pymef reads its own files right.
+
+    Its C takes ``char`` to be signed. On ARM Linux it is not, and every fall reads as a rise.
+    """
     samples = np.array([0, -3, 5, -100, 90, 0] * 50, np.int32)
     with tempfile.TemporaryDirectory() as scratch:
         path = str(Path(scratch, "probe.mefd"))

@@ -24,7 +24,7 @@ class Band:
     """The channels that a file stores at one rate. Few formats can have several."""
 
     rows: Ints
-    """Their indices among all channels."""
+    """The indices of the band's channels among all channels."""
     sfreq: float
     n_times: int
     read: Callable[[Ints | None, int, int], Floats]

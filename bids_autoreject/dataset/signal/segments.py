@@ -72,7 +72,7 @@ class Segment:
 
     @property
     def n_times(self) -> int:
-        """At the recording's rate."""
+        """The number of samples at the recording's rate."""
         return self.span[1] - self.span[0]
 
     def channels(

@@ -30,7 +30,7 @@ class Mark:
 
 
 def bare(name: str) -> str:
-    """Without the type that BrainVision and MEF3 put before a remark."""
+    """A mark's name without the type that BrainVision and MEF3 put before a remark."""
     return re.sub("^(Comment/|Note: |EDFA: )", "", name).strip()
 
 
@@ -40,7 +40,7 @@ def is_artifact(name: str) -> bool:
 
 
 def is_eeglab_boundary(name: str) -> bool:
-    """Where event types are numbers, EEGLAB and ERPLAB write -99 for ``boundary``."""
+    """Whether a name is EEGLAB's ``boundary``, which is -99 where event types are numbers."""
     return name in ("-99", "-99.0")
 
 
@@ -69,7 +69,7 @@ class Clock:
         return self.seconds(self.n_times)
 
     def seconds(self, sample: float) -> float:
-        """When a stored sample was recorded."""
+        """The time at which a stored sample was recorded."""
         index = max(bisect_right(self.starts, sample, key=lambda start: start[0]) - 1, 0)
         first, time = self.starts[index]
         return time + (sample - first) / self.sfreq

@@ -40,7 +40,10 @@ def check_task_tables(settings: Settings) -> None:
 
 
 def _conditions(participant: Participant, tasks: set[str], designs: Designs) -> Iterator[list[str]]:
-    """Those of each design. An empty list means that they cannot be told without the signal."""
+    """The conditions of each design.
+
+    An empty list means that they cannot be told without the signal.
+    """
     examples = {
         (r.task, r.datatype, r.entities.get("acq")): r
         for r in participant.recordings

@@ -29,13 +29,13 @@ class Choice:
 
     @property
     def as_option(self) -> str:
-        """As the command line would have it."""
+        """The choice as the command line would have it."""
         value = f"{self.value:g}" if isinstance(self.value, float) else self.value
         return f"{flag(self.name)} {value}"
 
 
 def window_end(design: Design) -> Iterator[Choice]:
-    """Also for ``--tmax auto`` alone."""
+    """Choose where the trials end, for the preset or for ``--tmax auto`` alone."""
     if design.kind == TRIALS and design.length:
         yield Choice("tmax", design.length.tmax, design.length.why)
 
@@ -134,7 +134,7 @@ def _meg(plan: RunPlan) -> Iterator[Choice]:
 
 
 def choices(plan: RunPlan) -> Iterator[Choice]:
-    """For the task of which this run is the example."""
+    """The preset's choices for the task of which this run is the example."""
     if plan.design.kind != STORED:
         yield from _window(plan.design)
         yield from _band(plan)

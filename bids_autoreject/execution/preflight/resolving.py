@@ -20,7 +20,7 @@ from ...options.settings import BASELINE_OPTIONS, DEFAULTS, Settings
 from .preset import Choice, choices, window_end
 
 Reasons = dict[str, list[Choice]]
-"""By task."""
+"""The reasons for what was chosen, by task."""
 _Run = tuple[Participant, Recording]
 # Where the user has set one of these, the preset's value for the option could contradict it.
 _BOUND_TO = {

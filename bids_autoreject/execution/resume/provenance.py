@@ -29,7 +29,7 @@ class _Treated:
 
 
 def _by_treatment(survey: Survey, values_of: Mapping[str, _Values]) -> list[list[_Treated]]:
-    """For each task, its sets of runs, the largest first."""
+    """Each task's sets of runs that were treated alike, the largest first."""
     tasks: dict[str, list[_Treated]] = {}
     for label in sorted(values_of, key=natural):
         task, values = survey.existing[label].task, values_of[label]

@@ -11,7 +11,7 @@ from ...notices import listing
 from ...options.settings import Settings, flag
 
 Fingerprints = Mapping[str, Collection[str]]
-"""By label, those that a run's present files may be known by; none while it is not downloaded."""
+"""The fingerprints that a run's present files may have, by label; none if it is not fetched."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,11 @@ class Asked:
     existing: Collection[str]
     """The labels of all the participant's recordings."""
     moved: Fingerprints = field(default_factory=dict)
-    """Empty, unless the dataset is in another place than it was last."""
+    """The fingerprints at the dataset's last place, if it has moved since."""
 
 
 def _comparable(values: Mapping[str, Any]) -> dict[str, Any]:
-    """As a sidecar has them. An option that is newer than the result had its default."""
+    """Options as a sidecar has them. An option that is newer than the result had its default."""
     complete: dict[str, Any] = json.loads(
         json.dumps({**Settings(Path(), Path()).result_values(), **values})
     )

@@ -26,7 +26,7 @@ class Correction:
     """The file and line, for errors."""
     format_version: str = MISSING
     onset: float = math.nan
-    """Where the trial was when this was decided, if that is known."""
+    """The trial's onset when this was decided, if that is known."""
     saved: bool = False
     """Whether an earlier command applied it, and this one merely carries it on."""
 
@@ -61,7 +61,7 @@ class Correction:
 
 
 Corrections = dict[str, list[Correction]]
-"""By the label of their recording."""
+"""Corrections by the label of their recording."""
 
 
 def with_onsets(lines: Iterable[Correction], onsets: Mapping[int, float]) -> list[Correction]:

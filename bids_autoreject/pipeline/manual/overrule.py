@@ -62,7 +62,7 @@ def correct_cells(
 
 
 def kept_manually(plan: RunPlan, corrections: list[Correction]) -> list[bool]:
-    """For each cut trial, whether a correction keeps it."""
+    """Whether a correction keeps each cut trial."""
     kept = {correction.trial for correction in corrections if correction.decision == "keep"}
     return [trial.event.number in kept for trial in plan.cut]
 

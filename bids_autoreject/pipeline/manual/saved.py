@@ -19,7 +19,7 @@ def _onsets(run: Finished) -> dict[int, float]:
 
 
 def saved_corrections(store: Store, results: list[Finished]) -> Corrections:
-    """Those in the results, and in the participant's table, which outlives a result.
+    """The corrections in the results, and in the participant's table, which outlives a result.
 
     Results of formats 1 and 2 have no such table.
     """
