@@ -7,9 +7,8 @@ import numpy as np
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints
-from ..core.sensors.kernels import dipole_gram, multipole_fields
+from ..core.sensors.kernels import dipole_gram, fit_sphere, multipole_fields
 from ..core.sensors.sources import Brain, eeg_dipoles
-from ..core.sensors.sphere import fit_sphere
 from ..notices import Notices
 
 MEG_TYPES = ("mag", "grad")

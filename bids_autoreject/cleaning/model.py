@@ -18,13 +18,19 @@ from ..core.pruning import (
     trial_powers,
 )
 from ..core.refine import FirstStage, Refinement, fit_refinement, widespread
-from ..core.search.bayes import bayes_search
 from ..core.search.comparison import refinement_helps
 from ..core.search.consensus import cells_to_repair, dropped_trials, kappa
 from ..core.search.folds import MIN_TRIALS, consecutive_folds
 from ..core.search.grid import evaluate_grid
 from ..core.search.oversize import loud_channels
-from ..core.thresholds import Search, Threshold, exact_search, global_threshold, local_thresholds
+from ..core.thresholds import (
+    Search,
+    Threshold,
+    bayes_search,
+    exact_search,
+    global_threshold,
+    local_thresholds,
+)
 from ..core.trials import MIN_DONORS, Trials
 from ..errors import AppError
 from ..notices import Notices, listing

@@ -1,10 +1,10 @@
-"""Array types and helpers that the engine shares."""
+"""Array types, and small helpers that all of the package shares: blocks, threads and groups."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Singles = NDArray[np.float32]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
+Key = TypeVar("Key")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -68,11 +69,17 @@ ONE_THREAD = Resources()
 """One thread, and ordinary memory."""
 
 
+def by_key(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, list[Item]]:
+    """The items under their keys, both in the order in which they come."""
+    groups: dict[Key, list[Item]] = {}
+    for key, item in pairs:
+        groups.setdefault(key, []).append(item)
+    return groups
+
+
 def equal_rows(rows: NDArray[np.generic]) -> list[Ints]:
     """Group the indices of identical rows, in order of first appearance."""
-    groups: dict[bytes, list[int]] = {}
-    for index, row in enumerate(rows):
-        groups.setdefault(row.tobytes(), []).append(index)
+    groups = by_key((row.tobytes(), index) for index, row in enumerate(rows))
     return [np.array(group) for group in groups.values()]
 
 
@@ -85,3 +92,22 @@ def known_median(values: Floats, axis: int) -> Floats:
     counts = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
     lower, upper = (np.take_along_axis(ordered, i, -1) for i in ((counts - 1) // 2, counts // 2))
     return np.asarray((lower + upper)[..., 0] / 2)
+
+
+def _same(first: object, second: object) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return first is second
+
+
+class Memo:
+    """Keeps the last result under each name, with what it was made from."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[tuple[object, ...], Any]] = {}
+
+    def get(self, name: str, inputs: tuple[object, ...], work: Callable[[], Result]) -> Result:
+        """``work()``, unless it was done for equal arrays and the very same other ``inputs``."""
+        if name not in self._last or not all(map(_same, inputs, self._last[name][0])):
+            self._last[name] = inputs, work()
+        return cast(Result, self._last[name][1])

@@ -69,11 +69,6 @@ class Rows:
         """The same signals, repeated as by ``np.broadcast_to``."""
         return replace(self, addresses=np.broadcast_to(self.addresses, shape))
 
-    def during(self, times: slice) -> "Rows":
-        """Some consecutive samples of each signal."""
-        start, stop, _ = times.indices(self.n_times)
-        return Rows(self.addresses + np.uintp(8 * start), max(stop - start, 0), self.owners)
-
     def at(self, times: Ints) -> Floats:
         """One sample of each signal; ``times`` is broadcast against them."""
         offsets = (8 * np.arange(self.n_times, dtype=np.uintp))[times]

@@ -20,9 +20,9 @@ from ..formats.tables import MISSING, read_table, to_number
 from ..formats.text import read_json
 from ..notices import Notices
 from ..results.runs import Finished
+from .saved_epochs import read_trials
 from .sidecar import add_export
 from .staging import Stage, as_json, as_tsv, writing
-from .trials import read_trials
 
 REJECTED = "BAD_autoreject_rejected"
 _PART_BYTES = 2**31

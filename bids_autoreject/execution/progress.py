@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..core.arrays import by_key
 from ..notices import Notice, log, printable
 from ..results.runs import Finished, name_runs
 from .job import DOING, STEP, Tell
@@ -12,10 +13,7 @@ from .job import DOING, STEP, Tell
 
 def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
     """Each notice once, under the names of all the runs that it concerns."""
-    concerned: dict[Notice, list[Finished]] = {}
-    for run, notices in runs:
-        for notice in notices:
-            concerned.setdefault(notice, []).append(run)
+    concerned = by_key((notice, run) for run, notices in runs for notice in notices)
     for notice, members in concerned.items():
         warning = notice.level == "warning"
         line = f"{name_runs(members)}: {'warning' if warning else 'notice'}: {notice.message}"

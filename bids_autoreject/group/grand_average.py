@@ -11,7 +11,7 @@ from ..averaging.agreement import Difference, Traits, differences
 from ..averaging.averages import DOUBT, Averages, interpolated
 from ..averaging.contrasts import Contrast, contrasts_of
 from ..cleaning import geometry
-from ..core.arrays import Floats
+from ..core.arrays import Floats, by_key
 from ..notices import Notices, listing
 from ..options.analysis import Contrasts
 
@@ -193,10 +193,9 @@ class GrandAverage:
 
 
 def _doubts(agreement: Agreement, traits: Mapping[str, Traits]) -> Notices:
-    concerned: dict[str, list[str]] = {}
-    for name, doubts in agreement.doubts.items():
-        for doubt in doubts:
-            concerned.setdefault(str(doubt), []).append(name)
+    concerned = by_key(
+        (str(doubt), name) for name, doubts in agreement.doubts.items() for doubt in doubts
+    )
     notices = Notices()
     for text, names in concerned.items():
         notices.warn(DOUBT, f"{listing(names)}: averaged with the others despite {text}")

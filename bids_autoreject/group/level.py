@@ -1,29 +1,40 @@
 """The group level in order: read and check, exclude and average, score, then tables and page."""
 
+import os
+
+from ..averaging.stored import replace_averages, with_other_contrasts
 from ..dataset.signal.opened import quiet_mne
-from ..derivatives.staging import staging
+from ..derivatives.folder import SCORE_FILES, retract_group_files, update_ignored
+from ..derivatives.staging import Stage, staging
+from ..derivatives.store import Store
 from ..errors import Exit
 from ..execution.from_results import require_drawable, tell_idle_options
 from ..execution.summary import in_brief, tell_verdicts
 from ..formats.folders import require_writable
-from ..notices import log, warn
+from ..notices import Notice, log, printable, warn
 from ..options.selection import read_labels
 from ..options.settings import Settings
 from ..quality.task_verdicts import task_verdicts
 from ..reports.design import mixed_designs
 from ..reports.methods import citation
+from ..reports.participant import update_contrasts
+from ..results.runs import Finished, by_participant, families
 from .analysis import check_analysis
+from .cohort import Cohort
 from .methods import group_methods
 from .page import group_page
-from .saved_settings import command_without_exclusions, recorded
+from .saved_settings import command_without_exclusions, recorded, save_record
+from .score_tables import Scoring, write_scores
 from .source import read_cohort
 from .tables import summary_tables
 from .task_averages import (
+    TaskAverage,
     grand_averages,
+    included_families,
     included_participants,
     tell_of_averages,
+    write_grand_averages,
 )
-from .writing import write_numbers
 
 
 @quiet_mne()
@@ -66,3 +77,50 @@ def run_group_level(settings: Settings) -> Exit:
     log.info("Summarised %s. Report: %s", counts, output / "group.html")
     tell_verdicts(in_brief(verdicts))
     return Exit.OK
+
+
+def _update_contrasts(settings: Settings, runs: list[Finished]) -> None:
+    """Bring those in each participant's averages and page into line with the study file."""
+    for name, person_runs in by_participant(runs).items():
+        changed = []
+        for family in families(person_runs):
+            asked = settings.for_task(family[0].task).contrasts
+            if averages := with_other_contrasts(family, asked):
+                changed.append((family, averages))
+        if changed:
+            store = Store(settings.output_dir, name.removeprefix("sub-"))
+            with staging(store.logs, exclusive=True) as stage:
+                for family, averages in changed:
+                    replace_averages(family, averages, stage)
+                update_contrasts(store, changed, stage)
+
+
+def _tell_of_score(whose: str, notice: Notice) -> None:
+    if notice.level == "warning":
+        warn(f"{whose}: {notice.message}")
+    else:
+        log.info("notice: %s", printable(f"{whose}: {notice.message}"))
+
+
+def write_numbers(
+    settings: Settings,
+    chosen: Cohort,
+    task_averages: list[TaskAverage],
+    scorings: list[Scoring],
+    stage: Stage,
+) -> None:
+    """Replace the scores, contrasts and grand averages of any earlier command."""
+    output = settings.output_dir
+    update_ignored(output, stage)
+    if not scorings and os.path.lexists(output / SCORE_FILES[0]):
+        log.info(
+            "notice: The earlier scores are removed, as no study file gives any. See --config."
+        )
+    # What an earlier command left would be silently wrong beside what is written from here on.
+    retract_group_files(output)
+    if scorings:
+        write_scores(scorings, included_families(task_averages), output, stage, _tell_of_score)
+        log.info("Wrote %s and trial_scores.tsv", output / "scores.tsv")
+    _update_contrasts(settings, chosen.finished)
+    write_grand_averages(task_averages, output, stage)
+    save_record(settings, stage)

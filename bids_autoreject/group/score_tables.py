@@ -13,9 +13,8 @@ import numpy as np
 from ..averaging.contrasts import conditions_of
 from ..averaging.stored import why_not_joined
 from ..derivatives.epochs_file import Headers
-from ..derivatives.saved_epochs import SavedEpochs
+from ..derivatives.saved_epochs import SavedEpochs, trial_columns
 from ..derivatives.staging import Stage, as_json
-from ..derivatives.trials import trial_columns
 from ..formats.names import natural
 from ..formats.records import OURS, versioned
 from ..formats.tables import MISSING, to_number

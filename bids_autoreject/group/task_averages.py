@@ -8,6 +8,7 @@ from pathlib import Path
 from ..averaging.averages import Averages
 from ..averaging.contrasts import conditions_of
 from ..averaging.stored import averages_of, write_averages
+from ..core.arrays import by_key
 from ..derivatives.staging import Stage
 from ..formats.names import natural
 from ..notices import log, printable, warn
@@ -67,10 +68,7 @@ def applicable(contrasts: Contrasts, runs: Sequence[Finished]) -> Contrasts:
 
 def by_grand_average(runs: Sequence[Finished]) -> list[list[Finished]]:
     """The runs in sets that differ only in their participant, session and number."""
-    found: dict[tuple[str, str], list[Finished]] = {}
-    for run in runs:
-        found.setdefault((_task_stem(run), run.source.datatype), []).append(run)
-    return list(found.values())
+    return list(by_key(((_task_stem(run), run.source.datatype), run) for run in runs).values())
 
 
 def grand_averages(

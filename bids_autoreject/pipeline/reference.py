@@ -11,13 +11,24 @@ from .. import private_mne
 from ..cleaning.decisions import Roles, RunDecisions
 from ..cleaning.groups import Group, holds_several_caps
 from ..core.arrays import Bools, Floats
-from ..core.signal.common_mode import common_mode
 from ..dataset.cutting import LoadedRun
 from ..dataset.plan import RunPlan
 from ..dataset.sensors.channels import match_names
 from ..errors import AppError
 from ..notices import Notice, listing
 from ..options.settings import Settings
+
+
+def common_mode(trial: Floats, usable: Bools) -> Floats:
+    """The mean (T,) of the middle half of a trial's ``usable`` channels (Q, T), at each sample.
+
+    A plain mean would carry one channel's artifact into all the others.
+    """
+    ordered = np.sort(trial[usable], axis=0)
+    if len(ordered) < 2:
+        return np.zeros(trial.shape[-1])
+    trimmed = len(ordered) // 4
+    return np.asarray(ordered[trimmed : len(ordered) - trimmed].mean(axis=0))
 
 
 def _eeg_names(plan: RunPlan) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..cleaning.eyes_and_heart import find_eyes_and_heart
 from ..cleaning.groups import Group, Source
+from ..core.arrays import by_key
 from ..notices import Notices
 from ..options.settings import Settings
 from ..quality.eyes import TrialEyes, eye_notices
@@ -35,10 +36,9 @@ def _alike(runs: Mapping[str, Loaded], settings: Settings) -> list[list[str]]:
     """The sets of runs that are fitted together for all their types, as those share events."""
     members = [(run.plan, run.facts, group) for run in runs.values() for group in _groups(run)]
     found = [labels for _, labels in fit_groups(members, settings)]
-    sets: dict[tuple[bool, ...], list[str]] = {}
-    for label in runs:
-        sets.setdefault(tuple(label in labels for labels in found), []).append(label)
-    return list(sets.values())
+    return list(
+        by_key((tuple(label in labels for labels in found), label) for label in runs).values()
+    )
 
 
 def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[Subtracted]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from statistics import fmean, median
 from typing import Any
 
+from ..core.arrays import by_key
 from ..formats.names import natural
 from ..results.parts import Precision, Tally
 from ..results.runs import Finished
@@ -27,10 +28,9 @@ def trial_counts(tallies: Iterable[Tally]) -> dict[str, Any]:
 
 def by_condition(runs: Iterable[Finished]) -> dict[str, dict[str, Any]]:
     """``trial_counts`` of each condition."""
-    tallies: dict[str, list[Tally]] = {}
-    for run in runs:
-        for name, tally in run.summary.conditions.items():
-            tallies.setdefault(name, []).append(tally)
+    tallies = by_key(
+        (name, tally) for run in runs for name, tally in run.summary.conditions.items()
+    )
     return {name: trial_counts(tallies[name]) for name in sorted(tallies, key=natural)}
 
 
@@ -57,10 +57,9 @@ def type_figures(runs: Sequence[Finished], kind: str) -> dict[str, Any]:
 
 def precision_parts(runs: Iterable[Finished], kind: str) -> dict[str, list[Precision]]:
     """Each run's errors, by condition. Results of format 1 and of --mark-only have none."""
-    parts: dict[str, list[Precision]] = {}
-    for run in runs:
-        for name, part in run.summary.precision.get(kind, {}).items():
-            parts.setdefault(name, []).append(part)
+    parts = by_key(
+        (name, part) for run in runs for name, part in run.summary.precision.get(kind, {}).items()
+    )
     return {name: parts[name] for name in sorted(parts, key=natural)}
 
 

@@ -2,33 +2,75 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..averaging.averages import Averages
 from ..averaging.stored import averages_of
+from ..core.arrays import by_key
 from ..dataset.signal.opened import quiet_mne
+from ..derivatives.saved_epochs import trial_onsets
 from ..derivatives.staging import Stage
 from ..derivatives.store import Store
-from ..derivatives.trials import trial_onsets
 from ..formats.names import natural
 from ..formats.text import is_downloaded, is_placeholder
 from ..formats.versions import FORMAT_VERSION
-from ..notices import Notice, listing
+from ..notices import listing
+from ..quality.diagnostics import REPAIRED
+from ..quality.tallies import trial_counts
 from ..quality.task_verdicts import task_verdicts
 from ..results.names import FOR_PAGES
 from ..results.runs import Finished, families, task_title
 from .averages import contrasts_view
 from .colours import condition_colours
-from .counts import Counts
 from .design import design_view
 from .methods import citation, participant_methods
-from .page import render, script_safe
+from .page import read_diagnostics, render, script_safe
 from .verdicts import limits_in_words
 from .views import build_views, view_key
 from .worth import worth_tables
 
 _CONTRASTS = b'<script type="application/json" id="contrast-data">'
+
+
+class Counts:
+    """A channel that is repaired in most of a run's trials is told of once, by name.
+
+    Were it counted with each trial, one loose electrode would leave no trial good. The tables do
+    count it so, as their statuses say which trials were changed.
+    """
+
+    def __init__(self, runs: Sequence[Finished]) -> None:
+        self._by_run: dict[str, dict[str, Counter[str]]] = {}
+        self._channels: dict[str, list[str]] = {}
+        for run in runs:
+            arrays = read_diagnostics(run, "/names", "/cells", "status", "condition")
+            names = np.concatenate([arrays[f"{kind}/names"] for kind in run.fits])
+            repaired = np.hstack([arrays[f"{kind}/cells"] for kind in run.fits]) == REPAIRED
+            throughout = repaired.sum(axis=0) > max((arrays["status"] != "rejected").sum(), 4) / 2
+            has_others = repaired[:, ~throughout].any(axis=1)
+            otherwise_good = (arrays["status"] == "repaired") & ~has_others
+            tallies = {name: Counter(counts) for name, counts in run.summary.conditions.items()}
+            for name in arrays["condition"][otherwise_good].tolist():
+                tallies[name].update(good=1, repaired=-1)
+            self._by_run[run.label], self._channels[run.label] = tallies, names[throughout].tolist()
+
+    def total(self, runs: Sequence[Finished]) -> dict[str, Any]:
+        """``trial_counts``, and the channels that are repaired ``throughout`` in some run."""
+        tallies = (tally for run in runs for tally in self._by_run[run.label].values())
+        names = {name for run in runs for name in self._channels[run.label]}
+        return trial_counts(tallies) | {"throughout": sorted(names, key=natural)}
+
+    def by_condition(self, runs: Sequence[Finished]) -> dict[str, dict[str, Any]]:
+        """``trial_counts`` of each condition."""
+        each = [self._by_run[run.label] for run in runs]
+        names = sorted({name for tallies in each for name in tallies}, key=natural)
+        return {
+            name: trial_counts(counts[name] for counts in each if name in counts) for name in names
+        }
 
 
 def _short(run: Finished) -> str:
@@ -39,9 +81,7 @@ def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
     """Name some of a participant's runs briefly."""
     if len(runs) == len(everything):
         return "all runs" if len(runs) > 1 else _short(runs[0])
-    families: dict[str, list[str]] = {}
-    for run in runs:
-        families.setdefault(task_title(run), []).append(run.number or "")
+    families = by_key((task_title(run), run.number or "") for run in runs)
     alone = len({task_title(run) for run in everything}) == 1
     return "; ".join(
         " ".join(filter(None, ["" if alone else title, f"run {listing(n, 30)}" * any(n)]))
@@ -50,22 +90,20 @@ def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
 
 
 def _notices(runs: list[Finished]) -> list[dict[str, str]]:
-    found: dict[Notice, list[Finished]] = {}
-    for run in runs:
-        for notice in run.all_notices:
-            found.setdefault(notice, []).append(run)
+    found = by_key((notice, run) for run in runs for notice in run.all_notices)
     return [{**vars(notice), "where": _where(members, runs)} for notice, members in found.items()]
 
 
 def _channels(runs: list[Finished]) -> list[dict[str, str]]:
-    found: dict[tuple[str, str], list[Finished]] = {}
-    for run in runs:
-        for part in run.summary.channel_types.values():
-            for name, verdict in part.verdicts.items():
-                found.setdefault((verdict, name), []).append(run)
-    rows: dict[tuple[str, str], list[str]] = {}
-    for (verdict, name), members in found.items():
-        rows.setdefault((verdict, _where(members, runs)), []).append(name)
+    found = by_key(
+        ((verdict, name), run)
+        for run in runs
+        for part in run.summary.channel_types.values()
+        for name, verdict in part.verdicts.items()
+    )
+    rows = by_key(
+        ((verdict, _where(members, runs)), name) for (verdict, name), members in found.items()
+    )
     order = ["noisy", "flat", "marked", "unplaced"]
     return [
         {
@@ -80,9 +118,7 @@ def _channels(runs: list[Finished]) -> list[dict[str, str]]:
 def _tasks(
     runs: list[Finished], counts: Counts, colours: Mapping[str, str]
 ) -> list[dict[str, Any]]:
-    families: dict[str, list[Finished]] = {}
-    for run in runs:
-        families.setdefault(task_title(run), []).append(run)
+    families = by_key((task_title(run), run) for run in runs)
     return [
         {
             "title": title,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..core.arrays import by_key
 from ..formats.names import natural
 from ..formats.tables import MISSING
 from ..notices import Concern, Notice, listing
@@ -195,10 +196,7 @@ def participant_of(run: StoredRun) -> str:
 
 def by_participant(runs: Iterable[Finished]) -> dict[str, list[Finished]]:
     """The runs under ``sub-<label>``, in their order."""
-    people: dict[str, list[Finished]] = {}
-    for run in runs:
-        people.setdefault(participant_of(run), []).append(run)
-    return people
+    return by_key((participant_of(run), run) for run in runs)
 
 
 def name_in_average(run: StoredRun) -> str:
@@ -209,7 +207,4 @@ def name_in_average(run: StoredRun) -> str:
 
 def families(runs: Iterable[Finished]) -> list[list[Finished]]:
     """The runs in the sets that are averaged together: those that differ only in their number."""
-    found: dict[Path, list[Finished]] = {}
-    for run in runs:
-        found.setdefault(run.family, []).append(run)
-    return list(found.values())
+    return list(by_key((run.family, run) for run in runs).values())

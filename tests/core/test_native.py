@@ -237,10 +237,10 @@ def test_rows_are_indexed_as_their_array_and_keep_it_alive():
     data = np.random.default_rng(0).normal(size=(6, 5, 8))
     for view in (data, data[::-2, 1:], data[..., ::2], data.mT, data.astype("f4")):
         np.testing.assert_array_equal(Rows.of(view)[[2, 0], 1:].copy(), view[[2, 0], 1:])
-    patched = Rows.of(data).having(np.s_[:, 2], Rows.of(np.ones(8))).during(slice(2, 99))
+    patched = Rows.of(data).having(np.s_[:, 2], Rows.of(np.ones(8)))
     gc.collect()
-    np.testing.assert_array_equal(patched[:, 2].copy(), np.ones((6, 6)))
-    np.testing.assert_array_equal(patched.transposed()[3].copy(), data[:, 3, 2:])
+    np.testing.assert_array_equal(patched[:, 2].copy(), np.ones((6, 8)))
+    np.testing.assert_array_equal(patched.transposed()[3].copy(), data[:, 3])
     np.testing.assert_array_equal(Rows.of(data)[:, 1].at(np.arange(6)), np.diag(data[:, 1]))
     with pytest.raises(TypeError):
         copy.deepcopy(patched)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from benchmarks.recordings import simulated_meg
-from bids_autoreject.cleaning.caps import several_caps
 from bids_autoreject.cleaning.geometry import head_centre
+from bids_autoreject.cleaning.groups import several_caps
 from bids_autoreject.notices import Notices
 
 from ..helpers import NAMES, add_movement, add_pop, eeg_info, make_raw, plain_epochs, results, tsv

@@ -124,8 +124,8 @@ def test_without_a_sound_pymef_only_mef3_is_refused(ds, fault, words):
     write_mef(table.with_name("sub-02_task-x_ieeg.mefd"), raw := make_raw(), [(0, raw.n_times)])
     on_arm = """
         import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        from bids_autoreject.dataset.signal import mef_library
-        mef_library._HAS_WHEEL = False
+        from bids_autoreject.dataset.signal import mef
+        mef._HAS_WHEEL = False
     """
     text = ds.command(before=dedent(on_arm) + dedent(fault), code=65 if fault else 0)
     assert words in text

@@ -12,6 +12,16 @@ _MULTIPOLE_ORDER = 18
 _STEP = 1e-5
 
 
+def fit_sphere(points: Floats) -> tuple[Floats, float]:
+    """Centre and radius by linear least squares, which is MNE's fit too."""
+    mean = points.mean(axis=0, dtype=float)
+    size = float(np.abs(points - mean).max()) or 1.0
+    scaled = (points - mean) / size
+    design = np.column_stack([2 * scaled, np.ones(len(points))])
+    *centre, offset = np.linalg.lstsq(design, (scaled**2).sum(axis=1), rcond=1e-6)[0]
+    return mean + size * np.array(centre), size * float(np.sqrt(np.dot(centre, centre) + offset))
+
+
 def spline_precision(positions: Floats) -> Floats:
     """P for spherical splines (Perrin et al. 1989), from positions (Q, 3) about the centre."""
     unit = positions / np.linalg.norm(positions, axis=1, keepdims=True)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import by_key
 from ...formats.tables import MISSING
 from .events import Event, EventTable
 from .marks import is_naming
@@ -40,9 +41,7 @@ def words(name: str) -> str:
 
 def grouped(rows: list[Event], column: str | None = None) -> dict[str, list[Event]]:
     """The rows by what they have in a column, or else by their condition."""
-    groups: dict[str, list[Event]] = {}
-    for row in rows:
-        groups.setdefault(row.columns[column] if column else row.condition, []).append(row)
+    groups = by_key((row.columns[column] if column else row.condition, row) for row in rows)
     groups.pop(MISSING, None)
     return groups
 

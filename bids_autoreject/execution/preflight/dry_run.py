@@ -1,19 +1,22 @@
 """Say how each task would be read, and what would fail, without loading a signal or writing."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...cleaning.groups import Group, find_groups
+from ...cleaning.model import require_donors, require_trials
 from ...dataset.layout import Recording
 from ...dataset.plan import RunPlan
 from ...errors import AppError, Exit, describe
 from ...formats.names import natural
-from ...notices import Notice, listing, printable
+from ...notices import Notice, Notices, listing, printable
 from ...options.settings import Settings
 from ...pipeline import load
-from ...pipeline.attempts import each
-from ...pipeline.forecast import forecast
+from ...pipeline.attempts import Fail, each
+from ...pipeline.fit_groups import fit_groups
+from ...pipeline.load import NO_CHANNELS
 from ..memory import memory_budget, memory_needed, too_large
 from ..resume.earlier import standing_runs
 from ..resume.fingerprints import fingerprints_of
@@ -29,6 +32,31 @@ _OPTIONS = {
     "windows": "--fixed-length; --event-column or --conditions for trials",
     "stored": "--conditions, --event-column",
 }
+
+
+def forecast(
+    plans: Mapping[str, RunPlan], settings: Settings, fail: Fail
+) -> dict[str, list[Notice]]:
+    """The notices on each run's channels; a run that cannot be fitted is given to ``fail``."""
+    notices = {label: Notices() for label in plans}
+    members: list[tuple[RunPlan, None, Group]] = []
+    errors = {}
+    for label, plan in plans.items():
+        groups, _ = find_groups(plan.info, notices[label], plan.info.ch_names)
+        if not groups:
+            errors[label] = AppError(NO_CHANNELS)
+        members += [(plan, None, group) for group in groups]
+    for group, labels in fit_groups(members, settings):
+        n_channels = max(len({*group.names} - {*plans[run].info["bads"]}) for run in labels)
+        try:
+            require_trials(sum(len(plans[run].cut) for run in labels), group.kind)
+            if group.repairable and settings.n_interpolate:
+                require_donors(settings.n_interpolate, n_channels, group.kind)
+        except AppError as error:
+            errors |= dict.fromkeys(labels, error)
+    for label, problem in errors.items():
+        fail(label, problem)
+    return dict(notices)
 
 
 def _facts(plan: RunPlan) -> dict[str, str]:

@@ -2,9 +2,9 @@
 
 from ...dataset.layout import Recording
 from ...derivatives.folder import retract_group_files
+from ...derivatives.saved_epochs import trial_onsets
 from ...derivatives.staging import Stage
 from ...derivatives.store import remove_result
-from ...derivatives.trials import trial_onsets
 from ...derivatives.writer import describe_source
 from ...pipeline.manual.corrections import with_onsets
 from ...pipeline.manual.saved import save_corrections

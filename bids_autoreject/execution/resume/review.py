@@ -9,7 +9,7 @@ from ...dataset.layout import Recording
 from ...dataset.plan import RunPlan
 from ...dataset.signal.timeline import is_mark
 from ...derivatives.older import DRIFT
-from ...derivatives.trials import read_trials
+from ...derivatives.saved_epochs import read_trials
 from ...errors import AppError
 from ...formats.tables import read_table
 from ...notices import Notices

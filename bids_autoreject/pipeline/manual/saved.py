@@ -3,9 +3,9 @@
 from contextlib import suppress
 from os.path import lexists
 
+from ...derivatives.saved_epochs import trial_onsets
 from ...derivatives.staging import Stage
 from ...derivatives.store import Store
-from ...derivatives.trials import trial_onsets
 from ...errors import AppError
 from ...results.runs import Finished
 from .corrections import Correction, Corrections, combined, with_onsets
