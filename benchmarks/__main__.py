@@ -4,7 +4,7 @@ import sys
 
 import mne
 
-from . import commands, engine, group, peer_pipeline, studies, tuning
+from . import commands, engine, group, peer_pipeline, shortcuts, studies, tuning
 from .tools import machine, table
 
 ALL = (
@@ -12,7 +12,7 @@ ALL = (
     *(commands.whole_command, commands.parallel, commands.large_dataset),
     peer_pipeline.peer_pipeline,
     *(studies.large_meg, studies.length, studies.memory, group.group_level),
-    tuning.tuning,
+    *(tuning.tuning, shortcuts.shortcuts),
 )
 
 if __name__ == "__main__":

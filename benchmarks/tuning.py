@@ -19,7 +19,8 @@ _SPAWN = "import multiprocessing; multiprocessing.set_start_method('spawn')"
 _THREAD = "import threading; threading.Thread(target=threading.Event().wait, daemon=True).start()"
 
 
-def _changed(change: str, *arguments: object) -> list[str]:
+def changed_command(change: str, *arguments: object) -> list[str]:
+    """Our command line, with some Python run first that takes a piece of tuning out."""
     program = "\n".join([_FIRST, change, "from bids_autoreject.cli.main import run; run()"])
     return [sys.executable, "-c", program, *map(str, arguments)]
 
@@ -32,15 +33,15 @@ def _row(name: str, ours: float, without: float, unit: str) -> Row:
 def _ways_to_start(out: Path) -> Iterator[Row]:
     arguments = data_folder() / "eegbci", out, "participant", "--nprocs", 1
     one = *arguments, "--participant-label", "001"
-    argvs = [_changed(change, *one) for change in ("", _THREAD)]
+    argvs = [changed_command(change, *one) for change in ("", _THREAD)]
     yield _row("Fork, against a server, for one participant", *taking_turns(argvs, out), "s")
-    argvs = [_changed(change, *arguments) for change in (_THREAD, _SPAWN)]
+    argvs = [changed_command(change, *arguments) for change in (_THREAD, _SPAWN)]
     yield _row("A server, against spawning, for three", *taking_turns(argvs, out), "s")
 
 
 def _preloading(out: Path) -> Row:
     arguments = data_folder() / "eegbci", out, "participant", "--nprocs", 1, "--run-id", 3
-    argvs = [_changed(change, *arguments) for change in ("", _NO_PRELOADING)]
+    argvs = [changed_command(change, *arguments) for change in ("", _NO_PRELOADING)]
     return _row("Preloading, for three participants of one run", *taking_turns(argvs, out), "s")
 
 
@@ -51,8 +52,10 @@ def tuning() -> Iterator[Row]:
         yield from _ways_to_start(out)
         yield _preloading(out)
         meg = write_meg(Path(scratch, "meg"), 3, 400, body=True), out, "participant", *REMOVALS
-        argvs = [_changed(change, *meg) for change in ("", _NO_MALLOPT)]
+        argvs = [changed_command(change, *meg) for change in ("", _NO_MALLOPT)]
         yield _row("`mallopt`, on three MEG runs", *taking_turns(argvs, out, 3), "s")
         large = write_meg(Path(scratch, "large"), 6, 500, eeg=True), out, "participant"
-        peaks = (peak_bytes(_changed(c, *large, "--overwrite")) / 1e9 for c in ("", _NO_WATCHER))
+        peaks = (
+            peak_bytes(changed_command(c, *large, "--overwrite")) / 1e9 for c in ("", _NO_WATCHER)
+        )
         yield _row("The `madvise` watcher, at ds000117's size", *peaks, "GB")

@@ -63,28 +63,6 @@ def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], 
     return read, np.array(raw._cals, float).ravel()
 
 
-def subtract_baseline(
-    epochs: mne.BaseEpochs, baseline: tuple[float | None, float | None], n_jobs: int
-) -> None:
-    """Subtract the baseline as MNE does, which takes one channel of one trial at a time."""
-    from mne._fiff.pick import _pick_data_channels
-    from mne.baseline import _check_baseline
-
-    start, stop = epochs.baseline = _check_baseline(baseline, epochs.times, epochs.info["sfreq"])
-    times = slice(
-        np.searchsorted(epochs.times, start), np.searchsorted(epochs.times, stop, "right")
-    )
-    if times.start >= times.stop:
-        raise ValueError(f"The baseline from {start:g} to {stop:g} s holds no sample.")
-    picks = _pick_data_channels(epochs.info, with_ref_meg=True, with_aux=True, exclude=())
-    corrected, data = np.isin(np.arange(epochs.info["nchan"]), picks)[:, None], samples(epochs)
-
-    def subtract(trials: slice) -> None:
-        data[trials] -= np.where(corrected, data[trials, :, times].mean(axis=2, keepdims=True), 0)
-
-    thread_map(subtract, blocks(len(data), 1 + _SAMPLES_AT_ONCE // data[0].size), n_jobs)
-
-
 @contextmanager
 def without_samples(epochs: mne.BaseEpochs) -> Iterator[Floats]:
     """Set the samples aside, so that MNE changes the header alone, and copies nothing large."""
@@ -106,21 +84,6 @@ def drop_in_place(epochs: mne.BaseEpochs, reasons: Any) -> None:
         if new != old:
             data[new] = data[old]
     epochs._data = data[: len(kept)]
-
-
-def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseEpochs:
-    """Copy some trials as ``epochs[rows]`` does, but on several threads."""
-    view = copy.copy(epochs)  # the caller's own object is never without its samples
-    with without_samples(view) as data:
-        kept = view[rows]
-    kept._data = np.empty((len(rows), *data.shape[1:]), data.dtype)
-
-    def fill(part: slice) -> None:
-        for place in range(part.start, part.stop):
-            kept._data[place] = data[rows[place]]
-
-    thread_map(fill, blocks(len(rows), 1 + 8 * _SAMPLES_AT_ONCE // data[0].size), n_jobs)
-    return kept
 
 
 def _matrix_tag(shape: tuple[int, ...]) -> tuple[bytes, bytes]:

@@ -14,12 +14,11 @@ import mne
 import numpy as np
 
 from . import private_mne
-from .core.arrays import Floats, Ints, Singles
+from .core.arrays import Floats, Singles
 from .core.signal.bridging import below_the_gap
 from .core.signal.fir import band_kernel
 
 TESTED_MNE = ("1.13.2",)
-_BASELINE = None, 0.0
 
 
 def _example() -> mne.BaseEpochs:
@@ -45,22 +44,6 @@ def _holds(check: Callable[[], bool]) -> bool:
         return False
 
 
-@cache
-def _baseline_works() -> bool:
-    private_mne.subtract_baseline(ours := _example(), _BASELINE, 1)
-    return _are_same(ours, _example().apply_baseline(_BASELINE))
-
-
-def subtract_baseline(
-    epochs: mne.BaseEpochs, baseline: tuple[float | None, float | None], n_jobs: int
-) -> None:
-    """Subtract the baseline as ``epochs.apply_baseline``."""
-    if _holds(_baseline_works):
-        private_mne.subtract_baseline(epochs, baseline, n_jobs)
-    else:
-        epochs.apply_baseline(baseline)
-
-
 def _drop_publicly(epochs: mne.BaseEpochs, reasons: Any) -> None:
     selection = epochs.selection
     for reason in sorted(set(reasons.tolist()) - {""}):
@@ -78,19 +61,6 @@ def _dropping_works() -> bool:
 def drop(epochs: mne.BaseEpochs, reasons: Any) -> None:
     """Drop each trial whose reason is not empty, as ``epochs.drop`` does."""
     (private_mne.drop_in_place if _holds(_dropping_works) else _drop_publicly)(epochs, reasons)
-
-
-@cache
-def _copying_works() -> bool:
-    rows = np.array([0, 1, 3])
-    return _are_same(private_mne.copy_of_trials(_example(), rows, 1), _example()[rows])
-
-
-def copy_of_trials(epochs: mne.BaseEpochs, rows: Ints, n_jobs: int) -> mne.BaseEpochs:
-    """Copy some trials, as ``epochs[rows]``."""
-    if _holds(_copying_works):
-        return private_mne.copy_of_trials(epochs, rows, n_jobs)
-    return epochs[rows]
 
 
 def _save_publicly(

@@ -39,16 +39,6 @@ def assert_same(ours, theirs):
     pd.testing.assert_frame_equal(ours.metadata, theirs.metadata)
 
 
-@pytest.mark.parametrize("baseline", [(None, 0), (None, None), (-0.055, 0.013), (0.1, 0.1)])
-def test_the_baseline(baseline):
-    kinds = ["eeg", "stim", "eog", "misc", "mag", "ref_meg", "ecg", "resp", "seeg", "syst"]
-    info, data = mne.create_info(10, 100, kinds), np.random.default_rng(0).random((5, 10, 40))
-    theirs = mne.EpochsArray(data.copy(), info, tmin=-0.1, baseline=baseline)
-    private_mne.subtract_baseline(ours := mne.EpochsArray(data, info, tmin=-0.1), baseline, 2)
-    np.testing.assert_array_equal(ours.get_data(), theirs.get_data())
-    assert ours.baseline == theirs.baseline
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_dropping_in_place(epochs, seed):
     reasons = np.random.default_rng(seed).choice(["", "", "AUTOREJECT", "USER"], 30)
@@ -59,16 +49,6 @@ def test_dropping_in_place(epochs, seed):
     private_mne.drop_in_place(epochs, reasons)
     assert_same(epochs, theirs)
     assert np.shares_memory(private_mne.samples(epochs), buffer)
-
-
-@pytest.mark.parametrize("rows", [[], [4], range(1, 30, 2), range(30)])
-def test_copying_some_trials(epochs, rows):
-    rows, before = np.array(rows, int), epochs.copy()
-    ours = private_mne.copy_of_trials(epochs, rows, 2)
-    assert_same(ours, epochs[rows])
-    private_mne.samples(ours)[:], ours.info["bads"] = 0, ours.ch_names[:1]
-    assert_same(epochs, before)
-    assert not epochs.info["bads"]
 
 
 @pytest.mark.parametrize(("part_bytes", "n_parts"), [(10**9, 1), (50_000, 3), (1, 29)])
@@ -110,9 +90,7 @@ def test_stored_numbers_are_exact_or_not_offered(tmp_path, fmt):
 
 
 def test_the_shortcuts_pass_their_own_checks_on_this_mne(tmp_path):
-    assert shortcuts._baseline_works()
     assert shortcuts._dropping_works()
-    assert shortcuts._copying_works()
     assert shortcuts._kernel_works()
     assert shortcuts._bridging_works()
     assert shortcuts._saving_works(tmp_path)
@@ -122,7 +100,6 @@ def test_the_shortcuts_pass_their_own_checks_on_this_mne(tmp_path):
     "change",
     [
         "private_mne._matrix_tag = lambda shape, real=private_mne._matrix_tag: real(shape[::-1])",
-        "private_mne.subtract_baseline = lambda *_: None",
         "private_mne.drop_in_place = lambda *_: None",
         "private_mne.stored_numbers = lambda raw: (lambda a, b: np.ones((19, b - a)), np.ones(19))",
     ],

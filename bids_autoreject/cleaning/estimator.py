@@ -321,7 +321,7 @@ class AutoReject(Estimator):
     def _apply(self, epochs: mne.BaseEpochs, fitted: _Fitted, log: RejectLog) -> mne.BaseEpochs:
         log.check_matches(epochs)
         dropped = np.asarray(log.bad_epochs, bool)
-        cleaned = without(epochs, dropped, self._resources().n_jobs)
+        cleaned = without(epochs, dropped)
         pending = (log.labels == REPAIRED) & ~dropped[:, None]
         for model, pool in fitted:
             picks = model.group.picks(epochs.info)

@@ -9,7 +9,7 @@ from itertools import combinations
 import mne
 import numpy as np
 
-from .. import private_mne, shortcuts
+from .. import private_mne
 from ..core import native
 from ..core.arrays import ONE_THREAD, Bools, Floats, Ints, Memo, Resources, blocks, thread_map
 from ..core.rows import Rows
@@ -254,9 +254,9 @@ def pool_trials(
     )
 
 
-def without(epochs: mne.BaseEpochs, dropped: Bools, n_jobs: int) -> mne.BaseEpochs:
+def without(epochs: mne.BaseEpochs, dropped: Bools) -> mne.BaseEpochs:
     """A copy without the ``dropped`` trials; ``copy().drop()`` would copy the samples twice."""
-    kept = shortcuts.copy_of_trials(epochs, np.flatnonzero(~dropped), n_jobs)
+    kept = epochs[np.flatnonzero(~dropped)]
     kept.event_id = dict(epochs.event_id)
     gone = set(epochs.selection[dropped].tolist())
     kept.drop_log = tuple(

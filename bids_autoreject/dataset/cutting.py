@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import private_mne, shortcuts
+from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..errors import describe
@@ -119,7 +119,7 @@ def _event_samples(plan: RunPlan) -> Ints:
     return np.asarray(np.maximum.accumulate(samples.astype(int) - order) + order)
 
 
-def _as_epochs(plan: RunPlan, data: Floats, n_jobs: int, notices: Notices) -> mne.BaseEpochs:
+def _as_epochs(plan: RunPlan, data: Floats, notices: Notices) -> mne.BaseEpochs:
     window, processing, info = plan.window, plan.processing, filtered_header(plan)
     codes = [plan.codes[trial.event.condition] for trial in plan.cut]
     epochs = mne.EpochsArray(
@@ -132,7 +132,7 @@ def _as_epochs(plan: RunPlan, data: Floats, n_jobs: int, notices: Notices) -> mn
         drop_log=tuple((trial.log,) if trial.skipped else () for trial in plan.trials),
     )
     if processing.baseline:
-        shortcuts.subtract_baseline(epochs, processing.baseline, n_jobs)
+        epochs.apply_baseline(processing.baseline)
     return epochs
 
 
@@ -245,9 +245,9 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
     with quiet_mne():
         for segment, trials in groupby(enumerate(plan.cut), lambda item: item[1].segment):
             cutter.add_segment(segment, dict(trials))
-        epochs = detection = _as_epochs(plan, cutter.data, workspace.n_jobs, notices)
+        epochs = detection = _as_epochs(plan, cutter.data, notices)
         if cutter.detection is not None:
-            detection = _as_epochs(plan, cutter.detection, workspace.n_jobs, notices)
+            detection = _as_epochs(plan, cutter.detection, notices)
         sketch = _sketch(cutter, epochs)
     if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
         notices.add("projectors", f"The recording's projectors were applied: {listing(pending)}.")
