@@ -50,6 +50,9 @@ def read_config(path: Path) -> dict[str, Any]:
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         fix = "To select tasks, write task_id."
         raise _mistake(path, ("task",), f"task must name a table, such as [task.faces]. {fix}")
+    for name in sorted(name for name in tables if f"task-{name}" in tables):
+        message = f"[task.{name}] and [task.task-{name}] are of the same task. Spell them alike."
+        raise _mistake(path, ("task", name), message)
     tasks = {
         name.removeprefix("task-"): _task_options(table, path, ("task", name))
         for name, table in tables.items()
@@ -111,6 +114,8 @@ def _options(table: Mapping[str, Any], path: Path, keys: tuple[str, ...]) -> dic
     values: dict[str, Any] = {}
     for key, value in table.items():
         name = key.replace("-", "_")
+        if name in values:
+            raise _mistake(path, (*keys, key), f"{name} is given twice, also as {key}. Keep one.")
         if name == "rename":
             values[name] = _rename(value, path, (*keys, key))
         elif name in ANALYSES:

@@ -36,11 +36,12 @@ _Filter = dict[str, list[str | None]]
 def _listed(path: Path, key: str) -> list[str]:
     """The labels in a file: a BIDS table such as participants.tsv, or nothing but labels."""
     text, column = read_text(path), {"sub": "participant", "ses": "session"}.get(key, key) + "_id"
+    text = re.sub(r"#.*", "", text)
     if re.search(column.replace("_", "[ _-]"), text, re.IGNORECASE):
         return [
             label for label in read_table(path, Notices(), [column]).get(column) if label != MISSING
         ]
-    return re.findall(r"[^\s,;\"']+", re.sub(r"#.*", "", text))
+    return re.findall(r"[^\s,;\"']+", text)
 
 
 def read_labels(values: tuple[str, ...], key: str) -> list[str | None]:

@@ -2,7 +2,9 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u200b\ufeff", "")
 )
 _DECIMAL_COMMA = re.compile(r"^([^#=]+=\s*-?\d+),(\d+\s*(#.*)?)$")
+_Keys = tuple[str, ...]
+_MOST_DOTS = 64
 _HINTS = {
     r"=\s*(True|False|TRUE|FALSE|yes|no)\s*(#|$)": "Write true or false, in lower case.",
     r"=\s*-?\.\d": "A number needs a digit before its point, as in 0.5.",
@@ -30,12 +34,27 @@ def _mended(line: str) -> str:
     return _DECIMAL_COMMA.sub(r"\1.\2", line.translate(_TYPOGRAPHY))
 
 
+def _parsed(text: str) -> dict[str, Any] | None:
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    return None
+
+
 def _valid_lines(path: Path) -> list[str]:
-    """Lines that are not valid are tried again with plain quotes, spaces, minuses and points.
+    """The file's lines. Those that are not valid get plain quotes, spaces, minuses and points.
 
     Valid ones stay as they are, because a condition's name may hold such characters.
     """
     lines = read_text(path).replace("\r\n", "\n").split("\n")
+    for index, line in enumerate(lines):
+        if re.split("[=#]", line)[0].count(".") > _MOST_DOTS:
+            raise AppError(
+                f"{path}, line {index + 1}, has a key of over {_MOST_DOTS} parts. Remove its dots.",
+                Exit.USAGE,
+            )
+        # Most can be judged alone, which spares reading the whole file again for each.
+        if line != _mended(line) and _parsed(line) is None and _parsed(_mended(line)):
+            lines[index] = _mended(line)
     while True:
         try:
             tomllib.loads("\n".join(lines))
@@ -59,26 +78,50 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tomllib.loads("\n".join(_valid_lines(path)))
 
 
-def _holds(document: Any, keys: tuple[str, ...], item: str | None) -> bool:
-    for key in keys:
-        spellings = (key, key.replace("_", "-"), f"task-{key}")
-        known = [
-            spelling
-            for spelling in spellings
-            if isinstance(document, dict) and spelling in document
-        ]
-        if not known:
-            return False
-        document = document[known[0]]
-    return item is None or item == document or (isinstance(document, list) and item in document)
+def _statements(lines: list[str]) -> Iterator[tuple[int, list[str], dict[str, Any]]]:
+    """The first line's number, the lines and the content of each header and assignment."""
+    start = 0
+    for end, line in enumerate(lines, 1):
+        may_end_here = end == start + 1 or re.search("[]}]|\"{3}|'{3}", line)
+        if may_end_here and (content := _parsed("\n".join(lines[start:end]))) is not None:
+            yield start + 1, lines[start:end], content
+            start = end
+
+
+def _key_paths(content: object, above: _Keys) -> Iterator[_Keys]:
+    """Every nested key, with ``_`` for ``-`` and without a task's ``task-``."""
+    for key, value in content.items() if isinstance(content, dict) else ():
+        keys = (*above, _plain(key))
+        yield keys
+        yield from _key_paths(value, keys)
+
+
+def _plain(key: str) -> str:
+    return key.removeprefix("task-").replace("-", "_")
+
+
+@lru_cache(1)
+def _places(path: Path, stamp: tuple[int, int]) -> dict[_Keys, tuple[int, list[str]]]:
+    """The statement that first gives each key. ``stamp`` tells when the file has changed."""
+    places: dict[_Keys, tuple[int, list[str]]] = {}
+    table: _Keys = ()
+    for number, lines, content in _statements(_valid_lines(path)):
+        is_header = lines[0].lstrip().startswith("[")
+        found = list(_key_paths(content, () if is_header else table))
+        for keys in found:
+            places.setdefault(keys, (number, lines))
+        if is_header:
+            table = found[-1]
+    return places
 
 
 def place_of(path: Path, *keys: str, item: str | None = None) -> str:
     """The file, and the line that gives this nested key, or this ``item`` of its list."""
-    lines = _valid_lines(path)
-    for count in range(1, len(lines) + 1):
-        for closing in ("", "\n]"):  # a list may go on over several lines
-            with suppress(ValueError, RecursionError):
-                if _holds(tomllib.loads("\n".join(lines[:count]) + closing), keys, item):
-                    return f"{path}, line {count}"
-    return str(path)
+    status = path.stat()
+    places = _places(path, (status.st_mtime_ns, status.st_size))
+    if not (place := places.get(tuple(map(_plain, keys)))):
+        return str(path)
+    number, lines = place
+    quoted = (f'"{item}"', f"'{item}'") if item else ()
+    having = (index for index, line in enumerate(lines) if any(text in line for text in quoted))
+    return f"{path}, line {number + next(having, 0)}"

@@ -112,3 +112,9 @@ def test_the_participant_level_passes_them_on_and_cleans_nothing(study):
 def test_a_task_may_have_its_own_limit(study):
     study.command("--config", study_file(study, "[task.x]\nmin_trials = 16\n"), level="group")
     assert (members(study), members(study, "task-y")) == (["sub-01", "sub-02"], ["sub-01"])
+
+
+def test_a_comment_in_a_list_of_labels_is_no_header(study, tmp_path):
+    (path := tmp_path / "out.txt").write_text("# participant ID, one on each line\n02  # asleep\n")
+    study.run("--exclude", path, level="group")
+    assert read_tsv(study.out / "participants.tsv").included.tolist() == [True, False, True]
