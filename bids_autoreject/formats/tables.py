@@ -26,6 +26,7 @@ _STANDARD_COLUMNS = {
     *("onset", "duration", "trial_type", "value", "sample", "response_time", "stim_file"),
     *("name", "type", "units", "status", "status_description", "x", "y", "z"),
 }
+_DECISIVE_COLUMNS = {"trial_type", "value", "type", "units", "status", "x", "y", "z"}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMA_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
@@ -145,6 +146,30 @@ def _mend_decimal_commas(table: Table, numeric: Sequence[str], separator: str) -
     return True
 
 
+def _warn_of_slips(
+    table: Table, widths: dict[int, int], needed: set[str], notices: Notices
+) -> None:
+    """Warn of short rows that may have lost a separator. ``widths`` has their numbers of cells.
+
+    Programs that drop the empty cells at the end of a row do so in many rows, and do no harm.
+    """
+    are_few = len(widths) <= max(len(table) / 20, 2)
+    slips: set[int] = set()
+    for position, (name, cells) in enumerate(table.columns.items()):
+        usual = {cell for row, cell in enumerate(cells) if row not in widths} - {MISSING}
+        if usual and not name.endswith("description") and (are_few or name in needed):
+            slips |= {row for row, width in widths.items() if width <= position}
+        if usual and not any(" " in cell for cell in usual):
+            slips |= {row for row in widths if " " in cells[row]}
+    if slips:
+        notices.warn(
+            "short-row",
+            f"{table.path.name}, line {listing((table.lines[row] for row in sorted(slips)), 5)}: "
+            "there are fewer cells than columns, so some may be joined or in the wrong column. The "
+            "last ones were read as n/a. Put one tab between every two cells.",
+        )
+
+
 def read_table(
     path: Path,
     notices: Notices,
@@ -176,6 +201,7 @@ def read_table(
         "padded or capitalised headers": names != lines[start].split(separator),
     }
     table = Table(path, {name: [] for name in names if name}, [])
+    short_rows: dict[int, int] = {}
     for number, cells in _rows(lines, start + 1, separator, len(names)):
         if not any(cells):
             habits["blank rows"] = habits.get("blank rows", False) or number < len(lines)
@@ -188,10 +214,14 @@ def read_table(
                 f"{len(cells)} cells stand under {len(names)} columns. Separate cells by tabs, "
                 "one for each column.",
             )
-        habits["short rows"] = habits.get("short rows", False) or short
+        if short:
+            short_rows[len(table) - 1] = len(cells)
         for name, cell in zip(names, cells + [""] * (len(names) - len(cells)), strict=False):
             if name:
                 table.columns[name].append(MISSING if cell.lower() in _BLANKS else cell)
+    if short_rows:
+        habits["short rows"] = True
+        _warn_of_slips(table, short_rows, _DECISIVE_COLUMNS | set(required), notices)
     habits["decimal commas"] = _mend_decimal_commas(table, numeric, separator)
     if found := [habit for habit, seen in habits.items() if seen]:
         notices.add("file-format", f"{path.name} was read despite its {listing(found)}.")

@@ -123,3 +123,20 @@ def test_json_nesting_is_limited_but_brackets_in_text_are_not(tmp_path):
     path.write_text('{"a":' + "[" * 100_000)
     with pytest.raises(AppError, match="nested deeper"):
         read_json(path)
+
+
+@pytest.mark.parametrize(
+    ("row", "count", "is_doubted"),
+    [
+        ("1\t0    b\t0.4\tx", 1, True),  # spaces for a tab
+        ("1\tb\t0.4", 1, True),  # a cell is left out
+        ("1\t0", 20, True),  # the conditions are lacking
+        ("1\t0\tb", 20, False),  # a program drops empty cells
+        ("1\t0\tb\t0.4", 1, False),  # a description is lacking
+    ],
+)
+def test_a_short_row_is_a_warning_if_it_can_change_the_result(row, count, is_doubted):
+    header = "onset\tduration\ttrial_type\tresponse_time\tdescription\n"
+    read(header + "2\t0\ta\t0.5\tno slip\n" * 20 + f"{row}\n" * count, notices := Notices())
+    warnings = [notice.message for notice in notices if notice.level == "warning"]
+    assert ["line 22" in message for message in warnings] == ([True] if is_doubted else [])
