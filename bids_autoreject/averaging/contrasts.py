@@ -1,6 +1,6 @@
 """Contrasts: weighted sums of conditions, whose terms may be MNE's tags."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +25,14 @@ class Contrast:
     """The standard error across participants, NaN where there is only one."""
 
 
-def conditions_of(term: str, conditions: Iterable[str]) -> list[str]:
-    """The conditions that MNE's ``epochs[term]`` selects: ``left`` gives ``hand/left`` too."""
+class WholeName(str):
+    """A term that is a condition's name in the study, and so no tag for someone who lacks it."""
+
+
+def conditions_of(term: str, conditions: Collection[str]) -> list[str]:
+    """The condition of that name; else those with its tags, as ``hand/left`` has ``left``."""
+    if composed(term) in conditions or isinstance(term, WholeName):
+        return [name for name in conditions if name == composed(term)]
     tags = set(composed(term).split("/"))
     return [name for name in conditions if tags <= set(composed(name).split("/"))]
 

@@ -293,10 +293,11 @@ def plan_run(
         events = cut_at(design, delayed, clock, window.n_times / window.sfreq)
     known = [] if design.kind == CONTINUOUS else designs.conditions(participant, recording)
     known = known + sorted({event.condition for event in events} - {*known, MISSING}, key=natural)
+    in_task = known + sorted(design.conditions - set(known), key=natural)
     if settings.conditions and events:
-        events = select(events, settings.conditions, known, notices)
+        events = select(events, settings.conditions, in_task, notices)
     if settings.rename:
-        names = new_names([*known, *(event.condition for event in events)], settings.rename)
+        names = new_names(in_task, settings.rename)
         events = [renamed(event, names) for event in events]
         known = sorted({names.get(name, name) for name in known}, key=lambda n: (natural(n), n))
     used = {event.number for event in events} if processing.cut == "events" else set()

@@ -29,6 +29,8 @@ from .source import read_cohort
 from .tables import summary_tables
 from .task_averages import (
     TaskAverage,
+    applicable,
+    by_grand_average,
     grand_averages,
     included_families,
     included_participants,
@@ -81,11 +83,16 @@ def run_group_level(settings: Settings) -> Exit:
 
 def _update_contrasts(settings: Settings, runs: list[Finished]) -> None:
     """Bring those in each participant's averages and page into line with the study file."""
+    contrasts = {
+        run.family: asked
+        for alike in by_grand_average(runs)
+        for asked in [applicable(settings.for_task(alike[0].task).contrasts, alike)]
+        for run in alike
+    }
     for name, person_runs in by_participant(runs).items():
         changed = []
         for family in families(person_runs):
-            asked = settings.for_task(family[0].task).contrasts
-            if averages := with_other_contrasts(family, asked):
+            if averages := with_other_contrasts(family, contrasts[family[0].family]):
                 changed.append((family, averages))
         if changed:
             store = Store(settings.output_dir, name.removeprefix("sub-"))

@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 
 from ..averaging.averages import Averages
-from ..averaging.contrasts import conditions_of
+from ..averaging.contrasts import WholeName, conditions_of
 from ..averaging.stored import averages_of, write_averages
 from ..core.arrays import by_key
 from ..derivatives.staging import Stage
 from ..formats.names import natural
+from ..formats.text import composed
 from ..notices import log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
@@ -60,7 +61,7 @@ def applicable(contrasts: Contrasts, runs: Sequence[Finished]) -> Contrasts:
     """The contrasts whose every term is in some of these runs."""
     known = {name for run in runs for name in run.summary.conditions}
     return {
-        name: weights
+        name: {WholeName(t) if composed(t) in known else t: w for t, w in weights.items()}
         for name, weights in contrasts.items()
         if all(conditions_of(term, known) for term in weights)
     }

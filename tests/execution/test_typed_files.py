@@ -7,6 +7,7 @@ import pytest
 from bids_autoreject import read_cleaned_epochs
 
 from ..helpers import ONSETS, add_movement, add_pop, make_raw, tsv, validator_errors
+from ..study import scores_of
 
 NAMES = ["TASK1T1", "TASK2T1", "TASK1T2", "TASK2T2", "S [0]"]
 RENAME = """
@@ -70,6 +71,10 @@ def test_conditions_may_be_selected_by_their_new_names(ds, study):
         ("mark_only = True", 1, "in lower case"),
         ('tmax = "0,8"', 1, "Did you mean 0.8?"),
         ("baseline = [-0,1, 0]", 1, "decimal point"),
+        ("[task.x]\ntmax = 0.8\n[task.task-x]\ntmin = 0", 1, "Spell them alike"),
+        ("l_freq = 1\nl-freq = 2", 1, "given twice"),
+        pytest.param(f"\n[tmax{'.a' * 3000}]\nb = 1", 2, "Remove its dots", id="deep key"),
+        ('exclude = [\n"a]",\n]\n\n[task.x]\nscores.a = { chanels = 1 }', 6, "channels?"),
     ],
 )
 def test_a_mistake_gets_its_line_and_a_fix(ds, study, text, line, words):
@@ -98,3 +103,27 @@ def test_what_was_pasted_from_a_page_is_understood(ds, study):
         -0.1,
         ["TASK*"],
     )
+
+
+def test_a_whole_name_is_never_a_pattern(ds, tmp_path):
+    """Nor for the second participant, who lacks the conditions of those names."""
+    for person, names in (
+        ("01", ["A*", "AB", "go", "go/fast", "C"]),
+        ("02", ["AB", "go/fast", "C"]),
+    ):
+        rows = [(onset, names[index % len(names)]) for index, onset in enumerate(ONSETS)]
+        ds.add(stem=f"sub-{person}_task-x", events=tsv("onset trial_type", rows))
+    (path := tmp_path / "study.toml").write_text(
+        'rename.star = "A*"\ncontrasts.going = { go = 1, C = -1 }\n'
+        'scores.s = { channels = "Cz", window = [0.1, 0.2] }'
+    )
+    ds.command("--config", path)
+    assert set(ds.result("sub-01*").epochs.event_id) == {"star", "AB", "go", "go/fast", "C"}
+    assert set(ds.result("sub-02*").epochs.event_id) == {"AB", "go/fast", "C"}
+    assert "sub-02 lacks a condition of going" in ds.run("--config", path, level="group")
+    scores = scores_of(ds)
+    assert scores.trials[scores.condition == "going"].tolist() == [12, 10]
+    assert scores.value[scores.condition == "going"].isna().tolist() == [False, True]
+    ds.run("--conditions", "A*", "go", "C", "--overwrite")
+    assert set(ds.result("sub-01*").epochs.event_id) == {"A*", "go", "C"}
+    assert set(ds.result("sub-02*").epochs.event_id) == {"C"}

@@ -92,8 +92,8 @@ def tell_left_out(gone: dict[int, str], notices: Notices) -> None:
 def select(
     events: list[Event], patterns: tuple[str, ...], known: list[str], notices: Notices
 ) -> list[Event]:
-    """``--conditions``. ``known`` are those of the task in all runs."""
-    chosen = [event for event in events if is_selected(event.condition, patterns)]
+    """The events that ``--conditions`` selects. ``known`` are the task's conditions."""
+    chosen = [event for event in events if is_selected(event.condition, patterns, known)]
     if not chosen:
         here = sorted({event.condition for event in events}, key=natural)
         raise AppError(

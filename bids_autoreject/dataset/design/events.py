@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
@@ -160,11 +161,15 @@ def read_events(
     return EventTable(events, marks, None, tuple(notices), str(path))
 
 
-def is_selected(condition: str, patterns: tuple[str, ...]) -> bool:
-    """Whether a name, a glob or a tag selects a condition: ``Left`` selects ``Auditory/Left``."""
+def is_selected(condition: str, patterns: tuple[str, ...], known: Collection[str] = ()) -> bool:
+    """Whether a name, a glob or a tag selects a condition: ``Left`` selects ``Auditory/Left``.
+
+    The whole name of one of the ``known`` conditions selects that one alone.
+    """
     tags = set() if condition == MISSING else set(condition.split("/"))
     return not patterns or any(
-        fnmatchcase(condition, p) or set(p.split("/")) <= tags for p in map(composed, patterns)
+        condition == p if p in known else fnmatchcase(condition, p) or set(p.split("/")) <= tags
+        for p in map(composed, patterns)
     )
 
 

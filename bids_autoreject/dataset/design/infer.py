@@ -58,6 +58,8 @@ class Design:
     wording: Wording = Wording()
     length: Length | None = None
     """How long the trials should be, if the task has trials."""
+    conditions: frozenset[str] = frozenset()
+    """The conditions of the runs that were consulted, some of which a participant may lack."""
 
     @property
     def is_inferred(self) -> bool:
@@ -293,16 +295,17 @@ def _from_source(
         wording=_wording(task, sample_runs, design.column),
     )
     if verdict.kind == TRIALS:
-        rows = (design.rows(table)[0].events for table, _ in runs)
+        rows = [design.rows(table)[0].events for table, _ in runs]
+        known = frozenset(row.condition for run_rows in rows for row in run_rows) - {MISSING}
         trials = [
             [
                 r
                 for r in run_rows
-                if r.condition != MISSING and is_selected(r.condition, settings.conditions)
+                if r.condition != MISSING and is_selected(r.condition, settings.conditions, known)
             ]
             for run_rows in rows
         ]
-        design = replace(design, length=trial_length(trials, design.wording))
+        design = replace(design, length=trial_length(trials, design.wording), conditions=known)
     return design, verdict.doubtful
 
 

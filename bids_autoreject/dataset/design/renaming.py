@@ -1,6 +1,6 @@
 """The study file's ``rename``: new names for conditions, which may pool several."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -13,18 +13,23 @@ Rename = Mapping[str, tuple[str, ...]]
 """The source's names or globs, by new name."""
 
 
-def matches(condition: str, pattern: str) -> bool:
-    """A name may hold brackets of its own, so it is first taken as it stands."""
+def matches(condition: str, pattern: str, known: Collection[str]) -> bool:
+    """Whether a name or a glob fits. The whole name of a ``known`` condition is never a glob."""
     pattern = composed(pattern)
-    return condition != MISSING and (condition == pattern or fnmatchcase(condition, pattern))
+    if pattern in known:
+        return condition == pattern
+    return condition != MISSING and fnmatchcase(condition, pattern)
 
 
 def new_names(conditions: Iterable[str], rename: Rename) -> dict[str, str]:
     """The new name of each condition that has one."""
     found: dict[str, str] = {}
-    for condition in dict.fromkeys(conditions):
+    known = dict.fromkeys(conditions)
+    for condition in known:
         names = [
-            new for new, patterns in rename.items() if any(matches(condition, p) for p in patterns)
+            new
+            for new, patterns in rename.items()
+            if any(matches(condition, p, known) for p in patterns)
         ]
         if len(names) > 1:
             raise AppError(

@@ -80,7 +80,11 @@ def _check_rename(settings: Settings, tasks: set[str], designs: Designs) -> None
     for label in participant_labels(settings.bids_dir):
         for names in _conditions(Participant(settings.bids_dir, label), tasks, designs):
             new_names(names, rename)
-            idle = [(new, p) for new, p in idle if names and not any(matches(n, p) for n in names)]
+            idle = [
+                (new, p)
+                for new, p in idle
+                if names and not any(matches(n, p, names) for n in names)
+            ]
             seen |= dict.fromkeys(names)
         if not idle:
             return

@@ -47,10 +47,11 @@ def with_source_conditions(settings: Settings, tasks: Sequence[str]) -> Settings
             sources = [
                 s
                 for new in of_task.rename
-                if is_selected(new, (pattern,))
+                if is_selected(new, (pattern,), of_task.rename)
                 for s in of_task.rename[new]
             ]
-            patterns += [*sources, pattern] if not sources or "*" in pattern else sources
+            is_glob = "*" in pattern and pattern not in of_task.rename
+            patterns += [*sources, pattern] if not sources or is_glob else sources
         if patterns and tuple(patterns) != of_task.conditions:
             added[task] = {"conditions": tuple(dict.fromkeys(patterns))}
     return _with_tables(settings, added)
