@@ -38,7 +38,7 @@ def infer(tmp_path):
         table = read_events(path, None, (), eeglab=False)
         witness = SampleRun(table, described or {}, Clock(sfreq, seconds * sfreq))
         found = infer_design(task, [witness], Settings(tmp_path, tmp_path, **options))
-        warned = any(notice.level == "warning" for notice in found.notices)
+        warned = any(notice.level == "warning" for notice in found.notices + found.column_notices)
         return found, warned, len(found.rows(table)[0].events)
 
     return design
