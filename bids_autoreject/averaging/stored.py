@@ -13,9 +13,9 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..derivatives.epochs_file import read_evoked_values
+from ..derivatives.integrity import checksum, is_whole
 from ..derivatives.older import upgraded_averages
 from ..derivatives.saved_epochs import SavedEpochs
-from ..derivatives.sidecar import has_size
 from ..derivatives.staging import Stage, as_json
 from ..derivatives.store import remove_averages
 from ..errors import AppError, describe
@@ -47,6 +47,8 @@ class AveragesRecord:
     left_out: Mapping[str, str] | None = None
     contrasts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     spectra_size: int | None = None
+    checksum: str | None = None
+    spectra_checksum: str | None = None
 
 
 def _is_spectral(runs: Sequence[Finished]) -> bool:
@@ -165,7 +167,8 @@ def _has_its_spectra(runs: Sequence[Finished], record: AveragesRecord) -> bool:
     """Release 0.2.0 stored none. Without the epochs to make them from, the rest must do."""
     if not _has_spectra_too(runs) or not _are_fetched(_epochs_files(runs)):
         return True
-    return has_size(_spectra_beside(_path(runs)), record.spectra_size or -1)
+    path = _spectra_beside(_path(runs))
+    return is_whole(path, record.spectra_size or -1, record.spectra_checksum)
 
 
 def _stored_record(runs: Sequence[Finished]) -> AveragesRecord | None:
@@ -179,7 +182,8 @@ def _record(runs: Sequence[Finished]) -> AveragesRecord | None:
     """The record of the stored averages, if they are whole and are of just these runs."""
     record = _stored_record(runs)
     with suppress(AppError, OSError):
-        if record and record.runs == _digests(runs) and has_size(_path(runs), record.size):
+        is_of_these = record and record.runs == _digests(runs)
+        if record and is_of_these and is_whole(_path(runs), record.size, record.checksum):
             is_current = record.format_version > 2 or _still_joins(runs, record)
             return record if is_current and _has_its_spectra(runs, record) else None
     return None
@@ -291,6 +295,8 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
         size=staged.stat().st_size,
         contrasts={name: contrast.weights for name, contrast in averages.contrasts.items()},
         spectra_size=_spectra_beside(path).stat().st_size if averages.spectra else None,
+        checksum=checksum(staged),
+        spectra_checksum=checksum(_spectra_beside(path)) if averages.spectra else None,
         **about,
     )
     what = "mean power spectrum" if averages.is_spectral else "evoked response"

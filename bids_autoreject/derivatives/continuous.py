@@ -20,6 +20,7 @@ from ..formats.tables import MISSING, read_table, to_number
 from ..formats.text import read_json
 from ..notices import Notices
 from ..results.runs import Finished
+from .integrity import verified
 from .saved_epochs import read_trials
 from .sidecar import add_export
 from .staging import Stage, as_json, as_tsv, writing
@@ -31,7 +32,7 @@ _ONLY_HERE = "bad in the continuous export, but repaired in the epochs"
 
 def channels_to_mark(run: Finished) -> list[str]:
     """The channels that are bad in the continuous run, where nothing is repaired."""
-    table = read_table(run.file("_channels.tsv"), Notices(), ["name", "status", "verdict"])
+    table = read_table(verified(run, "_channels.tsv")[0], Notices(), ["name", "status", "verdict"])
     columns = map(table.get, ("name", "status", "verdict", "status_description"))
     return [
         name
@@ -58,7 +59,7 @@ def _marked_channels(run: Finished, bads: list[str]) -> str:
 
 
 def _marked_trials(run: Finished, marks: list[Mark]) -> str:
-    header, rows = _cells(run.file("autoreject_events.tsv"))
+    header, rows = _cells(verified(run, "autoreject_events.tsv")[0])
     rows = [row for row in rows if row[header.index("trial")] != MISSING]
     added = [[mark.onset, mark.duration, mark.name, *[None] * (len(header) - 3)] for mark in marks]
     rows += [line.split("\t") for line in as_tsv(header, added).splitlines()[1:]]

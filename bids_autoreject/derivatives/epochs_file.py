@@ -79,7 +79,7 @@ class EpochsFile:
                 if depth and kind not in _OF_ONE_RUN:
                     header += start + content
                 depth -= depth > 0 and kind == FIFF.FIFF_BLOCK_END
-        raise AppError(f"{path} is damaged. Run the participant level again with --overwrite.")
+        raise AppError(f"{path} is damaged. Delete it, and run the participant level again.")
 
     def numbers(self) -> NDArray[np.floating]:
         """The stored numbers.

@@ -99,6 +99,16 @@ def source_moved(bids_dir: Path, output: Path) -> bool:
     return bool(_description(output).get("DatasetLinks", {}).get("raw", link) != link)
 
 
+def source_folder(output: Path) -> str:
+    """Where the dataset was when the output was last made, for a command that a message gives."""
+    link = str(_description(output).get("DatasetLinks", {}).get("raw", ""))
+    if link.startswith("file:"):
+        from urllib.request import url2pathname  # slow to import
+
+        return url2pathname(link.removeprefix("file://"))
+    return os.path.normpath(output / link) if link else "BIDS_DIR"
+
+
 def check_output(bids_dir: Path, output: Path) -> None:
     """Refuse a folder in which writing would harm the input or another dataset."""
     cause = None

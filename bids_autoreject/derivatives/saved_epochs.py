@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -18,6 +19,7 @@ from ..notices import Notices
 from ..results.names import FOR_EPOCHS
 from ..results.runs import Finished
 from .epochs_file import EpochsFile, Headers
+from .integrity import damage, verified
 
 _SAMPLES_AT_ONCE = 1 << 20
 
@@ -25,7 +27,7 @@ _SAMPLES_AT_ONCE = 1 << 20
 def read_trials(run: Finished) -> list[dict[str, str]]:
     """The rows of the trials table that are trials, and not marks for a continuous export."""
     needed = ["onset", "trial_type", "trial", "status", "epoch_index"]
-    table = read_table(run.file("autoreject_events.tsv"), Notices(), needed)
+    table = read_table(verified(run, "autoreject_events.tsv")[0], Notices(), needed)
     rows = ({name: cells[i] for name, cells in table.columns.items()} for i in range(len(table)))
     return [row for row in rows if row["trial"] != MISSING]
 
@@ -34,10 +36,7 @@ def kept_trials(run: Finished, n_epochs: int) -> list[dict[str, str]]:
     """The row of each saved epoch. Raises unless the table has just ``n_epochs``, in order."""
     rows = [row for row in read_trials(run) if row["epoch_index"] != MISSING]
     if [int(row["epoch_index"]) for row in rows] != list(range(n_epochs)):
-        raise AppError(
-            f"{run.epochs_path} does not match its trials table. Run the participant level "
-            "again with --overwrite."
-        )
+        raise damage(run, run.file("autoreject_events.tsv"))
     return rows
 
 
@@ -50,6 +49,13 @@ def trial_columns(run: Finished) -> list[str]:
 def trial_onsets(run: Finished) -> dict[int, float]:
     """The onset of each trial, by its number."""
     return {int(row["trial"]): to_number(row["onset"]) for row in read_trials(run)}
+
+
+def _opened(run: Finished, path: Path) -> EpochsFile:
+    try:
+        return EpochsFile.open(path)
+    except (AppError, KeyError) as error:  # results of formats 1 to 3 have no checksum to tell it
+        raise damage(run, path) from error
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ class SavedEpochs:
         require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
         found, headers = [], headers or Headers()
         for run in runs:
-            if files := [EpochsFile.open(path) for path in run.paths("_epo.fif")]:
+            if files := [_opened(run, path) for path in verified(run, "_epo.fif")]:
                 names = {code: name for name, code in run.event_codes.items()}
                 conditions = [names[code] for file in files for code in file.codes]
                 rows = kept_trials(run, len(conditions))

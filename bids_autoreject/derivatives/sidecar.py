@@ -9,16 +9,12 @@ from typing import Any
 
 from ..errors import AppError
 from ..formats.records import OURS, DamagedRecordError, decoded, encoded, version_of
-from ..formats.text import is_placeholder, read_json
+from ..formats.text import read_json
 from ..formats.versions import check_version
 from ..results.runs import Finished, Record
+from .integrity import checksum
 from .older import upgraded
 from .staging import Stage, as_json
-
-
-def has_size(path: Path, size: int) -> bool:
-    """Whether an output is as it was written. One that is not downloaded is taken to be."""
-    return (path.is_file() and path.stat().st_size == size) or is_placeholder(path)
 
 
 def sidecar_text(bids_fields: Mapping[str, Any], record: Record) -> str:
@@ -49,32 +45,20 @@ def read_sidecar(path: Path) -> Finished | None:
     return Finished(**vars(record), path=path, reference=reference, digest=digest)
 
 
-def _are_there(run: Finished, sizes: Mapping[str, int]) -> bool:
-    return all(has_size(run.path.with_name(name), size) for name, size in sizes.items())
-
-
-def is_intact(run: Finished) -> bool:
-    """Whether every file has the size it was written with, or is merely not downloaded."""
-    return _are_there(run, run.files)
-
-
-def has_export(run: Finished, kind: str) -> bool:
-    """Whether an export is whole. The result itself does not depend on it."""
-    return kind in run.exports and _are_there(run, run.exports[kind])
-
-
 def add_export(
     run: Finished, kind: str, names: list[str], stage: Stage, tables: dict[Path, str] | None = None
 ) -> Finished:
     """Publish an export's staged files, and the new text of the ``tables`` that it changes."""
     exports = {**run.exports, kind: {name: (stage.folder / name).stat().st_size for name in names}}
     files = dict(run.files)
+    checksums = dict(run.checksums)
     for path, text in (tables or {}).items():
         files[path.name] = (stage.folder / path.name).write_bytes(text.encode())
+        checksums[path.name] = checksum(stage.folder / path.name)
     document = read_json(run.path)  # the rest stays as its release wrote it
-    document[OURS] |= {"Files": files, "Exports": exports}
+    document[OURS] |= {"Files": files, "Checksums": checksums, "Exports": exports}
     (stage.folder / run.path.name).write_text(as_json(document))
     # The sidecar goes ahead of the export, so that a kill leaves no file unlisted.
     for name in (*(path.name for path in tables or {}), run.path.name, *names):
         stage.publish(name, run.path.with_name(name))
-    return replace(run, files=files, exports=exports)
+    return replace(run, files=files, checksums=checksums, exports=exports)

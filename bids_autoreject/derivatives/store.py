@@ -1,18 +1,21 @@
 """Find what an output folder holds of each participant, and remove results from it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import AppError
 from ..formats.names import natural, parse_name
-from ..formats.records import Decoded, decoded, version_of, versioned
+from ..formats.records import DamagedRecordError, Decoded, decoded, version_of, versioned
 from ..formats.text import is_downloaded, read_json, require_fetched
-from ..formats.versions import check_version
+from ..formats.versions import FORMAT_VERSION, check_version
 from ..results.names import EVOKED, SIDECAR, SPECTRA
 from ..results.parts import Origin
 from ..results.runs import Finished, Unfinished
+from .integrity import is_intact, participant_command
 from .older import with_review
-from .sidecar import is_intact, read_sidecar
+from .sidecar import read_sidecar
 from .staging import Stage, as_json
 
 
@@ -30,9 +33,17 @@ class _Review:
     faults: Sequence[str]
 
 
-def _read(kind: type[Decoded], path: Path) -> Decoded:
-    check_version(version_of(stored := read_json(path)), path)
-    return decoded(kind, stored)
+def _read(kind: type[Decoded], path: Path) -> Decoded | None:
+    """A record among the logs; None if it is damaged. The next command writes it anew."""
+    require_fetched([path])
+    try:
+        stored = read_json(path)
+    except AppError:
+        return None
+    check_version(version_of(stored) or FORMAT_VERSION, path)
+    with suppress(DamagedRecordError):
+        return decoded(kind, stored)
+    return None
 
 
 class Store:
@@ -52,7 +63,7 @@ class Store:
     def statuses(self) -> list[Unfinished]:
         """The runs that have such a file."""
         paths = sorted(self.logs.glob("sub-*_status.json"), key=lambda path: natural(path.name))
-        return [_read(Unfinished, path) for path in paths]
+        return [run for path in paths if (run := _read(Unfinished, path))]
 
     def save_status(self, run: Unfinished, stage: Stage) -> None:
         """Say why a run has no result."""
@@ -66,7 +77,7 @@ class Store:
         if run.format_version > 1 or not (path := self.review_path(run.label)).is_file():
             return None
         review = _read(_Review, path)
-        return review.faults if review.inputs == run.inputs else None
+        return review.faults if review and review.inputs == run.inputs else None
 
     def save_review(self, run: Finished, stage: Stage) -> None:
         """Keep a run's review."""
@@ -89,13 +100,16 @@ class Store:
         labels = {run.label for run in whole}
         # A kill between a result and the removal of its record leaves both.
         records = [r for r in self.statuses() if r.status != "unfinished" or r.label not in labels]
-        message = "Some of its files are missing or changed. Run the participant level again."
         broken = [run.source for run in finished if run.label not in labels]
         broken += map(
             self._source_by_name,
             (p for p in self._sidecars() if p not in {run.path for run in finished}),
         )
-        return whole, records + [Unfinished(source, "failed", message) for source in broken]
+        for source in broken:
+            command = participant_command(self.output, f"sub-{self.label}")
+            message = f"Some of its files are missing or damaged. Make them again with: {command}"
+            records.append(Unfinished(source, "failed", message))
+        return whole, records
 
     def _source_by_name(self, sidecar: Path) -> Origin:
         """What the name of an unreadable sidecar still says of its recording."""

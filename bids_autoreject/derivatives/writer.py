@@ -31,6 +31,7 @@ from ..results.parts import (
 from ..results.runs import Finished, Record
 from . import run_tables
 from .fif import save_epochs, stored_names
+from .integrity import checksum
 from .operator import write_operator
 from .result import Result
 from .sidecar import read_sidecar, sidecar_text
@@ -145,7 +146,7 @@ def _maxwell_record(plan: RunPlan) -> MaxwellRecord | None:
 
 
 def _record(
-    result: Result, settings: Settings, inputs: dict[str, str | None], files: dict[str, int]
+    result: Result, settings: Settings, destination: Destination, names: list[str]
 ) -> Record:
     plan, decisions, measures = result.plan, result.decisions, result.measures
     window, design = plan.window, plan.design
@@ -177,8 +178,9 @@ def _record(
         concerns=result.concerns,
         notices=result.notices,
         versions=software_versions(),
-        inputs=inputs,
-        files=files,
+        inputs=destination.inputs,
+        files={name: (destination.stage.folder / name).stat().st_size for name in names},
+        checksums={name: checksum(destination.stage.folder / name) for name in names},
     )
 
 
@@ -276,9 +278,8 @@ def _write(result: Result, settings: Settings, destination: Destination, n_jobs:
     notices = Notices(result.notices)
     names = _stage_files(result, settings, stems, stage, notices, n_jobs)
     result = replace(result, notices=tuple(notices))
-    sizes = {name: (stage.folder / name).stat().st_size for name in names}
     sidecar = stems.data + SIDECAR
-    record = _record(result, settings, destination.inputs, sizes)
+    record = _record(result, settings, destination, names)
     (stage.folder / sidecar).write_text(sidecar_text(_bids_fields(result, settings), record))
     written = read_sidecar(stage.folder / sidecar)
     assert written, "a new sidecar can be read"

@@ -1,7 +1,6 @@
 """Do one participant's job: take each pool that is not finished through the stages, then report."""
 
 import logging
-import os
 import traceback
 from contextlib import closing, suppress
 from functools import cache
@@ -26,7 +25,7 @@ from ..pipeline.load import Loaded, load, plan
 from ..pipeline.manual.corrections import WITHDRAW
 from ..pipeline.stages import clean_pool
 from ..quality.task_verdicts import task_verdicts
-from ..reports.participant import report
+from ..reports.participant import has_page, report
 from ..results.runs import Finished, StoredRun, is_selected
 from .failures import record_failure
 from .job import DOING, STEP, Job, Outcome, Tell
@@ -234,7 +233,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             _remove_orphans(survey, ledger)
             ledger.finish()
             _average(survey, ledger, tell)
-            if ledger.changed or job.settings.overwrite or not os.path.lexists(survey.store.report):
+            if ledger.changed or job.settings.overwrite or not has_page(survey.store):
                 report(survey.store, stage)
             host.outcome += _verdicts(survey)
     except Exception as error:

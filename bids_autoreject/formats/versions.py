@@ -7,7 +7,7 @@ from pathlib import Path
 from .. import __version__
 from ..errors import AppError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The version of every stored file: derivatives, models, reject logs, corrections and settings."""
 
 

@@ -9,7 +9,7 @@ from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.continuous import channels_to_mark, write_continuous
 from ..derivatives.eeglab import write_eeglab
-from ..derivatives.sidecar import has_export
+from ..derivatives.integrity import has_export
 from ..derivatives.staging import Stage
 from ..formats.text import require_fetched
 from ..notices import Notice, listing

@@ -18,10 +18,10 @@ from ..dataset.maxwell import with_maxwell_filter
 from ..dataset.maxwell_plan import has_maxwell_filter
 from ..dataset.plan import RunPlan
 from ..derivatives.continuous import channels_to_mark
+from ..derivatives.integrity import verified
 from ..derivatives.older import has_gated_eye_correction
 from ..derivatives.operator import read_operator
 from ..errors import AppError
-from ..formats.text import require_fetched
 from ..notices import in_prose
 from ..options.settings import Settings, flag
 from ..results.names import OPERATOR
@@ -269,7 +269,7 @@ class _EyesAndHeart(Step):
                 "Its eyes were removed as release 0.2.0 did it, which cannot be repeated. Add "
                 "--overwrite to clean it again."
             )
-        require_fetched(paths := run.paths(OPERATOR))
+        paths = verified(run, OPERATOR)
         samples = private_mne.samples(whole.raw)
         for subtraction in (one for path in paths for one in read_operator(path).values()):
             for span in whole.spans:

@@ -12,7 +12,9 @@ import numpy as np
 from markupsafe import Markup
 
 from .. import __version__
+from ..derivatives.integrity import damage, verified
 from ..derivatives.staging import as_json
+from ..errors import AppError
 from ..formats.archive import read_archive
 from ..results.runs import Finished
 
@@ -23,7 +25,11 @@ def read_diagnostics(run: Finished, *only: str, skip: str | None = None) -> dict
     def wanted(name: str) -> bool:
         return any(part in name for part in only or [""]) and not (skip and skip in name)
 
-    return read_archive(run.file("_diagnostics.npz"), "diagnostics file", wanted)[1]
+    (path,) = verified(run, "_diagnostics.npz")
+    try:
+        return read_archive(path, "diagnostics file", wanted)[1]
+    except AppError as error:  # results of formats 1 to 3 have no checksum to tell it
+        raise damage(run, path) from error
 
 
 def packed(values: Any, dtype: str = "<f4") -> dict[str, Any]:

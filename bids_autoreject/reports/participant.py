@@ -62,7 +62,10 @@ class Counts:
         """``trial_counts``, and the channels that are repaired ``throughout`` in some run."""
         tallies = (tally for run in runs for tally in self._by_run[run.label].values())
         names = {name for run in runs for name in self._channels[run.label]}
-        return trial_counts(tallies) | {"throughout": sorted(names, key=natural)}
+        return trial_counts(tallies) | {
+            "n_skipped": sum(run.summary.trials["skipped"] for run in runs),
+            "throughout": sorted(names, key=natural),
+        }
 
     def by_condition(self, runs: Sequence[Finished]) -> dict[str, dict[str, Any]]:
         """``trial_counts`` of each condition."""
@@ -184,18 +187,28 @@ def report(store: Store, stage: Stage) -> None:
     stage.write(store.report, page)
 
 
+def has_page(store: Store) -> bool:
+    """Whether the page is there to its end, or is merely not downloaded."""
+    if not is_downloaded(store.report):
+        return os.path.lexists(store.report)
+    with store.report.open("rb") as file:
+        file.seek(max(store.report.stat().st_size - 100, 0))
+        return b"</html>" in file.read()
+
+
 def update_contrasts(
     store: Store, changed: Sequence[tuple[Sequence[Finished], Averages]], stage: Stage
 ) -> None:
     """Put these families' contrasts on the page. Building it all again would take far longer."""
     if not is_downloaded(store.report):
         return
-    page = store.report.read_bytes()
-    if (start := page.find(_CONTRASTS)) < 0:  # the page of an earlier release
+    page = store.report.read_bytes() if has_page(store) else b""
+    try:
+        start = page.index(_CONTRASTS) + len(_CONTRASTS)
+        views = json.loads(page[start : (end := page.index(b"</script>", start))])
+    except ValueError:  # the page of an earlier release, or a damaged one
         report(store, stage)
         return
-    start += len(_CONTRASTS)
-    views = json.loads(page[start : (end := page.index(b"</script>", start))])
     for runs, averages in changed:
         views |= _contrast_views(runs, averages)
     with (stage.folder / store.report.name).open("wb") as file:

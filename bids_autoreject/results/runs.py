@@ -85,6 +85,8 @@ class Record(StoredRun):
     """The fingerprint of each run that it was fitted with, by label."""
     files: Mapping[str, int]
     """The size of each of its files, by name."""
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    """The checksum of each of its files, by name. Formats 1 to 3 have none."""
     exports: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     """The ``files`` of each kind of export."""
 
@@ -108,6 +110,8 @@ class Finished(Record):
     """The faults that a later look at the recording found, for a result of format 1."""
     fault: str | None = None
     """What the earlier release that made this result got wrong in it, with the remedy."""
+    verified: set[str] = field(default_factory=set, compare=False, repr=False)
+    """The names of the files that were found undamaged, and need not be read for that again."""
 
     @property
     def outdated(self) -> Notice | None:

@@ -194,7 +194,7 @@ def test_an_average_of_format_2_is_held_to_the_rule(ds):
             ds.add(make_raw(run), f"sub-{person}_task-x_run-{run}")
     ds.run()
     for path in ds.out.rglob("*_ave.json"):
-        path.write_text(path.read_text().replace('"FormatVersion": 3', '"FormatVersion": 2'))
+        path.write_text(path.read_text().replace('"FormatVersion": 4', '"FormatVersion": 2'))
     for path, reference in zip(sorted(ds.out.rglob("sub-2*epo.json")), ("M1", "Cz"), strict=True):
         path.write_text(json.dumps(json.loads(path.read_text()) | {"EEGReference": reference}))
     assert "sub-2 is left out" in ds.run(level="group")

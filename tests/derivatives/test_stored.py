@@ -10,12 +10,11 @@ import numpy as np
 import pytest
 
 from bids_autoreject import read_auto_reject, read_cleaned_epochs, read_reject_log
-from bids_autoreject.formats.versions import FORMAT_VERSION
 
 from ..helpers import Output, cli, make_raw, read_tsv, results
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=[1, 2, 3])
 def stored(request, tmp_path):
     return shutil.copytree(
         Path(__file__).parents[1] / "stored" / str(request.param), tmp_path / "copy"

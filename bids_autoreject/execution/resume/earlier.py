@@ -2,7 +2,7 @@
 
 from ...dataset.layout import Recording
 from ...derivatives.folder import source_moved
-from ...derivatives.sidecar import is_intact
+from ...derivatives.integrity import is_intact
 from ...errors import AppError, Exit
 from ...formats.text import require_content, require_fetched
 from ...results.runs import Finished, is_selected
