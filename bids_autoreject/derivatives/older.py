@@ -6,6 +6,7 @@ from typing import Any
 
 from ..dataset.signal.timeline import is_artifact, is_eeglab_boundary
 from ..formats.records import encoded
+from ..formats.tables import MISSING
 from ..formats.text import composed
 from ..notices import Concern
 from ..results.parts import Facts
@@ -50,6 +51,7 @@ def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
     stored = {"RenamedChannels": {}, "MaxwellFilter": None, "Eyes": {}, "Heart": {}} | stored
     if "Facts" not in stored:
         stored |= _from_notices(stored)
+    stored["Summary"]["Conditions"].pop(MISSING, None)  # rows without one were counted as one
     for eyes in stored["Eyes"].values():
         eyes.setdefault("ComponentKinds", [])
     for conditions in stored["Summary"].setdefault("Precision", {}).values():

@@ -10,6 +10,7 @@ from ..cleaning.decisions import Cells, Fit, RunDecisions
 from ..cleaning.model import Reason
 from ..core.arrays import Bools, Floats
 from ..dataset.plan import RunPlan
+from ..formats.tables import MISSING
 from ..notices import Concern, Notice, Notices
 from ..results.parts import RepairQuality, Summary, Tally, TypeSummary
 from . import diagnostics, warnings
@@ -94,7 +95,7 @@ def _tallies(plan: RunPlan, statuses: tuple[str, ...]) -> tuple[Tally, dict[str,
     of_cut = iter(statuses)
     pairs = [(t.event.condition, "skipped" if t.skipped else next(of_cut)) for t in plan.trials]
     counts, totals = Counter(pairs), Counter(status for _, status in pairs)
-    conditions = sorted({name for name, _ in pairs}, key=lambda name: plan.codes.get(name, 0))
+    conditions = sorted({name for name, _ in pairs} - {MISSING}, key=lambda n: plan.codes.get(n, 0))
     return {status: totals[status] for status in STATUSES}, {
         name: {status: counts[name, status] for status in STATUSES} for name in conditions
     }

@@ -118,3 +118,17 @@ def test_a_comment_in_a_list_of_labels_is_no_header(study, tmp_path):
     (path := tmp_path / "out.txt").write_text("# participant ID, one on each line\n02  # asleep\n")
     study.run("--exclude", path, level="group")
     assert read_tsv(study.out / "participants.tsv").included.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("as_release_3", [False, True])
+def test_a_row_without_a_condition_is_no_condition(ds, as_release_3):
+    ds.add(events=events(["a", "b"] * 7 + ["n/a"]))
+    ds.run()
+    if as_release_3:
+        out = ds.result()
+        tally = dict.fromkeys(out.info["Summary"]["Trials"], 0) | {"skipped": 1}
+        out.info["Summary"]["Conditions"]["n/a"] = tally
+        next(ds.out.rglob("*_epo.json")).write_text(json.dumps(out.sidecar))
+    ds.run("--min-trials", 5, level="group")
+    assert included(ds) == [True]
+    assert "n/a has" not in read_tsv(ds.out / "participants.tsv").verdict_reason.item()
