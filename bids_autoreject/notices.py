@@ -91,3 +91,11 @@ def printable(text: str) -> str:
 def warn(line: str) -> None:
     """Log a warning that belongs to no one run."""
     log.warning("warning: %s", printable(line))
+
+
+def tell(notice: Notice, prefix: str = "") -> None:
+    """Log a notice at its level."""
+    if notice.level == "warning":
+        warn(prefix + notice.message)
+    else:
+        log.info("notice: %s", printable(prefix + notice.message))

@@ -5,12 +5,15 @@ size of the dataset nor its faults elsewhere matter.
 """
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..errors import AppError
 from ..formats.names import Name, natural, parse_name, same_label
+from ..formats.tables import MISSING, read_table
 from ..formats.text import read_json
 from ..notices import Notices
 
@@ -83,6 +86,15 @@ def participant_labels(root: Path) -> list[str]:
         entry.name for entry in os.scandir(root) if entry.name.startswith("sub-") and entry.is_dir()
     )
     return sorted((name[4:] for name in names if name != "sub-emptyroom"), key=natural)
+
+
+def listed_participants(root: Path) -> list[str]:
+    """The labels in participants.tsv, whether or not their folders are there."""
+    with suppress(AppError):
+        table = read_table(root / "participants.tsv", Notices(), ["participant_id"])
+        labels = {name.removeprefix("sub-") for name in table.get("participant_id")}
+        return sorted(labels - {MISSING, "emptyroom"}, key=natural)
+    return []
 
 
 def _is_signal(name: Name, datatype: str) -> bool:

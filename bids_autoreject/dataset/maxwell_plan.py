@@ -60,7 +60,7 @@ def _origin(info: mne.Info, notices: Notices) -> tuple[float, float, float]:
     return x, y, z
 
 
-def _first_position(
+def first_position(
     participant: Participant, recording: Recording, settings: Settings
 ) -> tuple[mne.Transform | None, str]:
     """The head position of the task's first run, selected or not; None if this is that run."""
@@ -116,7 +116,7 @@ def plan_maxwell(
             "maxwell", "The head's position is not known, so SSS is centred on the helmet."
         )
         return MaxwellPlan(*site, "meg", (0.0, 0.0, 0.0), None, None)
-    destination, label = _first_position(participant, recording, settings)
+    destination, label = first_position(participant, recording, settings)
     if destination:
         apart = np.linalg.norm((destination["trans"] - info["dev_head_t"]["trans"])[:3, 3])
         message = f"The head was brought to its position in {label}"

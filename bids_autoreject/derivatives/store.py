@@ -12,7 +12,7 @@ from ..formats.text import is_downloaded, read_json, require_fetched
 from ..formats.versions import FORMAT_VERSION, check_version
 from ..results.names import EVOKED, SIDECAR, SPECTRA
 from ..results.parts import Origin
-from ..results.runs import Finished, Unfinished
+from ..results.runs import STALE, Finished, Unfinished
 from .integrity import is_intact, participant_command
 from .older import with_review
 from .sidecar import read_sidecar
@@ -84,27 +84,32 @@ class Store:
         review = _Review(run.inputs, run.review or ())
         stage.write(self.review_path(run.label), as_json(versioned(review)))
 
-    def _sidecars(self) -> list[Path]:
+    def sidecars(self) -> list[Path]:
+        """The sidecar of each result."""
         paths = (self.output / f"sub-{self.label}").rglob(f"sub-*{SIDECAR}")
         return sorted(paths, key=lambda path: natural(str(path)))
 
+    def _read_sidecars(self, paths: list[Path]) -> list[Finished]:
+        require_fetched(paths)
+        return [with_review(run, self._review(run)) for run in map(read_sidecar, paths) if run]
+
     def finished(self) -> list[Finished]:
         """The results whose sidecar can be read. The participant level makes the others again."""
-        require_fetched(paths := self._sidecars())
-        return [with_review(run, self._review(run)) for run in map(read_sidecar, paths) if run]
+        return self._read_sidecars(self.sidecars())
 
     def results(self) -> tuple[list[Finished], list[Unfinished]]:
         """What reports show: the results that are whole, and why each other run has none."""
-        finished = self.finished()
-        whole = [run for run in finished if is_intact(run)]
-        labels = {run.label for run in whole}
+        finished = self._read_sidecars(sidecars := self.sidecars())
+        present = {run.label for run in finished}
+        statuses = [r for r in self.statuses() if r.status != STALE or r.label in present]
+        stale = {record.label for record in statuses if record.status == STALE}
+        whole = [run for run in finished if is_intact(run) and run.label not in stale]
+        labels = {run.label for run in whole} | stale
         # A kill between a result and the removal of its record leaves both.
-        records = [r for r in self.statuses() if r.status != "unfinished" or r.label not in labels]
+        records = [r for r in statuses if r.status != "unfinished" or r.label not in labels]
         broken = [run.source for run in finished if run.label not in labels]
-        broken += map(
-            self._source_by_name,
-            (p for p in self._sidecars() if p not in {run.path for run in finished}),
-        )
+        readable = {run.path for run in finished}
+        broken += [self._source_by_name(path) for path in sidecars if path not in readable]
         for source in broken:
             command = participant_command(self.output, f"sub-{self.label}")
             message = f"Some of its files are missing or damaged. Make them again with: {command}"

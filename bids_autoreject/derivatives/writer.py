@@ -27,6 +27,7 @@ from ..results.parts import (
     Origin,
     Processing,
     RepairQuality,
+    SourceFiles,
 )
 from ..results.runs import Finished, Record
 from . import run_tables
@@ -77,6 +78,7 @@ class Destination:
     stems: Stems
     inputs: dict[str, str | None]
     """The fingerprint of each run that it was pooled with, by which a later command resumes."""
+    source_files: SourceFiles
     replaces: list[Finished]
 
 
@@ -179,6 +181,7 @@ def _record(
         notices=result.notices,
         versions=software_versions(),
         inputs=destination.inputs,
+        source_files=destination.source_files,
         files={name: (destination.stage.folder / name).stat().st_size for name in names},
         checksums={name: checksum(destination.stage.folder / name) for name in names},
     )

@@ -37,7 +37,7 @@ def record_failure(recording: Recording, error: Exception, ledger: Ledger, tell:
     skipped = code == Exit.NOTHING_SELECTED
     status = "skipped" if skipped else "failed"
     tell(logging.INFO if skipped else logging.ERROR, f"{label} {status}: {message}")
-    ledger.record(recording, status, message)
+    ledger.record(Unfinished(describe_source(recording), status, message))
     return Outcome(skipped=(message,)) if skipped else Outcome(failed=1)
 
 

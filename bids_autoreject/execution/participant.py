@@ -14,7 +14,7 @@ from ..dataset.signal.opened import quiet_mne
 from ..dataset.workspace import Workspace
 from ..derivatives.older import with_review
 from ..derivatives.staging import staging
-from ..derivatives.writer import Destination
+from ..derivatives.writer import Destination, describe_source
 from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
 from ..formats.text import is_downloaded
@@ -26,13 +26,20 @@ from ..pipeline.manual.corrections import WITHDRAW
 from ..pipeline.stages import clean_pool
 from ..quality.task_verdicts import task_verdicts
 from ..reports.participant import has_page, report
-from ..results.runs import Finished, StoredRun, is_selected
+from ..results.parts import SourceFiles
+from ..results.runs import GONE, STALE, Finished, StoredRun, Unfinished, is_selected, without_run
 from .failures import record_failure
 from .job import DOING, STEP, Job, Outcome, Tell
 from .memory import memory_budget, memory_needed, too_large
 from .progress import tell_notices
-from .resume.earlier import dropped_since, refuse_conflicts, require_downloaded, standing_runs
-from .resume.fingerprints import fingerprints_of
+from .resume.earlier import (
+    dropped_since,
+    refuse_conflicts,
+    require_downloaded,
+    standing_runs,
+    with_other_head_position,
+)
+from .resume.fingerprints import fingerprints_of, source_files
 from .resume.ledger import Ledger
 from .resume.review import review
 from .summary import in_brief
@@ -49,6 +56,7 @@ class _Host:
     def __init__(self, survey: Survey, ledger: Ledger, workspace: Workspace, tell: Tell) -> None:
         self.survey, self.ledger, self.workspace, self.tell = survey, ledger, workspace, tell
         self.fingerprints: dict[str, list[str]] = {}
+        self.source_files: dict[str, SourceFiles] = {}
         self.failed: set[str] = set()
         self.outcome = Outcome()
 
@@ -85,7 +93,7 @@ class _Host:
         self.ledger.about_to_change()
         inputs = {run: next(iter(self.fingerprints[run]), None) for run in pooled}
         stems, replaces = self.survey.stems[label], self.survey.results_of(label)
-        return Destination(self.ledger.stage, stems, inputs, replaces)
+        return Destination(self.ledger.stage, stems, inputs, self.source_files[label], replaces)
 
     def written(self, run: Finished) -> Finished:
         self.ledger.add(run)
@@ -143,11 +151,14 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     host.fingerprints |= known
     complete = standing_runs(survey, known)
     _tell_of_saved_corrections(pool, host)
+    if moved := with_other_head_position(survey, pool):
+        message = "the task's first run has changed, so SSS is done again for its head position."
+        host.tell(logging.WARNING, f"{listing(moved, 4)}: warning: {message}")
     others = {run: pool[run] for run in known if run not in complete}
     for run, recording in others.items():
         if run not in ledger.records and not survey.results_of(run):
             message = "The command was stopped before it finished this run."
-            ledger.record(recording, "unfinished", message)
+            ledger.record(Unfinished(describe_source(recording), "unfinished", message))
     # If the runs without a result all fail again, the finished fit stands.
     if complete and not _any_loads(others, host):
         _leave_complete([pool[run] for run in known if run in complete], host)
@@ -157,7 +168,10 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
         each(absent, lambda run: require_downloaded(survey, pool[run]), host.fail)
         return
     sound = {run: recording for run, recording in pool.items() if run not in host.failed}
-    written = clean_pool(sound, survey.request_for(pool), host)
+    request = survey.request_for(pool)
+    for label, recording in sound.items():  # before they are read, so that no change is missed
+        host.source_files[label] = source_files(survey.participant, recording, request.settings)
+    written = clean_pool(sound, request, host)
     tell_notices([(run, run.all_notices) for run in written], host.tell)
 
 
@@ -182,13 +196,21 @@ def _export_pool(pool: dict[str, Recording], host: _Host) -> None:
     tell_notices(said, host.tell)
 
 
-def _remove_orphans(survey: Survey, ledger: Ledger) -> None:
-    """Records, and with --overwrite results, of recordings that the dataset no longer has."""
-    for label in ledger.records.keys() - survey.existing.keys():
-        ledger.forget(label)
+def _settle_orphans(survey: Survey, ledger: Ledger, tell: Tell) -> None:
+    """Deal with the records and results of recordings that the dataset no longer has."""
+    orphans = [old for old in ledger.earlier if old.label not in survey.existing]
     if survey.settings.overwrite:
-        orphans = [old for old in ledger.earlier if old.label not in survey.existing]
         ledger.remove([old for old in orphans if is_selected(survey.job.selection, old)])
+    orphans = [old for old in orphans if old.path.exists()]
+    # Beside the other runs of its session, a renumbered run would count twice.
+    present = {without_run(label) for label in survey.existing}
+    superseded = {old.label: old for old in orphans if without_run(old.label) in present}
+    for label in ledger.records.keys() - survey.existing.keys() - superseded.keys():
+        ledger.forget(label)
+    for old in superseded.values():
+        ledger.record(Unfinished(old.source, STALE, GONE))
+    if orphans:
+        tell(logging.WARNING, f"{listing((old.label for old in orphans), 4)}: warning: {GONE}")
 
 
 def _average(survey: Survey, ledger: Ledger, tell: Tell) -> None:
@@ -230,7 +252,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
                     _resume_pool(pool, host)
                     if survey.request_for(pool).settings.export:
                         _export_pool(pool, host)
-            _remove_orphans(survey, ledger)
+            _settle_orphans(survey, ledger, tell)
             ledger.finish()
             _average(survey, ledger, tell)
             if ledger.changed or job.settings.overwrite or not has_page(survey.store):

@@ -11,7 +11,7 @@ from ..errors import Exit
 from ..execution.from_results import require_drawable, tell_idle_options
 from ..execution.summary import in_brief, tell_verdicts
 from ..formats.folders import require_writable
-from ..notices import Notice, log, printable, warn
+from ..notices import Notice, log, tell, warn
 from ..options.selection import read_labels
 from ..options.settings import Settings
 from ..quality.task_verdicts import task_verdicts
@@ -38,19 +38,22 @@ from .task_averages import (
     write_grand_averages,
 )
 
+_MOST_CAVEATS = 20
+
 
 @quiet_mne()
 def run_group_level(settings: Settings) -> Exit:
     """Summarise the results in the output folder."""
     output = settings.output_dir
-    everyone, chosen = read_cohort(settings)
-    require_drawable(chosen.finished, ("_diagnostics.npz",))
-    tell_idle_options(settings, chosen.finished, "at the group level")
     if settings.reports_only:
         analysis, command = recorded(settings)
     else:
         analysis = settings
         command = command_without_exclusions(settings)
+    everyone, chosen = read_cohort(settings, analysis)
+    require_drawable(chosen.finished, ("_diagnostics.npz",))
+    tell_idle_options(settings, chosen.finished, "at the group level")
+    _tell_caveats(chosen.caveats())
     scorings = check_analysis(analysis, everyone, chosen)
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
     if settings.dry_run:
@@ -102,13 +105,6 @@ def _update_contrasts(settings: Settings, runs: list[Finished]) -> None:
                 update_contrasts(store, changed, stage)
 
 
-def _tell_of_score(whose: str, notice: Notice) -> None:
-    if notice.level == "warning":
-        warn(f"{whose}: {notice.message}")
-    else:
-        log.info("notice: %s", printable(f"{whose}: {notice.message}"))
-
-
 def write_numbers(
     settings: Settings,
     chosen: Cohort,
@@ -126,8 +122,15 @@ def write_numbers(
     # What an earlier command left would be silently wrong beside what is written from here on.
     retract_group_files(output)
     if scorings:
-        write_scores(scorings, included_families(task_averages), output, stage, _tell_of_score)
+        write_scores(scorings, included_families(task_averages), output, stage)
         log.info("Wrote %s and trial_scores.tsv", output / "scores.tsv")
     _update_contrasts(settings, chosen.finished)
     write_grand_averages(task_averages, output, stage)
     save_record(settings, stage)
+
+
+def _tell_caveats(caveats: list[Notice]) -> None:
+    for notice in caveats[:_MOST_CAVEATS]:
+        tell(notice)
+    if n_more := len(caveats[_MOST_CAVEATS:]):
+        warn(f"The group report has {n_more} more such findings.")

@@ -27,8 +27,9 @@ from ..reports.design import mixed_designs
 from ..reports.methods import Methods
 from ..reports.page import packed, read_diagnostics, render
 from ..reports.verdicts import limits_in_words
-from ..results.runs import Finished, families, name_in_average, participant_of, task_title
+from ..results.runs import STALE, Finished, families, name_in_average, participant_of, task_title
 from .cohort import Cohort
+from .freshness import DOUBTFUL, UNCHECKED
 from .task_averages import TaskAverage
 
 # For each figure: which side is bad, and the least distance from the median that counts.
@@ -318,6 +319,7 @@ def group_page(
         total=run_figures(cohort.finished),
         unfinished=unfinished,
         skipped=skipped and listing(skipped),
+        caveats=[n for n in cohort.caveats() if n.code in (STALE, DOUBTFUL, UNCHECKED)],
         outdated=_outdated(cohort.finished),
         mixed_designs=mixed_designs(cohort.finished),
         mixed=_mixed_settings(cohort.finished),

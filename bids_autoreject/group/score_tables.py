@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..derivatives.staging import Stage, as_json
 from ..formats.names import natural
 from ..formats.records import OURS, versioned
 from ..formats.tables import MISSING, to_number
-from ..notices import Notice, Notices
+from ..notices import Notice, Notices, tell
 from ..options.analysis import Contrasts
 from ..results.runs import Finished, families, name_in_average, participant_of
 from ..scores.arithmetic import RESAMPLES
@@ -178,9 +178,8 @@ def write_scores(
     included: Mapping[Path, bool],
     output: Path,
     stage: Stage,
-    tell: Callable[[str, Notice], None],
 ) -> None:
-    """Write both tables and their JSON files. ``included`` is by family; ``tell`` hears of whom."""
+    """Write both tables and their JSON files. ``included`` is by family."""
     names = "scores", "trial_scores"
     with ExitStack() as stack:
         files = [
@@ -195,7 +194,7 @@ def write_scores(
         for scoring in scorings:
             for runs in families(scoring.runs):
                 for notice in writer.add(runs, scoring, included=included[runs[0].family]):
-                    tell(f"{name_in_average(runs[0])} task-{runs[0].task}", notice)
+                    tell(notice, f"{name_in_average(runs[0])} task-{runs[0].task}: ")
     definitions = {
         scoring.runs[0].task: {
             "Scores": {name: vars(measure.score) for name, measure in scoring.measures.items()},

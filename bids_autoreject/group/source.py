@@ -4,7 +4,7 @@ Only what is in the dataset can be missing, and only if the saved settings selec
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -21,8 +21,9 @@ from ..notices import warn
 from ..options.config import read_config
 from ..options.selection import Selection
 from ..options.settings import Settings
-from ..results.runs import Finished, Unfinished
+from ..results.runs import Finished, Unfinished, by_participant
 from .cohort import Cohort
+from .freshness import UNCHECKED, DatasetCheck, Flaw, damaged_files, pending_corrections
 
 _NEVER_STARTED = "The participant level has not been run for this participant."
 _NOT_REACHED = "The participant level has not been run on this recording, or was stopped before it."
@@ -43,7 +44,7 @@ def _saved_selection(store: Store) -> tuple[Selection, bool] | None:
 
 
 def _missing_runs(
-    settings: Settings, cohort: Cohort, started: Sequence[str], known: Sequence[str]
+    settings: Settings, cohort: Cohort, started: Sequence[str], known: Mapping[str, Participant]
 ) -> Iterator[Unfinished]:
     """The runs that the ``known`` participants lack. Some of those have been ``started``."""
     runs: list[Finished | Unfinished] = [*cohort.finished, *cohort.unfinished]
@@ -62,8 +63,8 @@ def _missing_runs(
             return False
         return selection.includes(recording.entities, recording.datatype, recording.path.name)
 
-    for label in known:
-        recordings = Participant(settings.bids_dir, label).recordings
+    for label, participant in known.items():
+        recordings = participant.recordings
         if label in started:
             judges, message = [label], _NOT_REACHED
         else:
@@ -95,18 +96,43 @@ def _require_same_dataset(settings: Settings, runs: list[Finished]) -> None:
         )
 
 
-def read_cohort(settings: Settings) -> tuple[Cohort, Cohort]:
-    """All runs of the study, with or without a result, and those that the options select."""
+def _flaws(
+    settings: Settings, runs: list[Finished], known: Mapping[str, Participant]
+) -> dict[str, Flaw]:
+    if not known:
+        also = " Nor could the corrections be compared." if settings.corrections else ""
+        flaw = Flaw(UNCHECKED, f"The dataset is not at {settings.bids_dir}.{also}")
+        return {run.label: flaw for run in runs}
+    check = DatasetCheck(settings)
+    flaws: dict[str, Flaw] = {}
+    for name, results in by_participant(runs).items():
+        flaws |= check.flaws(
+            known.get(name[4:]) or Participant(settings.bids_dir, name[4:]), results
+        )
+    for label, flaw in pending_corrections(settings, runs).items():
+        if label not in flaws or flaws[label].status == UNCHECKED:
+            flaws[label] = flaw
+    return flaws
+
+
+def read_cohort(settings: Settings, analysis: Settings) -> tuple[Cohort, Cohort]:
+    """All runs of the study, with or without a current result, and those that are selected.
+
+    ``analysis`` has the scores, which say what files are going to be read.
+    """
     root, output = settings.bids_dir, settings.output_dir
     selection = select(settings, warn, may_save=False)
     if not root.is_dir() and not output.is_dir():
         raise AppError(f"Neither {root} nor {output} exists. Check the paths.", Exit.NO_INPUT)
-    known = participant_labels(root) if is_source(root, output) else []
-    started = present_participants(settings, selection, known)
+    labels = participant_labels(root) if is_source(root, output) else []
+    known = {label: Participant(root, label) for label in labels}
+    started = present_participants(settings, selection, labels)
     stored = Cohort.read(output, started)
     _require_same_dataset(settings, stored.finished)
     missing = _missing_runs(settings, stored, started, known)
-    everyone = Cohort(stored.finished, [*stored.unfinished, *missing], known)
+    everyone = Cohort(stored.finished, [*stored.unfinished, *missing], labels)
+    everyone = everyone.having(_flaws(settings, stored.finished, known))
+    everyone = everyone.having(damaged_files(everyone.selected(selection).finished, analysis))
     chosen = everyone.selected(selection)
     if not chosen.finished and all(run.status == "missing" for run in chosen.unfinished):
         raise AppError(

@@ -138,7 +138,7 @@ def summary_tables(everyone: Cohort, chosen: Cohort, included: set[str]) -> dict
         **{name: f"The {name} label" for name in ("session", "task", "acquisition", "run")},
         "datatype": "eeg, meg or ieeg",
         "recording": "The source recording",
-        "status": "finished, failed, skipped, unfinished or missing",
+        "status": "finished, failed, skipped, unfinished, missing or stale",
         "message": "Why the run has no result",
     }
     runs: list[Finished | Unfinished] = [*chosen.finished, *chosen.unfinished]

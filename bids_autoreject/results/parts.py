@@ -23,6 +23,19 @@ class Origin:
 
 
 @dataclass(frozen=True)
+class SourceFiles:
+    """The dataset's files that a run is made from, by their paths from its top.
+
+    None stands for a file whose content is not fetched.
+    """
+
+    signal: Mapping[str, Sequence[int] | None]
+    """Each file's size, and the time of its last change in milliseconds."""
+    sidecars: Mapping[str, str | None]
+    """Each file's checksum."""
+
+
+@dataclass(frozen=True)
 class Processing:
     """What the options came to for a run."""
 

@@ -23,7 +23,15 @@ from .parts import (
     MaxwellRecord,
     Origin,
     Processing,
+    SourceFiles,
     Summary,
+)
+
+STALE = "stale"
+"""The status of a run whose result is there, but is not of the dataset as it now is."""
+GONE = (
+    "The dataset no longer has this recording, so its result is left out. Delete the result's "
+    "files, or restore the recording and run the participant level."
 )
 
 
@@ -83,6 +91,8 @@ class Record(StoredRun):
     """The version of each package."""
     inputs: Mapping[str, str | None]
     """The fingerprint of each run that it was fitted with, by label."""
+    source_files: SourceFiles | None = None
+    """What the group level holds against the dataset. Formats 1 to 3 have only the ``inputs``."""
     files: Mapping[str, int]
     """The size of each of its files, by name."""
     checksums: Mapping[str, str] = field(default_factory=dict)
@@ -157,7 +167,7 @@ class Finished(Record):
     @property
     def family(self) -> Path:
         """How the paths begin of the files that the runs of one session and task share."""
-        return self.path.with_name(re.sub("_run-[^_]+", "", self.stem))
+        return self.path.with_name(without_run(self.stem))
 
 
 @dataclass(frozen=True)
@@ -166,7 +176,7 @@ class Unfinished(StoredRun):
 
     source: Origin
     status: str
-    """failed, skipped (nothing is selected in it), unfinished (stopped midway) or missing."""
+    """failed, skipped (nothing is selected), unfinished (stopped midway), missing or stale."""
     message: str
 
 
@@ -176,12 +186,17 @@ def is_selected(selection: Selection, run: StoredRun) -> bool:
     return selection.includes(source.entities, source.datatype, Path(source.file).name)
 
 
+def without_run(name: str) -> str:
+    """What the names of the runs of one session and task share."""
+    return re.sub("_run-[^_]+", "", name)
+
+
 def name_runs(runs: Sequence[Finished]) -> str:
     """One run's label, or for several of one fit: ``sub-01_task-x_eeg, runs 1, 2, 10``."""
     if len(runs) == 1:
         return runs[0].label
     numbers = sorted((run.number or "n/a" for run in runs), key=natural)
-    return f"{re.sub('_run-[^_]+', '', runs[0].label)}, runs {listing(numbers, 30)}"
+    return f"{without_run(runs[0].label)}, runs {listing(numbers, 30)}"
 
 
 def task_title(run: StoredRun, *without: str) -> str:

@@ -123,3 +123,23 @@ def test_what_cannot_be_filtered_is_said(ds, body):
     assert "Check that sub-01_acq-calibration_meg.dat" in ds.run(
         "--maxwell-filter", "sss", "--overwrite", code=65
     )
+
+
+def test_a_first_session_that_arrives_later_gives_its_head_position(ds, body):
+    def add(session):
+        raw = body.raw("background", "response")
+        raw.info["dev_head_t"]["trans"][2, 3] += 0.005 * session
+        ds.add(
+            raw, f"sub-01_ses-{session}_task-x", datatype="meg", events=events_table(body.onsets)
+        )
+        return raw.info["dev_head_t"]["trans"]
+
+    options = "--maxwell-filter", "sss", "--method", "global"
+    add(2)
+    ds.run(*options)
+    first = add(1)
+    assert "no longer the task's first" in ds.run(level="group")
+    assert "ses-2_task-x_meg: warning: the task's first run has changed" in ds.run(*options)
+    position = ds.result("*ses-2*").epochs.info["dev_head_t"]["trans"]
+    np.testing.assert_allclose(position, first, atol=1e-6)
+    assert "2 already complete" in ds.run(*options)

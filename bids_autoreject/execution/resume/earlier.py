@@ -1,28 +1,22 @@
 """Hold a participant's earlier results against the present command."""
 
+from collections.abc import Iterable
+
 from ...dataset.layout import Recording
 from ...derivatives.folder import source_moved
 from ...derivatives.integrity import is_intact
 from ...errors import AppError, Exit
 from ...formats.text import require_content, require_fetched
+from ...pipeline.manual.corrections import differ
 from ...results.runs import Finished, is_selected
 from ..survey import Survey
-from .fingerprints import fingerprints_of
+from .fingerprints import fingerprints_of, has_other_head_position, source_files
 from .rules import Asked, Earlier, Fingerprints, changed_options, complete_runs, conflict
 
 
 def _as_earlier(run: Finished) -> Earlier:
     """What resuming needs to know of a result."""
     return Earlier(run.label, run.inputs, run.settings, is_intact(run))
-
-
-def _has_new_corrections(survey: Survey, label: str) -> bool:
-    """Whether this command changes the manual decisions on a run."""
-    before, after = (
-        [line.record() for line in lines.get(label, [])]
-        for lines in (survey.saved_corrections, survey.corrections)
-    )
-    return before != after
 
 
 def dropped_since(survey: Survey, fingerprints: Fingerprints) -> list[str]:
@@ -34,9 +28,22 @@ def dropped_since(survey: Survey, fingerprints: Fingerprints) -> list[str]:
     ]
 
 
+def with_other_head_position(survey: Survey, labels: Iterable[str]) -> list[str]:
+    """The runs whose result has the head position of a run that is no longer the first."""
+    return [
+        label
+        for label in labels
+        for old in survey.results_of(label)
+        if has_other_head_position(old, survey.participant, survey.existing[label])
+    ]
+
+
 def standing_runs(survey: Survey, fingerprints: Fingerprints) -> set[str]:
     """The runs of a pool whose results stand, unless one of the others can join their fit."""
-    if any(_has_new_corrections(survey, run) for run in dropped_since(survey, fingerprints)):
+    dropped = dropped_since(survey, fingerprints)
+    if any(differ(survey.saved_corrections, survey.corrections, run) for run in dropped):
+        return set()
+    if with_other_head_position(survey, [run for run in fingerprints if fingerprints[run]]):
         return set()
     results = [old for run in fingerprints for old in survey.results_of(run)]
     for old in results:
@@ -52,13 +59,21 @@ def require_downloaded(survey: Survey, recording: Recording) -> None:
         require_content(path)
 
 
+def _has_same_files(survey: Survey, old: Finished) -> bool:
+    return old.source_files == source_files(
+        survey.participant, survey.existing[old.label], old.options
+    )
+
+
 def refuse_conflicts(survey: Survey) -> None:
     """Raise rather than replace a result that the user may still want."""
     require_fetched([survey.store.corrections, survey.store.command_log])
     earlier = [old for old in survey.earlier if is_selected(survey.job.selection, old)]
     selected, moved = {recording.label for recording in survey.selected}, {}
     if source_moved(survey.settings.bids_dir, survey.settings.output_dir):
-        present = [old for old in earlier if old.label in selected]
+        present = [
+            old for old in earlier if old.label in selected and not _has_same_files(survey, old)
+        ]
         moved = {old.label: fingerprints_of(survey, survey.existing[old.label]) for old in present}
     for old in earlier:
         asked = Asked(survey.settings.for_task(old.task), selected, survey.existing, moved)

@@ -3,17 +3,23 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ...dataset.design.columns import usual_column
 from ...dataset.design.infer import TABLE
 from ...dataset.design.kinds import CONTINUOUS
-from ...dataset.layout import Recording
-from ...dataset.maxwell_plan import site_files
+from ...dataset.layout import Participant, Recording
+from ...dataset.maxwell_plan import first_position, site_files
+from ...derivatives.integrity import checksum
 from ...errors import AppError
 from ...formats.names import natural
 from ...formats.text import is_downloaded
+from ...options.settings import Settings
+from ...results.parts import SourceFiles
+from ...results.runs import Finished
 from ..survey import Survey
 
 _SIDECARS = (
@@ -46,33 +52,81 @@ def _usual_conditions(survey: Survey, recording: Recording) -> list[str]:
     return sorted(found, key=lambda name: (natural(name), name))
 
 
-def fingerprints_of(survey: Survey, recording: Recording) -> list[str]:
-    """The fingerprint of a run's inputs, then those that release 0.1.0 would have given them.
-
-    Signal files count by size and time, sidecars and corrections by content. A run that is not
-    downloaded has none.
-    """
-    participant, files = survey.participant, survey.participant.companions(recording)
-    if not all(map(is_downloaded, files)):
-        return []
+def _sidecars(participant: Participant, recording: Recording, settings: Settings) -> list[Path]:
     kinds = [*_SIDECARS, (recording.datatype, ".json"), (recording.name.suffix, ".json")]
     sidecars = [p for kind in kinds for p in participant.sidecars(recording, *kind, ("space",))]
     in_other_case = (participant.table(recording, name) for name in ("channels", "events"))
     sidecars += [table for table in in_other_case if table and table not in sidecars]
-    if os.path.isabs(montage := survey.settings.for_task(recording.task).montage or ""):
-        sidecars.append(Path(montage))
-    if survey.settings.for_task(recording.task).maxwell_filter != "none":
+    if os.path.isabs(settings.montage or ""):
+        sidecars.append(Path(settings.montage or ""))
+    if settings.maxwell_filter != "none":
         sidecars += site_files(participant, recording).values()
-    stamps = [(p.name, p.stat().st_size, int(p.stat().st_mtime * 1000)) for p in files]
+    return sidecars
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, int(status.st_mtime * 1000)
+
+
+def source_files(participant: Participant, recording: Recording, settings: Settings) -> SourceFiles:
+    """The dataset's files of a run, as they now are."""
+
+    def described(paths: Iterable[Path], describe: Callable[[Path], Any]) -> dict[str, Any]:
+        top = len(recording.root.parts)
+        return {
+            "/".join(path.parts[top:]): describe(path) if is_downloaded(path) else None
+            for path in dict.fromkeys(paths)
+            if path.parts[:top] == recording.root.parts and not path.is_dir()
+        }
+
+    return SourceFiles(
+        described(participant.companions(recording), _stamp),
+        described(_sidecars(participant, recording, settings), checksum),
+    )
+
+
+def fingerprints_with(
+    survey: Survey, recording: Recording, readings: Iterable[list[str]]
+) -> Iterator[str]:
+    """A run's fingerprint under each of these lists of its task's conditions.
+
+    Signal files count by size and time, sidecars and corrections by content. A run that is not
+    downloaded has none.
+    """
+    files = survey.participant.companions(recording)
+    if not all(map(is_downloaded, files)):
+        return
+    sidecars = _sidecars(survey.participant, recording, survey.settings.for_task(recording.task))
+    stamps = [(path.name, *_stamp(path)) for path in files]
     hashes = [_hash(path) for path in sidecars if path.is_file()]
-    corrections = [
-        correction.record() for correction in survey.corrections.get(recording.label, [])
-    ]
-    readings = [_coded_conditions(survey, recording)]
-    # The same tables gave release 0.1.0 other conditions. That is no change of input.
+    corrections = [line.record() for line in survey.corrections.get(recording.label, [])]
+    stems = vars(survey.stems[recording.label])
+    for names in readings:
+        text = json.dumps([stamps, hashes, names, corrections, stems])
+        yield hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def readings_of(survey: Survey, recording: Recording) -> Iterator[list[str]]:
+    """The task's conditions, and then those that release 0.1.0 may have read in the same tables."""
+    yield _coded_conditions(survey, recording)
     for old in survey.results_of(recording.label):
         if old.format_version == 1:
-            readings += [list(old.event_codes), _usual_conditions(survey, recording)]
-    stems = vars(survey.stems[recording.label])
-    texts = [json.dumps([stamps, hashes, names, corrections, stems]) for names in readings]
-    return [hashlib.sha256(text.encode()).hexdigest()[:24] for text in texts]
+            yield list(old.event_codes)
+            yield _usual_conditions(survey, recording)
+
+
+def fingerprints_of(survey: Survey, recording: Recording) -> list[str]:
+    """The fingerprint of a run's inputs, and then any others that stand for the same inputs."""
+    return list(fingerprints_with(survey, recording, readings_of(survey, recording)))
+
+
+def has_other_head_position(run: Finished, participant: Participant, recording: Recording) -> bool:
+    """Whether SSS would now bring the head elsewhere, as the task has another first run."""
+    if not (run.maxwell_filter and (then := run.maxwell_filter.head_position_of)):
+        return False
+    alike = (r for r in participant.recordings if (r.task, r.datatype) == (recording.task, "meg"))
+    with suppress(AppError):  # what is not downloaded cannot be judged
+        is_still_first = next(alike).label == then
+        return not is_still_first and first_position(participant, recording, run.options)[1] != then
+    return False

@@ -1,11 +1,9 @@
 """A participant's part of the output folder, while a job changes it."""
 
-from ...dataset.layout import Recording
 from ...derivatives.folder import retract_group_files
 from ...derivatives.saved_epochs import trial_onsets
 from ...derivatives.staging import Stage
 from ...derivatives.store import remove_result
-from ...derivatives.writer import describe_source
 from ...pipeline.manual.corrections import with_onsets
 from ...pipeline.manual.saved import save_corrections
 from ...results.runs import Finished, Unfinished
@@ -49,9 +47,8 @@ class Ledger:
         if self.changed:
             save_settings(self.survey, self.store.finished(), self.stage)
 
-    def record(self, recording: Recording, status: str, message: str) -> None:
+    def record(self, record: Unfinished) -> None:
         """Say why a run has no result."""
-        record = Unfinished(describe_source(recording), status, message)
         if self.records.get(record.label) != record:
             self.about_to_change()
             self.store.save_status(record, self.stage)

@@ -88,6 +88,12 @@ def combined(earlier: Iterable[Correction], later: Iterable[Correction]) -> list
     )
 
 
+def differ(first: Corrections, second: Corrections, label: str) -> bool:
+    """Whether two sets have other decisions on a run."""
+    ours, theirs = ([line.record() for line in lines.get(label, [])] for lines in (first, second))
+    return ours != theirs
+
+
 def _objection(plan: RunPlan, line: Correction) -> tuple[str, str] | None:
     """Why the run does not have what a line names, and what to do about it."""
     label = plan.recording.label
