@@ -53,3 +53,17 @@ def study_file(ds, text):
 def scores_of(ds, name="scores"):
     """As anyone would open it, with no options."""
     return pd.read_csv(ds.out / f"{name}.tsv", sep="\t")
+
+
+def at_file(ending, action):
+    """Python that does ``action`` once, just before a file gets a name that ends so."""
+    return f"""
+        import os, subprocess, sys
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or else the worker is no fork, and misses this
+        main, done = os.getpid(), []
+        def watch(event, arguments):
+            if event == "os.rename" and str(arguments[1]).endswith({ending!r}) and not done:
+                done.append(True)
+                exec({action!r})
+        sys.addaudithook(watch)
+    """

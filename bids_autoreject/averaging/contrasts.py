@@ -9,6 +9,8 @@ from ..core.arrays import Floats
 from ..formats.text import composed
 from ..options.analysis import Contrasts
 
+_LARGEST_NAVE = 2**31 - 1  # that a FIF file holds
+
 
 @dataclass(frozen=True)
 class Contrast:
@@ -62,6 +64,6 @@ def contrasts_of(
             variance = sum(
                 weight**2 / counts[condition] for condition, weight in by_condition.items()
             )
-            nave = max(round(1 / variance), 1) if variance else 1
+            nave = max(round(min(1 / variance, _LARGEST_NAVE)), 1) if variance else 1
             found[name] = Contrast(weights, wave, sum(counts[c] for c in by_condition), nave)
     return found

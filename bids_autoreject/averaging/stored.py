@@ -265,7 +265,7 @@ def _save_evokeds(averages: Averages, path: Path) -> None:
     mne.write_evokeds(path, evokeds, overwrite=True)
 
 
-def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -> None:
+def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -> AveragesRecord:
     """Write the file, and then its sidecar, whose record also has the fields ``about``."""
     staged = stage.folder / path.name
     if averages.is_spectral:
@@ -286,24 +286,26 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
         write_archive(staged, "file of spectra", {}, arrays, overwrite=True)
     else:
         _save_evokeds(averages, staged)
+    spectra = None
     if averages.spectra:
-        write_averages(averages.spectra, _spectra_beside(path), stage, **about)
+        spectra = write_averages(averages.spectra, _spectra_beside(path), stage, **about)
     record = AveragesRecord(
         counts={name: averages.counts[name] for name in averages.values},
         concerns=averages.concerns,
         notices=averages.notices,
         size=staged.stat().st_size,
         contrasts={name: contrast.weights for name, contrast in averages.contrasts.items()},
-        spectra_size=_spectra_beside(path).stat().st_size if averages.spectra else None,
+        spectra_size=spectra.size if spectra else None,
         checksum=checksum(staged),
-        spectra_checksum=checksum(_spectra_beside(path)) if averages.spectra else None,
+        spectra_checksum=spectra.checksum if spectra else None,
         **about,
     )
     what = "mean power spectrum" if averages.is_spectral else "evoked response"
-    path.with_suffix(".json").unlink(missing_ok=True)
+    stage.withdraw(path.with_suffix(".json"))
     stage.publish(path.name, path)
     sidecar = {"Description": f"Each condition's {what}", OURS: encoded(record)}
     stage.write(path.with_suffix(".json"), as_json(sidecar))
+    return record
 
 
 def update_averages(runs: Sequence[Finished], stage: Stage) -> list[tuple[str, list[Notice]]]:

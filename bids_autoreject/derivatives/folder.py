@@ -10,9 +10,10 @@ from ..formats.records import OURS, version_of, versioned
 from ..formats.text import is_placeholder, read_json, require_fetched
 from ..formats.versions import check_version
 from ..results.names import EVOKED, SPECTRA
-from .staging import Stage, as_json, as_tsv, staging
+from .staging import as_json, as_tsv, has_text, staging
 
 NAME = "bids_autoreject"
+GROUP_SETTINGS = "logs/group/settings.toml"
 SCORE_FILES = ("scores.tsv", "scores.json", "trial_scores.tsv", "trial_scores.json")
 GROUP_FILES = (
     *("group.html", "participants.tsv", "participants.json", "runs.tsv", "runs.json"),
@@ -135,12 +136,12 @@ def check_output(bids_dir: Path, output: Path) -> None:
         )
 
 
-def update_ignored(output: Path, stage: Stage) -> None:
-    """Tell the validator of the files that BIDS has no name for. The user's own lines stay."""
+def ignore_file(output: Path) -> dict[str, str]:
+    """The name and text of .bidsignore, which lists what BIDS has no name for. Other lines stay."""
     if is_placeholder(ignore := output / ".bidsignore"):
-        return
+        return {}
     theirs = ignore.read_text("utf-8", "replace").splitlines() if ignore.is_file() else []
-    stage.write(ignore, "\n".join(dict.fromkeys([*theirs, *_IGNORED])) + "\n")
+    return {ignore.name: "\n".join(dict.fromkeys([*theirs, *_IGNORED])) + "\n"}
 
 
 def prepare_output(bids_dir: Path, output: Path) -> None:
@@ -170,26 +171,34 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         "desc_id": {"Description": "The desc entity of a file's name"},
         "description": {"Description": "What such files hold"},
     }
-    with staging(output / "logs") as stage:
-        stage.write(output / "dataset_description.json", as_json(description))
-        update_ignored(output, stage)
-        if not os.path.lexists(output / "README"):
-            stage.write(output / "README", _README)
-        stage.write(
-            output / "descriptions.tsv",
-            as_tsv(list(columns), [(f"desc-{k}", v) for k, v in _DESCRIPTIONS.items()]),
-        )
-        stage.write(
-            output / "descriptions.json",
-            as_json({"Description": "What each desc label means"} | columns),
-        )
+    rows = [(f"desc-{label}", text) for label, text in _DESCRIPTIONS.items()]
+    texts = {
+        "dataset_description.json": as_json(description),
+        **ignore_file(output),
+        **({} if os.path.lexists(output / "README") else {"README": _README}),
+        "descriptions.tsv": as_tsv(list(columns), rows),
+        "descriptions.json": as_json({"Description": "What each desc label means"} | columns),
+    }
+    # Most jobs have nothing to write, and so make no stage that a kill could leave behind.
+    if not all(has_text(output / name, text) for name, text in texts.items()):
+        with staging(output / "logs") as stage:
+            for name, text in texts.items():
+                stage.write(output / name, text)
 
 
-def retract_group_files(output: Path) -> None:
-    """Remove the group summary, which would be silently wrong once a result changes."""
-    for ending in (EVOKED, SPECTRA):
-        for path in output.glob(f"task-*{ending}"):
-            path.with_suffix(".json").unlink(missing_ok=True)
-            path.unlink(missing_ok=True)
-    for name in GROUP_FILES:
-        (output / name).unlink(missing_ok=True)
+def retract_group_files(output: Path) -> bool:
+    """Remove the group's files, which a changed result makes wrong; say whether there were any."""
+    stems = (Path(ending).stem for ending in (EVOKED, SPECTRA))
+    averages = (EVOKED, SPECTRA, *(f"{stem}.json" for stem in stems))
+    names = [
+        name
+        for name in os.listdir(output)
+        if name in GROUP_FILES or (name.startswith("task-") and name.endswith(averages))
+    ]
+    if not names:
+        return False
+    (output / "logs/CITATION.md").unlink(missing_ok=True)
+    # A sidecar vouches for its average, and so goes first.
+    for path in sorted(map(output.joinpath, names), key=lambda path: path.suffix != ".json"):
+        path.unlink(missing_ok=True)
+    return True

@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +18,13 @@ from ..errors import AppError, Exit
 from ..formats.tables import MISSING
 
 _STAGE = ".staging"
+
+
+def has_text(path: Path, text: str) -> bool:
+    """Whether a file holds just this text."""
+    with suppress(OSError):  # absent, or just being replaced by a job on another node
+        return path.read_bytes() == text.encode(errors="backslashreplace")
+    return False
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,41 @@ class Stage:
 
     def write(self, target: Path, text: str) -> None:
         """Write text unless the file has it already."""
-        data = text.encode(errors="backslashreplace")
-        with suppress(OSError):  # absent, or just being replaced by a job on another node
-            if target.read_bytes() == data:
-                return
-        (self.folder / "text.partial").write_bytes(data)
+        if not has_text(target, text):
+            self.replace(target, text)
+
+    def replace(self, target: Path, text: str) -> None:
+        """Write text."""
+        (self.folder / "text.partial").write_bytes(text.encode(errors="backslashreplace"))
         self.publish("text.partial", target)
+
+    def withdraw(self, target: Path) -> None:
+        """Remove a file that must not be seen beside the next that is published."""
+        target.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class Batch(Stage):
+    """A stage that changes nothing outside itself until ``commit``, when all its files are made."""
+
+    targets: list[Path] = field(default_factory=list)
+
+    def publish(self, name: str, target: Path) -> None:
+        """Set a staged file aside for ``commit``."""
+        os.replace(self.folder / name, self.folder / f"{len(self.targets)}.ready")
+        self.targets.append(target)
+
+    def write(self, target: Path, text: str) -> None:
+        """Stage text, even if the file has it now."""
+        self.replace(target, text)
+
+    def withdraw(self, target: Path) -> None:
+        """Leave the file to the caller, who removes the earlier ones just before ``commit``."""
+
+    def commit(self) -> None:
+        """Give the files their final names, in the order in which they came."""
+        for index, target in enumerate(self.targets):
+            super().publish(f"{index}.ready", target)
 
 
 def _lock(file: IO[bytes]) -> None:
@@ -94,6 +130,18 @@ def staging(home: Path, *, exclusive: bool = False) -> Iterator[Stage]:
                 yield Stage(folder)
             finally:
                 shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def clearing_stages(home: Path) -> Iterator[None]:
+    """Remove the stages that killed jobs left in a folder that is shared without a lock.
+
+    Such a stage is used for a moment, so one that outlasts the enclosed work is nobody's.
+    """
+    found = list(home.glob(f"{_STAGE}*"))
+    yield
+    for folder in found:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

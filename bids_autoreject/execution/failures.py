@@ -4,7 +4,6 @@ import logging
 import traceback
 
 from ..dataset.layout import Recording
-from ..derivatives.folder import retract_group_files
 from ..derivatives.staging import staging
 from ..derivatives.writer import describe_source
 from ..errors import AppError, Exit, describe
@@ -12,6 +11,7 @@ from ..reports.participant import report
 from ..results.runs import Unfinished
 from .job import Job, Outcome, Tell
 from .resume.ledger import Ledger
+from .summary import withdraw_group_files
 from .survey import Survey
 
 OUT_OF_MEMORY = (
@@ -49,7 +49,7 @@ def record_lost_worker(job: Job, message: str, tell: Tell) -> Outcome:
         settled = {run.label for run in store.finished()}
         settled |= {run.label for run in store.statuses() if run.status != "unfinished"}
         lost = [recording for recording in survey.selected if recording.label not in settled]
-        retract_group_files(job.settings.output_dir)
+        withdraw_group_files(job.settings, tell)
         for recording in lost:
             store.save_status(Unfinished(describe_source(recording), "failed", message), stage)
         report(store, stage)

@@ -7,6 +7,7 @@ from functools import partial
 
 from ..dataset.design.task import Designs
 from ..derivatives.folder import check_output, prepare_output
+from ..derivatives.staging import clearing_stages
 from ..errors import AppError, Exit
 from ..formats.folders import require_writable
 from ..notices import listing, log, printable
@@ -113,6 +114,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         if foretold is not None:
             require_writable(settings.output_dir / "logs")
             return foretold
+        stack.enter_context(clearing_stages(settings.output_dir / "logs"))
         prepare_output(settings.bids_dir, settings.output_dir)
         log.info("Cleaning %d run(s) of %d participant(s).", n_runs, len(jobs))
         total = _conclude(start(stack.enter_context(progress(n_runs))), settings)

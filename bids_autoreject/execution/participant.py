@@ -244,7 +244,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             threadpool_limits(1),
             quiet_mne(),
         ):
-            ledger = Ledger(survey, stage)
+            ledger = Ledger(survey, stage, tell)
             host = _Host(survey, ledger, Workspace(n_jobs, scratch), tell)
             refuse_conflicts(survey)
             with suppress(_StoppedError):

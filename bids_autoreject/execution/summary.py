@@ -1,14 +1,21 @@
 """How a command ends: who needs a look, and what to run next."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
+from ..derivatives.folder import GROUP_SETTINGS, retract_group_files
+from ..errors import AppError
 from ..formats.names import natural
 from ..formats.shell import command_line
 from ..notices import first_sentence, log, printable
-from ..options.settings import Settings, flag
+from ..options.config import read_config
+from ..options.selection import read_labels
+from ..options.settings import DEFAULTS, FOR_THE_GROUP, Settings, flag
 from ..quality.task_verdicts import Verdict
 from ..quality.verdicts import GOOD, LEVELS
+from .job import Tell
 
 _MOST_LINES, _MOST_REASONS = 10, 3
 
@@ -48,6 +55,43 @@ def group_command(settings: Settings, *groups: str) -> list[str]:
     return words
 
 
+def same_group_command(settings: Settings, saved: str = GROUP_SETTINGS) -> str:
+    """The command that makes the group's files with the ``saved`` exclusions, scores and so on."""
+    words = ["bids_autoreject", str(settings.bids_dir), str(settings.output_dir), "group"]
+    if (settings.output_dir / GROUP_SETTINGS).exists():
+        words += ["--config", str(settings.output_dir / saved)]
+    return printable(command_line(words))
+
+
+def withdraw_group_files(settings: Settings, tell: Tell) -> None:
+    """Remove the group's files because a result changes, and say how to make them again."""
+    if retract_group_files(settings.output_dir):
+        tell(
+            logging.INFO,
+            "notice: The group's files are withdrawn, as a result changes. To make them again with "
+            f"the same exclusions, contrasts and scores, run: {same_group_command(settings)}",
+        )
+
+
+def _would_lose_nothing(settings: Settings) -> bool:
+    """Whether these settings have all the kinds of analysis and exclusion that were last used."""
+    try:
+        saved = Settings(Path(), Path(), **read_config(settings.output_dir / GROUP_SETTINGS))
+    except AppError:
+        return True
+    for task in ("", *saved.tasks):
+        now, then = settings.for_task(task), saved.for_task(task)
+        for name in FOR_THE_GROUP:
+            if getattr(now, name) == DEFAULTS.get(name, {}) != getattr(then, name):
+                return False
+        if set(then.exclude) - set(read_labels(now.exclude, "sub")):
+            return False
+    return True
+
+
 def tell_next_command(settings: Settings) -> None:
     """Say what to run after the participant level."""
-    log.info("Next: %s", printable(command_line(group_command(settings, "Group level"))))
+    if settings.typed & set(FOR_THE_GROUP) or _would_lose_nothing(settings):
+        log.info("Next: %s", printable(command_line(group_command(settings, "Group level"))))
+    else:
+        log.info("Next: %s", same_group_command(settings))

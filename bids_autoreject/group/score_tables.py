@@ -12,6 +12,7 @@ import numpy as np
 
 from ..averaging.contrasts import conditions_of
 from ..averaging.stored import why_not_joined
+from ..core.arrays import by_key
 from ..derivatives.epochs_file import Headers
 from ..derivatives.saved_epochs import SavedEpochs, trial_columns
 from ..derivatives.staging import Stage, as_json
@@ -196,11 +197,11 @@ def write_scores(
                 for notice in writer.add(runs, scoring, included=included[runs[0].family]):
                     tell(notice, f"{name_in_average(runs[0])} task-{runs[0].task}: ")
     definitions = {
-        scoring.runs[0].task: {
-            "Scores": {name: vars(measure.score) for name, measure in scoring.measures.items()},
-            "Contrasts": scoring.contrasts,
+        task: {
+            "Scores": {n: vars(measure.score) for s in alike for n, measure in s.measures.items()},
+            "Contrasts": {name: terms for s in alike for name, terms in s.contrasts.items()},
         }
-        for scoring in scorings
+        for task, alike in by_key((scoring.runs[0].task, scoring) for scoring in scorings).items()
     }
     for name, columns in zip(names, writer.columns, strict=True):
         document = {column: {"Description": text} for column, text in columns.items()}

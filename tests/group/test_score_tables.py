@@ -137,7 +137,7 @@ def test_scores_never_outlive_what_they_were_made_from(study):
     assert not list(study.out.glob("*scores.*"))
     study.run("--config", config, level="group")
     assert scores_of(study).groupby("participant_id").included.all().tolist() == [True, False, True]
-    assert "earlier scores are removed" in study.run(level="group")
+    assert "or scores are removed" in study.run(level="group")
     assert not list(study.out.glob("*scores.*"))
 
 

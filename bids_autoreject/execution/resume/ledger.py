@@ -1,12 +1,13 @@
 """A participant's part of the output folder, while a job changes it."""
 
-from ...derivatives.folder import retract_group_files
 from ...derivatives.saved_epochs import trial_onsets
 from ...derivatives.staging import Stage
 from ...derivatives.store import remove_result
 from ...pipeline.manual.corrections import with_onsets
 from ...pipeline.manual.saved import save_corrections
 from ...results.runs import Finished, Unfinished
+from ..job import Tell
+from ..summary import withdraw_group_files
 from ..survey import Survey
 from .provenance import save_command, save_settings
 
@@ -14,7 +15,8 @@ from .provenance import save_command, save_settings
 class Ledger:
     """Every change goes through here, so that a command with nothing to do touches no file."""
 
-    def __init__(self, survey: Survey, stage: Stage) -> None:
+    def __init__(self, survey: Survey, stage: Stage, tell: Tell) -> None:
+        self.tell = tell
         self.survey, self.job, self.store, self.stage = survey, survey.job, survey.store, stage
         self.earlier = survey.earlier
         self.corrections = dict(survey.saved_corrections)
@@ -23,9 +25,9 @@ class Ledger:
 
     def about_to_change(self) -> None:
         """Withdraw the pages first, so that a kill cannot leave one that describes old results."""
+        withdraw_group_files(self.job.settings, self.tell)
         if not self.changed:
             self.store.report.unlink(missing_ok=True)
-            retract_group_files(self.job.settings.output_dir)
             save_corrections(self.corrections, self.store, self.stage)
             selected = {recording.label for recording in self.survey.selected}
             staying = [old for old in self.earlier if old.label not in selected]
@@ -35,6 +37,7 @@ class Ledger:
 
     def add(self, run: Finished) -> None:
         """Take note of a new result. Only now are its new corrections known to fit."""
+        withdraw_group_files(self.job.settings, self.tell)  # a group job may have run meanwhile
         self.store.review_path(run.label).unlink(missing_ok=True)
         self.forget(run.label)
         lines = self.survey.corrections.get(run.label, [])
@@ -45,6 +48,7 @@ class Ledger:
     def finish(self) -> None:
         """Save the settings of the results as they now are: the job may have been stopped early."""
         if self.changed:
+            withdraw_group_files(self.job.settings, self.tell)
             save_settings(self.survey, self.store.finished(), self.stage)
 
     def record(self, record: Unfinished) -> None:
