@@ -48,10 +48,12 @@ def has_export(run: Finished, kind: str) -> bool:
     return kind in run.exports and _are_there(run, run.exports[kind])
 
 
-def participant_command(output: Path, participant: str, *options: str) -> str:
+def participant_command(
+    output: Path, participant: str, *options: str, dataset: Path | None = None
+) -> str:
     """The command that cleans ``sub-<label>`` with the settings that were saved for them."""
     saved = output / "logs" / participant / "settings.toml"
-    words = ["bids_autoreject", source_folder(output), str(output), "participant"]
+    words = ["bids_autoreject", str(dataset or source_folder(output)), str(output), "participant"]
     words += ["--config", str(saved)] if saved.exists() else []
     return command_line([*words, "--participant-label", participant[4:], *options])
 

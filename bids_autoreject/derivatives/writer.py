@@ -3,7 +3,7 @@
 import glob
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
@@ -25,6 +25,7 @@ from ..results.parts import (
     ManualDecision,
     MaxwellRecord,
     Origin,
+    PresetChoice,
     Processing,
     RepairQuality,
     SourceFiles,
@@ -79,6 +80,7 @@ class Destination:
     inputs: dict[str, str | None]
     """The fingerprint of each run that it was pooled with, by which a later command resumes."""
     source_files: SourceFiles
+    preset: Mapping[str, PresetChoice]
     replaces: list[Finished]
 
 
@@ -157,6 +159,7 @@ def _record(
         format_version=FORMAT_VERSION,
         source=describe_source(plan.recording),
         settings=settings.result_values(),
+        preset=destination.preset,
         processing=Processing(
             **vars(plan.processing),
             tmin=window.tmin,

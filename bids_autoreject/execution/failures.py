@@ -30,7 +30,7 @@ def record_failure(recording: Recording, error: Exception, ledger: Ledger, tell:
         message = f"{recording.path} met an unforeseen fault ({message}); -v shows where."
     if settings.verbose:
         tell(logging.ERROR, "".join(traceback.format_exception(error)).rstrip())
-    if settings.overwrite:
+    if ledger.survey.overwrites(label):
         ledger.remove(ledger.survey.results_of(label))
     elif ledger.survey.results_of(label):
         message += " The earlier result is left in place."

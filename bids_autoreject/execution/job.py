@@ -1,12 +1,13 @@
 """What a worker is sent, and what comes back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ..errors import AppError
 from ..options.selection import Selection
 from ..options.settings import Settings
 from ..pipeline.manual.corrections import Corrections
+from ..results.parts import PresetChoice
 
 Tell = Callable[[int, str], None]
 """Takes a logging level and a line; DOING and STEP label the bar, and STEP adds half a run."""
@@ -25,6 +26,10 @@ class Job:
     """The lines of --corrections that are about this participant."""
     corrects_others: bool = False
     """Whether those tables name other participants too."""
+    spared: frozenset[str] = frozenset()
+    """The labels of the runs that a stopped ``--overwrite`` has replaced already."""
+    chosen: Mapping[str, Mapping[str, PresetChoice]] = field(default_factory=dict)
+    """What ``auto`` came to, by task and option."""
 
 
 @dataclass(frozen=True)

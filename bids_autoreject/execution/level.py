@@ -16,11 +16,12 @@ from ..options.settings import FOR_THE_GROUP, Settings, flag
 from .job import Outcome
 from .memory import memory_budget, participant_memory, rough_participant_memory, too_large
 from .preflight.mistakes import check_options, check_task_tables
-from .preflight.resolving import Reasons, resolve, with_source_conditions
+from .preflight.resolving import Resolved, resolve, with_source_conditions
 from .preflight.selecting import check_dataset, selected_surveys
 from .preflight.study_file import check_destination
 from .progress import progress
 from .resume.earlier import refuse_conflicts
+from .resume.overwriting import begin, marker_of, resuming
 from .summary import tell_next_command, tell_verdicts
 from .survey import Survey
 from .workers import run_locally
@@ -35,21 +36,20 @@ def _tell_group_options(settings: Settings) -> None:
         log.info("notice: %s can have no effect until the group level.", listing(names))
 
 
-def _resolved(surveys: list[Survey], settings: Settings) -> tuple[list[Survey], Reasons]:
+def _resolved(surveys: list[Survey], settings: Settings) -> tuple[list[Survey], Resolved]:
     """The same participants, with ordinary settings."""
     runs = [(survey.participant, recording) for survey in surveys for recording in survey.selected]
     named = with_source_conditions(settings, sorted({recording.task for _, recording in runs}))
     designs = surveys[0].designs if named == settings else Designs(named)
-    resolved, reasons = resolve(named, runs, designs)
-    if resolved != settings:
-        designs = Designs(resolved)
-        surveys = [Survey(replace(survey.job, settings=resolved), designs) for survey in surveys]
-    for task, chosen in reasons.items() if not settings.dry_run else ():
-        for choice in chosen:
-            log.info(
-                "task-%s: %s, because %s.", printable(task), choice.as_option, printable(choice.why)
-            )
-    return surveys, reasons
+    resolved = resolve(named, runs, designs, surveys[0].job.selection)
+    if resolved.settings != settings:
+        designs = Designs(resolved.settings)
+        jobs = (replace(s.job, settings=resolved.settings, chosen=resolved.chosen) for s in surveys)
+        surveys = [Survey(job, designs) for job in jobs]
+    for task, choices in resolved.reasons.items() if not settings.dry_run else ():
+        for choice in choices:
+            log.info("task-%s: %s.", printable(task), choice)
+    return surveys, resolved
 
 
 def _memory_needs(surveys: list[Survey], settings: Settings, cpus: int, budget: int) -> list[int]:
@@ -87,7 +87,15 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     check_task_tables(settings)
     if settings.write_config:
         check_destination(settings.write_config, settings)
-    surveys, reasons = _resolved(selected_surveys(settings, command), settings)
+    marker = marker_of(settings)
+    was_stopped = marker.exists()
+    was_asked = settings.overwrite
+    if was_stopped:
+        log.info("notice: Resuming this command's --overwrite, which was stopped.")
+        settings = replace(settings, overwrite=True)
+    surveys, resolved = _resolved(selected_surveys(settings, command), settings)
+    if was_stopped:
+        surveys = [resuming(survey, marker, was_asked_again=was_asked) for survey in surveys]
     settings = surveys[0].settings
     check_options(surveys, settings)
     # A dry run goes on through every check below, so that it is refused where the run would be.
@@ -95,7 +103,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     if settings.dry_run:
         from .preflight.dry_run import dry_run
 
-        foretold = dry_run(surveys, reasons)
+        foretold = dry_run(surveys, resolved)
     for survey in surveys:
         refuse_conflicts(survey)
     jobs = [survey.job for survey in surveys]
@@ -116,8 +124,12 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
             return foretold
         stack.enter_context(clearing_stages(settings.output_dir / "logs"))
         prepare_output(settings.bids_dir, settings.output_dir)
+        if settings.overwrite:
+            begin(marker, command)
         log.info("Cleaning %d run(s) of %d participant(s).", n_runs, len(jobs))
         total = _conclude(start(stack.enter_context(progress(n_runs))), settings)
+    if not (total.failed and settings.stop_on_first_crash):
+        marker.unlink(missing_ok=True)
     if total.skipped and not (total.finished or total.unchanged or total.failed):
         raise AppError(total.skipped[0], Exit.NOTHING_SELECTED)
     log.info(

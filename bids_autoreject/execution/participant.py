@@ -93,7 +93,12 @@ class _Host:
         self.ledger.about_to_change()
         inputs = {run: next(iter(self.fingerprints[run]), None) for run in pooled}
         stems, replaces = self.survey.stems[label], self.survey.results_of(label)
-        return Destination(self.ledger.stage, stems, inputs, self.source_files[label], replaces)
+        chosen = self.survey.job.chosen.get(self.survey.existing[label].task)
+        if not chosen and replaces and not self.survey.overwrites(label):
+            chosen = replaces[0].preset  # as when the saved settings are given, with a correction
+        return Destination(
+            self.ledger.stage, stems, inputs, self.source_files[label], chosen or {}, replaces
+        )
 
     def written(self, run: Finished) -> Finished:
         self.ledger.add(run)
@@ -137,7 +142,7 @@ def _tell_of_saved_corrections(pool: dict[str, Recording], host: _Host) -> None:
     for label in pool:
         given = survey.job.corrections.get(label, [])
         lines = [line for line in survey.corrections.get(label, []) if line.saved]
-        if lines and (survey.settings.overwrite or not all(line.saved for line in given)):
+        if lines and (survey.overwrites(label) or not all(line.saved for line in given)):
             message = (
                 f"Earlier manual decisions stay: {listing(lines, 5)}. To remove one, list it with "
                 f"the decision {WITHDRAW}."
@@ -163,7 +168,7 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
     if complete and not _any_loads(others, host):
         _leave_complete([pool[run] for run in known if run in complete], host)
         return
-    if (absent := dropped_since(survey, known)) and not survey.settings.overwrite:
+    if (absent := dropped_since(survey, known)) and not any(map(survey.overwrites, pool)):
         # A new fit without them would quietly change the results of the other runs.
         each(absent, lambda run: require_downloaded(survey, pool[run]), host.fail)
         return
@@ -255,7 +260,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             _settle_orphans(survey, ledger, tell)
             ledger.finish()
             _average(survey, ledger, tell)
-            if ledger.changed or job.settings.overwrite or not has_page(survey.store):
+            if ledger.changed or not has_page(survey.store):
                 report(survey.store, stage)
             host.outcome += _verdicts(survey)
     except Exception as error:

@@ -68,3 +68,7 @@ class Survey:
     def results_of(self, label: str) -> list[Finished]:
         """What a run has before this job."""
         return [old for old in self.earlier if old.label == label]
+
+    def overwrites(self, label: str) -> bool:
+        """Whether this job replaces a run's result, even if that is complete."""
+        return self.settings.overwrite and label not in self.job.spared

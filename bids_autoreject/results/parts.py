@@ -5,7 +5,7 @@ docs/outputs.md describes them for users.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 Tally = Mapping[str, int]
 """The number of trials of each status."""
@@ -33,6 +33,15 @@ class SourceFiles:
     """Each file's size, and the time of its last change in milliseconds."""
     sidecars: Mapping[str, str | None]
     """Each file's checksum."""
+
+
+@dataclass(frozen=True)
+class PresetChoice:
+    """The value that ``auto`` gave an option, whether or not the user overruled it."""
+
+    value: Any
+    why: str
+    """The reason, which follows "because"."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from .parts import (
     ManualDecision,
     MaxwellRecord,
     Origin,
+    PresetChoice,
     Processing,
     SourceFiles,
     Summary,
@@ -73,6 +74,8 @@ class Record(StoredRun):
     source: Origin
     settings: Mapping[str, Any]
     """The options that shaped the result, by name, as far as its release had them."""
+    preset: Mapping[str, PresetChoice] = field(default_factory=dict)
+    """What ``--preset auto`` or ``--tmax auto`` chose, by option. Formats 1 to 3 do not say."""
     processing: Processing
     facts: Facts
     design: DesignRecord | None = None

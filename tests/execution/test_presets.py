@@ -1,5 +1,6 @@
 """--tmax auto, --preset auto and --write-config."""
 
+import re
 import tomllib
 
 import mne
@@ -101,13 +102,19 @@ def test_what_the_user_gives_wins_even_if_it_is_the_default(ds, tmp_path):
     )
 
 
+def but_for_the_preset(root):
+    """The results, less their record of whether the preset or a file gave the settings."""
+    record = re.compile(rb'\n    "Preset": \{.*?\n    \},', re.DOTALL)
+    return {name: record.sub(b"", content) for name, content in results(root).items()}
+
+
 def test_array_jobs_the_written_file_and_the_saved_one_all_give_the_same(ds, tmp_path):
     for person, gap in (("01", 1.5), ("02", 2.5)):
         add(ds, "x", 2 + gap * np.arange(14), names=["S  1", 'a"b'], person=person)
         ds.add(stem=f"sub-{person}_task-rest", events=False)
     text = ds.command("--preset", "auto", "--resample", 90)
     assert "task-x: --tmax 2.5, because its trials come about every 2.5 s." in text
-    whole, saved = results(ds.out), ds.out / "logs/sub-01/settings.toml"
+    whole, saved = but_for_the_preset(ds.out), ds.out / "logs/sub-01/settings.toml"
     assert "auto" not in tomllib.loads(saved.read_text()).values()
 
     ds.out, path = tmp_path / "array", tmp_path / "written.toml"
@@ -116,12 +123,12 @@ def test_array_jobs_the_written_file_and_the_saved_one_all_give_the_same(ds, tmp
     assert '# "S  1" = ["S  1"]  # 14 trials' in path.read_text()
     for person in ("02", "01"):
         ds.run("--preset", "auto", "--resample", 90, "--participant-label", person)
-    assert results(ds.out) == whole
+    assert but_for_the_preset(ds.out) == whole
     assert "0 run(s) cleaned" in ds.run("--config", saved)
 
     ds.out = tmp_path / "from-file"
     ds.run("--config", path)
-    assert results(ds.out) == whole
+    assert but_for_the_preset(ds.out) == whole
     path.write_text(path.read_text().replace('\n# "', '\n"').replace('\n"S  1" =', '\n"tone" ='))
     ds.run("--config", path)
     assert set(ds.result("sub-01_task-x").epochs.event_id) == {"tone", 'a"b'}

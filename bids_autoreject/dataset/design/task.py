@@ -24,7 +24,8 @@ from .kinds import CONTINUOUS
 from .stored import find_stored
 from .triggers import events_in_file
 
-_PARTICIPANTS, _RUNS_EACH = 3, 6
+CONSULTED_PARTICIPANTS = 3
+_RUNS_EACH = 6
 _SEARCHED_FOR_TABLES = 10
 _SEARCHED_AFTER_THE_FIRST = 50
 _FILES_TRIED = 3
@@ -155,7 +156,7 @@ class Designs:
             with_rows += [run for run in found if run[2].table.events]
             without += [run for run in found if not run[2].table.events]
             n_with_rows += any(run[2].table.events for run in found)
-            if n_with_rows == _PARTICIPANTS or position == _SEARCHED_FOR_TABLES:
+            if n_with_rows == CONSULTED_PARTICIPANTS or position == _SEARCHED_FOR_TABLES:
                 break
         consulted = with_rows or without
         sample_runs = [sample_run for *_, sample_run in consulted]

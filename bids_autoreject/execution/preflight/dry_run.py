@@ -21,7 +21,7 @@ from ..memory import memory_budget, memory_needed, too_large
 from ..resume.earlier import standing_runs
 from ..resume.fingerprints import fingerprints_of
 from ..survey import Survey
-from .resolving import Reasons
+from .resolving import Resolved
 from .study_file import study_file
 
 _SAID_IN_FACTS = ("positions", "fixed-length", "already-epoched")
@@ -209,7 +209,7 @@ def _rehearse(survey: Survey, pool: dict[str, Recording], task: _Summary) -> Non
 
 
 def _write_study_file(
-    path: Path, settings: Settings, reasons: Reasons, tasks: dict[tuple[str, str], _Summary]
+    path: Path, resolved: Resolved, tasks: dict[tuple[str, str], _Summary]
 ) -> None:
     designs, counts = dict[str, str](), dict[str, Counter[str]]()
     for (task, _), summary in tasks.items():
@@ -219,11 +219,11 @@ def _write_study_file(
             line = f"{len(summary.runs)} run(s). Cut into {cut}, because {why}."
             designs[task] = f"{designs.get(task, '')}{printable(line)}\n"
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(study_file(settings, reasons, designs, counts), "utf-8")
+    path.write_text(study_file(resolved, designs, counts), "utf-8")
     print(printable(f"Wrote {path}. Edit it, and run with --config."))
 
 
-def dry_run(surveys: list[Survey], reasons: Reasons) -> Exit:
+def dry_run(surveys: list[Survey], resolved: Resolved) -> Exit:
     """Print a summary of each task; the exit code says whether any run would fail."""
     tasks: dict[tuple[str, str], _Summary] = {}
     for survey in surveys:
@@ -236,12 +236,10 @@ def dry_run(surveys: list[Survey], reasons: Reasons) -> Exit:
         heading = (
             f"task-{name} ({datatype}): {len(task.runs)} run(s) of {len(people)} participant(s)"
         )
-        chosen = [
-            printable(f"  {'chosen:':12}{c.as_option}, because {c.why}") for c in reasons[name]
-        ]
+        chosen = [f"  {'chosen:':12}{choice}" for choice in resolved.reasons[name]]
         print(printable(heading), *task.lines(everything=False), *chosen, "", sep="\n")
     if path := surveys[0].settings.write_config:
-        _write_study_file(path, surveys[0].settings, reasons, tasks)
+        _write_study_file(path, resolved, tasks)
     codes = {code for task in tasks.values() for code in task.codes} - {Exit.NOTHING_SELECTED}
     if codes:  # an error that ends the command comes before the failure of a run
         return min(codes - {Exit.RECORDING_FAILED}, default=Exit.RECORDING_FAILED)

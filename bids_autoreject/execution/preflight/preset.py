@@ -14,6 +14,7 @@ from ...dataset.design.infer import Design
 from ...dataset.design.kinds import STORED, TRIALS
 from ...dataset.maxwell_plan import has_maxwell_filter
 from ...dataset.plan import RunPlan
+from ...notices import printable
 from ...options.settings import flag
 
 _USUAL_LOW_PASS, _STEADY_STATE_LOW_PASS = 40, 100
@@ -26,6 +27,12 @@ class Choice:
     name: str
     value: Any
     why: str
+    is_kept: bool = False
+    """Whether it was made for the results that the output folder has."""
+
+    def __str__(self) -> str:
+        kept = " (kept from the results in the output folder)" if self.is_kept else ""
+        return printable(f"{self.as_option}, because {self.why}{kept}")
 
     @property
     def as_option(self) -> str:

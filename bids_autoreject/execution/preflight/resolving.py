@@ -1,22 +1,27 @@
 """Turn ``auto``, and conditions given by their new names, into ordinary settings for each task.
 
-That is done once, before any job starts. It goes by the runs that each task's design comes from, so
-array jobs on different participants come to the same settings.
+That is done once, before any job starts. It goes by the results that the output folder has, and
+else by the runs that each task's design comes from, so that all jobs come to the same settings.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ...core.arrays import by_key
 from ...dataset.design.events import is_selected
 from ...dataset.design.kinds import TRIALS
-from ...dataset.design.task import Designs
-from ...dataset.layout import Participant, Recording
+from ...dataset.design.task import CONSULTED_PARTICIPANTS, Designs
+from ...dataset.layout import Participant, Recording, listed_participants
 from ...dataset.plan import plan_run
 from ...errors import AppError
 from ...formats.names import natural
+from ...notices import listing, warn
+from ...options.selection import Selection
 from ...options.settings import BASELINE_OPTIONS, DEFAULTS, Settings
+from ...results.parts import PresetChoice
+from .kept_choices import kept_choices
 from .preset import Choice, choices, window_end
 
 Reasons = dict[str, list[Choice]]
@@ -85,33 +90,86 @@ def _preset(examples: list[_Run], designs: Designs, settings: Settings) -> Itera
             return
 
 
-def _for_task(runs: Sequence[_Run], designs: Designs, settings: Settings) -> list[Choice]:
-    if settings.preset != "auto" and settings.tmax != "auto":
-        return []
+def _fresh_choices(runs: Sequence[_Run], designs: Designs, settings: Settings) -> dict[str, Choice]:
     examples = _examples(runs, designs)
     found = {c.name: c for run in examples[:1] for c in window_end(designs.of(*run))}
     if settings.preset == "auto":
         found = {choice.name: choice for choice in _preset(examples, designs, settings)} | found
-
-    def is_open(name: str) -> bool:
-        if name == "tmax" and settings.tmax == "auto":
-            return True
-        return not any(map(settings.is_given, [name, *_BOUND_TO.get(name, ())]))
-
-    return [choice for name, choice in found.items() if is_open(name)]
+    return found
 
 
-def resolve(settings: Settings, runs: Sequence[_Run], designs: Designs) -> tuple[Settings, Reasons]:
-    """Settings without ``auto`` for the tasks of these runs, and what was chosen for each."""
+def _warn_of_unseen(settings: Settings, task: str) -> None:
+    """The design comes from the first participants, whom each job must therefore see."""
+    first = listed_participants(settings.bids_dir)[:CONSULTED_PARTICIPANTS]
+    if unseen := [
+        f"sub-{label}" for label in first if not (settings.bids_dir / f"sub-{label}").is_dir()
+    ]:
+        warn(
+            f"task-{task}: auto chooses from the first participants, but BIDS_DIR lacks "
+            f"{listing(unseen)} of participants.tsv. A job that sees other people may choose "
+            "otherwise. Fix the choices for all with --dry-run --write-config study.toml."
+        )
+
+
+def _choices(
+    runs: Sequence[_Run], designs: Designs, settings: Settings, selection: Selection
+) -> dict[str, Choice]:
+    """All that ``auto`` chooses for one task, also where the user overrules it."""
+    task = runs[0][1].task
+    kept = {
+        name: Choice(name, choice.value, choice.why, is_kept=True)
+        for name, choice in kept_choices(settings, selection, task).items()
+        if settings.preset == "auto" or name == "tmax"
+    }
+    if "method" in kept or (kept and settings.preset != "auto"):
+        return kept
+    fresh = _fresh_choices(runs, designs, settings)
+    if "tmax" in fresh and not kept and _is_open("tmax", settings):
+        _warn_of_unseen(settings, task)
+    return fresh | kept
+
+
+def _is_open(name: str, settings: Settings) -> bool:
+    if name == "tmax" and settings.tmax == "auto":
+        return True
+    return not any(map(settings.is_given, [name, *_BOUND_TO.get(name, ())]))
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """Settings without ``auto``, and how they came about."""
+
+    settings: Settings
+    reasons: Reasons
+    """The choices that took effect."""
+    chosen: dict[str, dict[str, PresetChoice]]
+    """Every choice by task and option, as results record them."""
+    undecided: list[str]
+    """The tasks for which the preset could open no recording."""
+
+
+def resolve(
+    settings: Settings, runs: Sequence[_Run], designs: Designs, selection: Selection
+) -> Resolved:
+    """Settle ``auto`` for the tasks of these runs."""
     reasons: Reasons = {}
+    chosen, undecided = {}, []
     added: dict[str, dict[str, Any]] = {}
-    for task in sorted({recording.task for _, recording in runs}, key=natural):
+    by_task = by_key((run[1].task, run) for run in runs)
+    for task in sorted(by_task, key=natural):
         of_task = settings.for_task(task)
-        reasons[task] = _for_task([run for run in runs if run[1].task == task], designs, of_task)
+        found = {}
+        if "auto" in (of_task.preset, of_task.tmax):
+            found = _choices(by_task[task], designs, of_task, selection)
+        if of_task.preset == "auto" and "method" not in found:
+            undecided.append(task)
+        chosen[task] = {name: PresetChoice(c.value, c.why) for name, c in found.items()}
+        reasons[task] = [choice for name, choice in found.items() if _is_open(name, of_task)]
         added[task] = {choice.name: choice.value for choice in reasons[task]}
         table = settings.tasks.get(task, {})
         if table.get("tmax") == "auto":  # a task without trials has no use for it
             added[task].setdefault("tmax", DEFAULTS["tmax"])
         added[task] |= {"preset": DEFAULTS["preset"]} if "preset" in table else {}
     tmax = DEFAULTS["tmax"] if settings.tmax == "auto" else settings.tmax
-    return replace(_with_tables(settings, added), preset=DEFAULTS["preset"], tmax=tmax), reasons
+    plain = replace(_with_tables(settings, added), preset=DEFAULTS["preset"], tmax=tmax)
+    return Resolved(plain, reasons, chosen, undecided)

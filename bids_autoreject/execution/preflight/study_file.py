@@ -12,7 +12,7 @@ from ...formats.names import natural
 from ...formats.versions import FORMAT_VERSION
 from ...notices import printable
 from ...options.settings import ANALYSES, RESULT_GROUPS, Settings
-from .resolving import Reasons
+from .resolving import Resolved
 
 _ABOUT = """\
 # A study file for bids_autoreject. Run it with --config, at both levels.
@@ -61,12 +61,12 @@ def _analyses(prefix: str, values: Mapping[str, Any]) -> list[str]:
 
 
 def study_file(
-    settings: Settings,
-    reasons: Reasons,
+    resolved: Resolved,
     designs: Mapping[str, str],
     counts: Mapping[str, Counter[str]],
 ) -> str:
-    """``designs`` and ``counts`` are by task: how it is cut, and each condition's trials."""
+    """The file's text. ``designs`` say how each task is cut, and ``counts`` have its trials."""
+    settings = resolved.settings
     general = settings.values("Selection", *RESULT_GROUPS, "Group level") | {
         "export": settings.export
     }
@@ -74,9 +74,11 @@ def study_file(
     lines = [_ABOUT, f"format_version = {FORMAT_VERSION}"]
     lines += [f"{n} = {toml_value(general[n])}" for n in given]
     lines += _analyses("", {name: getattr(settings, name) for name in ANALYSES})
-    for task, chosen in reasons.items():
+    for task, chosen in resolved.reasons.items():
         why = {choice.name: choice.why for choice in chosen}
         lines += ["", f"[task.{_key(task)}]", *map(_comment, designs.get(task, "").splitlines())]
+        if task in resolved.undecided:
+            lines.append('preset = "auto"  # no recording could be opened, so the run will choose')
         for name, value in settings.tasks.get(task, {}).items():
             if name not in ("rename", "preset", *ANALYSES):
                 reason = f"  {_comment('because ' + why[name])}" if name in why else ""

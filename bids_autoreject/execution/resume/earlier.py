@@ -1,10 +1,11 @@
 """Hold a participant's earlier results against the present command."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ...dataset.layout import Recording
 from ...derivatives.folder import source_moved
-from ...derivatives.integrity import is_intact
+from ...derivatives.integrity import is_intact, participant_command
 from ...errors import AppError, Exit
 from ...formats.text import require_content, require_fetched
 from ...pipeline.manual.corrections import differ
@@ -50,7 +51,7 @@ def standing_runs(survey: Survey, fingerprints: Fingerprints) -> set[str]:
         if "rename" in changed_options(old.settings, survey.settings.for_task(old.task)):
             return set()
     earlier = list(map(_as_earlier, results))
-    return complete_runs(earlier, fingerprints, overwrite=survey.settings.overwrite)
+    return complete_runs(earlier, fingerprints, overwrite=any(map(survey.overwrites, fingerprints)))
 
 
 def require_downloaded(survey: Survey, recording: Recording) -> None:
@@ -65,6 +66,16 @@ def _has_same_files(survey: Survey, old: Finished) -> bool:
     )
 
 
+def _repeating(survey: Survey) -> str:
+    """The advice to go on with the saved settings, which loses nothing."""
+    settings = survey.settings
+    corrections = [word for path in settings.corrections for word in ("--corrections", str(path))]
+    command = participant_command(
+        settings.output_dir, f"sub-{survey.job.label}", *corrections, dataset=settings.bids_dir
+    )
+    return f"To go on with those, give them again, or run: {command}"
+
+
 def refuse_conflicts(survey: Survey) -> None:
     """Raise rather than replace a result that the user may still want."""
     require_fetched([survey.store.corrections, survey.store.command_log])
@@ -76,10 +87,13 @@ def refuse_conflicts(survey: Survey) -> None:
         ]
         moved = {old.label: fingerprints_of(survey, survey.existing[old.label]) for old in present}
     for old in earlier:
-        asked = Asked(survey.settings.for_task(old.task), selected, survey.existing, moved)
-        if cause := conflict(_as_earlier(old), asked):
-            raise AppError(
-                f"{old.path} was made with {cause}. Pass --overwrite to replace it, or "
-                "choose another OUTPUT_DIR.",
-                Exit.CANNOT_CREATE,
-            )
+        settings = replace(
+            survey.settings.for_task(old.task), overwrite=survey.overwrites(old.label)
+        )
+        if cause := conflict(_as_earlier(old), Asked(settings, selected, survey.existing, moved)):
+            fix = "Pass --overwrite to replace it, or choose another OUTPUT_DIR."
+            if changed_options(old.settings, settings).keys() - {"rename"}:
+                fix = (
+                    f"{_repeating(survey)}  # or, to replace the results, add --overwrite to yours"
+                )
+            raise AppError(f"{old.path} was made with {cause}. {fix}", Exit.CANNOT_CREATE)
