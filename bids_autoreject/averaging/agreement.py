@@ -14,10 +14,10 @@ import numpy as np
 from ..cleaning import geometry
 from ..core.arrays import Floats
 from ..dataset.sensors.channels import channel_keys
-from ..dataset.sensors.references import AVERAGE, Reference
+from ..dataset.sensors.references import AVERAGE, Reference, is_average_reference
 from ..dataset.sensors.templates import standard_sites
 from ..notices import listing
-from ..pipeline.steps import STEPS, Treatment, is_average_reference, same_options
+from ..pipeline.steps import Treatment, same_options, treatments
 from ..quality.tallies import type_worth
 from ..results.runs import Finished
 
@@ -54,7 +54,7 @@ class Traits:
             reference = Reference.described(run.reference if has_one else None)
         return cls(
             info,
-            _treatments(run, info),
+            all_treatments(run, info),
             run.processing.baseline,
             reference,
             bool(asked),
@@ -93,7 +93,8 @@ def _size(run: Finished, kind: str) -> float | None:
     return threshold / 6 if threshold else None
 
 
-def _treatments(run: Finished, info: mne.Info) -> list[Treatment]:
+def all_treatments(run: Finished, info: mne.Info) -> list[Treatment]:
+    """All that was done to a run, and should be the same in those that it goes with."""
     done = run.processing
     times = round(done.tmin, 4), round(done.tmax, 4)
     kind = "windows" if done.has_windows else "trials"
@@ -102,7 +103,7 @@ def _treatments(run: Finished, info: mne.Info) -> list[Treatment]:
         Treatment("sampling rate", round(done.sfreq, 2), resample),
         Treatment("times", times, same_options("--tmin and --tmax")),
         Treatment("kind of epoch", kind, same_options("--fixed-length or --event-column")),
-        *(treatment for step in STEPS for treatment in step.treatments(run, info)),
+        *treatments(run, info),
         Treatment("--mark-only", run.options.mark_only, "Clean all without --mark-only."),
     ]
 
@@ -122,15 +123,17 @@ class Difference:
         return f"{self.what} {self.found}{contrast}. {self.fix}"
 
 
-def _of_treatments(traits: Traits, usual: Traits) -> Iterator[Difference]:
+def unlike_treatments(found: Sequence[Treatment], usual: Sequence[Treatment]) -> list[Difference]:
+    """The differences in what both have."""
+    theirs = {treatment.what: treatment.value for treatment in usual}
     unlike = {
-        ours.what: Difference(ours.what, ours.value, theirs.value, ours.fix, ours.is_certain)
-        for ours, theirs in zip(traits.treatments, usual.treatments, strict=True)
-        if ours.value != theirs.value
+        ours.what: Difference(ours.what, ours.value, theirs[ours.what], ours.fix, ours.is_certain)
+        for ours in found
+        if ours.value != theirs.get(ours.what, ours.value)
     }
     if "sampling rate" in unlike:  # the times follow from the rate
         unlike.pop("times", None)
-    yield from unlike.values()
+    return list(unlike.values())
 
 
 def _of_channels(traits: Traits, usual: Traits) -> Iterator[Difference]:
@@ -220,5 +223,6 @@ def differences(traits: Traits, usual: Traits) -> list[Difference]:
     """Every difference from the usual traits, whether certain or doubtful."""
     if traits is usual:
         return []
-    checks = _of_treatments, _of_channels, _of_reference, _of_compensation, _of_sites, _of_scale
-    return [difference for check in checks for difference in check(traits, usual)]
+    checks = _of_channels, _of_reference, _of_compensation, _of_sites, _of_scale
+    found = unlike_treatments(traits.treatments, usual.treatments)
+    return found + [difference for check in checks for difference in check(traits, usual)]

@@ -22,6 +22,7 @@ from .filtering import Filtered, Filtering, filtered_header, of_types
 from .plan import RunPlan
 from .sensors.anatomy import slices_through
 from .sensors.channels import named_references
+from .sensors.references import is_average_reference
 from .signal import filters
 from .signal.opened import quiet_mne
 from .signal.segments import among
@@ -273,6 +274,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         reference_regressed=cutter.filtering.has_regressed,
         projectors_applied=bool(pending),
         implausible_scale=bool(doubts),
+        average_projector=any(map(is_average_reference, epochs.info["projs"])),
     )
     faults, anatomy = (cutter.flat, cutter.non_finite), _anatomy(plan, notices)
     return LoadedRun(

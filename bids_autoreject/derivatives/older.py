@@ -17,6 +17,7 @@ REFERENCE = "its decisions ignored --eeg-reference"
 MARKS = "marks on the signal were cut as trials"
 SPELLINGS = "two spellings of one label became two conditions"
 DRIFT = "resampling made its epochs drift from their events"
+_EARLIER_REVISIONS = {1: {"refined": 0}, 2: {"eye_artifacts": 0}}
 _CONCERNS = (
     "uneven-loss",
     "uneven-blinks",
@@ -49,6 +50,7 @@ def _from_notices(stored: dict[str, Any]) -> dict[str, Any]:
 def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
     """A sidecar's object with the keys that were added after its release."""
     stored = {"RenamedChannels": {}, "MaxwellFilter": None, "Eyes": {}, "Heart": {}} | stored
+    stored.setdefault("Revisions", _EARLIER_REVISIONS.get(stored["FormatVersion"], {}))
     if "Facts" not in stored:
         stored |= _from_notices(stored)
     stored["Summary"]["Conditions"].pop(MISSING, None)  # rows without one were counted as one

@@ -1,5 +1,6 @@
 """All that is written of one run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import mne
@@ -25,6 +26,7 @@ class Result:
     bridged: list[list[str]]
     arrays: Arrays
     """What the reports draw."""
+    revisions: Mapping[str, int]
     facts: Facts
     concerns: tuple[Concern, ...]
     notices: tuple[Notice, ...]

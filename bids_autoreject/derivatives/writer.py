@@ -168,6 +168,7 @@ def _record(
             event_column=plan.event_column,
             positions=plan.positions.source,
         ),
+        revisions=result.revisions,
         facts=result.facts,
         design=DesignRecord(
             design.kind, design.why, events_source, plan.event_column, design.onset_unit

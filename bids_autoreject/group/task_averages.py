@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import mne
+
+from ..averaging.agreement import all_treatments, unlike_treatments
 from ..averaging.averages import Averages
 from ..averaging.contrasts import WholeName, conditions_of
 from ..averaging.stored import averages_of, write_averages
@@ -12,7 +15,7 @@ from ..core.arrays import by_key
 from ..derivatives.staging import Stage
 from ..formats.names import natural
 from ..formats.text import composed
-from ..notices import log, printable, warn
+from ..notices import listing, log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
 from ..results.names import EVOKED, SPECTRA
@@ -115,6 +118,21 @@ def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, sta
             write_averages(averages, path, stage, participants=members, left_out=left_out)
 
 
+def _tell_of_treatments(average: TaskAverage) -> None:
+    """Warn of what differs among intracranial results, which meet in the scores alone."""
+    members = set(average.grand.members)
+    no_header = mne.create_info(1, 1.0)
+    each = {
+        run.label: all_treatments(run, no_header)
+        for run in average.runs
+        if name_in_average(run) in members
+    }
+    first = next(iter(each), "")
+    pairs = ((str(d), label) for label in each for d in unlike_treatments(each[label], each[first]))
+    for text, labels in by_key(pairs).items():
+        warn(f"{listing(labels, 4)}: unlike {first} in {text}")
+
+
 def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
     """Log who is in no grand average, and the warnings of each."""
     for average in task_averages:
@@ -126,6 +144,8 @@ def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
                 warn(line)
         if not average.grand.members and not average.session:
             warn(f"Nobody is left for the grand average of {average.stem}.")
+        if average.runs[0].source.datatype == "ieeg" and not average.session:
+            _tell_of_treatments(average)
         averages = None if average.session else average.grand.averages
         for notice in averages.notices if averages else ():
             if notice.level == "warning":

@@ -14,6 +14,7 @@ from .apply import apply
 from .attempts import each
 from .decide import decide
 from .load import Loaded, Request, load, plan
+from .steps import REVISIONS
 from .subtract import subtract
 
 
@@ -83,6 +84,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
             | subtracted[run].arrays
             | cleaned[run].figure_arrays
             | measures[run].arrays,
+            revisions=REVISIONS,
             facts=loaded[run].facts,
             concerns=loaded[run].concerns + subtracted[run].concerns + measures[run].concerns,
             notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),

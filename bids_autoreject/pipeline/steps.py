@@ -4,12 +4,11 @@ The continuous export, the methods text, the estimate of memory and the check of
 ``STEPS``, so a new step is added here and nowhere in those.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import ClassVar
 
 import mne
-from mne.io.constants import FIFF
 
 from .. import private_mne
 from ..dataset.continuous import Continuous
@@ -17,16 +16,19 @@ from ..dataset.filtering import of_types
 from ..dataset.maxwell import with_maxwell_filter
 from ..dataset.maxwell_plan import has_maxwell_filter
 from ..dataset.plan import RunPlan
+from ..dataset.sensors.references import AVERAGE, is_average_reference
 from ..derivatives.continuous import channels_to_mark
 from ..derivatives.integrity import verified
 from ..derivatives.older import has_gated_eye_correction
 from ..derivatives.operator import read_operator
 from ..errors import AppError
-from ..notices import in_prose
+from ..formats.tables import MISSING
+from ..notices import in_prose, listing
 from ..options.settings import Settings, flag
 from ..results.names import OPERATOR
 from ..results.parts import TypeSummary
-from ..results.runs import Finished, Record
+from ..results.runs import Finished
+from .method_words import method_sentences
 from .reference import named_electrodes
 
 _FILTER_CYCLES = 3.3
@@ -61,13 +63,18 @@ class MemoryNeed:
 class Step:
     """A step of which nothing need be known. Each real one overrides what applies to it."""
 
-    follows_repair = False
+    revisions: ClassVar[Mapping[str, int]] = {}
+    """The revision of each part of the step. Raise one whenever that part gives other results."""
 
-    def sentences(self, run: Record) -> Iterator[str]:
+    def parts_used(self, run: Finished) -> Iterable[str]:
+        """The keys of ``revisions`` that a run had."""
+        return self.revisions if any(self.sentences(run)) else ()
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         """What the methods text says of the step, if the run had it."""
         yield from ()
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         """What runs must share. ``info`` is the header of the saved epochs."""
         yield from ()
 
@@ -88,7 +95,7 @@ def same_options(options: str) -> str:
     return f"Clean all with the same {options}."
 
 
-def _as_asked(run: Record, name: str) -> Treatment:
+def _as_asked(run: Finished, name: str) -> Treatment:
     value = getattr(run.options, name)
     return Treatment(flag(name), value, same_options(flag(name)), is_certain=False)
 
@@ -96,11 +103,6 @@ def _as_asked(run: Record, name: str) -> Treatment:
 def _in_header(what: str, *, is_applied: bool) -> Treatment:
     """Whether a projection was made. Its vectors are each person's own, and so may differ."""
     return Treatment(what, "applied" if is_applied else "absent", _TREAT_ALIKE, is_certain=False)
-
-
-def is_average_reference(projector: Any) -> bool:
-    """Whether a projector is that of the EEG's average reference."""
-    return bool(projector["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
 
 
 def longest_stretch(plan: RunPlan) -> tuple[int, int]:
@@ -112,7 +114,9 @@ def longest_stretch(plan: RunPlan) -> tuple[int, int]:
 
 
 class _MaxwellFilter(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"maxwell_filter": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         if not (done := run.maxwell_filter):
             return
         method = "signal space separation (Taulu and Kajola 2005)"
@@ -127,7 +131,7 @@ class _MaxwellFilter(Step):
             method += ", and each run was brought to the head position of the task's first"
         yield f"Bad MEG sensors were detected and left out, the signal was rebuilt by {method}."
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _in_header("Maxwell filtering", is_applied=has_maxwell_filter(info))
 
     def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
@@ -143,33 +147,39 @@ class _MaxwellFilter(Step):
 class _BandPass(Step):
     """The filter. It and the next three are done in one streamed pass, by ``dataset.filtering``."""
 
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"filter": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         edges = {"high-pass": run.processing.l_freq, "low-pass": run.processing.h_freq}
         if used := ", ".join(f"{name} at {edge:g} Hz" for name, edge in edges.items() if edge):
             yield f"The continuous data were filtered ({used}; zero-phase FIR)."
         elif run.processing.cut != "stored":
             yield "The data were not filtered."
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         band = run.processing.l_freq, run.processing.h_freq
         yield Treatment("filter", band, same_options("--l-freq and --h-freq"))
 
 
 class _LineNoise(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"line_noise": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         if run.facts.line_noise_removed:
             yield "Line noise and its harmonics were removed (zero-phase FIR notch filter)."
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _as_asked(run, "line_noise")
 
 
 class _ReferenceSensors(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"regress_reference": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         if run.facts.reference_regressed and run.processing.cut != "stored":
             yield "The MEG reference sensors were regressed out."
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _as_asked(run, "regress_reference")
 
     def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
@@ -178,13 +188,17 @@ class _ReferenceSensors(Step):
 
 
 class _Resampling(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"resample": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         if run.options.resample and run.processing.cut != "stored":
             yield f"They were resampled to {run.processing.sfreq:g} Hz."
 
 
 class _Cutting(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"cutting": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         done = run.processing
         span = f"{done.tmin:.3g} to {done.tmax:.3g} s"
         if done.cut == "stored":
@@ -195,6 +209,9 @@ class _Cutting(Step):
             yield f"They were cut into consecutive windows of {done.seconds:.3g} s{within}."
         else:
             yield f"Epochs ran from {span} around each event."
+        if (delay := run.options.event_delay) and done.cut != "windows":
+            shift = f"{1000 * abs(delay):g} ms {'later' if delay > 0 else 'earlier'}"
+            yield f"Each event was taken to be {shift} than its trigger."
         if done.baseline:
             start = done.tmin if done.baseline[0] is None else done.baseline[0]
             stop = done.tmax if done.baseline[1] is None else done.baseline[1]
@@ -202,16 +219,24 @@ class _Cutting(Step):
         else:
             yield "No baseline was subtracted."
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield Treatment("baseline", run.processing.baseline, same_options("--baseline"))
+        names = sorted(f"{new} = {listing(sorted(old))}" for new, old in run.options.rename.items())
+        fix = "Unless that is meant, run the participant level for all with one study file."
+        yield Treatment("renaming", f"({'; '.join(names) or 'none'})", fix, is_certain=False)
+        fix = "Unless the delays really differ, clean all with the same --event-delay."
+        yield Treatment("--event-delay", run.options.event_delay, fix, is_certain=False)
+        if column := run.processing.event_column:
+            fix = same_options("--event-column")
+            yield Treatment("column of conditions", column, fix, is_certain=False)
 
 
 class _Projectors(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    def sentences(self, run: Finished) -> Iterator[str]:
         if run.facts.projectors_applied and run.processing.cut != "stored":
             yield "The recordings' signal-space projectors were applied."
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _in_header(PROJECTORS, is_applied=not all(map(is_average_reference, info["projs"])))
 
     def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
@@ -222,7 +247,7 @@ class _Projectors(Step):
 
 
 class _DetectionCopy(Step):
-    def sentences(self, run: Record) -> Iterator[str]:
+    def sentences(self, run: Finished) -> Iterator[str]:
         if edge := run.processing.detect_l_freq:
             yield f"Artifacts were detected on a copy high-passed at {edge:g} Hz."
 
@@ -230,7 +255,12 @@ class _DetectionCopy(Step):
 class _EyesAndHeart(Step):
     """The stage subtract takes both out with one matrix for each channel type."""
 
-    def sentences(self, run: Record) -> Iterator[str]:
+    revisions: ClassVar = {"eye_artifacts": 1, "heart_artifacts": 1}
+
+    def parts_used(self, run: Finished) -> Iterable[str]:
+        return [name for name in self.revisions if getattr(run.options, name) != "keep"]
+
+    def sentences(self, run: Finished) -> Iterator[str]:
         if has_gated_eye_correction(run):
             yield (
                 "Blinks and eye movements were subtracted with spatial filters, which were learned "
@@ -255,7 +285,7 @@ class _EyesAndHeart(Step):
                 "all over the brain (after Berg and Scherg 1994)."
             )
 
-    def treatments(self, run: Record, info: mne.Info) -> Iterator[Treatment]:
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _as_asked(run, "eye_artifacts")
         yield _as_asked(run, "heart_artifacts")
 
@@ -276,15 +306,42 @@ class _EyesAndHeart(Step):
                 subtraction.from_signal(samples[:, span], whole.raw.ch_names, plan.window.n_times)
 
 
+class _Autoreject(Step):
+    """The stages decide and apply."""
+
+    revisions: ClassVar = {"global": 1, "local": 1, "refined": 1}
+
+    def parts_used(self, run: Finished) -> Iterable[str]:
+        return [run.options.method]
+
+    def sentences(self, run: Finished) -> Iterator[str]:
+        return method_sentences(run)
+
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
+        yield _as_asked(run, "method")
+
+
 class _EegReference(Step):
     """``averaging.agreement`` compares the reference, as a recording may bring its own."""
 
-    follows_repair = True
+    revisions: ClassVar = {"eeg_reference": 1}
 
-    def sentences(self, run: Record) -> Iterator[str]:
-        if (names := run.options.eeg_reference) and "eeg" in run.fits:
-            reference = ", ".join(names).replace("average", "the average")
+    def sentences(self, run: Finished) -> Iterator[str]:
+        if "eeg" not in run.fits:
+            return
+        recorded = " ".join(str(run.reference or MISSING).split()).rstrip(".")
+        if names := run.options.eeg_reference:
+            reference = in_prose("the average" if name == AVERAGE else name for name in names)
             yield f"The EEG was then re-referenced to {reference}."
+        elif run.facts.average_projector:
+            yield "The EEG had the average reference of the recordings' own projector."
+        elif recorded.lower() in (MISSING, ""):
+            yield "The EEG was not re-referenced, and the dataset does not state its reference."
+        else:
+            yield f"The EEG kept the reference that the dataset states ({recorded})."
+
+    def parts_used(self, run: Finished) -> Iterable[str]:
+        return self.revisions if run.options.eeg_reference else ()
 
     def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
         return MemoryNeed(beside_export=bool(settings.eeg_reference))
@@ -314,8 +371,22 @@ STEPS = (
     _Projectors(),
     _DetectionCopy(),
     _EyesAndHeart(),
+    _Autoreject(),
     _EegReference(),
 )
+
+
+REVISIONS = {name: number for step in STEPS for name, number in step.revisions.items()}
+
+
+def treatments(run: Finished, info: mne.Info) -> Iterator[Treatment]:
+    """All that the steps did to a run. Two runs are compared on what both have."""
+    fix = "Two releases made them. Run the participant level with --overwrite for the older ones."
+    for step in STEPS:
+        yield from step.treatments(run, info)
+        for name in step.parts_used(run):
+            revision = run.revisions.get(name, 1)  # releases before format 4 had the first
+            yield Treatment(f"revision of {name}", revision, fix, is_certain=False)
 
 
 def ready_to_filter(plan: RunPlan) -> RunPlan:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..cleaning.model import GROSS_FACTOR
 from ..core.arrays import by_key
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
+from ..pipeline.method_words import has_final_kappa
 from ..pipeline.steps import STEPS
 from ..quality.tallies import run_figures
 from ..quality.units import TYPE_NAMES, display_unit
@@ -43,64 +43,9 @@ REFERENCES = {
 }
 
 
-def _cleaning(run: Finished) -> list[str]:
-    settings, fits = run.options, run.fits
-    exact = settings.threshold_search == "exact"
-    search = "at the exact minimum of" if exact else "by Bayesian optimisation of"
-    scope = "each run" if settings.fit_scope == "run" else "each participant's pooled runs"
-    if settings.method == "global":
-        return [
-            "Trials were rejected with autoreject (global; Jas et al. 2017), fitted "
-            f"on {scope}: one "
-            f"peak-to-peak threshold for each channel type was set {search} the "
-            f"{settings.cv}-fold cross-validation error."
-        ]
-    repaired = {kind for kind, fit in fits.items() if fit.repairable}
-    unrepaired = ", ".join(
-        TYPE_NAMES[kind].removesuffix("s") for kind in fits if kind not in repaired
-    )
-    sentences = [
-        (
-            f"Trials were cleaned with autoreject (local; Jas et al. 2017), fitted on {scope} "
-            "and separately for each channel type."
-        ),
-        f"Each channel's peak-to-peak threshold was set {search} its cross-validation error "
-        f"(seed {settings.random_seed}).",
-        "The maximum number of channels to interpolate in a trial (ρ) and the number of bad "
-        f"channels at which a trial is rejected (κ) were chosen by {settings.cv}-fold "
-        "cross-validation; among the values within two standard errors of the lowest error, those "
-        "were taken that gave the most precise average for the fewest rejected trials.",
-        "eeg" in repaired
-        and "EEG channels were interpolated with spherical splines (Perrin et al. 1989).",
-        repaired - {"eeg"}
-        and (
-            "MEG channels were interpolated with a minimum-norm field model (Hämäläinen and "
-            "Ilmoniemi 1994)."
-        ),
-        unrepaired and f"Bad {unrepaired} channels were not interpolated.",
-        any(fit.gross_factor for fit in fits.values())
-        and f"A trial was also rejected if a bad channel that could not be interpolated exceeded "
-        f"{GROSS_FACTOR} times its median peak-to-peak amplitude.",
-        any(fit.residual_factor for fit in fits.values())
-        and "Departing from Jas et al., the final decisions were made by a second stage, which "
-        "marked a channel as bad in a trial if the other channels did not predict it, and "
-        "interpolated it from the covariance of the data.",
-        any(fit.power_limit for fit in fits.values())
-        and "Trials were also rejected if their power was so high that they made the average less "
-        "precise.",
-    ]
-    return [sentence for sentence in sentences if isinstance(sentence, str) and sentence]
-
-
 def _run_sentences(run: Finished) -> list[str]:
     """The sentences on a run, in the order of its steps. The last names the software."""
-    sentences = [text for step in STEPS if not step.follows_repair for text in step.sentences(run)]
-    sentences += _cleaning(run)
-    if run.options.interpolate_marked:
-        sentences.append("Channels that the dataset marks as bad were interpolated.")
-    if run.options.mark_only:
-        sentences.append("These decisions were recorded, but not applied to the data.")
-    sentences += [text for step in STEPS if step.follows_repair for text in step.sentences(run)]
+    sentences = [text for step in STEPS for text in step.sentences(run)]
     software = (
         f"bids_autoreject {run.versions['bids_autoreject']} and MNE-Python {run.versions['mne']}"
     )
@@ -162,18 +107,22 @@ def noun_of(run: Finished) -> str:
     return "window" if run.processing.has_windows else "trial"
 
 
-def _fitted_value(kind: str, fit: FitRecord) -> str:
+def _fitted_value(run: Finished, kind: str, fit: FitRecord) -> str | None:
+    """The fitted value that decided on the trials, if it is one that can be given."""
     if fit.threshold is not None:
         unit, scale = display_unit(kind)
         return f"{fit.threshold * scale:.4g} {unit}"
-    return f"ρ = {fit.n_interpolate}, κ = {fit.kappa}"
+    if not has_final_kappa(run, fit):
+        return None
+    return f"ρ = {fit.n_interpolate}, κ = {fit.kappa}" if fit.repairable else f"κ = {fit.kappa}"
 
 
 def _outcome(runs: Sequence[Finished]) -> list[str]:
     values: dict[str, dict[str, None]] = {}
     for run in runs:
         for kind, fit in run.fits.items():
-            values.setdefault(kind, {})[_fitted_value(kind, fit)] = None
+            if value := _fitted_value(run, kind, fit):
+                values.setdefault(kind, {})[value] = None
     fitted = "; ".join(
         f"{' or '.join(found)} for {TYPE_NAMES[kind]}" for kind, found in values.items()
     )
@@ -189,10 +138,8 @@ def _outcome(runs: Sequence[Finished]) -> list[str]:
     ]
     lost = f"{counts['n_rejected']} ({1 - counts['retention']:.1%})"
     verb = "was" if counts["n_rejected"] == 1 else "were"
-    sentences = [
-        f"The fitted values were {fitted}.",
-        f"Of {counted(counts['n_trials'], noun)}, {lost} {verb} rejected.",
-    ]
+    sentences = [f"The fitted values were {fitted}."] if fitted else []
+    sentences.append(f"Of {counted(counts['n_trials'], noun)}, {lost} {verb} rejected.")
     if kept:
         sentences.append(f"Of the {counts['n_kept']} that were kept, {'; '.join(kept)}.")
     return sentences

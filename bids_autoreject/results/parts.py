@@ -82,6 +82,8 @@ class Facts:
     reference_regressed: bool
     projectors_applied: bool
     implausible_scale: bool
+    average_projector: bool = False
+    """Whether the EEG has a projector for the average reference. Formats 1 to 3 do not say."""
 
 
 @dataclass(frozen=True)

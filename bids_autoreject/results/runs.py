@@ -77,6 +77,8 @@ class Record(StoredRun):
     preset: Mapping[str, PresetChoice] = field(default_factory=dict)
     """What ``--preset auto`` or ``--tmax auto`` chose, by option. Formats 1 to 3 do not say."""
     processing: Processing
+    revisions: Mapping[str, int] = field(default_factory=dict)
+    """The revision of each step in the release that made the result; 1 where none is given."""
     facts: Facts
     design: DesignRecord | None = None
     event_codes: Mapping[str, int]

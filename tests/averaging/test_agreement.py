@@ -201,3 +201,28 @@ def test_an_average_of_format_2_is_held_to_the_rule(ds):
     assert "cannot be joined" in ds.run()
     (kept,) = ds.out.glob(f"sub-*/*/*{AVE}")
     assert (kept.name[:5], record(kept)["FormatVersion"]) == ("sub-1", 2)
+
+
+@pytest.mark.parametrize("datatype", ["eeg", "ieeg"])
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ('rename = { a = "b", b = "a" }', "renaming (a = b; b = a), not (none)"),
+        ("event_delay = 0.1", "--event-delay 0.1, not 0.0"),
+        ('method = "global"', "--method global, not local"),
+        ("", "revision of local 0, not"),
+    ],
+)
+def test_results_that_were_made_differently_are_a_warning(ds, tmp_path, datatype, setting, words):
+    for person in "123":
+        ds.add(make_raw(int(person)), f"sub-{person}_task-x", datatype=datatype)
+    ds.run("--participant-label", 1, 2)
+    (path := tmp_path / "study.toml").write_text(setting)
+    ds.run("--participant-label", 3, "--config", path)
+    if not setting:
+        sidecar = ds.result("sub-3*").sidecar
+        sidecar["Autoreject"]["Revisions"]["local"] = 0
+        next(ds.out.rglob("sub-3*_epo.json")).write_text(json.dumps(sidecar))
+    (warning,) = (line for line in ds.run(level="group").splitlines() if "warning" in line)
+    assert "sub-3" in warning
+    assert words in warning

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+from mne.io.constants import FIFF
 
 from ...formats.tables import MISSING
 from .channels import site_name
@@ -83,3 +86,8 @@ def _sites(words: list[str]) -> tuple[set[str], bool]:
     is_whole = all(understood & {*forms} for forms in zip(words, singular, strict=True))
     is_ambiguous = (parts and not sides) or (AVERAGE in sites and len(sites) > 1)
     return sites, bool(sites) and is_whole and not is_ambiguous
+
+
+def is_average_reference(projector: Any) -> bool:
+    """Whether a projector is that of the EEG's average reference."""
+    return bool(projector["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
