@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -176,11 +176,11 @@ class _Writer:
 
 def write_scores(
     scorings: Sequence[Scoring],
-    included: Mapping[Path, bool],
+    included: Collection[Path],
     output: Path,
     stage: Stage,
 ) -> None:
-    """Write both tables and their JSON files. ``included`` is by family."""
+    """Write both tables and their JSON files. ``included`` has families."""
     names = "scores", "trial_scores"
     with ExitStack() as stack:
         files = [
@@ -194,7 +194,7 @@ def write_scores(
         )
         for scoring in scorings:
             for runs in families(scoring.runs):
-                for notice in writer.add(runs, scoring, included=included[runs[0].family]):
+                for notice in writer.add(runs, scoring, included=runs[0].family in included):
                     tell(notice, f"{name_in_average(runs[0])} task-{runs[0].task}: ")
     definitions = {
         task: {

@@ -43,9 +43,13 @@ def _task_stem(run: Finished) -> str:
 
 
 def _task_average(
-    stem: str, session: str | None, runs: Sequence[Finished], settings: Settings
+    stem: str,
+    session: str | None,
+    runs: Sequence[Finished],
+    settings: Settings,
+    exclusions: Mapping[str, str],
 ) -> TaskAverage:
-    reasons = excluded(runs, settings)
+    reasons = {name: exclusions[name] for name in map(name_in_average, runs) if name in exclusions}
     remaining = [run for run in runs if name_in_average(run) not in reasons]
     if runs[0].source.datatype == "ieeg":  # contacts do not correspond between participants
         grand = GrandAverage(None, list(dict.fromkeys(map(name_in_average, remaining))), {})
@@ -84,29 +88,35 @@ def grand_averages(
     for runs in by_grand_average(chosen):
         stem, datatype = _task_stem(runs[0]), runs[0].source.datatype
         is_shared = {(stem, "eeg"), (stem, "meg")} <= kinds
-        name, of_task = stem + f"_datatype-{datatype}" * is_shared, settings.for_task(runs[0].task)
-        task_averages.append(_task_average(name, None, runs, of_task))
+        name = f"{stem}_datatype-{datatype}" if is_shared else stem
+        of_task = settings.for_task(runs[0].task)
+        exclusions = excluded(runs, of_task)
+        task_averages.append(_task_average(name, None, runs, of_task, exclusions))
         sessions = sorted({run.session for run in runs if run.session}, key=natural)
         for session in sessions if len(sessions) > 1 else ():
             of_session = [run for run in runs if run.session == session]
             task_averages.append(
-                _task_average(f"{name}_ses-{session}", session, of_session, of_task)
+                _task_average(f"{name}_ses-{session}", session, of_session, of_task, exclusions)
             )
     return task_averages
 
 
-def included_families(task_averages: Sequence[TaskAverage]) -> dict[Path, bool]:
-    """Whether the narrowest grand average that is about a family of runs holds it."""
-    included: dict[Path, bool] = {}
-    for average in sorted(task_averages, key=lambda average: bool(average.session)):
-        members = set(average.grand.members)
-        included |= {run.family: name_in_average(run) in members for run in average.runs}
-    return included
+def included_families(task_averages: Sequence[TaskAverage]) -> set[Path]:
+    """The families that their task's grand average holds, which is what "included" means."""
+    return {
+        run.family
+        for average in task_averages
+        if not average.session
+        for members in [set(average.grand.members)]
+        for run in average.runs
+        if name_in_average(run) in members
+    }
 
 
 def included_participants(task_averages: Sequence[TaskAverage]) -> set[str]:
-    """The participants whom some grand average holds."""
-    return {name.partition(" ")[0] for average in task_averages for name in average.grand.members}
+    """The participants who are included in some task."""
+    overall = (average for average in task_averages if not average.session)
+    return {name.partition(" ")[0] for average in overall for name in average.grand.members}
 
 
 def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, stage: Stage) -> None:

@@ -452,6 +452,8 @@ class Settings:
             overrides = {name: DEFAULTS[name] for name in BASELINE_OPTIONS} | overrides
         for name in overrides.keys() & set(ANALYSES):  # a task's own join those for every task
             overrides[name] = {**getattr(self, name), **overrides[name]}
+        if overrides.get("exclude"):
+            overrides["exclude"] = (*self.exclude, *overrides["exclude"])
         try:
             return replace(self, tasks={}, from_file=self.from_file | overrides.keys(), **overrides)
         except AppError as error:

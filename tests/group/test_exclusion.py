@@ -9,7 +9,7 @@ import pytest
 from bids_autoreject import read_cleaned_epochs
 
 from ..helpers import make_raw, read_tsv, results
-from ..study import CLEANING, events, study_file
+from ..study import CLEANING, events, scores_of, study_file
 
 
 def members(ds, stem="task-x"):
@@ -132,3 +132,20 @@ def test_a_row_without_a_condition_is_no_condition(ds, as_release_3):
     ds.run("--min-trials", 5, level="group")
     assert included(ds) == [True]
     assert "n/a has" not in read_tsv(ds.out / "participants.tsv").verdict_reason.item()
+
+
+def test_a_tasks_exclusions_join_those_for_all(study):
+    study.run("--config", study_file(study, 'exclude = "01"\ntask.x.exclude = "02"'), level="group")
+    assert members(study) == ["sub-03"]
+
+
+def test_sessions_count_together_for_every_average_and_table(ds):
+    for session in "12":
+        ds.add(make_raw(int(session)), f"sub-01_ses-{session}_task-x", events=events())
+    ds.run()
+    path = study_file(ds, 'scores.size = { channels = "Pz", window = [0.2, 0.4] }')
+    ds.run("--config", path, "--min-trials", 15, level="group")
+    assert members(ds) == ["sub-01 ses-1", "sub-01 ses-2"]
+    assert members(ds, "task-x_ses-2") == ["sub-01 ses-2"]
+    assert scores_of(ds).included.all()
+    assert "No participant was left out" in methods(ds)
