@@ -22,6 +22,8 @@ from ..quality.tallies import type_worth
 from ..results.runs import Finished
 
 CHANNELS = "other channels"
+_SAME_CAP = 2 / 3
+"""Two sets of channels are one cap, less a few, if they share this much of the larger."""
 # A wrong unit is a factor of 1,000 or more, and people differ by well under 100.
 _WRONG_SCALE = 100
 # In metres. Head shapes and templates put one site up to about 3 cm apart.
@@ -137,13 +139,14 @@ def unlike_treatments(found: Sequence[Treatment], usual: Sequence[Treatment]) ->
 
 
 def _of_channels(traits: Traits, usual: Traits) -> Iterator[Difference]:
-    odd = {
-        one.info.ch_names[index]
-        for one, other in ((traits, usual), (usual, traits))
-        for channel, index in one.channels.items()
-        if channel not in other.channels
-    }
-    if odd:
+    n_shared = len(traits.channels.keys() & usual.channels.keys())
+    if n_shared < _SAME_CAP * max(len(traits.channels), len(usual.channels)):
+        odd = {
+            one.info.ch_names[index]
+            for one, other in ((traits, usual), (usual, traits))
+            for channel, index in one.channels.items()
+            if channel not in other.channels
+        }
         yield Difference(
             CHANNELS,
             f"({listing(sorted(odd), 6)})",

@@ -33,6 +33,8 @@ class Averages:
     notices: tuple[Notice, ...] = ()
     errors: Mapping[str, Floats] = field(default_factory=dict)
     """The standard error across participants, NaN where there is only one."""
+    channel_counts: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """The participants at each channel that has fewer than its condition or contrast."""
     is_spectral: bool = False
     contrasts: Mapping[str, Contrast] = field(default_factory=dict)
     concerns: tuple[Concern, ...] = ()

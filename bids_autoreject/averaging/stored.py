@@ -38,6 +38,7 @@ class AveragesRecord:
 
     format_version: int = FORMAT_VERSION
     counts: Mapping[str, int]
+    channel_counts: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     concerns: Sequence[Concern]
     notices: Sequence[Notice]
     size: int
@@ -291,6 +292,7 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
         spectra = write_averages(averages.spectra, _spectra_beside(path), stage, **about)
     record = AveragesRecord(
         counts={name: averages.counts[name] for name in averages.values},
+        channel_counts=averages.channel_counts,
         concerns=averages.concerns,
         notices=averages.notices,
         size=staged.stat().st_size,

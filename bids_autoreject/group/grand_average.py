@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
+import mne
 import numpy as np
 
 from .. import private_mne
-from ..averaging.agreement import Difference, Traits, differences
+from ..averaging.agreement import Difference, Traits, differences, typed_channels
 from ..averaging.averages import DOUBT, Averages, interpolated
 from ..averaging.contrasts import Contrast, contrasts_of
 from ..cleaning import geometry
@@ -52,6 +54,15 @@ class _Moments:
         deviations = np.maximum(squares - total * self.mean(name), 0)
         return np.asarray(np.sqrt(deviations / np.where(count > 1, (count - 1) * count, np.nan)))
 
+    def channel_counts(self, channels: Sequence[str]) -> dict[str, dict[str, int]]:
+        """How many have added to each channel that not all have added to, by name."""
+        found = {}
+        for name, sums in self.sums.items():
+            counts = zip(channels, sums[0].min(axis=1).astype(int).tolist(), strict=True)
+            if fewer := {channel: count for channel, count in counts if count < self.counts[name]}:
+                found[name] = fewer
+        return found
+
     def unknown_channels(self) -> list[int]:
         """The channels to which nobody has added, under some name."""
         counts = (sums[0] for sums in self.sums.values())
@@ -61,15 +72,17 @@ class _Moments:
 class _Sums:
     """The running sums of the participants who agree with each other."""
 
-    def __init__(self, first: Averages, notices: Notices, asked: Contrasts) -> None:
-        self.first = replace(first, values={}, contrasts={}, concerns=(), spectra=None)
+    def __init__(self, first: Averages, info: mne.Info, notices: Notices, asked: Contrasts) -> None:
+        self.first = replace(first, info=info, values={}, contrasts={}, concerns=(), spectra=None)
+        self.channels = typed_channels(info)
+        self.trials = Counter[str]()
         self.notices, self.asked = notices, asked
         self.members: list[str] = []
         self.conditions, self.contrasts = _Moments(), _Moments()
-        self.spectra = _Sums(first.spectra, Notices(), {}) if first.spectra else None
+        self.spectra = _Sums(first.spectra, info, Notices(), {}) if first.spectra else None
 
     def _usable(self, name: str, averages: Averages) -> dict[str, Floats]:
-        """A session's values, in the channel order of the sums."""
+        """A session's values, in the channel order of the sums, and NaN where it has none."""
         for concern in averages.concerns:
             self.notices.warn(concern.kind, concern.text)
         values, mended = _without_bad_channels(averages)
@@ -77,8 +90,9 @@ class _Sums:
             self.notices.add("interpolated", f"{name}: bad {listing(mended)} interpolated.")
         if skipped := [channel for channel in averages.info["bads"] if channel not in mended]:
             self.notices.add("bad", f"{name} does not count at bad {listing(skipped)}.")
-        order = [averages.traits.channels[channel] for channel in self.first.traits.channels]
-        return {condition: rows[order] for condition, rows in values.items()}
+        order = np.array([averages.traits.channels.get(channel, -1) for channel in self.channels])
+        is_there = order[:, None] >= 0
+        return {name: np.where(is_there, rows[order], np.nan) for name, rows in values.items()}
 
     def add(self, sessions: Mapping[str, Averages]) -> None:
         """Add one participant, whose sessions count by their trials."""
@@ -90,6 +104,7 @@ class _Sums:
                 known = np.isfinite(rows)
                 terms = np.array([known, np.where(known, rows, 0)]) * averages.counts[condition]
                 pooled[condition] = pooled.get(condition, 0) + terms
+        self.trials += n_trials
         means = {c: total / np.where(n > 0, n, np.nan) for c, (n, total) in pooled.items()}
         for condition, mean in means.items():
             self.conditions.add(condition, mean)
@@ -123,6 +138,8 @@ class _Sums:
             values={name: conditions.mean(name) for name in conditions.counts},
             counts=dict(conditions.counts),
             errors={name: conditions.error(name) for name in conditions.counts},
+            channel_counts=conditions.channel_counts(info.ch_names)
+            | contrasts.channel_counts(info.ch_names),
             notices=tuple(notices),
             contrasts={
                 name: Contrast(weights, contrasts.mean(name), count, count, contrasts.error(name))
@@ -190,6 +207,8 @@ class GrandAverage:
     averages: Averages | None
     members: Sequence[str]
     left_out: Mapping[str, str]
+    trials: Mapping[str, int] = field(default_factory=dict)
+    """The number of trials in each condition, over all members."""
 
 
 def _doubts(agreement: Agreement, traits: Mapping[str, Traits]) -> Notices:
@@ -219,6 +238,47 @@ def _first_alike(candidate: Traits, kinds: list[Traits]) -> Traits:
     return candidate
 
 
+class _Channels:
+    """The channels that each session has, and a header that describes each channel."""
+
+    def __init__(self) -> None:
+        self._of_session: dict[str, tuple[tuple[str, str], ...]] = {}
+        self._distinct: dict[tuple[tuple[str, str], ...], tuple[tuple[str, str], ...]] = {}
+        self._described_by: dict[tuple[str, str], Traits] = {}
+
+    def add(self, name: str, traits: Traits) -> None:
+        channels = tuple(traits.channels)
+        self._of_session[name] = self._distinct.setdefault(channels, channels)  # to save memory
+        for channel in channels:
+            self._described_by.setdefault(channel, traits)
+
+    def header(self, first: Traits, members: Sequence[str], notices: Notices) -> mne.Info:
+        """The ``first`` header with every member's channels, in the order of the fullest."""
+        lists = sorted(dict.fromkeys(self._of_session[name] for name in members), key=len)
+        names = {}
+        joint = mne.EvokedArray(np.zeros((len(first.channels), 1)), first.info.copy())
+        for channel in dict.fromkeys(chain(*reversed(lists))):
+            source = first if channel in first.channels else self._described_by[channel]
+            name = source.info.ch_names[source.channels[channel]]
+            if source is first:
+                names[channel] = name
+            elif name not in joint.ch_names:  # or else the name stands for another type there
+                names[channel] = name
+                extra = mne.pick_info(source.info, [source.channels[channel]])
+                joint.add_channels([mne.EvokedArray([[0.0]], extra)], force_update_info=True)
+        lacking = [
+            f"{name} lacks {listing(absent, 4)}"
+            for name in members
+            if (absent := sorted(names[key] for key in names.keys() - set(self._of_session[name])))
+        ]
+        if lacking:
+            message = "Each channel is averaged over those who have it"
+            notices.warn("channels-differ", f"{message}: {listing(lacking, 6)}.")
+        if len(names) == len(first.channels):
+            return first.info
+        return joint.reorder_channels(list(names.values())).info
+
+
 def grand_average(
     participants: Mapping[str, Mapping[str, Callable[[], Averages | str]]], contrasts: Contrasts
 ) -> GrandAverage:
@@ -229,12 +289,15 @@ def grand_average(
     """
     traits, person_of, left_out = dict[str, Traits](), {}, {}
     kinds: list[Traits] = []
+    channels = _Channels()
     for person, sessions in participants.items():
         for name, read in sessions.items():
             if isinstance(read_averages := read(), str):
                 left_out[name] = read_averages
             else:
-                traits[name], person_of[name] = _first_alike(read_averages.traits, kinds), person
+                traits[name] = _first_alike(read_averages.traits, kinds)
+                person_of[name] = person
+                channels.add(name, read_averages.traits)
     if not traits:
         return GrandAverage(None, [], left_out)
     agreement = largest_agreeing(traits, person_of)
@@ -245,8 +308,12 @@ def grand_average(
         if averages := {
             name: averages for name, averages in read_again.items() if not isinstance(averages, str)
         }:
-            sums = sums or _Sums(
-                next(iter(averages.values())), _doubts(agreement, traits), contrasts
-            )
+            if not sums:
+                first = next(iter(averages.values()))
+                notices = _doubts(agreement, traits)
+                info = channels.header(first.traits, agreement.members, notices)
+                sums = _Sums(first, info, notices, contrasts)
             sums.add(averages)
-    return GrandAverage(sums.averages() if sums else None, agreement.members, left_out)
+    if not sums:
+        return GrandAverage(None, agreement.members, left_out)
+    return GrandAverage(sums.averages(), agreement.members, left_out, sums.trials)

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import periodogram
 
 from benchmarks.recordings import lead_field, neuromag_info
+from bids_autoreject.averaging.cleaned_epochs import read_cleaned_epochs
 from bids_autoreject.derivatives.epochs_file import read_evoked_values
 
 from ..helpers import NAMES, ONSETS, add_movement, cli, make_raw, tsv, validator_errors
@@ -82,7 +83,7 @@ def test_the_average_of_split_epochs_keeps_a_hole_to_its_channel(ds):
 def test_the_grand_average_is_mnes_and_names_who_is_left_out(ds):
     marked = make_raw(2, NAMES[::-1])
     marked.info["bads"] = ["Cz"]
-    raws = make_raw(1), marked, make_raw(3), make_raw(4, NAMES[1:]), make_raw(5, sfreq=200)
+    raws = make_raw(1), marked, make_raw(3), make_raw(4, NAMES[7:]), make_raw(5, sfreq=200)
     for number, raw in enumerate(raws, 1):
         ds.add(raw, f"sub-{number}_task-x")
     ds.run()
@@ -92,7 +93,7 @@ def test_the_grand_average_is_mnes_and_names_who_is_left_out(ds):
     assert_same(path := ds.out / f"task-x{AVE}", grand(people))
     left_out = record(path)["LeftOut"]
     assert list(left_out) == ["sub-4", "sub-5"]
-    assert left_out["sub-4"].startswith("other channels (Fp1). ")
+    assert left_out["sub-4"].startswith("other channels (F3, F4, F7, ")
     assert left_out["sub-5"].startswith("sampling rate 200.0, not 100.0. --resample")
     assert "sub-4 is left out" in text
     assert "sub-2: bad Cz interpolated" in (ds.out / "group.html").read_text()
@@ -181,3 +182,20 @@ def test_real_recordings(data, tmp_path):
     people = [by_mne(tmp_path / f"sub-{number}") for number in (11, 12, 13)]
     assert_same(next(tmp_path.glob(f"sub-12/*/*/*{AVE}")), named(people[1]))
     assert_same(tmp_path / f"task-n170{AVE}", grand(people))
+
+
+def test_a_few_missing_channels_cost_nobody_their_place(ds):
+    lacking = {"1": ["Fz", "O2"], "2": [], "3": ["Cz"]}
+    for person, absent in lacking.items():
+        ds.add(make_raw(int(person)).drop_channels(absent), f"sub-{person}_task-x")
+    ds.run()
+    assert "sub-1 lacks Fz, O2, sub-3 lacks Cz" in ds.run(level="group")
+    path = ds.out / "task-x_desc-autoreject_ave.fif"
+    ours = mne.read_evokeds(path, "a")
+    each = [read_cleaned_epochs(ds.out, person)["a"].average() for person in lacking]
+    assert (ours.ch_names, ours.nave) == (NAMES, 3)
+    assert ours.get_montage().get_positions()["ch_pos"]["Fz"][1] > 0
+    for name in NAMES:
+        expected = np.mean([one.get_data(name) for one in each if name in one.ch_names], axis=0)
+        np.testing.assert_allclose(ours.get_data(name), expected, atol=1e-11)
+    assert record(path)["ChannelCounts"]["a"] == {"Fz": 2, "Cz": 2, "O2": 2}
