@@ -1,6 +1,7 @@
 """The output folder as a BIDS derivative dataset: whose it is, and its top-level files."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ GROUP_FILES = (
     *("group.html", "participants.tsv", "participants.json", "runs.tsv", "runs.json"),
     *SCORE_FILES,
 )
+_AVERAGES = (EVOKED, SPECTRA, *(f"{Path(ending).stem}.json" for ending in (EVOKED, SPECTRA)))
 _IGNORED = (
     "*_epo.*",
     "*.html",
@@ -186,17 +188,28 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
                 stage.write(output / name, text)
 
 
+def _remove_pooled_averages(output: Path) -> None:
+    """Remove the averages over a participant's sessions, which lie in a folder that has no run."""
+    for home in {session.parent for session in output.glob("sub-*/ses-*")}:
+        for folder in (home / "eeg", home / "meg", home / "ieeg"):
+            if folder.is_dir() and not any(folder.glob("*_desc-autoreject_diagnostics.*")):
+                for path in folder.glob("sub-*_desc-autoreject_*"):
+                    if path.name.endswith(_AVERAGES):
+                        path.unlink(missing_ok=True)
+                with suppress(OSError):
+                    folder.rmdir()
+
+
 def retract_group_files(output: Path) -> bool:
     """Remove the group's files, which a changed result makes wrong; say whether there were any."""
-    stems = (Path(ending).stem for ending in (EVOKED, SPECTRA))
-    averages = (EVOKED, SPECTRA, *(f"{stem}.json" for stem in stems))
     names = [
         name
         for name in os.listdir(output)
-        if name in GROUP_FILES or (name.startswith("task-") and name.endswith(averages))
+        if name in GROUP_FILES or (name.startswith("task-") and name.endswith(_AVERAGES))
     ]
     if not names:
         return False
+    _remove_pooled_averages(output)
     (output / "logs/CITATION.md").unlink(missing_ok=True)
     # A sidecar vouches for its average, and so goes first.
     for path in sorted(map(output.joinpath, names), key=lambda path: path.suffix != ".json"):

@@ -87,6 +87,11 @@ class SavedEpochs:
         return found
 
     @property
+    def is_kept(self) -> list[bool]:
+        """Whether each epoch was kept. Only ``--mark-only`` saves the others too."""
+        return [row["status"] != "rejected" for row in self.rows]
+
+    @property
     def times(self) -> Floats:
         """The samples' times, in seconds from the event."""
         file = self.files[0]

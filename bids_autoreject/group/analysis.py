@@ -1,6 +1,6 @@
 """Hold the exclusions, contrasts and scores against the results, before anything is written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from ..averaging.contrasts import conditions_of
@@ -86,46 +86,67 @@ def _tell_overruled_names(settings: Settings) -> None:
         )
 
 
-def _contrast_misfit(settings: Settings, name: str, runs: Sequence[Finished]) -> AppError | None:
-    task, of_task = runs[0].task, settings.for_task(runs[0].task)
+def _contrast_misfits(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> None:
+    task = runs[0].task
+    of_task = settings.for_task(task)
     known = sorted({c for run in runs for c in run.summary.conditions}, key=natural)
-    if name in known:
-        message = "a condition has that name already. Give the contrast another."
-        raise _mistake(settings, task, ("contrasts", name), message)
-    for term in (term for term in of_task.contrasts[name] if not conditions_of(term, known)):
-        fix = did_you_mean(term, [*known, *(tag for c in known for tag in c.split("/"))])
-        if conditions_of(term, of_task.rename):
-            fix = "New names take effect at the participant level: run that with this file first. "
-        message = f"there is no condition {term!r}. {fix}The conditions are: {listing(known, 60)}."
-        return _mistake(settings, task, ("contrasts", name), message)
-    return None
+    for name, weights in of_task.contrasts.items():
+        if name in known:
+            message = "a condition has that name already. Give the contrast another."
+            raise _mistake(settings, task, ("contrasts", name), message)
+        misfit = None
+        for term in [term for term in weights if not conditions_of(term, known)][:1]:
+            fix = did_you_mean(term, [*known, *(tag for c in known for tag in c.split("/"))])
+            if conditions_of(term, of_task.rename):
+                fix = "New names take effect once the participant level is run with this file. "
+            fix += f"The conditions are: {listing(known, 60)}."
+            message = f"there is no condition {term!r}. {fix}"
+            misfit = _mistake(settings, task, ("contrasts", name), message)
+        misfits.setdefault(("contrasts", name), {})[task] = misfit
 
 
-def _first_measure(score: Score, runs: Sequence[Finished]) -> Measure | MisfitError | None:
-    """The score for the first who can have it; else what is wrong; None if nobody has a trial."""
-    first_error, headers = None, Headers()
-    for family in (family for family in families(runs) if any(run.epochs_path for run in family)):
-        try:
-            return measure_for(SavedEpochs.open(family, headers), score)
-        except MisfitError as error:
-            first_error = first_error or error
-    return first_error
+def _examples(runs: Sequence[Finished]) -> Iterator[list[SavedEpochs]]:
+    """The epochs of the first family with each set of channels and times."""
+    headers, seen = Headers(), set()
+    for family in families(runs):
+        if saved := SavedEpochs.open(family, headers):
+            kind = tuple(saved[0].info.ch_names), repr(family[0].processing)
+            if kind not in seen:
+                seen.add(kind)
+                yield saved
+
+
+def _first_measures(
+    scores: Mapping[str, Score], runs: Sequence[Finished]
+) -> dict[str, Measure | MisfitError]:
+    """Each score for the first who can have it, else what is wrong; none if nobody has a trial."""
+    found: dict[str, Measure | MisfitError] = {}
+    for saved in _examples(runs) if scores else ():
+        for name in (name for name in scores if not isinstance(found.get(name), Measure)):
+            try:
+                found[name] = measure_for(saved, scores[name])
+            except MisfitError as error:
+                found.setdefault(name, error)
+        if all(isinstance(measure, Measure) for measure in found.values()):
+            break
+    return found
 
 
 def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> Scoring:
     task, of_task, measures = runs[0].task, settings.for_task(runs[0].task), {}
     if of_task.scores:
         require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
-    for name, keys in of_task.scores.items():
+    scores = {name: Score(**keys) for name, keys in of_task.scores.items()}
+    for name, found in _first_measures(scores, runs).items():
         by_task = misfits.setdefault(("scores", name), {})
-        if isinstance(found := _first_measure(Score(**keys), runs), MisfitError):
+        if isinstance(found, MisfitError):
             error = _mistake(settings, task, ("scores", name, found.key), str(found))
             by_task.setdefault(task, error)  # the task's other kind of recording may have it
-        elif found:
+        else:
             by_task[task], measures[name] = None, found
             for text in found.warnings():
                 warn(f"Score {name} of task {task}: {text}")
-    return Scoring(runs, measures, applicable(of_task.contrasts, runs))
+    return Scoring(runs, measures, applicable(of_task.contrasts, runs), of_task.sessions == "pool")
 
 
 def _settle(settings: Settings, misfits: _Misfits) -> None:
@@ -147,9 +168,7 @@ def check_analysis(settings: Settings, everyone: Cohort, chosen: Cohort) -> list
     misfits: _Misfits = {}
     for task in dict.fromkeys(run.task for run in chosen.finished):
         runs = [run for run in everyone.finished if run.task == task]
-        for name in settings.for_task(task).contrasts:
-            misfit = _contrast_misfit(settings, name, runs)
-            misfits.setdefault(("contrasts", name), {})[task] = misfit
+        _contrast_misfits(settings, runs, misfits)
     scorings = [_scoring(settings, runs, misfits) for runs in by_grand_average(chosen.finished)]
     _settle(settings, misfits)
     return [scoring for scoring in scorings if scoring.measures]

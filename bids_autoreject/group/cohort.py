@@ -72,7 +72,7 @@ class Cohort:
         flaws += [(self.flaws[r.label], r.label) for r in self.finished if r.label in self.flaws]
         notices = Notices()
         for flaw, labels in by_key(flaws).items():
-            which = listing(sorted(labels, key=natural), 4)
+            which = listing(sorted(labels, key=natural))
             if flaw.status == UNCHECKED:
                 notices.add(flaw.status, f"Not fully checked: {which}. {flaw.message}")
             else:

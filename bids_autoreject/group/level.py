@@ -59,7 +59,7 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     task_averages = grand_averages(chosen.finished, everyone.finished, analysis)
     tell_of_averages(task_averages)
     verdicts = task_verdicts(chosen.finished, chosen.unfinished)
-    methods = group_methods(chosen.finished, task_averages, scorings, verdicts)
+    methods = group_methods(chosen, task_averages, scorings, verdicts)
     rerun = {"command": command, "excludes": read_labels(analysis.exclude, "sub")}
     texts = {
         "logs/CITATION.md": citation(methods),

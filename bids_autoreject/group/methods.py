@@ -3,12 +3,22 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from ..notices import counted, first_sentence, in_prose
+from ..formats.names import natural
+from ..notices import counted, first_sentence, in_prose, listing
 from ..quality.tallies import run_figures
 from ..quality.task_verdicts import Verdict
 from ..reports.methods import Methods, methods, noun_of
-from ..results.runs import Finished, by_participant, name_in_average, participant_of, task_title
+from ..results.runs import (
+    Finished,
+    Unfinished,
+    by_participant,
+    families,
+    name_in_average,
+    participant_of,
+    task_title,
+)
 from ..scores.arithmetic import RESAMPLES
+from .cohort import Cohort
 from .exclusion import BY_NAME
 from .score_tables import Scoring
 from .task_averages import TaskAverage
@@ -60,8 +70,14 @@ def _left_out(
     return found
 
 
-def _exclusions(task_averages: Sequence[TaskAverage], verdicts: Sequence[Verdict]) -> Iterator[str]:
-    """``task_averages`` are those of one task: over all sessions, and then of each."""
+def _exclusions(
+    task_averages: Sequence[TaskAverage], verdicts: Sequence[Verdict], lacking: Sequence[Unfinished]
+) -> Iterator[str]:
+    """The sentences on who is not in one task's averages: over all sessions, and then of each."""
+    if lacking:
+        people = sorted(set(map(participant_of, lacking)), key=natural)
+        runs = counted(len(lacking), "recording")
+        yield f"No current result was available for {runs} ({listing(people, 6)})."
     for average in task_averages:
         told = task_averages[0].grand.left_out if average.session else {}
         names = [name for name in average.grand.left_out if name not in told]
@@ -74,7 +90,7 @@ def _exclusions(task_averages: Sequence[TaskAverage], verdicts: Sequence[Verdict
             each = "; ".join(f"{name}, {why}" for name, why in reasons.items())
             yield f"From the group analysis{of}, {how_many} {verb} left out: {each}."
     if not any(average.grand.left_out for average in task_averages):
-        yield "No participant was left out of the group analysis."
+        yield f"No {'other ' if lacking else ''}participant was left out of the group analysis."
 
 
 def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]:
@@ -86,6 +102,11 @@ def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]
     for scoring in scorings:
         for name, measure in scoring.measures.items():
             yield f"The score {name} was {measure.words()}."
+        if len(families(scoring.runs)) > len(by_participant(scoring.runs)):
+            if scoring.pools_sessions:
+                yield "Scores were taken from the pooled trials of each participant's sessions."
+            else:
+                yield "Scores were taken for each session."
         how = ""
         if any(measure.is_bootstrapped for measure in scoring.measures.values()):
             how = f", for latencies from {RESAMPLES} bootstrap resamples of the trials"
@@ -93,7 +114,7 @@ def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]
 
 
 def group_methods(
-    runs: Sequence[Finished],
+    cohort: Cohort,
     task_averages: Sequence[TaskAverage],
     scorings: Sequence[Scoring],
     verdicts: Sequence[Verdict],
@@ -106,12 +127,22 @@ def group_methods(
             average for average in task_averages if task_title(average.runs[0], "ses") == title
         ]
         members = set(of_task[0].grand.members)
+        finished = {run.label for run in task_runs}
+        lacking = [
+            run
+            for run in cohort.unfinished
+            if task_title(run, "ses") == title
+            and run.status != "skipped"
+            and run.label not in finished
+        ]
         remaining = [run for run in task_runs if name_in_average(run) in members]
         whom = "participant" if len(remaining) == len(task_runs) else "remaining participant"
         return [
-            *_exclusions(of_task, [verdict for verdict in verdicts if verdict.task == title]),
+            *_exclusions(
+                of_task, [verdict for verdict in verdicts if verdict.task == title], lacking
+            ),
             *([_loss(remaining, whom)] if remaining else []),
             *_numbers(of_task[0], [s for s in scorings if task_title(s.runs[0], "ses") == title]),
         ]
 
-    return methods(runs, results)
+    return methods(cohort.finished, results)

@@ -27,6 +27,7 @@ from .task_averages import (
     by_grand_average,
     included_families,
     write_grand_averages,
+    write_pooled_averages,
 )
 
 
@@ -111,6 +112,7 @@ def publish(
         if scorings:
             write_scores(scorings, included_families(task_averages), output, batch)
         write_grand_averages(task_averages, output, batch)
+        write_pooled_averages(task_averages, settings, batch)
         for name, text in texts.items():
             batch.write(output / name, text)
         retract_group_files(output)

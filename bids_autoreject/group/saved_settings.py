@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..derivatives.folder import GROUP_SETTINGS
@@ -47,8 +48,8 @@ def _study_file(settings: Settings, names: Sequence[str] = FOR_THE_GROUP) -> str
 
 def command_without_exclusions(settings: Settings) -> str:
     """What the group page adds its ``--exclude`` to."""
-    least = ["--min-trials", str(settings.min_trials)] if "min_trials" in settings.typed else []
-    return command_line([*group_command(settings, "Selection"), *least])
+    untyped = replace(settings, typed=settings.typed - {"exclude"})
+    return command_line(group_command(untyped, "Selection", "Group level"))
 
 
 def save_record(settings: Settings, stage: Stage) -> None:

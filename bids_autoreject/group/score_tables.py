@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,16 @@ import numpy as np
 
 from ..averaging.contrasts import conditions_of
 from ..averaging.stored import why_not_joined
-from ..core.arrays import by_key
+from ..core.arrays import Floats, by_key
 from ..derivatives.epochs_file import Headers
 from ..derivatives.saved_epochs import SavedEpochs, trial_columns
 from ..derivatives.staging import Stage, as_json
 from ..formats.names import natural
 from ..formats.records import OURS, versioned
 from ..formats.tables import MISSING, to_number
-from ..notices import Notice, Notices, tell
+from ..notices import Notice, Notices, counted, tell, warn
 from ..options.analysis import Contrasts
-from ..results.runs import Finished, families, name_in_average, participant_of
+from ..results.runs import Finished, by_participant, families, name_in_average, participant_of
 from ..scores.arithmetic import RESAMPLES
 from ..scores.measures import Measure, MisfitError, Terms
 from .scoring import measure_for, trial_values
@@ -31,7 +32,7 @@ _UNKNOWN = "NA"
 """R takes ``n/a`` for text, and then the whole column. R and pandas both know this."""
 _WHOSE = {
     "participant_id": "The participant",
-    "session": "The session label",
+    "session": "The session label; in scores.tsv n/a where sessions are pooled",
     "task": "The task label",
 }
 _INCLUDED = {
@@ -65,6 +66,18 @@ class Scoring:
     measures: Mapping[str, Measure]
     """Each score by name, as it applies to the first participant who can have it."""
     contrasts: Contrasts
+    pools_sessions: bool = False
+
+
+@dataclass(frozen=True)
+class _Session:
+    """The kept trials of one family of runs, and what each score needs of them."""
+
+    runs: Sequence[Finished]
+    is_included: bool
+    conditions: list[str]
+    values: dict[str, tuple[Measure, Floats]]
+    """The measure and its ``trial_values``, for each score that the family can have."""
 
 
 def _telling_entities(scorings: Sequence[Scoring]) -> dict[str, str]:
@@ -114,6 +127,30 @@ def _rows_of(runs: Sequence[Finished], kept: list[str], contrasts: Contrasts) ->
     return rows
 
 
+def _alike(sessions: list[_Session], name: str) -> list[_Session]:
+    """The sessions whose values of a score have the unit and the columns of the first's."""
+    forms = [(one.values[name][0].unit, one.values[name][1].shape[1]) for one in sessions]
+    are_alike = [form == forms[0] for form in forms]
+    for session in compress(sessions, (not is_alike for is_alike in are_alike)):
+        run = session.runs[0]
+        warn(
+            f"{name_in_average(run)} task-{run.task}: Score {name}: it is not pooled, as it has "
+            "another rate or baseline than the first session. Clean all with the same options."
+        )
+    return list(compress(sessions, are_alike))
+
+
+def _tell_of_repeated_people(scoring: Scoring) -> None:
+    n_people = len(by_participant(scoring.runs))
+    if not scoring.pools_sessions and (n_sessions := len(families(scoring.runs))) > n_people:
+        message = (
+            f"Task {scoring.runs[0].task} has scores of {n_sessions} sessions of "
+            f"{counted(n_people, 'participant')}, which a test must not take for as many people. "
+            'For one row each, write sessions = "pool" in the study file.'
+        )
+        tell(Notice("sessions", message))
+
+
 class _Writer:
     """Takes one family of runs after another."""
 
@@ -130,48 +167,85 @@ class _Writer:
         for table, columns in zip(tables, self.columns, strict=True):
             table.writerow(map(inert, columns))
 
-    def _single_trials(self, saved: SavedEpochs) -> Iterator[tuple[list[str], list[str]]]:
-        """Each trial's cells before its score, and the events' after it."""
-        for row, condition in zip(saved.rows, saved.conditions, strict=True):
+    def _row_ends(
+        self, run: Finished, *, is_included: bool, is_pooled: bool = False
+    ) -> tuple[list[str], list[str]]:
+        """The cells that begin a row about a run's family, and those that follow its figures."""
+        session = MISSING if is_pooled else run.entity("ses")
+        labels = [inert(run.entity(key)) for key in self.entities.values()]
+        # R takes TRUE for a logical value, but true for text.
+        return [participant_of(run), inert(session), inert(run.task)], [
+            str(is_included).upper(),
+            *labels,
+        ]
+
+    def _kept_trials(self, saved: SavedEpochs) -> Iterator[tuple[list[str], list[str]]]:
+        """Each kept trial's cells before its score, and the events' after it."""
+        for row, condition in compress(
+            zip(saved.rows, saved.conditions, strict=True), saved.is_kept
+        ):
             events = [_text(row.get(name, MISSING)) for name in self.event_columns]
             yield [saved.run.entity("run"), row["trial"], _text(condition)], events
 
-    def add(self, runs: list[Finished], scoring: Scoring, *, included: bool) -> list[Notice]:
-        """Write a family's rows. One that cannot be scored has them too, without values."""
-        first, notices, obstacle = runs[0], Notices(), why_not_joined(runs)
-        whose = [participant_of(first), *(inert(first.entity(key)) for key in ("ses", "task"))]
-        # R takes TRUE for a logical value, but true for text.
-        last = [str(included).upper(), *(inert(first.entity(k)) for k in self.entities.values())]
+    def add_trials(self, runs: list[Finished], scoring: Scoring, *, is_included: bool) -> _Session:
+        """Write a family's rows of single trials."""
+        obstacle = why_not_joined(runs)
         saved = [] if obstacle else SavedEpochs.open(runs, self.headers)
-        kept = [condition for part in saved for condition in part.conditions]
-        rows = _rows_of(runs, kept, scoring.contrasts)
-        cells = [trial for part in saved for trial in self._single_trials(part)]
+        conditions = [name for part in saved for name in compress(part.conditions, part.is_kept)]
+        session = _Session(runs, is_included, conditions, {})
+        whose, last = self._row_ends(runs[0], is_included=is_included)
+        cells = [trial for part in saved for trial in self._kept_trials(part)]
         for name, example in scoring.measures.items():
-            said = Notices()
-            unit = _UNKNOWN
-            values = None
+            notices = Notices()
+            if obstacle:
+                notices.warn("score", f"it has no value. {obstacle}")
             try:
                 if saved:
                     measure = measure_for(saved, example.score)
-                    values = trial_values(saved, measure, said)
-                    unit = measure.unit
+                    session.values[name] = measure, trial_values(saved, measure, notices)
             except MisfitError as error:
-                said.warn("score", f"it has no value, as {error}")
-            if obstacle:
-                said.warn("score", f"it has no value. {obstacle}")
-            notices += [Notice(n.code, f"Score {name}: {n.message}", n.level) for n in said]
-            for condition, terms in rows.items():
-                value, sme, count = (
-                    (np.nan, np.nan, 0) if values is None else measure.estimate(values, terms)
-                )
-                figures = _number(value), unit, _number(sme), count
-                self.scores.writerow([*whose, _text(name), _text(condition), *figures, *last])
-            if values is not None and (singles := measure.trial_scores(values)) is not None:
+                notices.warn("score", f"it has no value, as {error}")
+            for notice in notices:
+                tell(notice, f"{name_in_average(runs[0])} task-{runs[0].task}: Score {name}: ")
+        for name, (measure, values) in session.values.items():
+            if (singles := measure.trial_scores(values)) is not None:
                 self.trial_scores.writerows(
                     [*whose, *trial, _text(name), _number(value), *last, *events]
                     for (trial, events), value in zip(cells, singles.tolist(), strict=True)
                 )
-        return notices
+        return session
+
+    def add_scores(self, sessions: Sequence[_Session], scoring: Scoring) -> None:
+        """Write the scores of these sessions' trials together. Without trials, they are NA."""
+        first = sessions[0]
+        whose, last = self._row_ends(
+            first.runs[0], is_included=first.is_included, is_pooled=scoring.pools_sessions
+        )
+        runs = [run for session in sessions for run in session.runs]
+        for name in scoring.measures:
+            having = _alike([session for session in sessions if name in session.values], name)
+            conditions = [condition for session in having for condition in session.conditions]
+            for condition, terms in _rows_of(runs, conditions, scoring.contrasts).items():
+                figures = _UNKNOWN, _UNKNOWN, _UNKNOWN, 0
+                if having:
+                    measure = having[0].values[name][0]
+                    values = np.concatenate([session.values[name][1] for session in having])
+                    value, sme, count = measure.estimate(values, terms)
+                    figures = _number(value), measure.unit, _number(sme), count
+                self.scores.writerow([*whose, _text(name), _text(condition), *figures, *last])
+
+    def add(self, scoring: Scoring, included: Collection[Path]) -> None:
+        """Write the rows of one participant after another."""
+        for runs in by_participant(scoring.runs).values():
+            sessions = [
+                self.add_trials(family, scoring, is_included=family[0].family in included)
+                for family in families(runs)
+            ]
+            if scoring.pools_sessions:
+                self.add_scores([one for one in sessions if one.is_included] or sessions, scoring)
+            else:
+                for session in sessions:
+                    self.add_scores([session], scoring)
 
 
 def write_scores(
@@ -193,12 +267,12 @@ def write_scores(
             scorings, [csv.writer(f, delimiter="\t", lineterminator="\n") for f in files]
         )
         for scoring in scorings:
-            for runs in families(scoring.runs):
-                for notice in writer.add(runs, scoring, included=runs[0].family in included):
-                    tell(notice, f"{name_in_average(runs[0])} task-{runs[0].task}: ")
+            writer.add(scoring, included)
+            _tell_of_repeated_people(scoring)
     definitions = {
         task: {
             "Scores": {n: vars(measure.score) for s in alike for n, measure in s.measures.items()},
+            "Sessions": "pool" if alike[0].pools_sessions else "apart",
             "Contrasts": {name: terms for s in alike for name, terms in s.contrasts.items()},
         }
         for task, alike in by_key((scoring.runs[0].task, scoring) for scoring in scorings).items()

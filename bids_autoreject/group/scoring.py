@@ -84,7 +84,7 @@ def _weights(
 
 
 def trial_values(saved: Sequence[SavedEpochs], measure: Measure, notices: Notices) -> Floats:
-    """What a measure needs of each trial. Raises ``MisfitError`` if all its channels are bad."""
+    """What a measure needs of each kept trial. Raises ``MisfitError`` if no channel is good."""
     channels = measure.score.channels
     found: list[Floats] = []
     weights: dict[int, Floats] = {}
@@ -96,4 +96,4 @@ def trial_values(saved: Sequence[SavedEpochs], measure: Measure, notices: Notice
             raise MisfitError("channels", "all its channels are bad.")
         with np.errstate(invalid="ignore"):
             found += map(measure.trial_values, part.mixed(weights[id(part.info)]))
-    return np.concatenate(found)
+    return np.asarray(np.concatenate(found)[np.concatenate([part.is_kept for part in saved])])

@@ -1,5 +1,6 @@
 """Which runs make each grand average, and its file at the top of the output folder."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,8 +19,8 @@ from ..formats.text import composed
 from ..notices import listing, log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
-from ..results.names import EVOKED, SPECTRA
-from ..results.runs import Finished, families, name_in_average, participant_of
+from ..results.names import EVOKED, SIDECAR, SPECTRA
+from ..results.runs import Finished, by_participant, families, name_in_average
 from .exclusion import excluded
 from .grand_average import GrandAverage, grand_average
 
@@ -42,6 +43,16 @@ def _task_stem(run: Finished) -> str:
     return "_".join(f"{k}-{v}" for k, v in entities.items() if k not in ("sub", "ses", "run"))
 
 
+def _readers(runs: Sequence[Finished]) -> dict[str, dict[str, Callable[[], Averages | str]]]:
+    """What reads the averages of each session of each participant."""
+    return {
+        person: {
+            name_in_average(alike[0]): partial(averages_of, alike) for alike in families(theirs)
+        }
+        for person, theirs in by_participant(runs).items()
+    }
+
+
 def _task_average(
     stem: str,
     session: str | None,
@@ -54,11 +65,7 @@ def _task_average(
     if runs[0].source.datatype == "ieeg":  # contacts do not correspond between participants
         grand = GrandAverage(None, list(dict.fromkeys(map(name_in_average, remaining))), {})
     else:
-        readers: dict[str, dict[str, Callable[[], Averages | str]]] = {}
-        for family in families(remaining):
-            sessions = readers.setdefault(participant_of(family[0]), {})
-            sessions[name_in_average(family[0])] = partial(averages_of, family)
-        grand = grand_average(readers, applicable(settings.contrasts, runs))
+        grand = grand_average(_readers(remaining), applicable(settings.contrasts, runs))
     return TaskAverage(
         stem, session, runs, replace(grand, left_out={**reasons, **grand.left_out}), reasons
     )
@@ -128,6 +135,36 @@ def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, sta
             write_averages(averages, path, stage, participants=members, left_out=left_out)
 
 
+def write_pooled_averages(
+    task_averages: Sequence[TaskAverage], settings: Settings, stage: Stage
+) -> None:
+    """Write each person's average over their included sessions, where ``sessions`` is ``pool``."""
+    for average in (average for average in task_averages if not average.session):
+        if (of_task := settings.for_task(average.runs[0].task)).sessions != "pool":
+            continue
+        contrasts = applicable(of_task.contrasts, average.runs)
+        members = set(average.grand.members)
+        included = (run for run in average.runs if name_in_average(run) in members)
+        for person, runs in by_participant(included).items():
+            folder = settings.output_dir / person / runs[0].source.datatype
+            if any(folder.glob(f"*{SIDECAR}")):  # runs without a session have their averages there
+                continue
+            pooled = grand_average(_readers(runs), {})
+            for name, why in pooled.left_out.items():
+                warn(f"{name} is left out of the pooled average of {average.stem}: {why}")
+            if averages := pooled.averages:
+                stem = re.sub("_ses-[^_]+", "", runs[0].family.name)
+                path = folder / (stem + (SPECTRA if averages.is_spectral else EVOKED))
+                averages = _of_one_person(averages, pooled.trials).with_contrasts(contrasts)
+                write_averages(averages, path, stage, participants=pooled.members)
+
+
+def _of_one_person(averages: Averages, trials: Mapping[str, int]) -> Averages:
+    """A grand average of one, with the counts of trials in place of those of people."""
+    spectra = averages.spectra and _of_one_person(averages.spectra, trials)
+    return replace(averages, counts=trials, channel_counts={}, spectra=spectra)
+
+
 def _tell_of_treatments(average: TaskAverage) -> None:
     """Warn of what differs among intracranial results, which meet in the scores alone."""
     members = set(average.grand.members)
@@ -154,6 +191,11 @@ def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
                 warn(line)
         if not average.grand.members and not average.session:
             warn(f"Nobody is left for the grand average of {average.stem}.")
+        if not average.session and any(run.options.mark_only for run in average.runs):
+            warn(
+                f"With --mark-only, the averages of {average.stem} hold the rejected trials too. "
+                "Scores rest on the kept ones, but nothing in them is repaired."
+            )
         if average.runs[0].source.datatype == "ieeg" and not average.session:
             _tell_of_treatments(average)
         averages = None if average.session else average.grand.averages

@@ -21,7 +21,7 @@ from .values import (
 
 RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
 ANALYSES = ("contrasts", "scores")
-FOR_THE_GROUP = ("min_trials", "exclude", *ANALYSES)
+FOR_THE_GROUP = ("min_trials", "exclude", "sessions", *ANALYSES)
 """What comes after the cleaning, and never reaches it."""
 BASELINE_OPTIONS = frozenset(("baseline", "no_baseline"))
 """Two ways to say one thing: whichever is given overrules both."""
@@ -308,6 +308,13 @@ class Settings:
         NAME_OR_FILE,
         "LABEL",
         "+",
+    )
+    sessions: str = _option(
+        "apart",
+        "Group level",
+        "apart gives each session its own scores; pool gives each person one, from the trials of "
+        "all their sessions, and saves their pooled average.",
+        one_of("apart", "pool"),
     )
 
     bids_database_dir: Path | None = _option(

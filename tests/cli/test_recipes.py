@@ -23,7 +23,7 @@ def cook(tmp_path, monkeypatch):
             (tmp_path / "bids").symlink_to(dataset)
         run_code(next(text for text in recipes if text.startswith(title)) + commands)
         table = pd.read_csv("out/scores.tsv", sep="\t").query("included")
-        return table.pivot_table("value", ["score", "participant_id"], "condition")
+        return table.pivot(index=["score", "participant_id"], columns="condition", values="value")
 
     return run
 

@@ -13,7 +13,17 @@ from benchmarks.recordings import neuromag_info
 from bids_autoreject import read_cleaned_epochs
 from bids_autoreject.derivatives.epochs_file import EpochsFile, Headers
 
-from ..helpers import NAMES, ONSETS, cli, make_epochs, make_raw, results, tsv, validator_errors
+from ..helpers import (
+    NAMES,
+    ONSETS,
+    add_movement,
+    cli,
+    make_epochs,
+    make_raw,
+    results,
+    tsv,
+    validator_errors,
+)
 from ..study import CLEANING, events, scores_of, study_file
 
 STUDY = """
@@ -248,3 +258,16 @@ def test_a_scores_own_baseline_and_polarity_count(study):
         table = erp.compute_frac_area_latency(epochs.average("Pz"), 0.5, 0.1, 0.5, mode=mode)
         assert found[mode] == pytest.approx(table.fractional_area_latency.item())
     assert found["pos"] != found["neg"]
+
+
+def test_after_mark_only_the_scores_rest_on_the_kept_trials(ds):
+    ds.add(add_movement(make_raw(), 5.1))
+    out = ds.clean("--mark-only")
+    path = study_file(ds, 'scores.size = { channels = "Pz", window = [0.1, 0.3] }')
+    assert "warning: With --mark-only" in ds.run("--config", path, level="group")
+    kept = out.epochs[
+        ((out.trials.status != "rejected") & (out.trials.trial_type == "a")).to_numpy()
+    ]
+    assert out.status(5) == "rejected"
+    assert 5 not in set(scores_of(ds, "trial_scores").trial)
+    assert scores_of(ds).value[0] == pytest.approx(1e6 * kept.crop(0.1, 0.3).get_data("Pz").mean())
