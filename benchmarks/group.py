@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 from .commands import linked_dataset
 from .tools import Row, command, peak_bytes, quietly, seconds
+from .tuning import changed_command
 
 STUDY = """
 [task.motion]
@@ -16,6 +17,16 @@ contrasts.side = { left = 1, right = -1 }
 scores.late = { channels = ["Pz", "Cz"], window = [0.3, 0.45] }
 scores.when = { channels = ["Pz", "Cz"], window = [0.2, 0.5], measure = "half-area-latency" }
 scores.beta = { channels = ["C3", "C4"], measure = "power", band = [13, 30] }
+"""
+
+
+_WITHOUT_CHECKS = """
+from bids_autoreject.averaging import stored
+from bids_autoreject.derivatives import integrity
+from bids_autoreject.group import publishing, source
+source._flaws = lambda *_: {}
+integrity.is_whole = stored.is_whole = lambda path, size, _=None: path.stat().st_size == size
+publishing.ResultWatch._stamps = lambda *_: {}
 """
 
 
@@ -46,4 +57,20 @@ def group_level() -> Iterator[Row]:
         "Its memory, against that for 20",
         f"{many:.2f} GB against {few:.2f} GB",
         f"{many / few:.2f}",
+    )
+
+
+def checks() -> Iterator[Row]:
+    """What it costs to hold 1,002 results against the dataset, their checksums and other jobs."""
+    with TemporaryDirectory() as scratch:
+        bids, out, study = cleaned_study(Path(scratch), 334)
+        arguments = bids, out, "group", "--config", study
+        argvs = [changed_command(change, *arguments) for change in ("", _WITHOUT_CHECKS)]
+        quietly(argvs[0])  # the first has to write the contrasts
+        times = [seconds(partial(quietly, argv)) for argv in argvs * 3]
+    ours, without = median(times[::2]), median(times[1::2])
+    yield (
+        "The group level of 1,002 results with scores, against the same without its checks",
+        f"{ours:.1f} s against {without:.1f} s",
+        f"{ours / without:.2f} times the time",
     )

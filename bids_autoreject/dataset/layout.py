@@ -118,6 +118,7 @@ class Participant:
     def __init__(self, root: Path, label: str) -> None:
         self.root, self.label = root, label
         self._listings: dict[Path, list[tuple[Path, Name]]] = {}
+        self._kinds: dict[Path, dict[tuple[str, str], list[tuple[Path, Name]]]] = {}
 
     def _listing(self, folder: Path) -> list[tuple[Path, Name]]:
         if folder not in self._listings:
@@ -126,6 +127,16 @@ class Participant:
             )
             self._listings[folder] = [(folder / f, name) for f in files if (name := parse_name(f))]
         return self._listings[folder]
+
+    def _by_kind(self, folder: Path) -> dict[tuple[str, str], list[tuple[Path, Name]]]:
+        """A folder's files by their suffix and extension."""
+        if folder not in self._kinds:
+            self._kinds[folder] = {}
+            for path, name in self._listing(folder):
+                self._kinds[folder].setdefault((name.suffix, name.extension), []).append(
+                    (path, name)
+                )
+        return self._kinds[folder]
 
     @cached_property
     def recordings(self) -> list[Recording]:
@@ -158,15 +169,13 @@ class Participant:
         """The files that apply, nearest last. Entities in ``free`` need not be the recording's."""
         entities, found = recording.name.entities, []
         for depth, folder in enumerate(recording.folders):
-            for path, name in self._listing(folder):
-                if name.suffix != suffix or name.extension != extension:
-                    continue
-                bound = {key: value for key, value in name.entities.items() if key not in free}
+            for path, name in self._by_kind(folder).get((suffix, extension), ()):
+                unlike = name.entities.items() - entities.items()
                 if all(
-                    key in entities and same_label(key, value, entities[key])
-                    for key, value in bound.items()
+                    key in free or (key in entities and same_label(key, value, entities[key]))
+                    for key, value in unlike
                 ):
-                    found.append((depth, len(bound), path))
+                    found.append((depth, len(name.entities.keys() - free), path))
         return [path for *_, path in sorted(found)]
 
     def table(self, recording: Recording, suffix: str) -> Path | None:
