@@ -290,8 +290,9 @@ class AutoReject(Estimator):
             picking.require_fitted_channels(epochs.info, group)
             if model.refinement and not np.array_equal(epochs.times, self._times):
                 raise ValueError("With refine=True, epochs must have the same times as in fit.")
-            if model.pruning and not np.array_equal(epochs.times, self._times):
-                model = replace(model, pruning=None)
+            is_refined = model.pruning or model.background
+            if is_refined and not np.array_equal(epochs.times, self._times):
+                model = replace(model, pruning=None, background=None)
                 notices.add("not-refined", "With other times than in fit, the result is local's.")
             pool = pool_trials(
                 [source], group, notices, ridge=model.ridge, resources=self._resources()

@@ -18,6 +18,7 @@ from ..core.pruning import (
     trial_powers,
 )
 from ..core.refine import FirstStage, Refinement, fit_refinement, widespread
+from ..core.rhythm import Background, rhythm_loss
 from ..core.search.comparison import refinement_helps
 from ..core.search.consensus import cells_to_repair, dropped_trials, kappa
 from ..core.search.folds import MIN_TRIALS, consecutive_folds
@@ -40,6 +41,8 @@ from .groups import Group, Pool
 DEFAULT_CONSENSUS = tuple(step / 10 for step in range(11))
 GROSS_FACTOR = 4
 _BEYOND_ALL_CHANNELS = 2.0
+_LONG_SECONDS = 2
+_MUCH_RHYTHM = 0.1
 
 
 class Reason(IntEnum):
@@ -89,6 +92,8 @@ class Model:
     """Each channel's limit. Where nothing can be repaired, a bad cell over it drops its trial."""
     refinement: Refinement | None = None
     pruning: Pruning | None = None
+    background: Background | None = None
+    """With it, no trial is dropped for the size of a rhythm. Only the refined method has one."""
     evidence: Sequence[Threshold | None] = ()
     """The curves behind the thresholds; for reports, and not saved with the model."""
 
@@ -198,17 +203,41 @@ def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Mod
     return _refined(model, pool, recipe, notices) if recipe.method == "refined" else model
 
 
+def _is_for_power(pool: Pool, recipe: Recipe) -> bool:
+    """Whether the epochs are windows, or trials so long that their rhythms are often studied."""
+    return not recipe.averaged or pool.trials.data.n_times >= _LONG_SECONDS * pool.info["sfreq"]
+
+
+def warn_of_lost_rhythm(pool: Pool, decisions: Decisions, recipe: Recipe, notices: Notices) -> None:
+    """Warn if the paper's methods take much of a rhythm for an artifact."""
+    if recipe.method == "refined" or not _is_for_power(pool, recipe):
+        return
+    loss = rhythm_loss(pool.trials, decisions.repaired, decisions.dropped, pool.info["sfreq"])
+    if loss and loss.share > _MUCH_RHYTHM:
+        notices.warn(
+            "rhythm-lost",
+            f"--method {recipe.method} took {loss.share:.0%} of the rhythm near "
+            f"{loss.frequency:.0f} Hz at the channels where it is strongest. If you study power, "
+            "use --method refined, which keeps rhythms.",
+        )
+
+
 def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Model:
     """Add to a local model each further step that helps this recording."""
     trials, group = pool.trials, model.group
     centre = median_trial(trials.data, ~trials.absent, trials.resources.n_jobs)
+    background = Background.of(trials.data, ~trials.absent, centre, pool.info["sfreq"])
     if group.repairable:
         local, bad = decide(model, pool), _over_threshold(model, trials)
         first = FirstStage(bad, local.repaired, local.dropped, loud_channels(model.evidence, bad))
         brain = geometry.brain_fields(pool.info, group.picks(pool.info), group.kind)
         brain = brain.within(trials.data)
         powers = _cell_powers(model, pool, centre, local.repaired, local.dropped)
-        if refinement_helps(trials, first, brain, centre, powers, prune=recipe.averaged):
+        # The local method would win the comparison by taking a rhythm out.
+        is_needed = _is_for_power(pool, recipe) and (~local.dropped).sum() >= MIN_TRIALS
+        if is_needed or refinement_helps(
+            trials, first, brain, centre, powers, prune=recipe.averaged
+        ):
             refinement, quiet = fit_refinement(trials, first, brain)
             _flags(refinement, pool, first.suspect, quiet)  # which the decisions then look up
             model = replace(model, refinement=refinement)
@@ -218,6 +247,7 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
                 f"The {group.kind} channels have the local method's repairs: cross-validation "
                 "did not show that refined ones help this recording.",
             )
+    model = replace(model, background=background)
     if recipe.averaged:
         so_far = decide(model, pool)
         alone = not group.repairable and recipe.consensus is None
@@ -299,9 +329,15 @@ def decide(model: Model, pool: Pool) -> Decisions:
         cause = Reason.RESIDUAL
         bad, dropped = _flags(model.refinement, pool, widespread(bad, dropped))
         repaired = bad & ((trials.examined & ~bad).sum(axis=1) >= MIN_DONORS)[:, None]
+    dropped = dropped.copy()  # the memo has the other
     weak = np.zeros_like(dropped)
     if pruning := model.pruning:
         weak = ~dropped & (_powers(model, pool, pruning.centre, repaired, dropped) > pruning.limit)
+    if background := model.background:
+        staying = ~trials.absent & ~repaired if model.refinement else ~trials.absent
+        for row in np.flatnonzero((dropped | weak) & ~trials.hopeless).tolist():
+            if background.is_rhythm(trials.data, row, staying[row]):
+                dropped[row] = weak[row] = False
     broken = trials.broken | pool.dead
     reason = np.select(
         [broken & pool.non_finite, broken, bad], [Reason.NON_FINITE, Reason.FLAT, cause]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.pruning import Pruning
 from ..core.refine import Refinement, without_conditions
+from ..core.rhythm import Background
 from .groups import Group
 from .model import Model
 
@@ -18,7 +19,7 @@ def pack(models: list[Model]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         values = {f.name: getattr(model, f.name) for f in fields(model)}
         del values["evidence"]
         values["group"] = asdict(model.group)
-        for name in ("refinement", "pruning"):
+        for name in ("refinement", "pruning", "background"):
             if step := values.pop(name):
                 values |= {f"{name}.{key}": value for key, value in vars(step).items()}
         stored = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
@@ -35,7 +36,9 @@ def unpack(entries: list[dict[str, Any]], arrays: dict[str, Any]) -> list[Model]
         values = entry | _below(arrays, f"{group.kind}/")
         refinement = without_conditions(_below(values, "refinement."))
         pruning = _below(values, "pruning.")
+        background = _below(values, "background.")
         values = {key: value for key, value in values.items() if "." not in key}
+        values["background"] = Background(**background) if background else None
         values["pruning"] = Pruning(**pruning) if pruning else None
         values.pop("conditions", None)  # of format 1
         values["group"] = group

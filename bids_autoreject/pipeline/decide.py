@@ -115,6 +115,7 @@ def _decide_group(
     pool = pool_trials(list(map(_source, runs)), fitted, notices, resources=resources)
     model = method.fit_model(pool, fitted, recipe, notices)
     pooled, oversized = method.decide(model, pool), oversized_cells(model.evidence, pool.trials)
+    method.warn_of_lost_rhythm(pool, pooled, recipe, notices)
     if group.kind in MEG_TYPES and oversized.any():
         oversized &= noisy_by_themselves(pool.trials)
     labels = tuple(run.plan.recording.label for run in runs)

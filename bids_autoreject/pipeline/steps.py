@@ -309,7 +309,7 @@ class _EyesAndHeart(Step):
 class _Autoreject(Step):
     """The stages decide and apply."""
 
-    revisions: ClassVar = {"global": 1, "local": 1, "refined": 1}
+    revisions: ClassVar = {"global": 1, "local": 1, "refined": 2}
 
     def parts_used(self, run: Finished) -> Iterable[str]:
         return [run.options.method]

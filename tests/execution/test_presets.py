@@ -73,7 +73,11 @@ def test_each_kind_of_task_gets_its_own_choices(ds, tmp_path):
     for task in ("rest", "restEyesClosed", "seizure"):
         ds.add(stem=f"sub-01_task-{task}", events=False)
     found = chosen(ds, tmp_path)
-    assert {task for task in found if found[task]["method"] == "refined"} == {"oddball"}
+    assert {task for task in found if found[task]["method"] == "local"} == {
+        "words",
+        "night",
+        "seizure",
+    }
     removing = {task for task in found if found[task]["eye_artifacts"] == "remove"}
     assert removing == {"oddball", "lights", "rest"}
     assert (found["lights"]["h_freq"], found["lights"]["line_noise"]) == (65, "remove")

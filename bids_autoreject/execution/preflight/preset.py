@@ -102,9 +102,18 @@ def _band(plan: RunPlan) -> Iterator[Choice]:
 
 
 def _method(plan: RunPlan) -> Choice:
-    if _is_in_power(plan.design) or plan.recording.datatype == "ieeg":
-        why = "the effect is likely to be in power, and refined would drop trials for being large"
-        return Choice("method", "local", why)
+    if plan.recording.datatype == "ieeg":
+        return Choice(
+            "method", "local", "contacts cannot be repaired, and large events are findings"
+        )
+    if word := _sleep_or_clinical(plan.design):
+        return Choice(
+            "method", "local", f'"{word}" names a recording whose large waves are findings'
+        )
+    if _is_in_power(plan.design):
+        return Choice(
+            "method", "refined", "it keeps large rhythms, which local takes for artifacts"
+        )
     return Choice("method", "refined", "it gives the most precise averages")
 
 
