@@ -1,5 +1,7 @@
 """The Python API's functions for the eyes."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 
@@ -8,7 +10,7 @@ from ..core.arrays import Bools
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..notices import Notices
 from . import arguments
-from .eyes_and_heart import SCALP_TYPES, Findings, find_eyes_and_heart
+from .eyes_and_heart import BLINKS_STAY, SCALP_TYPES, Findings, find_eyes_and_heart
 from .groups import Source, by_type
 from .subtraction import picks_of
 
@@ -24,6 +26,11 @@ def _find_eyes(epochs: mne.BaseEpochs, notices: Notices, *, remove: bool) -> Fin
     sketch.values[picks_of(source, epochs.info["bads"])] = np.nan
     found = find_eyes_and_heart([source], [sketch], groups, unheard, eyes=remove, heart=False)
     notices.merge(notice for notice in unheard if notice.level == "warning")
+    if remove and found.eyes and found.eyes.knows_the_blinks and not found.eyes.blinks:
+        # The caller has no report that would show that no blink was taken out.
+        notices.merge(
+            replace(notice, level="warning") for notice in unheard if notice.code == BLINKS_STAY
+        )
     return found
 
 

@@ -20,6 +20,8 @@ from .pooled_signal import PooledSignal
 from .subtraction import Subtraction
 
 SCALP_TYPES = ("eeg", *geometry.MEG_TYPES)
+BLINKS_STAY = "eyes"
+"""The kind of concern that blinks were to be removed, and stay or may stay."""
 _SHORTEST_SECONDS = 0.24
 _MOST_FAULTY, _LEAST_CONTRAST = 0.1, 1
 _LARGEST_OFFSET = 5
@@ -202,6 +204,8 @@ def _why_no_blinks(eyes: Eyes | None) -> str | None:
             f"the {len(eyes.doubted.events)} swings that look like blinks {eyes.doubted.doubt}, "
             "and so may be something else, such as the brain's own waves"
         )
+    if not eyes.knows_the_blinks:
+        return "blinks cannot be looked for without an EOG or two sound electrodes over the eyes"
     if eyes.blinks is None:
         return (
             "they show no blinks"
@@ -227,7 +231,11 @@ def _tell(found: Findings, kind: str, notices: Notices, *, eyes: bool, heart: bo
     if eyes and BLINK not in done:
         what = "for blinks" if {HORIZONTAL, VERTICAL} & set(done) else "for the eyes"
         why = _why_no_blinks(found.eyes) or unclear
-        notices.warn("eyes", f"The {kind} channels were not corrected {what}, because {why}.")
+        message = f"The {kind} channels were not corrected {what}, because {why}."
+        if found.eyes and found.eyes.knows_the_blinks and not found.eyes.blinks:
+            notices.add("eyes", message)
+        else:
+            notices.concern(BLINKS_STAY, message)
     elif eyes and HORIZONTAL not in done:
         seen = HORIZONTAL in of_type.averages
         why = unclear if seen else "too few large ones were found to learn their field from"
@@ -266,7 +274,8 @@ def find_eyes_and_heart(
         for code, what, asked in (("eyes", "the eyes", eyes), ("heart", "the heart", heart)):
             if why and asked:
                 message = f"The {group.kind} channels were not corrected for {what}, because {why}."
-                notices.warn(code, message)
+                has_blinks = code == BLINKS_STAY and group.kind in SCALP_TYPES
+                (notices.concern if has_blinks else notices.warn)(code, message)
     if not possible:
         return Findings()
     signal = PooledSignal.of(sources, present, possible)

@@ -53,6 +53,7 @@ def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[
         at_events=runs[0].plan.processing.cut == "events",
     )
     results = summarise(found, sources, tuple(notices))
+    results = [replace(result, concerns=notices.concerns) for result in results]
     for run, source, result in zip(runs, sources, results, strict=True):
         for subtraction in result.subtractions.values():
             subtraction.from_epochs(source, n_jobs)
@@ -86,17 +87,17 @@ def subtract(
     seen = [
         TrialEyes(
             np.array([trial.event.condition for trial in runs[label].plan.cut]),
-            result.blinks,
+            np.zeros(len(runs[label].epochs), bool) if result.blinks is None else result.blinks,
             result.gaze,
             result.removed_from_all,
         )
         for label, result in results.items()
-        if result.blinks is not None
+        if result.eyes
     ]
     shared = eye_notices(seen, asked=settings.eye_artifacts == "remove")
     for label, result in results.items():
         results[label] = replace(
-            result, notices=(*result.notices, *shared), concerns=shared.concerns
+            result, notices=(*result.notices, *shared), concerns=result.concerns + shared.concerns
         )
     done = [label for label in runs if label in results]
     return {label: _ready(runs[label], results[label]) for label in done}, results

@@ -23,7 +23,7 @@ class Subtracted:
     """
 
     blinks: Bools | None = None
-    """The cut trials that have one; None if no channel can show the eyes."""
+    """The cut trials that have one; None if that is not known."""
     gaze: Mapping[str, Floats] = field(default_factory=dict)
     """How far the eyes move in each trial, by axis."""
     subtractions: Mapping[str, Subtraction] = field(default_factory=dict)
@@ -114,5 +114,7 @@ def summarise(
                 )
                 heart[kind] = HeartRecord(**removal, beats=n_beats, ecg_channel=source_channel)
         gaze = found.eyes.gaze(trials) if found.eyes else {}
+        if found.eyes and not found.eyes.knows_the_blinks:
+            blinks = None
         results.append(Subtracted(blinks, gaze, subtractions, eyes, heart, arrays, notices))
     return results

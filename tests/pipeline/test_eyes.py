@@ -81,7 +81,7 @@ def test_without_blinks_nothing_changes(data, ds):
     out = ds.clean("--eye-artifacts", "remove", "--overwrite")
     np.testing.assert_array_equal(out.epochs.get_data(), kept)
     assert "show no eye artifacts" in out.notices["eyes"]["message"]
-    assert out.notices["eyes"]["level"] == "warning"
+    assert out.notices["eyes"]["level"] == "info"
 
 
 def test_too_few_channels_are_said_to_be(ds):

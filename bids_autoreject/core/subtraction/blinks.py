@@ -123,7 +123,7 @@ def _on_the_eog_alone(
 def _judged(witness: Witness, pattern: Floats, events: Events, others: list[Sensors]) -> Blinks:
     sketch, judges = witness.sketch, [witness.sensors]
     if witness.sensors.kind == "eog":
-        judges = list(filter(_sees_the_forehead, others))
+        judges = list(filter(sees_the_forehead, others))
         rises = witness.sketch.shifted(events.bins, -RISE_SECONDS / 2)
         shown = events.subset(~_on_the_eog_alone(sketch, others, events, rises, events.sizes))
         if not (
@@ -166,7 +166,8 @@ def find_blinks(witness: Witness, others: list[Sensors]) -> Blinks | None:
     return first
 
 
-def _sees_the_forehead(sensors: Sensors) -> bool:
+def sees_the_forehead(sensors: Sensors) -> bool:
+    """Whether a cap has two electrodes just over the eyes."""
     close = (sensors.near & (sensors.directions[:, 1] > 0.85)).sum() >= 2  # Fp1, and not F7
     return bool(sensors.kind == "eeg" and close and sensors.far.any())
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .blinks import Blinks, find_blinks, lid_movements
+from .blinks import Blinks, find_blinks, lid_movements, sees_the_forehead
 from .saccades import Saccades, find_horizontal, find_vertical
 from .sketch import Sketch
 from .witness import LEAST_EVENTS, Sensors, Witness, along
@@ -27,6 +27,13 @@ class Eyes:
     """(bins,)"""
     blinking: Bools
     """(bins,), whether the eyes blink, with a margin."""
+    sees_the_lids: bool = True
+    """Whether a sound channel lies where blinks would be plain."""
+
+    @property
+    def knows_the_blinks(self) -> bool:
+        """Whether blinks were found, or would have been."""
+        return bool(self.blinks or (self.sees_the_lids and not self.doubted))
 
     def has_blink(self, trials: Ints) -> Bools:
         """Whether each trial has a blink.
@@ -99,4 +106,7 @@ def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | No
         vertical=_most([find_vertical(w, blinking, patterns.get(id(w))) for w in upright]),
         lids_moving=moving,
         blinking=blinking,
+        sees_the_lids=any(
+            w.sensors.kind != "eeg" or sees_the_forehead(w.sensors) for w in witnesses
+        ),
     )
