@@ -20,8 +20,8 @@ _MOST_ABSENT_SENSOR, _MOST_ABSENT_HELPER = 0.95, 0.1
 _SAMPLED, _SAMPLED_TRIALS = 4_000_000, (8, 100)
 
 
-def _positions(info: mne.Info, picks: Ints, kind: str) -> Floats:
-    """About the head's centre; NaN where unknown."""
+def sensor_positions(info: mne.Info, picks: Ints, kind: str) -> Floats:
+    """The sensors' positions about the head's centre; NaN where unknown."""
     positions = np.full((len(picks), 3), np.nan)
     if (known := geometry.placed(info, picks)).sum() >= MIN_CHANNELS_TO_REPAIR:
         centre = geometry.head_centre(info, picks[known], kind, Notices())
@@ -33,7 +33,10 @@ def can_show_the_eyes(info: mne.Info) -> bool:
     """Whether there is an EOG, or a type with sensors near the eyes, as far as a header shows."""
     for kind in ("eeg", *geometry.MEG_TYPES):
         picks = np.flatnonzero(np.equal(info.get_channel_types(), kind))
-        if len(picks) and Sensors(kind, picks, _positions(info, picks, kind)).can_see_the_eyes:
+        if (
+            len(picks)
+            and Sensors(kind, picks, sensor_positions(info, picks, kind)).can_see_the_eyes
+        ):
             return True
     return bool(len(mne.pick_types(info, eog=True)))
 
@@ -83,7 +86,9 @@ class PooledSignal:
             channels = channels[absent[channels] <= _MOST_ABSENT_SENSOR]
             positions = np.full((len(channels), 3), np.nan)
             if kind not in ("eog", "ecg"):
-                positions = _positions(info, picks_of(sources[0], np.take(names, channels)), kind)
+                positions = sensor_positions(
+                    info, picks_of(sources[0], np.take(names, channels)), kind
+                )
             found[kind] = Sensors(kind, channels, positions)
         starts = zip(sketches, sketch.run_starts, strict=False)
         trials = np.concatenate([run.trials + start for run, start in starts])

@@ -21,6 +21,7 @@ from .saved_settings import command_without_exclusions, recorded
 from .source import read_cohort
 from .tables import summary_tables
 from .task_averages import (
+    eye_warnings,
     grand_averages,
     included_participants,
     tell_of_averages,
@@ -58,6 +59,8 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
         warn(line)
     task_averages = grand_averages(chosen.finished, everyone.finished, analysis)
     tell_of_averages(task_averages)
+    for line in eye_warnings(task_averages):
+        warn(line)
     verdicts = task_verdicts(chosen.finished, chosen.unfinished)
     methods = group_methods(chosen, task_averages, scorings, verdicts)
     rerun = {"command": command, "excludes": read_labels(analysis.exclude, "sub")}

@@ -30,7 +30,7 @@ from ..reports.verdicts import limits_in_words
 from ..results.runs import STALE, Finished, families, name_in_average, participant_of, task_title
 from .cohort import Cohort
 from .freshness import DOUBTFUL, UNCHECKED
-from .task_averages import TaskAverage
+from .task_averages import TaskAverage, eye_warnings
 
 # For each figure: which side is bad, and the least distance from the median that counts.
 _OUTLIERS = {
@@ -320,6 +320,7 @@ def group_page(
         unfinished=unfinished,
         skipped=skipped and listing(skipped),
         caveats=[n for n in cohort.caveats() if n.code in (STALE, DOUBTFUL, UNCHECKED)],
+        eye_warnings=list(eye_warnings(task_averages)),
         outdated=_outdated(cohort.finished),
         mixed_designs=mixed_designs(cohort.finished),
         mixed=_mixed_settings(cohort.finished),

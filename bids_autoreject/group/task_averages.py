@@ -1,7 +1,7 @@
 """Which runs make each grand average, and its file at the top of the output folder."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from ..averaging.agreement import all_treatments, unlike_treatments
 from ..averaging.averages import Averages
 from ..averaging.contrasts import WholeName, conditions_of
 from ..averaging.stored import averages_of, write_averages
+from ..cleaning.eyes_and_heart import BLINKS_STAY
 from ..core.arrays import by_key
 from ..derivatives.staging import Stage
 from ..formats.names import natural
@@ -19,6 +20,7 @@ from ..formats.text import composed
 from ..notices import listing, log, printable, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings
+from ..quality.eye_outcome import EYES_DIFFER
 from ..results.names import EVOKED, SIDECAR, SPECTRA
 from ..results.runs import Finished, by_participant, families, name_in_average
 from .exclusion import excluded
@@ -202,3 +204,26 @@ def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
         for notice in averages.notices if averages else ():
             if notice.level == "warning":
                 warn(f"In the grand average of {average.stem}: {notice.message}")
+
+
+def eye_warnings(task_averages: Sequence[TaskAverage]) -> Iterator[str]:
+    """A line for each task and each way in which the eyes are in its included participants."""
+    troubles = {
+        BLINKS_STAY: "blinks stay, or could not be looked for, though their removal was asked for",
+        EYES_DIFFER: "the cleaned conditions differ where the eyes show",
+    }
+    for average in (average for average in task_averages if not average.session):
+        members = set(average.grand.members)
+        people = by_participant(run for run in average.runs if name_in_average(run) in members)
+        for kind, trouble in troubles.items():
+            concerned = [
+                person
+                for person, runs in people.items()
+                if any(concern.kind == kind for run in runs for concern in run.concerns)
+            ]
+            if concerned:
+                yield (
+                    f"{average.stem}: in {len(concerned)} of the {len(people)} included, "
+                    f"{trouble}: {listing(concerned)}. Look at their frontal channels, as that can "
+                    "pass for an effect."
+                )

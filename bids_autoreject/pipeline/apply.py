@@ -10,6 +10,7 @@ from ..cleaning.decisions import RunDecisions
 from ..notices import Notice
 from ..options.settings import Settings
 from ..quality import diagnostics
+from ..quality.eye_outcome import Amplitudes
 from ..quality.precision import Spread, spread
 from .load import Loaded
 from .reference import apply_reference
@@ -24,6 +25,8 @@ class Cleaned:
     """What the report draws of the signal before and after repair, whose buffer is then reused."""
     spread: Spread | None
     """The spread of the kept trials, before any new reference; None if nothing was applied."""
+    amplitudes: Amplitudes | None
+    """What the test of the eyes needs of the kept trials; None for windows."""
     notices: tuple[Notice, ...]
 
 
@@ -45,6 +48,11 @@ def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int)
     notices: tuple[Notice, ...] = ()
     if settings.eeg_reference:
         notices = apply_reference(run, decisions, settings.eeg_reference, run.common_mode)
+    amplitudes = None
+    if run.plan.processing.is_averaged:
+        rows = np.flatnonzero(~decisions.dropped)
+        conditions = np.array([trial.event.condition for trial in run.plan.cut])[rows]
+        amplitudes = Amplitudes.of(epochs, conditions.tolist(), rows)
     if not (settings.mark_only or decisions.dropped.all()):
         _drop(epochs, decisions)
-    return Cleaned(epochs, before | after, kept, notices)
+    return Cleaned(epochs, before | after, kept, amplitudes, notices)

@@ -8,6 +8,7 @@ from ..dataset.plan import RunPlan
 from ..dataset.workspace import Workspace
 from ..derivatives.result import Result
 from ..derivatives.writer import Destination, write
+from ..quality.eye_outcome import outcome_notices
 from ..quality.measures import measure
 from ..results.runs import Finished
 from .apply import apply
@@ -63,6 +64,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     )
     spreads = {run: (loaded[run].spread, cleaned[run].spread) for run in cleaned}
     measures = measure({run: (plans[run], decisions[run]) for run in cleaned}, spreads)
+    outcome = outcome_notices([run.amplitudes for run in cleaned.values() if run.amplitudes])
 
     def write_run(run: str) -> Finished:
         values = (
@@ -86,8 +88,13 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
             | measures[run].arrays,
             revisions=REVISIONS,
             facts=loaded[run].facts,
-            concerns=loaded[run].concerns + subtracted[run].concerns + measures[run].concerns,
-            notices=tuple(dict.fromkeys(notice for value in values for notice in value.notices)),
+            concerns=loaded[run].concerns
+            + subtracted[run].concerns
+            + measures[run].concerns
+            + outcome.concerns,
+            notices=tuple(
+                dict.fromkeys([*(notice for value in values for notice in value.notices), *outcome])
+            ),
         )
         return host.written(write(result, settings, host.destination(run, pooled), n_jobs))
 

@@ -35,7 +35,12 @@ def _risk(what: str, *, removed: bool, asked: bool) -> str:
     return f"A contrast between them will show the {what}{advice}."
 
 
-def _uneven_gaze(conditions: NDArray[np.str_], gaze: Floats) -> tuple[str, str, float] | None:
+def furthest_apart(
+    conditions: NDArray[np.str_],
+    gaze: Floats,
+    p_limit: float = _GAZE_P,
+    least_apart: float = _LEAST_GAZE,
+) -> tuple[str, str, float] | None:
     """The two conditions whose gaze is furthest apart, and how far, if an F test bears that out."""
     known = np.isfinite(gaze)
     if not known.any():
@@ -52,7 +57,7 @@ def _uneven_gaze(conditions: NDArray[np.str_], gaze: Floats) -> tuple[str, str, 
     least, most = min(means, key=means.__getitem__), max(means, key=means.__getitem__)
     apart = float(means[most] - means[least])
     return (
-        (most, least, apart) if fdtrc(*freedom, ratio) < _GAZE_P and apart > _LEAST_GAZE else None
+        (most, least, apart) if fdtrc(*freedom, ratio) < p_limit and apart > least_apart else None
     )
 
 
@@ -77,7 +82,7 @@ def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> Notices:
         if not (seen := [run for run in runs if axis in run.gaze]):
             continue
         conditions = np.concatenate([run.conditions for run in seen])
-        if found := _uneven_gaze(conditions, np.concatenate([run.gaze[axis] for run in seen])):
+        if found := furthest_apart(conditions, np.concatenate([run.gaze[axis] for run in seen])):
             risk = _risk("eyes", removed=all(field in run.removed for run in seen), asked=asked)
             notices.concern(
                 "uneven-gaze",
