@@ -125,7 +125,7 @@ def meg_with_body(
     )
 
 
-def _shares_left(body: Body) -> dict[str, np.ndarray]:
+def shares_left(body: Body) -> dict[str, np.ndarray]:
     """By type: how much of the response, the blinks and the heart is in the command's result."""
     samples = np.round(body.onsets * body.info["sfreq"]).astype(int)
     events = np.column_stack([samples, 0 * samples, 1 + 0 * samples])
@@ -153,7 +153,7 @@ def meg_section() -> str:
     """The table of docs/validation.md."""
     rows = []
     for seed, heart in enumerate((0.4, 1, 3), 20_000):
-        for kind, shares in _shares_left(meg_with_body(seed=seed, heart=heart)).items():
+        for kind, shares in shares_left(meg_with_body(seed=seed, heart=heart)).items():
             rows.append([f"{heart} pT", kind, *(f"{share:.0%}" for share in shares)])
     return table(
         ["Heart's peak", "Sensors", "Response kept", "Blinks left", "Heartbeats left"], rows

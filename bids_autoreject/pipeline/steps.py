@@ -255,7 +255,7 @@ class _DetectionCopy(Step):
 class _EyesAndHeart(Step):
     """The stage subtract takes both out with one matrix for each channel type."""
 
-    revisions: ClassVar = {"eye_artifacts": 1, "heart_artifacts": 1}
+    revisions: ClassVar = {"eye_artifacts": 1, "heart_artifacts": 2}
 
     def parts_used(self, run: Finished) -> Iterable[str]:
         return [name for name in self.revisions if getattr(run.options, name) != "keep"]

@@ -1,10 +1,12 @@
 """--heart-artifacts, and the eyes in MEG: simulated fields with real time courses."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
 
-from benchmarks.body import ecg_course, meg_with_body
+from benchmarks.body import ecg_course, meg_with_body, shares_left
 from benchmarks.recordings import eegmat
 
 from ..helpers import events_table, plain_epochs
@@ -87,3 +89,16 @@ def test_the_heart_leaves_the_eeg(data, ds, ecg, volts):
 def test_periodic_discharges_are_no_heartbeats(data, ds):
     ds.add(eeg_with_heart(1.5e-4, focal=True)[2], events=events_table(ONSETS))
     assert ds.clean("--mark-only", "--heart-artifacts", "remove").info["Heart"] == {}
+
+
+@pytest.mark.parametrize("phases", [1, 2, 3])
+def test_beats_of_any_shape_are_found_without_an_ecg(data, phases):
+    body = meg_with_body(60, seed=5)
+    course = ecg_course(body.info["sfreq"], body.heart.shape[1])
+    for _ in range(phases - 1):
+        course = np.gradient(course)
+    field = body.heart[:, np.abs(body.heart).sum(axis=0).argmax()]
+    heart = np.outer(field, course / np.quantile(np.abs(course), 0.999))
+    for response, _, left in shares_left(replace(body, heart=heart)).values():
+        assert response > 0.95
+        assert abs(left) < 0.15

@@ -14,6 +14,8 @@ _LEAST_BEATS = 15
 _STEADY, _LEAST_STEADY_SHARE = 0.2, 0.7
 _SEARCHED_SECONDS = 240
 _MOST_COMPONENTS, _STARTS, _ROUNDS = 40, 16, 12
+_PEAK = 2
+"""The standard deviations beyond which a course has a peak."""
 
 
 def _sharpness(sketch: Sketch, values: Floats) -> Floats:
@@ -88,7 +90,10 @@ def _comes_from_afar(sensors: Sensors, field: Floats) -> bool:
 
 
 def _spiky_directions(sharp: Floats) -> Floats:
-    """Filters (some, Q) whose outputs are most skewed, from a sample (Q, bins)."""
+    """Filters (some, Q) whose outputs have the sharpest peaks, from a sample (Q, bins).
+
+    They are only candidates. The rhythm of their peaks decides among them.
+    """
     sizes = np.nan_to_num([usual_size(row) for row in sharp], nan=np.inf)[:, None]
     scaled = sharp / sizes
     lengths = np.linalg.norm(scaled, axis=0)
@@ -99,9 +104,14 @@ def _spiky_directions(sharp: Floats) -> Floats:
     whitener = (axes[:, strong] / np.sqrt(variances[strong])).T
     white = whitener @ scaled
     order = np.argsort(-np.linalg.norm(white, axis=0), kind="stable")
-    filters = white[:, order[np.linspace(0, len(order) // 30, _STARTS).astype(int)]].T
+    starts = white[:, order[np.linspace(0, len(order) // 30, _STARTS).astype(int)]].T
+    filters = np.vstack([starts, starts]) / np.tile(np.linalg.norm(starts, axis=1), 2)[:, None]
     for _ in range(_ROUNDS):
-        filters = (filters @ white).clip(0) ** 3 @ white.T
+        upward, either = np.split(filters @ white, 2)
+        # One half seeks skew, which a rhythm of the brain lacks. The other seeks peaks of any sign.
+        peaks_alone = either.clip(-2 * _PEAK, 2 * _PEAK) - either.clip(-_PEAK, _PEAK)
+        heights = np.vstack([upward.clip(0) ** 3, peaks_alone])
+        filters = np.where(heights.any(axis=1, keepdims=True), heights @ white.T, filters)
         filters /= np.linalg.norm(filters, axis=1, keepdims=True)
     return np.asarray(filters @ whitener / sizes.T)
 
