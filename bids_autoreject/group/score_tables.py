@@ -25,7 +25,8 @@ from ..options.analysis import Contrasts
 from ..results.runs import Finished, by_participant, families, name_in_average, participant_of
 from ..scores.arithmetic import RESAMPLES
 from ..scores.measures import Measure, MisfitError, Terms
-from .scoring import measure_for, trial_values
+from .footprint import FOOTPRINT_COLUMNS, Footprints, footprint_warnings
+from .scoring import TrialValues, trial_values
 from .tables import inert
 
 _UNKNOWN = "NA"
@@ -76,8 +77,8 @@ class _Session:
     runs: Sequence[Finished]
     is_included: bool
     conditions: list[str]
-    values: dict[str, tuple[Measure, Floats]]
-    """The measure and its ``trial_values``, for each score that the family can have."""
+    values: dict[str, TrialValues]
+    """The values of each score that the family can have."""
 
 
 def _telling_entities(scorings: Sequence[Scoring]) -> dict[str, str]:
@@ -129,7 +130,7 @@ def _rows_of(runs: Sequence[Finished], kept: list[str], contrasts: Contrasts) ->
 
 def _alike(sessions: list[_Session], name: str) -> list[_Session]:
     """The sessions whose values of a score have the unit and the columns of the first's."""
-    forms = [(one.values[name][0].unit, one.values[name][1].shape[1]) for one in sessions]
+    forms = [(one.values[name].measure.unit, one.values[name].values.shape[1]) for one in sessions]
     are_alike = [form == forms[0] for form in forms]
     for session in compress(sessions, (not is_alike for is_alike in are_alike)):
         run = session.runs[0]
@@ -156,6 +157,9 @@ class _Writer:
 
     def __init__(self, scorings: Sequence[Scoring], tables: Sequence[Any]) -> None:
         self.scores, self.trial_scores = tables
+        self.footprints = Footprints()
+        self.figures: dict[str, dict[str, dict[str, tuple[Floats, int]]]] = {}
+        """The footprint and the trials, by score, included participant and condition."""
         self.entities, self.headers = _telling_entities(scorings), Headers()
         entities = {column: f"The {column} label" for column in self.entities}
         fixed = _WHOSE | _TRIAL_SCORES | _INCLUDED | entities
@@ -163,7 +167,7 @@ class _Writer:
         carried = {
             new: f"{old} in the run's trials table" for old, new in self.event_columns.items()
         }
-        self.columns = _WHOSE | _SCORES | _INCLUDED | entities, fixed | carried
+        self.columns = _WHOSE | _SCORES | _INCLUDED | entities | FOOTPRINT_COLUMNS, fixed | carried
         for table, columns in zip(tables, self.columns, strict=True):
             table.writerow(map(inert, columns))
 
@@ -192,6 +196,7 @@ class _Writer:
         obstacle = why_not_joined(runs)
         saved = [] if obstacle else SavedEpochs.open(runs, self.headers)
         conditions = [name for part in saved for name in compress(part.conditions, part.is_kept)]
+        footprints = list(map(self.footprints.of_run, saved))
         session = _Session(runs, is_included, conditions, {})
         whose, last = self._row_ends(runs[0], is_included=is_included)
         cells = [trial for part in saved for trial in self._kept_trials(part)]
@@ -201,13 +206,12 @@ class _Writer:
                 notices.warn("score", f"it has no value. {obstacle}")
             try:
                 if saved:
-                    measure = measure_for(saved, example.score)
-                    session.values[name] = measure, trial_values(saved, measure, notices)
+                    session.values[name] = trial_values(saved, footprints, example.score, notices)
             except MisfitError as error:
                 notices.warn("score", f"it has no value, as {error}")
             for notice in notices:
                 tell(notice, f"{name_in_average(runs[0])} task-{runs[0].task}: Score {name}: ")
-        for name, (measure, values) in session.values.items():
+        for name, (measure, values, _) in session.values.items():
             if (singles := measure.trial_scores(values)) is not None:
                 self.trial_scores.writerows(
                     [*whose, *trial, _text(name), _number(value), *last, *events]
@@ -225,14 +229,28 @@ class _Writer:
         for name in scoring.measures:
             having = _alike([session for session in sessions if name in session.values], name)
             conditions = [condition for session in having for condition in session.conditions]
+            if having:
+                values = np.concatenate([session.values[name].values for session in having])
+                footprints = np.concatenate([session.values[name].footprint for session in having])
             for condition, terms in _rows_of(runs, conditions, scoring.contrasts).items():
                 figures = _UNKNOWN, _UNKNOWN, _UNKNOWN, 0
+                footprint = np.full(len(FOOTPRINT_COLUMNS), np.nan)
                 if having:
-                    measure = having[0].values[name][0]
-                    values = np.concatenate([session.values[name][1] for session in having])
+                    measure = having[0].values[name].measure
                     value, sme, count = measure.estimate(values, terms)
                     figures = _number(value), measure.unit, _number(sme), count
-                self.scores.writerow([*whose, _text(name), _text(condition), *figures, *last])
+                    if (is_used := np.any([trials for _, trials in terms], axis=0)).any():
+                        footprint = footprints[is_used].mean(axis=0)
+                    if count and first.is_included and condition not in scoring.contrasts:
+                        of_score = self.figures.setdefault(name, {})
+                        of_score.setdefault(name_in_average(runs[0]), {})[condition] = (
+                            footprint,
+                            count,
+                        )
+                shares = [_number(round(share, 4)) for share in footprint.tolist()]
+                self.scores.writerow(
+                    [*whose, _text(name), _text(condition), *figures, *last, *shares]
+                )
 
     def add(self, scoring: Scoring, included: Collection[Path]) -> None:
         """Write the rows of one participant after another."""
@@ -246,6 +264,10 @@ class _Writer:
             else:
                 for session in sessions:
                     self.add_scores([session], scoring)
+        for name, figures in self.figures.items():
+            for text in footprint_warnings(figures):
+                warn(f"Score {name} of task {scoring.runs[0].task}: {text} See scores.tsv.")
+        self.figures.clear()
 
 
 def write_scores(

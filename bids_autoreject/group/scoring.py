@@ -1,6 +1,7 @@
 """Take from a participant's saved epochs the values that each score needs of each trial."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -13,6 +14,7 @@ from ..notices import Notices, did_you_mean, listing
 from ..quality.units import display_unit
 from ..results.parts import Processing
 from ..scores.measures import MEASURES, Extent, Measure, MisfitError, Score
+from .footprint import RunFootprint
 
 _IN_VOLTS = ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")
 
@@ -60,19 +62,25 @@ def measure_for(saved: Sequence[SavedEpochs], score: Score) -> Measure:
     return MEASURES[score.measure](score, Extent(times, done.sfreq, unit, band, _baseline(done)))
 
 
-def _weights(
-    saved: Sequence[SavedEpochs], part: SavedEpochs, asked: Sequence[str], notices: Notices
-) -> Floats:
-    """The matrix from stored samples to the score's channels.
+class _Mixing(NamedTuple):
+    """How a score's channels come from a run's stored samples."""
 
-    Bad ones go as in the grand average.
-    """
+    weights: Floats
+    channels: list[str]
+    """The channels that count."""
+    interpolated: list[str]
+
+
+def _mixing(
+    saved: Sequence[SavedEpochs], part: SavedEpochs, asked: Sequence[str], notices: Notices
+) -> _Mixing:
+    """The way from stored samples to the score's channels. Bad ones go as in the grand average."""
     info, picks = part.info, _picks(part.info, asked)
     bad_sites = {site_name(name) for saved_run in saved for name in saved_run.info["bads"]}
     bads = [name for name in info.ch_names if site_name(name) in bad_sites] if bad_sites else []
     concerned = [info.ch_names[pick] for pick in picks if info.ch_names[pick] in bads]
     if not concerned:
-        return part.matrix[picks]
+        return _Mixing(part.matrix[picks], [info.ch_names[pick] for pick in picks], [])
     info = info.copy()
     info["bads"] = bads
     matrix, mended = interpolated(info, part.matrix)
@@ -80,20 +88,37 @@ def _weights(
         notices.warn("score", f"bad {listing(lost)} cannot be interpolated, and does not count.")
     if interpolated_here := [name for name in concerned if name in mended]:
         notices.add("score", f"bad {listing(interpolated_here)} is interpolated.")
-    return matrix[[pick for pick in picks if info.ch_names[pick] not in lost]]
+    picks = [pick for pick in picks if info.ch_names[pick] not in lost]
+    return _Mixing(matrix[picks], [info.ch_names[pick] for pick in picks], interpolated_here)
 
 
-def trial_values(saved: Sequence[SavedEpochs], measure: Measure, notices: Notices) -> Floats:
-    """What a measure needs of each kept trial. Raises ``MisfitError`` if no channel is good."""
-    channels = measure.score.channels
-    found: list[Floats] = []
-    weights: dict[int, Floats] = {}
-    for part in saved:
-        if id(part.info) not in weights:
-            _, scale = _unit(part.info, _picks(part.info, channels))
-            weights[id(part.info)] = scale * _weights(saved, part, channels, notices)
-        if not len(weights[id(part.info)]):
+class TrialValues(NamedTuple):
+    """What a score needs of each kept trial of a family."""
+
+    measure: Measure
+    values: Floats
+    footprint: Floats
+    """(trials, columns): what the cleaning did to the score's channels."""
+
+
+def trial_values(
+    saved: Sequence[SavedEpochs], footprints: Sequence[RunFootprint], score: Score, notices: Notices
+) -> TrialValues:
+    """Take a score's values from the epochs. Raises ``MisfitError`` if they cannot have it."""
+    measure = measure_for(saved, score)
+    values: list[Floats] = []
+    figures = []
+    mixings: dict[int, _Mixing] = {}
+    for part, footprint in zip(saved, footprints, strict=True):
+        if id(part.info) not in mixings:
+            mixing = _mixing(saved, part, score.channels, notices)
+            _, scale = _unit(part.info, _picks(part.info, score.channels))
+            mixings[id(part.info)] = mixing._replace(weights=scale * mixing.weights)
+        mixing = mixings[id(part.info)]
+        if not mixing.channels:
             raise MisfitError("channels", "all its channels are bad.")
         with np.errstate(invalid="ignore"):
-            found += map(measure.trial_values, part.mixed(weights[id(part.info)]))
-    return np.asarray(np.concatenate(found)[np.concatenate([part.is_kept for part in saved])])
+            values += map(measure.trial_values, part.mixed(mixing.weights))
+        figures.append(footprint.at(mixing.channels, mixing.interpolated))
+    is_kept = np.concatenate([part.is_kept for part in saved])
+    return TrialValues(measure, np.concatenate(values)[is_kept], np.concatenate(figures))

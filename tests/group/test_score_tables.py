@@ -67,7 +67,8 @@ def test_scores_are_those_of_mne(study):
     study.command("--config", study_file(study, STUDY), "--exclude", "02", level="group")
     table = scores_of(study)
     assert " ".join(table) == (
-        "participant_id session task score condition value unit sme trials included"
+        "participant_id session task score condition value unit sme trials included "
+        "repaired flagged gain"
     )
     assert dict(zip(table.score, table.unit, strict=True)) == {
         "late": "µV",

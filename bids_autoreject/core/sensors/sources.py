@@ -12,6 +12,7 @@ _DEPTHS = (0.45, 0.6, 0.72)
 _PATCH_DEPTH, _LOWEST_PATCH = 0.45, -0.35
 _BETWEEN_THE_EYES, _FACE_DEGREES = np.array([0, 0.917, -0.399]), 37
 _N_DIRECTIONS, _NEAREST = 400, 24
+_PATCH_DEGREES, _ABOVE_THE_EYES = 20, -0.2
 _STEP = 1e-4
 _NO_VARIANCE, _TRIALS_FOR_RANK = 1e-9, 40
 
@@ -72,6 +73,15 @@ def cortex_gram(positions: Floats) -> Floats:
     outward = outward[outward @ _BETWEEN_THE_EYES < np.cos(np.radians(_FACE_DEGREES))]
     fields = np.einsum("pk,pkq->pq", outward, _potentials(positions, _PATCH_DEPTH * outward))
     return np.asarray(fields.T @ fields / np.mean(np.sum(fields**2, axis=0)))
+
+
+def patch_fields(positions: Floats) -> Floats:
+    """(Q, Q): each column is the EEG of a patch of cortex under one electrode."""
+    outward = _directions(_ABOVE_THE_EYES)
+    fields = np.einsum("pk,pkq->pq", outward, _potentials(positions, _PATCH_DEPTH * outward))
+    centres = positions / np.linalg.norm(positions, axis=1, keepdims=True)
+    degrees = np.degrees(np.arccos((outward @ centres.T).clip(-1, 1)))
+    return np.asarray(fields.T @ np.exp(-0.5 * (degrees / _PATCH_DEGREES) ** 2))
 
 
 def _potentials(positions: Floats, sources: Floats) -> Floats:
