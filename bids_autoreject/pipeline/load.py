@@ -15,7 +15,7 @@ from ..dataset.workspace import Workspace
 from ..errors import AppError
 from ..notices import Notices
 from ..options.settings import Settings
-from ..quality.bridges import bridged_pairs
+from ..quality.bridges import bridged_pairs, is_only_noise
 from ..quality.precision import Spread, spread
 from . import reference
 from .manual.corrections import Corrections, fitting
@@ -102,8 +102,14 @@ def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
     less = None if common_mode is None else (reference.shifted_channels(run, roles), common_mode)
     electrodes = [name for group in roles.groups if group.kind == "eeg" for name in group.names]
     electrodes = [name for name in electrodes if name not in roles.marked]
+    if is_only_noise(run.epochs, electrodes):
+        notices.concern(
+            "only-noise",
+            "The EEG channels share no signal, so they seem to hold only noise. On a head they "
+            "always do. Check that the cap was connected, and that these are not components.",
+        )
     return Loaded(
-        **vars(replace(run, notices=tuple(notices))),
+        **vars(replace(run, notices=tuple(notices), concerns=run.concerns + notices.concerns)),
         roles=roles,
         common_mode=common_mode,
         spread=spread(run, workspace.n_jobs, less=less),

@@ -1,4 +1,4 @@
-"""Electrodes that gel or sweat has joined, so that they record one signal."""
+"""Electrodes that share too much, as gel or sweat has joined them, or that share nothing."""
 
 from collections.abc import Sequence
 
@@ -17,6 +17,9 @@ _COPIES = 0.01
 # A pair's distance as a share of that to their other neighbours: suspect, and beyond doubt.
 _SUSPECT_SHARE, _CERTAIN_SHARE = 0.1, 0.01
 _LEAST_VARIANCE = 1
+_FEWEST_TO_COMPARE, _SAMPLES_COMPARED = 8, 4000
+_LEAST_SHARED = 0.25
+"""The correlation that a usual electrode has with its most alike, at the very least."""
 
 
 def bridged_pairs(epochs: mne.BaseEpochs, names: Sequence[str], broken: Bools) -> list[list[str]]:
@@ -49,3 +52,20 @@ def bridged_pairs(epochs: mne.BaseEpochs, names: Sequence[str], broken: Bools) -
         for first, second in shortcuts.bridged_electrodes(trials[:, close]):
             bridged[close[first], close[second]] |= suspect[close[first], close[second]]
     return [[epochs.ch_names[picks[index]] for index in pair] for pair in np.argwhere(bridged)]
+
+
+def is_only_noise(epochs: mne.BaseEpochs, names: list[str]) -> bool:
+    """Whether most electrodes share nothing with any other. Those on a head always do."""
+    if len(names) < _FEWEST_TO_COMPARE:
+        return False
+    samples = private_mne.samples(epochs)
+    step = 1 + len(samples) * samples.shape[2] // _SAMPLES_COMPARED
+    picks = [epochs.ch_names.index(name) for name in names]
+    trials = np.nan_to_num(samples[::step, :, :_SAMPLES_COMPARED][:, picks], posinf=0, neginf=0)
+    with np.errstate(all="ignore"):
+        signal = np.hstack(list(trials - trials.mean(axis=2, keepdims=True)))
+        likeness = np.abs(np.corrcoef(signal[signal.std(axis=1) > 0]))
+    if likeness.ndim < 2 or len(likeness) < _FEWEST_TO_COMPARE:
+        return False
+    np.fill_diagonal(likeness, 0)
+    return bool(np.median(likeness.max(axis=1)) < _LEAST_SHARED)

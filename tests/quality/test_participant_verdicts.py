@@ -93,3 +93,15 @@ def test_real_participants_on_dry_electrodes(data, tmp_path):
     cli(data / "erp-muse", tmp_path, "group", *chosen)
     verdicts = read_tsv(tmp_path / "participants.tsv").set_index("participant_id").verdict
     assert (verdicts["sub-01"], verdicts["sub-05"]) == ("good", "poor")
+
+
+def test_white_noise_is_not_good(ds):
+    raw = make_raw(seconds=90)
+    raw._data[:] = np.random.default_rng(0).normal(0, 1e-5, raw._data.shape)
+    ds.add(raw, "sub-01_task-rest", events=False)
+    ds.add(make_raw(seconds=90), "sub-02_task-rest", events=False)
+    ds.run()
+    ds.run(level="group")
+    table = read_tsv(ds.out / "participants.tsv")
+    assert table.verdict.tolist() == ["check", "good"]
+    assert "only noise" in table.verdict_reason[0]
