@@ -15,6 +15,7 @@ from .competitors import METHODS, PEER
 from .planted import retained_amplitude, with_artifacts
 from .real import real_sections
 from .recordings import eeg_recordings, eegbci, eegmat, simulated_meg
+from .rhythms import rhythms
 from .tools import machine, table
 from .worth import dipole_fields, surviving
 
@@ -194,6 +195,7 @@ def main(folder: Path) -> None:
     ]
     sections = {
         **real_sections(),
+        "Rhythms": rhythms(),
         "Eyes and heart in simulated MEG": meg_section(),
         "Real EEG with planted artifacts": _summary(artifacts),
         "Simulated MEG with planted artifacts": _summary(meg),
