@@ -29,7 +29,7 @@ from ..reports.page import packed, read_diagnostics, render
 from ..reports.verdicts import limits_in_words
 from ..results.runs import STALE, Finished, families, name_in_average, participant_of, task_title
 from .cohort import Cohort
-from .freshness import DOUBTFUL, UNCHECKED
+from .freshness import DOUBTFUL
 from .task_averages import TaskAverage, eye_warnings
 
 # For each figure: which side is bad, and the least distance from the median that counts.
@@ -319,7 +319,7 @@ def group_page(
         total=run_figures(cohort.finished),
         unfinished=unfinished,
         skipped=skipped and listing(skipped),
-        caveats=[n for n in cohort.caveats() if n.code in (STALE, DOUBTFUL, UNCHECKED)],
+        caveats=[n for n in cohort.caveats() if n.code in (STALE, DOUBTFUL)],
         eye_warnings=list(eye_warnings(task_averages)),
         outdated=_outdated(cohort.finished),
         mixed_designs=mixed_designs(cohort.finished),
