@@ -12,7 +12,7 @@ from ..formats.names import natural
 from ..formats.text import require_fetched
 from ..notices import did_you_mean, listing, log, printable, warn
 from ..options.config import read_config
-from ..options.settings import FOR_THE_GROUP, Settings
+from ..options.settings import FOR_THE_GROUP, Settings, pools_sessions
 from ..options.typed_text import place_of
 from ..results.names import FOR_EPOCHS
 from ..results.runs import Finished, Unfinished, families, name_in_average, participant_of
@@ -146,7 +146,7 @@ def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) ->
             by_task[task], measures[name] = None, found
             for text in found.warnings():
                 warn(f"Score {name} of task {task}: {text}")
-    return Scoring(runs, measures, applicable(of_task.contrasts, runs), of_task.sessions == "pool")
+    return Scoring(runs, measures, applicable(of_task.contrasts, runs), pools_sessions(of_task))
 
 
 def _settle(settings: Settings, misfits: _Misfits) -> None:

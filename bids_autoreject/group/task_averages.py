@@ -19,7 +19,7 @@ from ..formats.names import natural
 from ..formats.text import composed
 from ..notices import listing, log, printable, warn
 from ..options.analysis import Contrasts
-from ..options.settings import Settings
+from ..options.settings import Settings, pools_sessions
 from ..quality.eye_outcome import EYES_DIFFER
 from ..results.names import EVOKED, SIDECAR, SPECTRA
 from ..results.runs import Finished, by_participant, families, name_in_average
@@ -142,7 +142,7 @@ def write_pooled_averages(
 ) -> None:
     """Write each person's average over their included sessions, where ``sessions`` is ``pool``."""
     for average in (average for average in task_averages if not average.session):
-        if (of_task := settings.for_task(average.runs[0].task)).sessions != "pool":
+        if not pools_sessions(of_task := settings.for_task(average.runs[0].task)):
             continue
         contrasts = applicable(of_task.contrasts, average.runs)
         members = set(average.grand.members)

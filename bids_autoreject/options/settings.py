@@ -490,6 +490,11 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def pools_sessions(settings: Settings) -> bool:
+    """Whether a task's scores are taken over all of a person's sessions."""
+    return settings.sessions == "pool"
+
+
 def help_text(name: str) -> str:
     """An option's help, with its default where that is a plain value."""
     option, default = OPTIONS[name], DEFAULTS[name]
