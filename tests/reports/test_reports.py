@@ -367,6 +367,7 @@ def test_a_group_page_of_a_thousand_participants(browser, ds):
                 path.write_text(json.dumps(sidecar))
             else:
                 path.hardlink_to(ds.out / name)
+    shutil.rmtree(ds.root)  # which has only the first of them
     ds.run(level="group")
     assert (ds.out / "group.html").stat().st_size < 7e6
     with opened(browser, ds.out / "group.html") as page:
