@@ -93,7 +93,7 @@ class Model:
     refinement: Refinement | None = None
     pruning: Pruning | None = None
     background: Background | None = None
-    """With it, no trial is dropped for the size of a rhythm. Only the refined method has one."""
+    """The refined method's background spectrum, by which a rhythm gets no trial dropped."""
     evidence: Sequence[Threshold | None] = ()
     """The curves behind the thresholds; for reports, and not saved with the model."""
 

@@ -52,7 +52,7 @@ _NOT_FETCHED = Flaw(UNCHECKED, "Not all of its files in the dataset are fetched.
 
 
 def _kinds(names: Sequence[str]) -> str:
-    """Such as ``events.tsv``, so that runs share one message."""
+    """List the kinds of these files, such as ``events.tsv``, so that runs share one message."""
     return listing(sorted({PurePosixPath(name).name.rpartition("_")[2] for name in names}))
 
 

@@ -46,11 +46,11 @@ class ResultWatch:
         return stamps
 
     def has_changed(self, label: str) -> bool:
-        """Whether this participant's results have."""
+        """Whether this participant's results have changed since the watch was made."""
         return self._stamps(label) != self._then.get(label, {})
 
     def require_unchanged(self) -> None:
-        """Raise if anybody's have, after withdrawing the group's files."""
+        """Withdraw the group's files and raise, if any participant's results have changed."""
         labels = {*self._then, *participants_in(self._output)}
         if changed := [f"sub-{label}" for label in labels if self.has_changed(label)]:
             retract_group_files(self._output)
