@@ -232,12 +232,14 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
         first = FirstStage(bad, local.repaired, local.dropped, loud_channels(model.evidence, bad))
         brain = geometry.brain_fields(pool.info, group.picks(pool.info), group.kind)
         brain = brain.within(trials.data)
-        powers = _cell_powers(model, pool, centre, local.repaired, local.dropped)
         # The local method would win the comparison by taking a rhythm out.
-        is_needed = _is_for_power(pool, recipe) and (~local.dropped).sum() >= MIN_TRIALS
-        if is_needed or refinement_helps(
-            trials, first, brain, centre, powers, prune=recipe.averaged
-        ):
+        should_refine = _is_for_power(pool, recipe) and (~local.dropped).sum() >= MIN_TRIALS
+        if not should_refine:
+            powers = _cell_powers(model, pool, centre, local.repaired, local.dropped)
+            should_refine = refinement_helps(
+                trials, first, brain, centre, powers, prune=recipe.averaged
+            )
+        if should_refine:
             refinement, quiet = fit_refinement(trials, first, brain)
             _flags(refinement, pool, first.suspect, quiet)  # which the decisions then look up
             model = replace(model, refinement=refinement)
