@@ -82,7 +82,8 @@ class Traits:
 
 def typed_channels(info: mne.Info) -> dict[tuple[str, str], int]:
     """The index of each channel, by what other recordings know it as: its key and its type."""
-    pairs = zip(channel_keys(info.ch_names), info.get_channel_types(), strict=True)
+    kinds = info.get_channel_types()
+    pairs = zip(channel_keys(info.ch_names, kinds), kinds, strict=True)
     return {pair: index for index, pair in enumerate(pairs)}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
-from ..dataset.sensors.channels import channel_keys, site_name
+from ..dataset.sensors.channels import find_channels
 from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError
 from ..notices import Notices, listing
@@ -66,9 +66,8 @@ def _object(difference: Difference, first: str, second: str, notices: Notices) -
 
 def picks_for(joint: mne.Info, run_info: mne.Info) -> list[int]:
     """The index in a run of each channel of the joint header, however the run spells the name."""
-    index = {key: position for position, key in enumerate(channel_keys(run_info.ch_names))}
-    index |= {name: position for position, name in enumerate(run_info.ch_names)}
-    return [index[name] if name in index else index[site_name(name)] for name in joint.ch_names]
+    found = find_channels(run_info, joint.ch_names)
+    return [found[name] for name in joint.ch_names]
 
 
 def _common_channels(infos: list[mne.Info], notices: Notices) -> mne.Info:

@@ -138,7 +138,9 @@ class _Sensors:
             names, layout = arrays[f"{kind}/names"].tolist(), arrays.get(f"{kind}/layout")
             verdicts = run.summary.channel_types[kind].verdicts
             unusable = [verdicts.get(name, "noisy") != "noisy" for name in names]
-            names = list(map(self.spellings.setdefault, channel_keys(names), names))
+            names = list(
+                map(self.spellings.setdefault, channel_keys(names, [kind] * len(names)), names)
+            )
             if layout is not None:
                 self.places = dict(zip(names, layout, strict=True)) | self.places
             shares = np.where(unusable, 1.0, arrays[f"{kind}/bad_fraction"]).tolist()

@@ -21,7 +21,9 @@ _IN_VOLTS = ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")
 
 def _picks(info: mne.Info, asked: Sequence[str]) -> list[int]:
     """Channels are paired as between recordings, so ``PZ`` is ``Pz``."""
-    index = {key: row for row, key in enumerate(channel_keys(info.ch_names))}
+    index = {
+        key: row for row, key in enumerate(channel_keys(info.ch_names, info.get_channel_types()))
+    }
     index |= {name: row for row, name in enumerate(info.ch_names)}
     for name in asked:
         if name not in index and site_name(name) not in index:

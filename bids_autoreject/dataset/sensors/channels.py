@@ -56,17 +56,33 @@ def plain_name(name: str) -> str:
     return re.sub(r"[ .]", "", name)
 
 
-def site_name(name: str) -> str:
-    """A plain name, and for an electrode that has had two names the present one."""
+def site_name(name: str, kind: str = "eeg") -> str:
+    """A plain name, and for a scalp site that has had two names the present one.
+
+    Contact T3 of a depth electrode is not T7.
+    """
     plain = plain_name(name)
-    return _RENAMED_SITES.get(plain, plain)
+    return _RENAMED_SITES.get(plain, plain) if kind == "eeg" else plain
 
 
-def channel_keys(names: Sequence[str]) -> list[str]:
+def channel_keys(names: Sequence[str], kinds: Sequence[str]) -> list[str]:
     """What each channel is known by across recordings: its site, unless another has that too."""
-    sites = [site_name(name) for name in names]
+    sites = list(map(site_name, names, kinds))
     counts = Counter(sites)
     return [site if counts[site] == 1 else name for site, name in zip(sites, names, strict=True)]
+
+
+def find_channels(info: mne.Info, asked: Iterable[str]) -> dict[str, int]:
+    """The index of each of these channels that a recording has, however it spells the name."""
+    kinds, exact = info.get_channel_types(), {name: row for row, name in enumerate(info.ch_names)}
+    by_key = {key: row for row, key in enumerate(channel_keys(info.ch_names, kinds))}
+    found = {}
+    for name in asked:
+        rows = [by_key[key] for key in (site_name(name), plain_name(name)) if key in by_key]
+        alike = [row for row in rows if by_key.get(site_name(name, kinds[row])) == row]
+        if name in exact or alike:
+            found[name] = exact[name] if name in exact else alike[0]
+    return found
 
 
 def _without_shared(pattern: str, names: list[str]) -> list[str]:
@@ -84,7 +100,9 @@ def _without_decoration(names: Sequence[str]) -> list[str]:
     bare = _without_shared(r"^.*[ _:-]", [name.lower() for name in names])
     bare = _without_shared(r"[_-][^_-]*$", bare)
     bare = _without_shared(r"^[a-z]+(?=\d+$)", bare)
-    return [re.sub(r"(?<!\d)0+(?=\d)", "", plain_name(name)) for name in bare]
+    bare = [re.sub(r"(?<!\d)0+(?=\d)", "", plain_name(name)) for name in bare]
+    # MNE numbers channels without a label from 0, and tables mostly from 1.
+    return [str(int(name) + 1) if name.isdecimal() and "0" in bare else name for name in bare]
 
 
 def match_loosely(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:

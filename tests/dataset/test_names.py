@@ -1,0 +1,22 @@
+"""Names mean what the user means."""
+
+import mne
+import pytest
+
+from bids_autoreject.dataset.sensors.channels import find_channels, match_loosely
+
+
+@pytest.mark.parametrize(("kind", "found"), [("eeg", {"T7": 0, "t3": 0}), ("seeg", {"t3": 0})])
+def test_only_on_the_scalp_is_t3_the_same_as_t7(kind, found):
+    assert find_channels(mne.create_info(["T3", "T4"], 100, kind), ["T7", "t3"]) == found
+
+
+def test_contacts_t3_and_t7_of_one_electrode_are_both_found():
+    info = mne.create_info(["T3", "T7"], 100, "seeg")
+    assert find_channels(info, ["t7", "t3"]) == {"t7": 1, "t3": 0}
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_channels_that_are_numbered_from_zero_are_not_paired_with_their_neighbours(first):
+    listed = [f"E{number + first}" for number in range(6)]
+    assert list(match_loosely([f"EEG {n:03d}" for n in range(6)], listed).values()) == [*range(6)]
