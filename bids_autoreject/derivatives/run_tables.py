@@ -8,6 +8,7 @@ from mne.io.constants import FIFF
 
 from ..cleaning.groups import CLEANED_TYPES
 from ..cleaning.model import Reason
+from ..dataset.sensors.channels import match_names
 from ..formats.tables import MISSING, to_number
 from .result import Result
 
@@ -80,6 +81,10 @@ def channel_table(result: Result) -> Described:
             "The share of cut trials that are kept with the channel repaired"
         ),
     }
+    spellings = {correction["channel"] for correction in decisions.corrections} - {None}
+    corrected = {
+        name: row for one in spellings for name, row in match_names([one], roles.names).items()
+    }
     rows = []
     for index, (channel, kind, verdict) in enumerate(
         zip(info["chs"], info.get_channel_types(), measures.verdicts, strict=True)
@@ -91,7 +96,7 @@ def channel_table(result: Result) -> Described:
             roles.set_aside.get(name, ""): name in roles.set_aside,
             "bad as recorded, and rebuilt by SSS": name in result.plan.rebuilt,
             "the declared reference": name in roles.references,
-            "corrected manually": any(c["channel"] == name for c in decisions.corrections),
+            "corrected manually": index in corrected.values(),
         }
         rows.append(
             [

@@ -5,6 +5,8 @@ import pytest
 
 from bids_autoreject.dataset.sensors.channels import find_channels, match_loosely
 
+from ..helpers import make_raw, tsv
+
 
 @pytest.mark.parametrize(("kind", "found"), [("eeg", {"T7": 0, "t3": 0}), ("seeg", {"t3": 0})])
 def test_only_on_the_scalp_is_t3_the_same_as_t7(kind, found):
@@ -20,3 +22,18 @@ def test_contacts_t3_and_t7_of_one_electrode_are_both_found():
 def test_channels_that_are_numbered_from_zero_are_not_paired_with_their_neighbours(first):
     listed = [f"E{number + first}" for number in range(6)]
     assert list(match_loosely([f"EEG {n:03d}" for n in range(6)], listed).values()) == [*range(6)]
+
+
+def test_a_correction_names_its_channel_as_channels_tsv_may(ds):
+    ds.add(make_raw().rename_channels({"Cz": "EEG CZ-REF"}))
+
+    def table(channel, decision):
+        rows = [("sub-01_task-x_eeg", 3, channel, decision)]
+        return ds.write("../fix.tsv", tsv("recording trial channel decision", rows))
+
+    ds.run("--corrections", table("Cz", "bad"))
+    assert ds.result().cell(3, "EEG CZ-REF") == ("repaired", "manual")
+    assert "manually" in ds.result().channels.status_description["EEG CZ-REF"]
+    assert "0 run(s) cleaned" in ds.run("--corrections", table("Cz", "bad"))
+    assert "warning" not in ds.run(level="group")
+    assert "Spell the channel alike" in ds.run("--corrections", table("cz", "good"), code=64)

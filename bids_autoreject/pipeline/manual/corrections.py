@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...dataset.plan import RunPlan
+from ...dataset.sensors.channels import match_names
 from ...errors import AppError, Exit
 from ...formats.tables import MISSING
 from ...notices import Notice, listing
@@ -29,6 +30,8 @@ class Correction:
     """The trial's onset when this was decided, if that is known."""
     saved: bool = False
     """Whether an earlier command applied it, and this one merely carries it on."""
+    spelled: str | None = None
+    """The channel as the user's table has it, once ``channel`` is the recording's name for it."""
 
     def __str__(self) -> str:
         parts = [f"trial {self.trial}" if self.trial else None, self.channel, self.decision]
@@ -36,7 +39,11 @@ class Correction:
 
     def record(self) -> dict[str, Any]:
         """What the sidecar keeps."""
-        return {"trial": self.trial, "channel": self.channel, "decision": self.decision}
+        return {
+            "trial": self.trial,
+            "channel": self.spelled or self.channel,
+            "decision": self.decision,
+        }
 
     def is_elsewhere(self, onset: float) -> bool:
         """Whether it is known to be about a trial at another time."""
@@ -124,12 +131,25 @@ def _objection(plan: RunPlan, line: Correction) -> tuple[str, str] | None:
     return None
 
 
+def _under_the_runs_name(plan: RunPlan, line: Correction) -> Correction:
+    """A line's channel is matched as a row of channels.tsv is."""
+    names = plan.info.ch_names
+    if line.channel is None or not (rows := match_names([line.channel], names)):
+        return line
+    return replace(line, channel=names[rows[line.channel]], spelled=line.channel)
+
+
 def fitting(plan: RunPlan, lines: Iterable[Correction]) -> tuple[list[Correction], list[Notice]]:
     """The lines that fit a run, and a warning for each saved one that does not."""
-    fit, notices = [], []
-    for line in lines:
-        if objection := _objection(plan, line):
+    fit, notices = dict[tuple[int | None, str | None], Correction](), []
+    for given in sorted(lines, key=lambda line: not line.saved):
+        line = _under_the_runs_name(plan, given)
+        objection = _objection(plan, line)
+        if other := None if objection else fit.get((line.trial, line.channel)):
+            fix = f"Spell the channel alike in both, as {other.spelled}."
+            objection = f"there is another decision on this, '{other}'", fix
+        if objection:
             notices.append(line.misfit(*objection))
         else:
-            fit.append(line)
-    return fit, notices
+            fit[line.trial, line.channel] = line
+    return combined([], fit.values()), notices
