@@ -27,6 +27,11 @@ class Concern:
     text: str
 
 
+def _one_line(text: str) -> str:
+    """A line break in a name from a dataset must not begin what looks like a line of our own."""
+    return " ".join(text.splitlines())
+
+
 class Notices(list[Notice]):
     """Notices in order of arrival, without repeats. They describe, and no code decides by them."""
 
@@ -35,7 +40,7 @@ class Notices(list[Notice]):
 
     def add(self, code: str, message: str, level: str = "info") -> None:
         """Record something that was inferred."""
-        self.merge([Notice(code, message, level)])
+        self.merge([Notice(code, _one_line(message), level)])
 
     def warn(self, code: str, message: str) -> None:
         """Record something that puts the results in doubt."""
@@ -43,7 +48,7 @@ class Notices(list[Notice]):
 
     def concern(self, kind: str, text: str) -> None:
         """Record a finding that a later step weighs, and warn of it."""
-        self.concerns = tuple(dict.fromkeys([*self.concerns, Concern(kind, text)]))
+        self.concerns = tuple(dict.fromkeys([*self.concerns, Concern(kind, _one_line(text))]))
         self.warn(kind, text)
 
     def merge(self, others: Iterable[Notice]) -> None:
@@ -55,9 +60,9 @@ class Notices(list[Notice]):
 
 def listing(items: Iterable[object], most: int = _NAMES_SHOWN) -> str:
     """Items for a message, cut short where there are many."""
-    names = [str(item) for item in items]
+    names = list(items)
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return (", ".join(names[:most]) + more) or "none"
+    return (_one_line(", ".join(map(str, names[:most]))) + more) or "none"
 
 
 def did_you_mean(given: str, known: Iterable[str]) -> str:
@@ -85,12 +90,22 @@ def first_sentence(message: str) -> str:
 
 def printable(text: str) -> str:
     """Names from a dataset must not steer the terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def _made_printable(record: logging.LogRecord) -> bool:
+    record.msg, record.args = printable(record.getMessage()), None
+    return True
+
+
+log.addFilter(_made_printable)
 
 
 def warn(line: str) -> None:
     """Log a warning that belongs to no one run."""
-    log.warning("warning: %s", printable(line))
+    log.warning("warning: %s", _one_line(line))
 
 
 def tell(notice: Notice, prefix: str = "") -> None:
@@ -98,4 +113,4 @@ def tell(notice: Notice, prefix: str = "") -> None:
     if notice.level == "warning":
         warn(prefix + notice.message)
     else:
-        log.info("notice: %s", printable(prefix + notice.message))
+        log.info("notice: %s", _one_line(prefix + notice.message))

@@ -10,7 +10,7 @@ from ..derivatives.folder import check_output, prepare_output
 from ..derivatives.staging import clearing_stages
 from ..errors import AppError, Exit
 from ..formats.folders import require_writable
-from ..notices import listing, log, printable
+from ..notices import listing, log
 from ..options.resources import available_cpus
 from ..options.settings import FOR_THE_GROUP, Settings, flag
 from .job import Outcome
@@ -48,7 +48,7 @@ def _resolved(surveys: list[Survey], settings: Settings) -> tuple[list[Survey], 
         surveys = [Survey(job, designs) for job in jobs]
     for task, choices in resolved.reasons.items() if not settings.dry_run else ():
         for choice in choices:
-            log.info("task-%s: %s.", printable(task), choice)
+            log.info("task-%s: %s.", task, choice)
     return surveys, resolved
 
 

@@ -24,7 +24,7 @@ def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
 def progress(n_runs: int) -> Iterator[Tell]:
     """Show the work on ``n_runs``, each of which is cut and then written."""
     if not sys.stderr.isatty():
-        yield lambda level, text: log.log(max(level, logging.INFO), "%s", printable(text))
+        yield lambda level, text: log.log(max(level, logging.INFO), "%s", text)
         return
     from tqdm import tqdm
 

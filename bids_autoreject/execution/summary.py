@@ -92,6 +92,6 @@ def _would_lose_nothing(settings: Settings) -> bool:
 def tell_next_command(settings: Settings) -> None:
     """Say what to run after the participant level."""
     if settings.typed & set(FOR_THE_GROUP) or _would_lose_nothing(settings):
-        log.info("Next: %s", printable(command_line(group_command(settings, "Group level"))))
+        log.info("Next: %s", command_line(group_command(settings, "Group level")))
     else:
         log.info("Next: %s", same_group_command(settings))

@@ -17,7 +17,7 @@ from ..core.arrays import by_key
 from ..derivatives.staging import Stage
 from ..formats.names import natural
 from ..formats.text import composed
-from ..notices import listing, log, printable, warn
+from ..notices import listing, log, warn
 from ..options.analysis import Contrasts
 from ..options.settings import Settings, pools_sessions
 from ..quality.eye_outcome import EYES_DIFFER
@@ -188,7 +188,7 @@ def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
         for name, why in average.grand.left_out.items():
             line = f"{name} is left out of the grand average of {average.stem}: {why}"
             if name in average.excluded:  # as was asked for
-                log.info("%s", printable(line))
+                log.info("%s", line)
             elif not average.session:
                 warn(line)
         if not average.grand.members and not average.session:
