@@ -6,8 +6,8 @@ from pathlib import Path
 import mne
 
 from ..dataset.signal.edf import recording_clock
-from ..formats.tables import read_table
-from ..notices import Notices, listing
+from ..formats.tables import read_our_table
+from ..notices import listing
 
 
 def read_artifact_annotations(
@@ -46,8 +46,8 @@ def read_artifact_annotations(
         raise ValueError(
             f"actions must be a list among repaired, kept and rejected, got {actions!r}."
         )
-    table = read_table(
-        Path(fname), Notices(), ["onset", "duration", "channel", "action"], ["onset", "duration"]
+    table = read_our_table(
+        Path(fname), ["onset", "duration", "channel", "action"], ["onset", "duration"]
     )
     if unknown := sorted(set(table.get("channel")) - set(raw.ch_names)):
         raise ValueError(

@@ -16,9 +16,8 @@ from ..cleaning import geometry
 from ..dataset.continuous import Continuous
 from ..dataset.signal.timeline import Mark
 from ..formats.records import OURS, versioned
-from ..formats.tables import MISSING, read_table, to_number
+from ..formats.tables import MISSING, read_our_table, to_number, unshielded
 from ..formats.text import read_json
-from ..notices import Notices
 from ..results.runs import Finished
 from .integrity import verified
 from .saved_epochs import read_trials
@@ -32,7 +31,7 @@ _ONLY_HERE = "bad in the continuous export, but repaired in the epochs"
 
 def channels_to_mark(run: Finished) -> list[str]:
     """The channels that are bad in the continuous run, where nothing is repaired."""
-    table = read_table(verified(run, "_channels.tsv")[0], Notices(), ["name", "status", "verdict"])
+    table = read_our_table(verified(run, "_channels.tsv")[0], ["name", "status", "verdict"])
     columns = map(table.get, ("name", "status", "verdict", "status_description"))
     return [
         name
@@ -52,7 +51,7 @@ def _marked_channels(run: Finished, bads: list[str]) -> str:
     header, rows = _cells(run.file("_channels.tsv"))
     status, remark = header.index("status"), header.index("status_description")
     for row in rows:
-        if row[0] in bads and row[status] == "good":
+        if unshielded(row[0]) in bads and row[status] == "good":
             earlier = "" if row[remark] == MISSING else f"{row[remark]}; "
             row[status], row[remark] = "bad", earlier + _ONLY_HERE
     return "".join("\t".join(row) + "\n" for row in (header, *rows))

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints, blocks
 from ..errors import AppError
-from ..formats.tables import MISSING, read_table, to_number
+from ..formats.tables import MISSING, read_our_table, to_number, unshielded
 from ..formats.text import require_fetched
-from ..notices import Notices
 from ..results.names import FOR_EPOCHS
 from ..results.runs import Finished
 from .epochs_file import EpochsFile, Headers
@@ -27,7 +26,7 @@ _SAMPLES_AT_ONCE = 1 << 20
 def read_trials(run: Finished) -> list[dict[str, str]]:
     """The rows of the trials table that are trials, and not marks for a continuous export."""
     needed = ["onset", "trial_type", "trial", "status", "epoch_index"]
-    table = read_table(verified(run, "autoreject_events.tsv")[0], Notices(), needed)
+    table = read_our_table(verified(run, "autoreject_events.tsv")[0], needed)
     rows = ({name: cells[i] for name, cells in table.columns.items()} for i in range(len(table)))
     return [row for row in rows if row["trial"] != MISSING]
 
@@ -43,7 +42,7 @@ def kept_trials(run: Finished, n_epochs: int) -> list[dict[str, str]]:
 def trial_columns(run: Finished) -> list[str]:
     """The header of the trials table."""
     with run.file("autoreject_events.tsv").open(encoding="utf-8", errors="replace") as file:
-        return next(csv.reader(file, delimiter="\t"))
+        return list(map(unshielded, next(csv.reader(file, delimiter="\t"))))
 
 
 def trial_onsets(run: Finished) -> dict[int, float]:

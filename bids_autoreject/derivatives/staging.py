@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..errors import AppError, Exit
-from ..formats.tables import MISSING
+from ..formats.tables import MISSING, shielded
 
 _STAGE = ".staging"
 
@@ -187,9 +187,10 @@ def _cell(value: object) -> str:
         if value is None or value == ""
         else " ".join(str(value).replace("\t", " ").splitlines())
     )
+    text = shielded(text)
     return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
 
 
 def as_tsv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A BIDS table."""
+    """A BIDS table, in which no text is a formula for a spreadsheet."""
     return "".join("\t".join(map(_cell, row)) + "\n" for row in (header, *rows))

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -18,6 +18,7 @@ MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 10_000_000
 
+_MOST_SPLIT = 2 * MAX_COLUMNS  # our own tables add a few columns to those of the source
 _HEADER_WITHIN = _LINES_IN_A_CELL = 20
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _BLANKS = {"", "n/a", "nan", "#n/a"}
@@ -29,6 +30,8 @@ _STANDARD_COLUMNS = {
 _DECISIVE_COLUMNS = {"trial_type", "value", "type", "units", "status", "x", "y", "z"}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMA_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?", re.ASCII)
+# Labels such as +, +/-, -1 and -5 dB.
+_HARMLESS = re.compile(r"[-+=@/<> ]+|[-+]\d*[.,]?\d+\.?([eE][+-]?\d+)? ?[^\W\d_]*[%°]?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 
 
@@ -69,12 +72,28 @@ def to_number(text: str) -> float:
     return number if math.isfinite(number) else math.nan
 
 
+def _is_a_formula(text: str) -> bool:
+    """Whether a spreadsheet would run the text, but for any apostrophes that it starts with."""
+    bare = text.lstrip("' \t\r\n\"")
+    return bare.startswith(("=", "+", "-", "@")) and not _HARMLESS.fullmatch(bare)
+
+
+def shielded(text: str) -> str:
+    """Text that a spreadsheet would run gets an apostrophe in front. ``unshielded`` undoes it."""
+    return f"'{text}" if _is_a_formula(text) else text
+
+
+def unshielded(text: str) -> str:
+    """The text that ``shielded`` was given."""
+    return text[1:] if text.startswith("'") and _is_a_formula(text) else text
+
+
 def _split(line: str, separator: str) -> list[str]:
     """Cells of one line; quotes that do not pair up are part of the text."""
     if separator == " ":
         line = " ".join(line.split())
-    cells = line.split(separator, MAX_COLUMNS + 1)
-    if '"' in line and len(cells) <= MAX_COLUMNS:
+    cells = line.split(separator, _MOST_SPLIT + 1)
+    if '"' in line and len(cells) <= _MOST_SPLIT:
         with suppress(csv.Error):
             cells = next(
                 csv.reader([line], delimiter=separator, strict=True, skipinitialspace=True)
@@ -176,16 +195,19 @@ def read_table(
     required: Sequence[str],
     numeric: Sequence[str] = (),
     optional: Sequence[str] = (),
+    *,
+    is_limited: bool = True,
 ) -> Table:
     """Read a table that has the ``required`` columns. Blank lines are not rows."""
-    text = read_text(path, notices)
-    lines = re.split(r"\r*\n|\r", text, maxsplit=MAX_ROWS + _HEADER_WITHIN)
-    if len(lines) > MAX_ROWS + 2:
+    text = read_text(path, notices, is_limited=is_limited)
+    lines = re.split(r"\r*\n|\r", text, maxsplit=MAX_ROWS + _HEADER_WITHIN if is_limited else 0)
+    if is_limited and len(lines) > MAX_ROWS + 2:
         raise AppError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Split or trim it.")
     start, separator, names = _find_header(
         path, lines, required, _STANDARD_COLUMNS | {*required, *numeric, *optional}
     )
-    if len(names) > MAX_COLUMNS or len(names) * len(lines) > MAX_CELLS:
+    n_rows = len(lines) - start - 1 - (not lines[-1])
+    if is_limited and (len(names) > MAX_COLUMNS or len(names) * n_rows > MAX_CELLS):
         raise AppError(
             f"{path} is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. Trim it."
         )
@@ -226,3 +248,12 @@ def read_table(
     if found := [habit for habit, seen in habits.items() if seen]:
         notices.add("file-format", f"{path.name} was read despite its {listing(found)}.")
     return table
+
+
+def read_our_table(path: Path, required: Sequence[str], numeric: Sequence[str] = ()) -> Table:
+    """Read a table that we wrote, with its texts as they were. It may be larger than its source."""
+    table = read_table(path, Notices(), required, numeric, is_limited=False)
+    columns = {
+        unshielded(name): list(map(unshielded, cells)) for name, cells in table.columns.items()
+    }
+    return replace(table, columns=columns)

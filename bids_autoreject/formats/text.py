@@ -97,10 +97,10 @@ def _check_code_page(path: Path, data: bytes, text: str, notices: Notices | None
         notices.add("file-format", message, "warning" if words else "info")
 
 
-def read_text(path: Path, notices: Notices | None = None) -> str:
+def read_text(path: Path, notices: Notices | None = None, *, is_limited: bool = True) -> str:
     """Decode UTF-8, UTF-16 or Windows-1252."""
     require_content(path)
-    if (size := path.stat().st_size) > MAX_TEXT_BYTES:
+    if is_limited and (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise AppError(
             f"{path} has {size / 2**20:.0f} MiB, over the limit of {MAX_TEXT_BYTES // 2**20} MiB "
             "for a table or sidecar. Check that it is the right file."

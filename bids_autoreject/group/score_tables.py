@@ -19,7 +19,7 @@ from ..derivatives.saved_epochs import SavedEpochs, trial_columns
 from ..derivatives.staging import Stage, as_json
 from ..formats.names import natural
 from ..formats.records import OURS, versioned
-from ..formats.tables import MISSING, to_number
+from ..formats.tables import MISSING, shielded, to_number
 from ..notices import Notice, Notices, counted, tell, warn
 from ..options.analysis import Contrasts
 from ..results.runs import Finished, by_participant, families, name_in_average, participant_of
@@ -27,7 +27,6 @@ from ..scores.arithmetic import RESAMPLES
 from ..scores.measures import Measure, MisfitError, Terms
 from .footprint import FOOTPRINT_COLUMNS, Footprints, footprint_warnings
 from .scoring import TrialValues, trial_values
-from .tables import inert
 
 _UNKNOWN = "NA"
 """R takes ``n/a`` for text, and then the whole column. R and pandas both know this."""
@@ -109,7 +108,7 @@ def _text(cell: str) -> str:
     """A cell without a leading sign that a spreadsheet would run, unless it is a number."""
     if cell == MISSING:
         return _UNKNOWN
-    return str(inert(cell)) if cell[:1] in ' "=+-@' and math.isnan(to_number(cell)) else cell
+    return str(shielded(cell)) if cell[:1] in ' "=+-@' and math.isnan(to_number(cell)) else cell
 
 
 def _number(value: float) -> str:
@@ -169,16 +168,16 @@ class _Writer:
         }
         self.columns = _WHOSE | _SCORES | _INCLUDED | entities | FOOTPRINT_COLUMNS, fixed | carried
         for table, columns in zip(tables, self.columns, strict=True):
-            table.writerow(map(inert, columns))
+            table.writerow(map(shielded, columns))
 
     def _row_ends(
         self, run: Finished, *, is_included: bool, is_pooled: bool = False
     ) -> tuple[list[str], list[str]]:
         """The cells that begin a row about a run's family, and those that follow its figures."""
         session = MISSING if is_pooled else run.entity("ses")
-        labels = [inert(run.entity(key)) for key in self.entities.values()]
+        labels = [shielded(run.entity(key)) for key in self.entities.values()]
         # R takes TRUE for a logical value, but true for text.
-        return [participant_of(run), inert(session), inert(run.task)], [
+        return [participant_of(run), shielded(session), shielded(run.task)], [
             str(is_included).upper(),
             *labels,
         ]

@@ -58,12 +58,6 @@ _DECISION: dict[str, dict[str, Any]] = {
 }
 
 
-def inert(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    risky = isinstance(value, str) and value.lstrip(' "\t\r\n').startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
-
-
 def _table(
     name: str,
     head: dict[str, str],
@@ -93,7 +87,7 @@ def _table(
         by_type = (value for kind in kinds for value in type_figures(runs, kind).values())
         worth = (value for kind in kinds for value in type_worth(runs, kind).values())
         values = *start, *(figures[key] for key in _COUNTS), *by_type, *worth, *end
-        lines.append([inert(value) for value in values])
+        lines.append(values)
     return {
         f"{name}.tsv": as_tsv(list(columns), lines),
         f"{name}.json": as_json({"Description": f"Autoreject's figures for the {name}"} | columns),

@@ -11,8 +11,7 @@ from ...dataset.signal.timeline import is_mark
 from ...derivatives.older import DRIFT
 from ...derivatives.saved_epochs import read_trials
 from ...errors import AppError
-from ...formats.tables import read_table
-from ...notices import Notices
+from ...formats.tables import read_our_table
 from ...pipeline import load
 from ...pipeline.load import Request
 from ...results.runs import Finished
@@ -60,7 +59,7 @@ def review(old: Finished, recording: Recording, request: Request) -> list[str]:
     same_rows = cut_then == {trial.event.number for trial in plan.cut}
     if not faults and not (same_rows and plan.design.is_as_in_first_release):
         faults.append("it has other trials or conditions than its task is now cut into")
-    channels = read_table(old.file("_channels.tsv"), Notices(), ["name", "type"])
+    channels = read_our_table(old.file("_channels.tsv"), ["name", "type"])
     types = zip(channels.get("type"), plan.info.get_channel_types(), strict=False)
     if any(then in ("EEG", "SEEG") and now not in CLEANED_TYPES for then, now in types):
         faults.append("channels of other types were taken for brain signal")

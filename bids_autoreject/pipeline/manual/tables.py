@@ -160,7 +160,7 @@ def saved_table(corrections: Corrections) -> str:
         (
             label,
             line.trial,
-            line.channel and re.sub(r"^(?=[=+@-])", "'", line.channel),
+            line.channel,
             line.decision,
             line.onset,
             FORMAT_VERSION,
