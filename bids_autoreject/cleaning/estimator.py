@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from ..core.arrays import Resources
-from ..formats.archive import read_archive, write_archive
+from ..formats.archive import read_archive, unpacking, write_archive
 from ..notices import Notices, listing
 from . import arguments, picking, storage
 from .groups import Pool, Source, pool_trials, without
@@ -364,6 +364,12 @@ def read_auto_reject(fname: str | Path) -> AutoReject:
     >>> cleaned = read_auto_reject("model.npz").transform(epochs)
     """
     header, arrays = read_archive(Path(fname), "model")
+    with unpacking(Path(fname), "model"):
+        estimator = AutoReject(**header["params"])
+        if models := storage.unpack(header["models"], arrays):
+            thresholds = {name: float(value) for name, value in header["threshes"].items()}
+            estimator._adopt(models, thresholds, arrays["picks"], arrays["times"])
+            estimator._included = header.get("included", ())
     if any(len(entry.get("conditions", ())) > 1 for entry in header["models"]):
         warnings.warn(
             f"{fname} was fitted with condition labels, by release 0.1.0. It now transforms "
@@ -372,8 +378,4 @@ def read_auto_reject(fname: str | Path) -> AutoReject:
             RuntimeWarning,
             stacklevel=2,
         )
-    estimator = AutoReject(**header["params"])
-    if models := storage.unpack(header["models"], arrays):
-        estimator._adopt(models, header["threshes"], arrays["picks"], arrays["times"])
-        estimator._included = header.get("included", ())
     return estimator

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..formats.archive import read_archive, write_archive
+from ..formats.archive import read_archive, unpacking, write_archive
 
 GOOD, BAD, REPAIRED = 0, 1, 2
 _COLOURS = ("#f2f2f2", "#d55e00", "#0072b2")
@@ -188,4 +188,5 @@ def read_reject_log(fname: str | Path) -> RejectLog:
     True
     """
     _, arrays = read_archive(Path(fname), "reject log", bare=("bad_epochs", "labels", "ch_names"))
-    return RejectLog(arrays["bad_epochs"], arrays["labels"], arrays["ch_names"].tolist())
+    with unpacking(Path(fname), "reject log"):
+        return RejectLog(arrays["bad_epochs"], arrays["labels"], arrays["ch_names"].tolist())

@@ -43,7 +43,33 @@ def unpack(entries: list[dict[str, Any]], arrays: dict[str, Any]) -> list[Model]
         values.pop("conditions", None)  # of format 1
         values["group"] = group
         models.append(Model(**values, refinement=Refinement(**refinement) if refinement else None))
+        _check(models[-1], len(arrays["times"]))
     return models
+
+
+def _check(model: Model, n_times: int) -> None:
+    """Raise unless the arrays fit each other. The compiled code relies on their shapes."""
+    n_channels, refinement = len(model.group.names), model.refinement
+    expected: list[tuple[Any, tuple[int, ...]]] = [
+        (model.thresholds, (n_channels,)),
+        (model.gross_limits, (n_channels,)),
+        *((s.centre, (n_channels, n_times)) for s in (model.pruning, model.background) if s),
+    ]
+    if model.background:
+        expected.append((model.background.power, (n_channels, n_times // 2 + 1)))
+    if refinement:
+        expected += [
+            (refinement.precision, (n_channels, n_channels)),
+            (refinement.response, (n_channels, n_times)),
+            (refinement.typical, (n_channels,)),
+            (refinement.noisy, (n_channels,)),
+            (refinement.dipoles, (*getattr(refinement.dipoles, "shape", ())[:1], 3, n_channels)),
+        ]
+    for array, shape in expected:
+        if array is not None and (array.shape != shape or array.dtype.kind not in "fb"):
+            raise ValueError(f"an array of {array.dtype} has the shape {array.shape}, not {shape}")
+    if not (model.n_interpolate >= 0 and 0 <= (model.consensus or 0) <= 1):
+        raise ValueError("its n_interpolate or consensus is out of range")
 
 
 def _below(values: dict[str, Any], prefix: str) -> dict[str, Any]:

@@ -4,7 +4,9 @@ import json
 import os
 import secrets
 import zipfile
-from collections.abc import Callable, Collection
+import zlib
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,11 @@ import numpy as np
 
 from ..errors import AppError, describe
 from .versions import FORMAT_VERSION, check_version
+
+_OF_DAMAGE = (
+    *(ValueError, LookupError, TypeError, AttributeError, EOFError, NotImplementedError),
+    *(zipfile.BadZipFile, zlib.error),
+)
 
 
 def write_archive(
@@ -30,6 +37,20 @@ def write_archive(
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def unpacking(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever an altered file provokes into an error that names it."""
+    try:
+        yield
+    except AppError:
+        raise
+    except _OF_DAMAGE as error:
+        raise AppError(
+            f"{path} is damaged, or is not a {kind} saved by bids_autoreject "
+            f"({describe(error)}). Make it again."
+        ) from error
+
+
 def read_archive(
     path: Path,
     kind: str,
@@ -41,20 +62,14 @@ def read_archive(
 
     A file of just the ``bare`` arrays, as other programs write them, needs no header.
     """
-    with path.open("rb") as file:
-        try:
-            with np.load(file) as stored:
-                names = [n for n in stored.files if not wanted or n == "header" or wanted(n)]
-                arrays = {name: stored[name] for name in names}
-            if bare and set(arrays) == set(bare):
-                return {}, arrays
-            header = json.loads(arrays.pop("header").tobytes())
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise AppError(
-                f"{path} is damaged, or is not a {kind} saved by bids_autoreject "
-                f"({describe(error)}). Make it again."
-            ) from error
-    check_version(header["format_version"], path)
-    if header["kind"] != kind:
-        raise AppError(f"{path} holds a {header['kind']}, not a {kind}. Give the right file.")
+    with path.open("rb") as file, unpacking(path, kind):
+        with np.load(file) as stored:
+            names = [n for n in stored.files if not wanted or n == "header" or wanted(n)]
+            arrays = {name: stored[name] for name in names}
+        if bare and set(arrays) == set(bare):
+            return {}, arrays
+        header = json.loads(arrays.pop("header").tobytes())
+        check_version(header["format_version"], path)
+        if header["kind"] != kind:
+            raise AppError(f"{path} holds a {header['kind']}, not a {kind}. Give the right file.")
     return header, arrays
