@@ -168,11 +168,7 @@ class Filtering:
                 )
             return None
         good = np.ones(segment.n_times, bool)
-        for mark in plan.timeline.bad:
-            edges = mark.onset, mark.onset + mark.duration
-            span = (
-                np.array([plan.opened.clock.sample(seconds) for seconds in edges]) - segment.span[0]
-            )
+        for span in plan.timeline.samples_of(plan.timeline.bad) - segment.span[0]:
             good[slice(*span.clip(0, len(good)).round().astype(int))] = False
         self.notices.add(
             "regress-reference",

@@ -93,7 +93,9 @@ def select(
     events: list[Event], patterns: tuple[str, ...], known: list[str], notices: Notices
 ) -> list[Event]:
     """The events that ``--conditions`` selects. ``known`` are the task's conditions."""
-    chosen = [event for event in events if is_selected(event.condition, patterns, known)]
+    names = set(known)
+    wanted = {name for name in {e.condition for e in events} if is_selected(name, patterns, names)}
+    chosen = [event for event in events if event.condition in wanted]
     if not chosen:
         here = sorted({event.condition for event in events}, key=natural)
         raise AppError(

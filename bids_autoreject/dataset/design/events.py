@@ -5,8 +5,9 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from ...errors import AppError
 from ...formats.tables import MISSING, read_table, to_number
@@ -52,6 +53,8 @@ class EventTable:
     """The name of the rows' source, for messages."""
     has_rounded_onsets: bool = False
     """Whether the source rounds them, and the rows were moved to their samples."""
+    memo: dict[object, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+    """What has been worked out from these rows, which takes seconds for a long table."""
 
     @property
     def columns(self) -> list[str]:
@@ -74,11 +77,22 @@ class EventTable:
             raise _no_such_column(self.name, lacking, "--event-column", self.columns)
         parts = [column] if column in self.columns else column.split("/")
 
-        def condition(row: Event) -> str:
-            tags = (as_condition(row.columns[part]) for part in parts)
+        @cache
+        def condition(*cells: str) -> str:
+            tags = map(as_condition, cells)
             return "/".join(tag for tag in tags if tag != MISSING) or MISSING
 
-        events = [replace(row, condition=condition(row)) for row in self.events]
+        # Far quicker than dataclasses.replace, which a long table would wait seconds for.
+        events = [
+            Event(
+                row.number,
+                row.onset,
+                row.duration,
+                condition(*(row.columns[part] for part in parts)),
+                row.columns,
+            )
+            for row in self.events
+        ]
         return replace(self, events=events, column=column)
 
     @property

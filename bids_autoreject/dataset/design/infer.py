@@ -68,11 +68,13 @@ class Design:
 
     def rows(self, table: EventTable) -> tuple[EventTable, dict[int, str]]:
         """A table's rows with their conditions, and what those that are left out are."""
-        if not self.sifted:
-            return table.labelled(self.column), {}
-        table, by_name = sift_by_name(table)
-        table, frames = sift_frames(table.labelled(self.column))
-        return table, by_name | frames
+        if (key := (self.column, self.sifted)) not in table.memo:
+            sifted, by_name = sift_by_name(table) if self.sifted else (table, {})
+            labelled = sifted.labelled(self.column)
+            rows, frames = sift_frames(labelled) if self.sifted else (labelled, {})
+            table.memo[key] = rows, by_name | frames
+        found: tuple[EventTable, dict[int, str]] = table.memo[key]
+        return found
 
 
 def stated(sidecar: Mapping[str, Any], key: str) -> float | None:

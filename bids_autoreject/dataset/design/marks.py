@@ -36,7 +36,9 @@ def _take_turns(marks: Sequence[Mark], trials: Sequence[Mark]) -> bool:
     )
     as_long = (own_lengths >= 0.9 * lengths.min()) & (own_lengths <= 1.1 * lengths.max())
     # Between two trials, a third is half their gap from either. A mark is a quarter, on average.
-    apart = np.array([np.abs(onsets - row.onset).min() for row in marks])
+    times = np.array([row.onset for row in marks])
+    following = np.searchsorted(onsets, times).clip(1, len(onsets) - 1)
+    apart = np.minimum(*(np.abs(onsets[following - back] - times) for back in (0, 1)))
     in_turn = apart >= 0.35 * np.quantile(np.diff(onsets), 0.25)
     return bool(np.mean(as_long & in_turn) >= 0.8)
 

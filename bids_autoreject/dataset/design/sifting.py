@@ -104,6 +104,13 @@ def _without(table: EventTable, gone: dict[int, str]) -> tuple[EventTable, dict[
 
 def sift_by_name(table: EventTable) -> tuple[EventTable, dict[int, str]]:
     """The rows that may be trials or blocks, and by its number what each other one is."""
+    if "sifted" not in table.memo:
+        table.memo["sifted"] = _without(table, _never_trials(table))
+    found: tuple[EventTable, dict[int, str]] = table.memo["sifted"]
+    return found
+
+
+def _never_trials(table: EventTable) -> dict[int, str]:
     gone = dict.fromkeys(
         (row.number for row in _on_single_channels(table)), "marks on single channels"
     )
@@ -114,7 +121,7 @@ def sift_by_name(table: EventTable) -> tuple[EventTable, dict[int, str]]:
                 gone |= dict.fromkeys((row.number for row in rows), what)
         counters = _counters(grouped(table.events, column))
         gone |= dict.fromkeys((row.number for row in counters), "counters of the trials")
-    return _without(table, gone)
+    return gone
 
 
 def sift_frames(table: EventTable) -> tuple[EventTable, dict[int, str]]:

@@ -82,9 +82,10 @@ def _place(event: Event, timeline: Timeline, window: Window) -> Trial:
     clock = timeline.clock
     if clock.is_paused(event.onset):
         return Trial(event, "the recording was paused", "BAD boundary")
-    sample = round((clock.sample(event.onset) - start) * window.ratio)
+    up, down = window.ratio.as_integer_ratio()  # as arithmetic with a Fraction is slow
+    sample = round((clock.sample(event.onset) - start) * (up / down))
     first = sample + window.first
-    seconds = clock.seconds(start + float(first / window.ratio))
+    seconds = clock.seconds(start + first * down / up)
     if mark := timeline.overlap(seconds, seconds + window.n_times / window.sfreq):
         return Trial(event, f"the epoch overlaps {mark.name}", mark.name)
     length = math.ceil((stop - start) * window.ratio)

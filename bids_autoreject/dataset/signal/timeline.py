@@ -2,10 +2,11 @@
 
 import math
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -125,13 +126,19 @@ class Timeline:
         return max(bisect_right(self.segments, (self.clock.sample(seconds) + 0.5, 0)) - 1, 0)
 
     @cached_property
-    def _spans(self) -> np.ndarray:
-        return np.array([(mark.onset, mark.onset + mark.duration) for mark in self.bad]).reshape(
-            -1, 2
-        )
+    def _in_order(self) -> tuple[list[Mark], list[float]]:
+        """The bad spans by onset, and the latest end up to each."""
+        marks = sorted(self.bad, key=lambda mark: mark.onset)
+        return marks, list(accumulate((mark.onset + mark.duration for mark in marks), max))
+
+    def samples_of(self, marks: Iterable[Mark]) -> np.ndarray:
+        """(marks, 2), where each starts and ends, in samples that need not be whole."""
+        edges = (edge for mark in marks for edge in (mark.onset, mark.onset + mark.duration))
+        return np.reshape(list(map(self.clock.sample, edges)), (-1, 2))
 
     def overlap(self, start: float, stop: float) -> Mark | None:
         """The first bad span within these seconds, by MNE's rule."""
-        onsets, ends = self._spans.T
-        hits = np.flatnonzero((onsets < stop) & ((ends > start) | (onsets >= start)))
-        return self.bad[hits[0]] if len(hits) else None
+        marks, ends = self._in_order
+        # A mark without a duration counts at the very start too.
+        first = min(bisect_right(ends, start), bisect_left(marks, start, key=lambda m: m.onset))
+        return marks[first] if first < len(marks) and marks[first].onset < stop else None
