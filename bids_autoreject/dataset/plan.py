@@ -12,7 +12,7 @@ from ..formats.tables import MISSING
 from ..notices import Notice, Notices, listing
 from ..options.settings import DEFAULTS, Settings
 from .design.columns import usual_column
-from .design.cuts import cut_at, select, tell_left_out
+from .design.cuts import check_conditions, cut_at, select, tell_left_out
 from .design.events import Event, EventTable
 from .design.infer import TABLE, Design, is_rest, verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED
@@ -300,6 +300,7 @@ def plan_run(
         names = new_names(in_task, settings.rename)
         events = [renamed(event, names) for event in events]
         known = sorted({names.get(name, name) for name in known}, key=lambda n: (natural(n), n))
+    check_conditions(known, source.name)
     used = {event.number for event in events} if processing.cut == "events" else set()
     with quiet_mne():
         maxwell = plan_maxwell(

@@ -7,7 +7,26 @@ import pytest
 
 from bids_autoreject import AutoReject, read_auto_reject
 
-from ..helpers import make_epochs
+from ..helpers import ONSETS, make_epochs, make_raw, tsv
+
+
+def test_too_many_conditions_are_refused_unless_they_are_joined(ds):
+    ds.add(events=tsv("onset trial_type", [(n + 1, f"picture{n}") for n in range(25_001)]))
+    text = ds.run("--event-column", "trial_type", code=65)
+    assert "_events.tsv gives its task 25,001 conditions, over the limit of 25,000" in text
+    study = ds.write("../study.toml", '[rename]\npicture = ["picture*"]\n')
+    ds.run("--event-column", "trial_type", "--config", study, "--dry-run")
+
+
+@pytest.mark.parametrize("of", ["condition", "channel"])
+def test_a_name_of_thousands_of_characters_is_refused(ds, of):
+    long = {of: "x" * 2000}
+    rows = [(at, [long.get("condition", "a"), "b"][n % 2]) for n, at in enumerate(ONSETS)]
+    raw = make_raw().rename_channels({"Cz": long.get("channel", "Cz")})
+    ds.add(raw, events=tsv("onset trial_type", rows))
+    text = ds.run(code=65)
+    assert "characters" in text
+    assert "x" * 100 not in text
 
 
 @pytest.fixture(scope="module")

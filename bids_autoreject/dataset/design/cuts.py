@@ -1,6 +1,7 @@
 """Apply a task's design to one run: the events or windows at which it is cut."""
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..signal.timeline import Clock
 from .events import WINDOW, Event, is_selected
 from .infer import Design
 from .kinds import BLOCKS, CONTINUOUS, lasting_rows
+
+MAX_CONDITIONS, MAX_NAME_LENGTH = 25_000, 1_000
 
 
 def windows(clock: Clock, length: float) -> list[Event]:
@@ -86,6 +89,21 @@ def tell_left_out(gone: dict[int, str], notices: Notices) -> None:
         kinds = listing(kind for kind, _ in Counter(gone.values()).most_common())
         notices.add(
             "not-trials", f"Some events are not cut, being {kinds}. --conditions can name them."
+        )
+
+
+def check_conditions(conditions: Collection[str], source: str) -> None:
+    """Refuse what cannot be meant as conditions, as each gets an average and a part of the page."""
+    fix = "Choose another column with --event-column, or join them with rename in the study file."
+    if len(conditions) > MAX_CONDITIONS:
+        raise AppError(
+            f"{source} gives its task {len(conditions):,} conditions, over the limit of "
+            f"{MAX_CONDITIONS:,}. {fix}"
+        )
+    if len(longest := max(conditions, key=len, default="")) > MAX_NAME_LENGTH:
+        raise AppError(
+            f"{source} has a condition, {longest[:30]!r}..., whose name is over the limit of "
+            f"{MAX_NAME_LENGTH:,} characters. {fix}"
         )
 
 

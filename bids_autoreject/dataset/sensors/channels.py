@@ -43,6 +43,7 @@ _NAME_HINTS = {
     "misc": r"^(photo|audio|aux|misc|temp|plet|pulse|s[ap]o2|erg\d|acc|gyro)",
 }
 _RENAMED_SITES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+MAX_CHANNEL_NAME = 255
 _VOLTS = {"v": 1.0, "mv": 1e-3, "milliv": 1e-3, "uv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 
 
@@ -262,6 +263,11 @@ def settle_channels(
 ) -> dict[str, float]:
     """Set types and bad marks in the header; return the factors that bring channels to volts."""
     info = opened.info
+    if len(longest := max(info.ch_names, key=len)) > MAX_CHANNEL_NAME:
+        raise AppError(
+            f"The name of the channel {longest[:30]!r}... is over the limit of {MAX_CHANNEL_NAME} "
+            "characters. Shorten it in the recording."
+        )
     rows = _listed_rows(info, table, notices) if table else {}
 
     def column(name: str) -> dict[str, str]:

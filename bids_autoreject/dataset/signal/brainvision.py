@@ -11,7 +11,7 @@ import mne
 from ... import private_mne
 from ...formats.text import require_content
 from ...notices import Notices
-from .opened import Opened, as_marks, damaged, from_raw, unsupported
+from .opened import Opened, as_marks, check_channel_count, damaged, from_raw, unsupported
 from .timeline import Mark
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
@@ -44,6 +44,7 @@ def _companion(path: Path, named: str, extension: str, notices: Notices) -> Path
 
 
 def _check_layout(path: Path, header: str, data: Path) -> None:
+    check_channel_count(path, int(_field(header, "NumberOfChannels")), header.count("\n"))
     for key, usual in _ONLY_VALUE_READ.items():
         if (value := _field(header, key)).upper() not in ("", usual):
             raise unsupported(path, f"BrainVision with {key}={value}")

@@ -18,6 +18,8 @@ from ...errors import AppError, describe
 from ...formats.text import composed
 from .timeline import Clock, Mark
 
+MAX_CHANNELS = 20_000
+
 
 @dataclass(frozen=True)
 class Band:
@@ -149,6 +151,17 @@ def quiet_mne() -> Iterator[None]:
 def damaged(path: Path, cause: str) -> AppError:
     """The error for a file whose own structure shows that it is not whole."""
     return AppError(f"{path} is damaged: {cause.rstrip('.')}. Restore it or download it again.")
+
+
+def check_channel_count(path: Path, count: int, most: float = np.inf) -> None:
+    """Refuse a header's claim before memory is set aside for it. A file has room for ``most``."""
+    if not 0 < count <= most:
+        raise damaged(path, f"its header claims {count:,} channels, which the file cannot hold")
+    if count > MAX_CHANNELS:
+        raise AppError(
+            f"{path} claims {count:,} channels, over the limit of {MAX_CHANNELS:,}. If that is "
+            "right, split it."
+        )
 
 
 def unsupported(path: Path, feature: str) -> AppError:
