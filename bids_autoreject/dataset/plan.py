@@ -19,6 +19,7 @@ from .design.kinds import BLOCKS, CONTINUOUS, STORED
 from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
 from .design.renaming import new_names, renamed
+from .design.spellings import spelling_warnings
 from .design.stored import find_stored, stored_events
 from .design.task import Designs
 from .design.trials import Trial, Window, place_trials
@@ -301,6 +302,8 @@ def plan_run(
         events = [renamed(event, names) for event in events]
         known = sorted({names.get(name, name) for name in known}, key=lambda n: (natural(n), n))
     check_conditions(known, source.name)
+    for warning in spelling_warnings(known):
+        notices.warn("alike-conditions", warning)
     used = {event.number for event in events} if processing.cut == "events" else set()
     with quiet_mne():
         maxwell = plan_maxwell(

@@ -14,6 +14,7 @@ from ..averaging.contrasts import WholeName, conditions_of
 from ..averaging.stored import averages_of, write_averages
 from ..cleaning.eyes_and_heart import BLINKS_STAY
 from ..core.arrays import by_key
+from ..dataset.design.spellings import spelling_warnings
 from ..derivatives.staging import Stage
 from ..formats.names import natural
 from ..formats.text import composed
@@ -200,6 +201,11 @@ def tell_of_averages(task_averages: Sequence[TaskAverage]) -> None:
             )
         if average.runs[0].source.datatype == "ieeg" and not average.session:
             _tell_of_treatments(average)
+        if not average.session:
+            for line in spelling_warnings(
+                {n for run in average.runs for n in run.summary.conditions}
+            ):
+                warn(f"{average.stem}: {line}")
         averages = None if average.session else average.grand.averages
         for notice in averages.notices if averages else ():
             if notice.level == "warning":
