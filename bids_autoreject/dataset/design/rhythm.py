@@ -8,11 +8,29 @@ import numpy as np
 from ...core.arrays import Floats
 from .events import Event
 
+_LONGEST_BOUNCE, _OF_THE_PACE = 0.025, 0.1
+
+
+def _onsets(rows: Iterable[Event]) -> Floats:
+    onsets = np.array([row.onset for row in rows], float)
+    return np.unique(onsets[np.isfinite(onsets)])
+
+
+def _bounce(between: Floats) -> float:
+    # Most gaps may be those of a bouncing trigger, so the pace is that of the longer ones.
+    pace = np.quantile(between, 0.9, method="lower") if len(between) else 0
+    return float(min(_LONGEST_BOUNCE, _OF_THE_PACE * pace))
+
+
+def bounce_seconds(rows: Iterable[Event]) -> float:
+    """The gap up to which two alike rows are one trigger that was sent twice."""
+    return _bounce(np.diff(_onsets(rows)))
+
 
 def gaps(rows: Iterable[Event]) -> Floats:
-    """Seconds between successive distinct onsets."""
-    onsets = np.array([row.onset for row in rows], float)
-    return np.diff(np.unique(onsets[np.isfinite(onsets)]))
+    """Seconds between successive onsets, of which those of a bouncing trigger are one."""
+    between = np.diff(onsets := _onsets(rows))
+    return np.diff(np.delete(onsets, 1 + np.flatnonzero(between <= _bounce(between))))
 
 
 def usual_gap(rows: Iterable[Event]) -> float:

@@ -8,6 +8,7 @@ from fractions import Fraction
 from ...formats.tables import MISSING
 from ..signal.timeline import Timeline
 from .events import Event
+from .rhythm import bounce_seconds
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,18 @@ def place_trials(events: Iterable[Event], timeline: Timeline, window: Window) ->
     """One trial for every event, in order of onset; those without an onset come last."""
     ordered = sorted(events, key=lambda e: (math.inf if math.isnan(e.onset) else e.onset, e.number))
     taken: dict[tuple[int, int], int] = {}
-    trials = []
+    trials, latest, bounce = [], dict[str, tuple[float, int]](), bounce_seconds(ordered)
     for event in ordered:
         trial = _place(event, timeline, window)
         if not trial.skipped:
             first = taken.setdefault((trial.segment, trial.sample), event.number)
+            onset, number = latest.get(event.condition, (-math.inf, 0))
             if first != event.number:
                 trial = Trial(event, f"on the same sample as trial {first}", "DROP DUPLICATE")
+            elif event.onset - onset <= bounce:
+                why = f"a doubled trigger, within a few ms of the same event as trial {number}"
+                trial = Trial(event, why, "DROP DUPLICATE")
+            latest[event.condition] = event.onset, number if trial.skipped else event.number
         trials.append(trial)
     return trials
 

@@ -15,7 +15,7 @@ from .marks import lookalikes, tell_lookalikes
 IN_FILE = ANNOTATIONS, TRIGGERS = "annotations", "triggers"
 # Where one of these is present, the other trigger channels are its single bits or the system's own.
 _SUMMED_LINES = ("STI101", "STI 014", "STI014", "STATUS", "UPPT001", "TRIGGER")
-_MOST_LEVELS = 4096
+_MOST_LEVELS, _LOW_BYTE = 4096, 0xFF
 
 
 def _as_codes(line: Floats) -> Ints | None:
@@ -41,6 +41,18 @@ def _resting_level(values: Ints, lengths: Ints) -> int:
     return int(unconnected_pins) if unconnected_pins in often else 0
 
 
+def _added_codes(values: Ints) -> Ints:
+    """The code that is sent at each change of a line of pulses; 0 where one of them only ends.
+
+    Pulses may overlap, as a stimulus does with a button that is still held. Their sum is no code
+    if the line never rises to it from rest, whereas it does to what was added.
+    """
+    earlier, later = values[:-1], values[1:]
+    added, alone = later & ~earlier, np.unique(later[earlier == 0])
+    is_sum = (np.isin(added, alone) | (earlier & _LOW_BYTE == 0)) & ~np.isin(later, alone)
+    return np.where((added == 0) | (is_sum & (earlier & ~later == 0)), added, later)
+
+
 def trigger_onsets(codes: Ints) -> tuple[Ints, Ints]:
     """The samples at which a line takes on a code, and those codes."""
     starts = np.flatnonzero(np.diff(codes, prepend=codes[0] - 1))
@@ -52,10 +64,10 @@ def trigger_onsets(codes: Ints) -> tuple[Ints, Ints]:
     passing &= (values != 0) & ((np.roll(values, 1) != 0) | (np.roll(values, -1) != 0))
     starts = starts - np.roll(passing & (np.roll(values, 1) == 0), 1)
     starts, values = starts[~passing], values[~passing]
-    is_new = values[1:] != 0
-    if (values == 0).mean() > 1 / 4:  # pulses may overlap: the end of one of them is no event
-        is_new = (values[1:] & ~values[:-1]) != 0
-    starts, values = starts[1:][is_new], values[1:][is_new]
+    # Buttons mostly have the higher bits, and may be held for long.
+    has_pulses = (values & _LOW_BYTE == 0).mean() > 1 / 4
+    sent = _added_codes(values) if has_pulses else values[1:]
+    starts, values = starts[1:][sent != 0], sent[sent != 0]
     # A port that rests at a code of its own, such as 255, sends the others as they are.
     as_sent = (values & rest).any() and (values ^ rest).all()
     return starts, values ^ rest if as_sent else values
