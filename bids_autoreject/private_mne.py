@@ -167,9 +167,16 @@ def unscaled_units(raw: mne.io.BaseRaw) -> dict[str, str]:
     }
 
 
-def voltage_channels(raw: mne.io.BaseRaw) -> list[str]:
-    """The channels for which the file gives a unit of voltage."""
-    return [name for name, unit in raw._orig_units.items() if unit.endswith("V")]
+def recorded_filters(raw: mne.io.BaseRaw) -> dict[str, tuple[float, float]]:
+    """The high-pass and low-pass of each EDF or BDF channel; NaN where its header has none."""
+    from mne.io.edf.edf import _prefilter_float
+
+    extras = raw._raw_extras[0]
+    edges = (np.asarray(extras[key])[extras["sel"]] for key in ("highpass", "lowpass"))
+    return {
+        name: (_prefilter_float(high), _prefilter_float(low))
+        for name, high, low in zip(raw.ch_names, *edges, strict=True)
+    }
 
 
 def edf_annotations(lists: bytes) -> mne.Annotations:

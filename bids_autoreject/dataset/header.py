@@ -9,7 +9,7 @@ from ..notices import Notices
 from ..options.settings import Settings
 from .layout import Participant, Recording
 from .sensors.channels import adopt_references, settle_channels
-from .signal.opened import Opened, quiet_mne
+from .signal.opened import Opened, reading
 from .signal.readers import open_recording
 
 
@@ -42,7 +42,7 @@ def read_header(
         notices.warn(
             "maxshield", "Active-shielding data was cleaned without MaxFilter, as allowed."
         )
-    with quiet_mne():
+    with reading(recording.path):
         scales = settle_channels(opened, channels, recording.datatype, notices)
         adopt_references(opened.info, settings.eeg_reference, notices)
     return Header(opened, sidecar, scales)

@@ -14,6 +14,7 @@ from ...formats.tables import MISSING, Table
 from ...formats.text import composed
 from ...notices import Notices, listing
 from ..signal.opened import Opened
+from ..signal.units import scales_to_volts
 
 _TYPES = {
     **{
@@ -43,8 +44,8 @@ _NAME_HINTS = {
     "misc": r"^(photo|audio|aux|misc|temp|plet|pulse|s[ap]o2|erg\d|acc|gyro)",
 }
 _RENAMED_SITES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_HIGHEST_LISTED_HIGH_PASS = 5
 MAX_CHANNEL_NAME = 255
-_VOLTS = {"v": 1.0, "mv": 1e-3, "milliv": 1e-3, "uv": 1e-6, "microv": 1e-6, "nv": 1e-9}
 
 
 @lru_cache(4096)
@@ -238,24 +239,14 @@ def _settle_status(info: mne.Info, table: Table, rows: dict[str, int], notices: 
     info["bads"] = [name for name in info.ch_names if name in bads and name not in cleared]
 
 
-def _volts(unit: str) -> float | None:
-    return _VOLTS.get(re.sub(r"olts?$", "", re.sub("â?[µμ]", "u", unit.lower())))
-
-
-def _scales(opened: Opened, units: dict[str, str], notices: Notices) -> dict[str, float]:
-    info = opened.info
-    scales, types = {}, dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    for name, stored in opened.unscaled_units.items():
-        scale = _volts(stored) or _volts(units.get(name, ""))
-        if scale and scale != 1 and types[name] != "stim":
-            scales[name] = scale
-    if scales:
-        notices.add(
-            "units",
-            f"The file has no standard unit for {listing(scales)}; it was taken from "
-            "channels.tsv or the file's spelling.",
+def _refuse_current_density(info: mne.Info, units: dict[str, str]) -> None:
+    """Thresholds would do, but its repairs, references and units are not those of potentials."""
+    per_area = [unit for unit in units.values() if re.search(r"(?i)v\s*/\s*[cm]?m\^?[2²]", unit)]
+    if "csd" in info.get_channel_types() or len(per_area) > len(info.ch_names) / 2:
+        raise AppError(
+            "The recording holds current source density (CSD), which cannot be cleaned. Clean the "
+            "potentials, and take the surface Laplacian of the cleaned epochs."
         )
-    return scales
 
 
 def settle_channels(
@@ -274,6 +265,9 @@ def settle_channels(
         values = table.get(name) if table else []
         return {channel: values[row] for channel, row in rows.items()}
 
+    _refuse_current_density(
+        info, column("units") | {n: u for n, u in opened.unscaled_units.items() if u}
+    )
     _settle_types(info, column("type"), datatype, notices)
     if table:
         _settle_status(info, table, rows, notices)
@@ -281,7 +275,7 @@ def settle_channels(
         raise AppError(
             f"No channel has one of the types {listing(_CLEANED)}. Set the types in channels.tsv."
         )
-    return _scales(opened, column("units"), notices)
+    return scales_to_volts(opened, column("units"), notices)
 
 
 def adopt_references(info: mne.Info, asked: Sequence[str], notices: Notices) -> None:

@@ -5,14 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mne
 
 from ... import private_mne
 from ...formats.text import require_content
 from ...notices import Notices
-from .opened import Opened, as_marks, check_channel_count, damaged, from_raw, unsupported
+from .opened import Opened, as_marks, as_utf8, check_channel_count, damaged, from_raw, unsupported
 from .timeline import Mark
+from .units import volts
 
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 # MNE ignores these fields, and so would read other numbers than the file holds.
@@ -73,6 +75,27 @@ def _with_markers(opened: Opened, path: Path) -> Opened:
     return replace(opened, annotations=marks)
 
 
+def _read(path: Path, header: str, data: Path) -> mne.io.BaseRaw:
+    """MNE looks for the filters in the header's free text, and fails where that surprises it."""
+    overrides = {"data_fname": data.absolute(), "marker_fname": False}
+    with suppress(Exception):
+        return mne.io.read_raw_brainvision(path, overrides=overrides)
+    with TemporaryDirectory() as folder:
+        (bare := Path(folder, path.name)).write_bytes(header.encode("latin-1"))
+        return mne.io.read_raw_brainvision(bare, overrides=overrides)
+
+
+def _unscaled_units(header: str, raw: mne.io.BaseRaw) -> dict[str, str]:
+    """The channels whose unit MNE did not know, with that unit as the header spells it."""
+    lines = header.partition("[Channel Infos]")[2]
+    units = dict(re.findall(r"(?im)^ch(\d+)\s*=(?:[^,\n]*,){3}([^,\n]*)", lines))
+    return {
+        channel["ch_name"]: as_utf8(units.get(str(number), "")).strip()
+        for number, channel in enumerate(raw.info["chs"], 1)
+        if channel["range"] == 1
+    }
+
+
 def open_brainvision(path: Path, notices: Notices) -> Opened:
     """Open the recording whose header is ``path``."""
     header = path.read_text("latin-1").partition("[Comment]")[0]
@@ -80,11 +103,13 @@ def open_brainvision(path: Path, notices: Notices) -> Opened:
     markers = _companion(path, _field(header, "MarkerFile"), ".vmrk", notices)
     require_content(data)
     _check_layout(path, header, data)
-    raw = mne.io.read_raw_brainvision(path, overrides={"data_fname": data, "marker_fname": False})
-    opened = from_raw(raw)
-    # MNE takes a channel with coordinates of zero for no electrode, even if all are so.
+    raw = _read(path, header, data)
+    opened = replace(from_raw(raw), unscaled_units=_unscaled_units(header, raw))
+    # MNE takes a channel for no electrode if it does not know the spelling of its unit, or if its
+    # coordinates are zero, even if all are so.
     types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    demoted = [name for name in private_mne.voltage_channels(raw) if types[name] == "misc"]
+    in_volts = (name for name in types if volts(opened.unscaled_units.get(name, "V")))
+    demoted = [name for name in in_volts if types[name] == "misc"]
     if len(demoted) > len(types) / 2:
         private_mne.set_channel_types(opened.info, dict.fromkeys(demoted, "eeg"))
     if markers.is_file():

@@ -17,7 +17,7 @@ from ... import private_mne
 from ...core.arrays import Ints, equal_rows
 from ...errors import AppError
 from ...notices import Notices, listing
-from .opened import Band, Opened, as_marks, damaged, from_raw
+from .opened import Band, Opened, as_marks, as_utf8, damaged, from_raw
 from .timeline import Clock, Mark
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
@@ -106,14 +106,6 @@ def _read(
     return read(io.BytesIO(content), preload=True, encoding="latin1", **options)
 
 
-def _as_utf8(label: str) -> str:
-    """Labels should be ASCII, and MNE takes them for Latin-1; today's recorders write UTF-8."""
-    try:
-        return label.encode("latin-1").decode()
-    except UnicodeError:
-        return label
-
-
 def _with_pauses(layout: _Layout, clock: Clock) -> Clock:
     """The first annotation in each record of an EDF+D file is that record's time."""
     signal = next((i for i, label in enumerate(layout.labels) if label in _ANNOTATIONS), None)
@@ -173,9 +165,9 @@ def open_edf(path: Path, notices: Notices) -> Opened:
     opened = replace(
         from_raw(raw, (lambda: _read(layout)) if raw.preload else None),
         clock=_with_pauses(layout, Clock(sfreq, per_record * layout.n_records)),
-        unscaled_units={_as_utf8(n): unit for n, unit in private_mne.unscaled_units(raw).items()},
+        unscaled_units={as_utf8(n): unit for n, unit in private_mne.unscaled_units(raw).items()},
     )
-    if renamed := {name: _as_utf8(name) for name in names if _as_utf8(name) != name}:
+    if renamed := {name: as_utf8(name) for name in names if as_utf8(name) != name}:
         opened.info.rename_channels(renamed)
 
     # MNE takes a trigger channel's stored numbers for its codes, or cuts off their fractions.

@@ -65,4 +65,10 @@ def open_eeglab(path: Path, notices: Notices) -> Opened:
     ]
     if has_coded_joins := marks != opened.annotations:
         notices.add("numeric-boundary", "The file's events of type -99 are taken as boundaries.")
-    return replace(opened, annotations=marks, has_coded_joins=has_coded_joins)
+    return replace(
+        opened,
+        annotations=marks,
+        has_coded_joins=has_coded_joins,
+        unscaled_units=dict.fromkeys(opened.info.ch_names, ""),
+        customary_volts=1e-6,
+    )

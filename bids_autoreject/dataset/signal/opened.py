@@ -74,7 +74,11 @@ class Opened:
     copies_held: float = 0
     """How much a reader that loads the whole file holds, against the signal in double precision."""
     unscaled_units: dict[str, str] = field(default_factory=dict)
-    """The channels whose unit MNE did not know and took for volts, with that unit."""
+    """The channels whose unit MNE did not know, with that unit."""
+    customary_volts: float | None = None
+    """What MNE took such a unit for, where a format stores none. Elsewhere it took it for 1 V."""
+    recorded_filters: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Each channel's high-pass and low-pass, or NaN, where the format has them by channel."""
     has_mixed_rates: bool = False
     has_coded_joins: bool = False
     """Whether the file marks joins by a code that MNE does not take for one."""
@@ -87,6 +91,14 @@ def as_marks(annotations: mne.Annotations, first_time: float = 0) -> list[Mark]:
         Mark(float(onset - first_time), float(duration), composed(str(name)))
         for onset, duration, name in rows
     ]
+
+
+def as_utf8(label: str) -> str:
+    """Text that was read as Latin-1, as today's recorders mean it."""
+    try:
+        return label.encode("latin-1").decode()
+    except UnicodeError:
+        return label
 
 
 def one_band(raw: mne.io.BaseRaw) -> list[Band]:
