@@ -15,6 +15,7 @@ from mne.io.constants import FIFF
 from .core.arrays import Floats, Ints, Singles, blocks, thread_map
 
 _SAMPLES_AT_ONCE = 1 << 18
+_EEGLAB_TURN = threading.Lock()
 
 
 def coil_points(info: mne.Info, picks: Ints) -> tuple[Floats, Floats, Floats, Ints]:
@@ -177,6 +178,35 @@ def recorded_filters(raw: mne.io.BaseRaw) -> dict[str, tuple[float, float]]:
         name: (_prefilter_float(high), _prefilter_float(low))
         for name, high, low in zip(raw.ch_names, *edges, strict=True)
     }
+
+
+@contextmanager
+def mending_eeglab(mend: Callable[[Any], None]) -> Iterator[None]:
+    """Let ``mend`` change an EEGLAB file's structure before MNE's readers look at it.
+
+    Its ``chanlocs``, ``event`` and ``epoch`` are then lists of dictionaries.
+    """
+    from mne.io.eeglab import eeglab
+
+    def mended(*arguments: Any, **keywords: Any) -> Any:
+        content = load(*arguments, **keywords)
+        for name, key in (("chanlocs", "labels"), ("event", "latency"), ("epoch", "")):
+            rows = content.get(name, [])
+            if isinstance(rows, dict):  # a column for each field, unless there is one row
+                is_one = key in rows and not isinstance(rows[key], list | np.ndarray)
+                rows = [rows] if is_one or not rows else eeglab._dol_to_lod(rows)
+            content[name] = [row for row in rows if isinstance(row, dict)]
+        mend(content)
+        if content.nbchan == 1:  # for which MNE expects no list
+            content.chanlocs = np.array(content.chanlocs)
+        return content
+
+    with _EEGLAB_TURN:
+        load, eeglab._check_load_mat = eeglab._check_load_mat, mended
+        try:
+            yield
+        finally:
+            eeglab._check_load_mat = load
 
 
 def edf_annotations(lists: bytes) -> mne.Annotations:

@@ -34,7 +34,7 @@ def write_edf(path, raw, others=(), annotations=(), status=None, pause=()):
         path.write_bytes(header + content[244:size] + np.delete(records, pause, 0).tobytes())
 
 
-def write_eeglab(path, raw, events=(), unplaced=()):
+def write_eeglab(path, raw, events=(), unplaced=(), **fields):
     """One file with an EEG structure. An event is (onset, type), and its type may be a number."""
     placed = eeg_info([name for name in raw.ch_names if name not in unplaced])
     places = {ch["ch_name"]: 1000 * ch["loc"][[1, 0, 2]] * [1, -1, 1] for ch in placed["chs"]}
@@ -49,7 +49,7 @@ def write_eeglab(path, raw, events=(), unplaced=()):
         "chanlocs": np.array(locations, [(name, object) for name in ("labels", "X", "Y", "Z")]),
         "event": np.array(latencies, [("type", object), ("latency", object)]) if events else [],
     }
-    savemat(path, {"EEG": content}, appendmat=False)
+    savemat(path, {"EEG": content | fields}, appendmat=False)
 
 
 def copy_vendor_files(data, vendor, ds, stem):

@@ -6,7 +6,7 @@ import pytest
 
 from bids_autoreject.dataset.signal.units import volts
 
-from ..helpers import NAMES, make_raw, plain_epochs, tsv
+from ..helpers import NAMES, ONSETS, make_raw, plain_epochs, tsv
 from ..writers import write_eeglab
 
 UNCLEANED = "--mark-only", "--l-freq", "none", "--h-freq", "none"
@@ -21,6 +21,10 @@ def brainvision(ds, raw, change):
     path = ds.add(raw, extension=".vhdr")
     path.write_text(change(path.read_text("utf-8")), "utf-8")
     return path
+
+
+def structs(fields, rows):
+    return np.array(rows, [(field, object) for field in fields.split()])
 
 
 @pytest.mark.parametrize(
@@ -59,12 +63,71 @@ def test_eeglab_has_the_tables_unit_where_the_signal_bears_it_out(ds, stored, li
     assert "units" in out.notices
 
 
+@pytest.mark.parametrize("labels", [[], [*NAMES[:3], [], *NAMES[4:]]])
+def test_eeglab_channels_without_a_label_are_those_of_their_rows(ds, labels):
+    path = ds.add(raw := make_raw(), extension=".set")
+    write_eeglab(
+        path, raw, chanlocs=structs("labels", [(name,) for name in labels]) if labels else []
+    )
+    rows = [(name, "EEG", "bad" if name == NAMES[3] else "good") for name in NAMES]
+    ds.beside(path, "channels.tsv", tsv("name type status", rows))
+    info = ds.clean().epochs.info
+    assert (info.ch_names, info["bads"]) == (list(NAMES), [NAMES[3]])
+
+
+@pytest.mark.parametrize("latency", [-50.0, [], np.nan, 1e9])
+def test_an_eeglab_event_on_no_sample_stops_nothing(ds, latency):
+    path = ds.add(raw := make_raw(), extension=".set", events=False)
+    rows = [("start", latency), *(("ab"[n % 2], 1 + 100 * at) for n, at in enumerate(ONSETS))]
+    write_eeglab(path, raw, event=structs("type latency", rows))
+    assert ds.clean().cut.onset.tolist() == pytest.approx(list(ONSETS))
+
+
+def test_a_stored_eeglab_epoch_has_the_condition_of_its_event_at_time_zero(ds):
+    path = ds.add(raw := make_raw(), extension=".set", events=False)
+    conditions, epochs, events = ["left", "right"] * 18, [], []
+    for index, condition in enumerate(conditions):
+        held = [(-100.0, "fixation"), (0.0, condition), (450.0, "key")][
+            index % 2 : 3 - index % 3 // 2
+        ]
+        times, types = zip(*held, strict=True)
+        epochs.append((np.array(types, object), np.array(times, object)))
+        events += [(kind, 100 * index + 21 + time / 10) for time, kind in held]
+    write_eeglab(
+        path,
+        raw,
+        data=(1e6 * raw.get_data()).reshape(-1, 36, 100).swapaxes(1, 2),
+        pnts=100,
+        trials=36,
+        xmin=-0.2,
+        xmax=0.79,
+        event=structs("type latency", events),
+        epoch=structs("eventtype eventlatency", epochs),
+    )
+    assert ds.clean().trials.trial_type.tolist() == conditions
+
+
 @pytest.mark.parametrize(
     "text", ["#  Name  Phys\n1  1  1", "#  Name  Phys. Chn.  Resolution / Unit  Low [s]  High [Hz]"]
 )
 def test_a_brainvision_headers_free_text_stops_nothing(ds, text):
     brainvision(ds, raw := make_raw(), lambda header: f"{header}\nChannels\n--------\n{text}\n")
     assert_true_size(ds.clean(*UNCLEANED), raw)
+
+
+@pytest.mark.parametrize("extension", [".vhdr", ".edf", ".set"])
+def test_a_claim_of_more_channels_than_a_file_holds_is_refused(ds, extension):
+    path = ds.add(extension=extension)
+    content = path.read_bytes()
+    if extension == ".set":
+        write_eeglab(path, make_raw(), nbchan=2e9, chanlocs=[])
+    elif extension == ".edf":
+        path.write_bytes(content[:252] + b"9999" + content[256:])
+    else:
+        path.write_bytes(content.replace(b"NumberOfChannels=", b"NumberOfChannels=9999999"))
+    text = ds.run(code=65)
+    assert path.name in text
+    assert "claims" in text or "its header is not" in text
 
 
 @pytest.mark.parametrize("told_by", ["file", "table"])

@@ -44,7 +44,13 @@ def find_stored(
     between_joins = _equal_segments(timeline)
     zeros = [m.onset for m in opened.annotations if m.name.startswith("Time 0")]  # BrainVision's
     if between_joins and len(zeros) == len(timeline.segments):
-        return Stored(between_joins, -zeros[0], [UNNAMED] * len(zeros))
+        at_zero = {
+            round(mark.onset * clock.sfreq): mark.name
+            for mark in opened.annotations
+            if not (mark.name.startswith("Time 0") or is_mark(mark.name, in_file=True))
+        }
+        conditions = [at_zero.get(round(zero * clock.sfreq), UNNAMED) for zero in zeros]
+        return Stored(between_joins, -zeros[0], conditions)
     if str(sidecar.get("RecordingType")).lower() != "epoched":
         return None
     lengths = []

@@ -74,7 +74,7 @@ def _open(
         case ".vhdr":
             return open_brainvision(path, notices)
         case ".set":
-            return open_eeglab(path, notices)
+            return open_eeglab(path, listed, notices)
         case ".mefd":
             return open_mef(path)
         case ".nwb":
