@@ -9,15 +9,22 @@ from .helpers import eeg_info
 NEW_EPOCH = 1 << 16
 
 
-def write_edf(path, raw, others=(), annotations=(), status=None, pause=()):
+def write_edf(path, raw, others=(), annotations=(), status=None, pause=(), filters=None):
     """EDF or BDF in records of 1 s, without those in ``pause``.
 
     ``others`` are (label, µV) at any rate, and ``annotations`` are (onset, text).
+    ``filters`` gives a label's field of prefiltering.
     """
     bdf, seconds = path.suffix == ".bdf", round(raw.duration)
     kind, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
     signals = [
-        signal(values, len(values) / seconds, label=label, physical_dimension="uV")
+        signal(
+            values,
+            len(values) / seconds,
+            label=label,
+            physical_dimension="uV",
+            prefiltering=filters(label) if filters else "",
+        )
         for label, values in [*zip(raw.ch_names, raw.get_data() * 1e6, strict=True), *others]
     ]
     if status is not None:

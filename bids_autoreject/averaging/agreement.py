@@ -17,7 +17,7 @@ from ..dataset.sensors.channels import channel_keys
 from ..dataset.sensors.references import AVERAGE, Reference, is_average_reference
 from ..dataset.sensors.templates import standard_sites
 from ..notices import listing
-from ..pipeline.steps import Treatment, same_options, treatments
+from ..pipeline.steps import RECORDED_BAND, Treatment, same_options, treatments
 from ..quality.tallies import type_worth
 from ..results.runs import Finished
 
@@ -136,6 +136,8 @@ def unlike_treatments(found: Sequence[Treatment], usual: Sequence[Treatment]) ->
     }
     if "sampling rate" in unlike:  # the times follow from the rate
         unlike.pop("times", None)
+    if unlike.keys() & {"sampling rate", "filter"}:
+        unlike.pop(RECORDED_BAND, None)
     return list(unlike.values())
 
 

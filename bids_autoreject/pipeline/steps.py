@@ -11,6 +11,7 @@ from typing import ClassVar
 import mne
 
 from .. import private_mne
+from ..cleaning.groups import CLEANED_TYPES
 from ..dataset.continuous import Continuous
 from ..dataset.filtering import of_types
 from ..dataset.maxwell import with_maxwell_filter
@@ -35,7 +36,7 @@ _FILTER_CYCLES = 3.3
 _MAXWELL_COPIES, _MAXWELL_BYTES = 2.1, 400 << 20
 _LEARNING_BYTES = 120 << 20
 _TREAT_ALIKE = "That changes the fields: treat all recordings alike before cleaning them."
-PROJECTORS = "projectors"
+PROJECTORS, RECORDED_BAND = "projectors", "high-pass and low-pass"
 
 
 @dataclass(frozen=True)
@@ -157,8 +158,12 @@ class _BandPass(Step):
             yield "The data were not filtered."
 
     def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
-        band = run.processing.l_freq, run.processing.h_freq
-        yield Treatment("filter", band, same_options("--l-freq and --h-freq"))
+        edges = run.processing.l_freq, run.processing.h_freq
+        yield Treatment("filter", edges, same_options("--l-freq and --h-freq"))
+        if set(info.get_channel_types()) & set(CLEANED_TYPES):
+            fix = "The recordings came with different filters. Clean all within the narrowest band."
+            band = f"{info['highpass']:.2g} to {info['lowpass']:.3g} Hz"
+            yield Treatment(RECORDED_BAND, band, fix, is_certain=False)
 
 
 class _LineNoise(Step):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,7 @@ class _Fit:
     runs: list[Finished]
     arrays: list[dict[str, Any]]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return list(self.arrays[0][f"{self.kind}/names"].tolist())
 
@@ -58,9 +59,21 @@ class _Fit:
     def average(self, name: str, weights: list[int], power: int = 1) -> Any:
         if not sum(weights):
             return None
-        return np.average(
-            np.array(self.each(name, 0), float) ** power, axis=0, weights=weights
-        ) ** (1 / power)
+        each = self.each(name, 0)
+        if name.startswith("amplitude"):  # a run's spectrum ends with its own low-pass
+            own = (arrays[f"{self.kind}/frequencies"] for arrays in self.arrays)
+            each = [
+                rows
+                if np.array_equal(known, self.frequencies)
+                else np.array([np.interp(self.frequencies, known, row) for row in rows])
+                for known, rows in zip(own, each, strict=True)
+            ]
+        return np.average(np.array(each, float) ** power, axis=0, weights=weights) ** (1 / power)
+
+    @cached_property
+    def frequencies(self) -> Any:
+        """Those of the run whose spectrum ends first."""
+        return min((arrays[f"{self.kind}/frequencies"] for arrays in self.arrays), key=np.max)
 
 
 def _over_runs(values: list[Any], weights: list[int]) -> Any:

@@ -7,7 +7,7 @@ import pytest
 from bids_autoreject.dataset.signal.units import volts
 
 from ..helpers import NAMES, ONSETS, make_raw, plain_epochs, tsv
-from ..writers import write_eeglab
+from ..writers import write_edf, write_eeglab
 
 UNCLEANED = "--mark-only", "--l-freq", "none", "--h-freq", "none"
 
@@ -128,6 +128,41 @@ def test_a_claim_of_more_channels_than_a_file_holds_is_refused(ds, extension):
     text = ds.run(code=65)
     assert path.name in text
     assert "claims" in text or "its header is not" in text
+
+
+def test_the_band_is_that_of_the_eeg_and_not_of_an_emg(ds):
+    path = ds.add(raw := make_raw(), extension=".edf")
+    write_edf(
+        path,
+        raw,
+        [("EMG chin", 1e6 * raw.get_data()[0])],
+        filters=lambda label: "HP:10Hz LP:20Hz" if "EMG" in label else "HP:0.3Hz LP:35Hz",
+    )
+    info = ds.clean().epochs.info
+    assert (info["highpass"], info["lowpass"]) == pytest.approx((0.3, 35))
+
+
+@pytest.mark.parametrize("source", ["header", "table"])
+def test_people_who_were_recorded_with_other_filters_are_not_averaged_unawares(ds, source):
+    for person, edge in enumerate((0.016, 0.03, 1), 1):
+        path = ds.add(raw := make_raw(person), f"sub-0{person}_task-x", ".edf")
+        write_edf(path, raw, filters=lambda _, edge=edge: f"HP:{edge}Hz" * (source == "header"))
+        if source == "table":
+            rows = [(name, "EEG", edge, "n/a") for name in NAMES]
+            ds.beside(path, "channels.tsv", tsv("name type low_cutoff high_cutoff", rows))
+    ds.run()
+    (line,) = (line for line in ds.run(level="group").splitlines() if "high-pass" in line)
+    assert line.startswith("warning")
+    assert "sub-03" in line
+    assert "sub-02" not in line
+
+
+def test_runs_with_other_low_passes_get_their_page_and_a_warning(ds):
+    for run, edge in enumerate((45, 20), 1):
+        path = ds.add(raw := make_raw(run), f"sub-01_task-x_run-{run}", ".edf")
+        write_edf(path, raw, filters=lambda _, edge=edge: f"LP:{edge}Hz")
+    assert "differ in high-pass and low-pass" in ds.command() + ds.run(level="group")
+    assert (ds.out / "sub-01.html").exists()
 
 
 @pytest.mark.parametrize("told_by", ["file", "table"])

@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from statistics import median_high, median_low
 from typing import Any
 
 import mne
+import numpy as np
 
 from ... import private_mne
 from ...errors import AppError
-from ...formats.tables import MISSING, Table
+from ...formats.tables import MISSING, Table, to_number
 from ...formats.text import composed
 from ...notices import Notices, listing
 from ..signal.opened import Opened
@@ -249,6 +251,27 @@ def _refuse_current_density(info: mne.Info, units: dict[str, str]) -> None:
         )
 
 
+def _settle_band(opened: Opened, low_cutoffs: dict[str, str], high_cutoffs: dict[str, str]) -> None:
+    """Give the header the band of the brain's channels. MNE takes the narrowest, even an EMG's."""
+    info, nyquist = opened.info, opened.info["sfreq"] / 2
+    pairs = zip(info.ch_names, info.get_channel_types(), strict=True)
+    names = [name for name, kind in pairs if kind in _CLEANED]
+    high, low = info["highpass"], info["lowpass"]
+    if opened.recorded_filters:
+        highs, lows = np.array([opened.recorded_filters[name] for name in names]).T
+        high = median_high(np.where(highs < nyquist, highs, 0).tolist())
+        low = median_low(np.where((lows > high) & (lows < nyquist), lows, nyquist).tolist())
+    if not high:  # datasets differ on which of the table's two columns is the high-pass
+        edges = [
+            [to_number(of.get(name, "")) for name in names] for of in (low_cutoffs, high_cutoffs)
+        ]
+        listed = np.fmin.reduce(edges)
+        high = median_low(
+            np.where((listed > 0) & (listed <= _HIGHEST_LISTED_HIGH_PASS), listed, 0).tolist()
+        )
+    private_mne.update_info(info, highpass=high, lowpass=low)
+
+
 def settle_channels(
     opened: Opened, table: Table | None, datatype: str, notices: Notices
 ) -> dict[str, float]:
@@ -275,6 +298,7 @@ def settle_channels(
         raise AppError(
             f"No channel has one of the types {listing(_CLEANED)}. Set the types in channels.tsv."
         )
+    _settle_band(opened, column("low_cutoff"), column("high_cutoff"))
     return scales_to_volts(opened, column("units"), notices)
 
 

@@ -166,6 +166,7 @@ def open_edf(path: Path, notices: Notices) -> Opened:
         from_raw(raw, (lambda: _read(layout)) if raw.preload else None),
         clock=_with_pauses(layout, Clock(sfreq, per_record * layout.n_records)),
         unscaled_units={as_utf8(n): unit for n, unit in private_mne.unscaled_units(raw).items()},
+        recorded_filters={as_utf8(n): e for n, e in private_mne.recorded_filters(raw).items()},
     )
     if renamed := {name: as_utf8(name) for name in names if as_utf8(name) != name}:
         opened.info.rename_channels(renamed)
