@@ -144,7 +144,12 @@ class Filtering:
             )
             declared, h_freq = plan.sidecar.get("PowerLineFrequency"), plan.processing.h_freq
             self.lines = line_noise.line_frequencies(
-                np.concatenate(parts), sfreq, declared, h_freq, self.notices
+                np.concatenate(parts),
+                sfreq,
+                declared,
+                h_freq,
+                plan.design.wording.rates,
+                self.notices,
             )
         return self.lines
 

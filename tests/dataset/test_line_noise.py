@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ..helpers import ONSETS, Output, cli, events_table, make_raw
+from ..helpers import ONSETS, Output, cli, events_table, make_raw, tsv
 
 
 def amplitude(epochs, frequency):
@@ -53,3 +53,29 @@ def test_real_hum(data, tmp_path):
         epochs = Output(tmp_path / choice, "*run-*1").epochs
         found.append(amplitude(epochs, 50) / amplitude(epochs, 44))
     assert found[1] < 1.5 < 3 < found[0]
+
+
+def add_flicker(ds, condition, *, is_steady=False, mains="n/a"):
+    """A response at 60 Hz in every other trial of 3 s, under a weaker hum at 50 Hz."""
+    raw = make_raw(sfreq=500, seconds=72)
+    is_on = is_steady | (raw.times % 6 < 2.5)
+    raw._data += 8e-6 * is_on * np.sin(120 * np.pi * raw.times) + 2e-6 * np.sin(
+        100 * np.pi * raw.times
+    )
+    rows = [(3 * n, [condition, "rest"][n % 2]) for n in range(1, 23)]
+    ds.beside(
+        ds.add(raw, events=tsv("onset trial_type", rows)), "eeg.json", {"PowerLineFrequency": mains}
+    )
+    return ds.clean("--line-noise", "remove", "--h-freq", 90).notices
+
+
+@pytest.mark.parametrize(("condition", "is_steady"), [("on", False), ("30Hz", True)])
+def test_a_response_at_60_hz_is_not_taken_for_the_mains(ds, condition, is_steady):
+    notices = add_flicker(ds, condition, is_steady=is_steady)
+    assert "removed at 50, 100 Hz" in notices["line-noise"]["message"]
+    assert "line-frequency" not in notices
+
+
+def test_a_response_that_may_be_notched_is_a_warning(ds):
+    assert "both 50 and 60 Hz" in add_flicker(ds, "on", is_steady=True)["line-frequency"]["message"]
+    assert "at 60 Hz" in add_flicker(ds, "60Hz", mains=60)["response-notched"]["message"]

@@ -204,7 +204,7 @@ def _is_a_part(run: _Run) -> bool:
 
 
 def _wording(task: str, sample_runs: Sequence[SampleRun], column: str | None) -> Wording:
-    about = [w.sidecar.get(key) for w in sample_runs[:1] for key in ("TaskName", "TaskDescription")]
+    sidecar = sample_runs[0].sidecar if sample_runs else {}
     counts, levels = Counter[str](), dict[str, Any]()
     for sample_run in sample_runs:
         if column and sample_run.table.find_column(column):
@@ -213,7 +213,7 @@ def _wording(task: str, sample_runs: Sequence[SampleRun], column: str | None) ->
             described_levels = described.get("Levels") if isinstance(described, dict) else None
             levels |= described_levels if isinstance(described_levels, dict) else {}
     conditions = [(name, levels.get(name)) for name, _ in counts.most_common() if name != MISSING]
-    return Wording.of([task, *about], conditions)
+    return Wording.of([task, sidecar.get("TaskName")], sidecar.get("TaskDescription"), conditions)
 
 
 def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> TaskKind:

@@ -39,13 +39,16 @@ RESPONSE = _any_of(r"resp|button|key ?press|press|click|answer")
 class Wording:
     """A task's words: its own name and description, and those of its conditions."""
 
-    of_task: str = ""
+    of_name: str = ""
+    of_description: str = ""
     of_conditions: str = ""
     of_commonest: str = ""
     """The words of the condition that has the most rows."""
 
     @classmethod
-    def of(cls, task: Iterable[object], conditions: Sequence[Iterable[object]]) -> "Wording":
+    def of(
+        cls, names: Iterable[object], description: object, conditions: Sequence[Iterable[object]]
+    ) -> "Wording":
         """Gather the words of any texts, the commonest condition's first.
 
         What is no text is left out.
@@ -55,12 +58,17 @@ class Wording:
             return " | ".join(words(text) for text in texts if isinstance(text, str))
 
         each = list(map(joined, conditions))
-        return cls(joined(task), " | ".join(each), next(iter(each), ""))
+        return cls(joined(names), joined([description]), " | ".join(each), next(iter(each), ""))
+
+    @property
+    def rates(self) -> list[float]:
+        """The frequencies that the conditions name, as in ``15Hz``."""
+        return [float(rate) for rate in re.findall(r"\b(\d+) ?hz", self.of_conditions)]
 
     def find(self, kind: re.Pattern[str], *, in_conditions: bool = True) -> str | None:
         """The first such word, in full."""
         # A task with a few pulses among its trials is not one of stimulation.
         conditions = self.of_commonest if kind is QUICK else self.of_conditions
-        text = f"{self.of_task} | {conditions * in_conditions}"
+        text = f"{self.of_name} | {self.of_description} | {conditions * in_conditions}"
         match = kind.search(text)
         return match[0] + re.split(r"\W", text[match.end() :], maxsplit=1)[0] if match else None
