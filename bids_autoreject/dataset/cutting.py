@@ -11,6 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import private_mne
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
+from ..core.rows import Rows
+from ..core.signal.faults import dead_cells
 from ..core.subtraction.sketch import RunSketch, bin_width
 from ..errors import describe
 from ..formats.scratch import outgrows_window
@@ -201,8 +203,19 @@ def _sketch(cutter: _Cutter, epochs: mne.BaseEpochs) -> RunSketch | None:
             sketch.values[channel, slice(*sketch.trials[row])] = np.nan
     else:
         return None
-    sketch.values[np.isin(epochs.ch_names, epochs.info["bads"])] = np.nan
+    is_bad = np.isin(epochs.ch_names, epochs.info["bads"])
+    sketch.values[is_bad | cutter.flat.all(axis=0)] = np.nan
     return sketch
+
+
+def _dead_cells(epochs: mne.BaseEpochs) -> Bools:
+    """The cells (trials, channels) that hold only the amplifier's noise."""
+    samples, kinds = private_mne.samples(epochs), np.array(epochs.get_channel_types())
+    dead = np.zeros(samples.shape[:2], bool)
+    for kind in _PLAUSIBLE:
+        if len(picks := np.flatnonzero(kinds == kind)):
+            dead[:, picks] = dead_cells(Rows.of(samples)[:, picks])
+    return dead
 
 
 def _scale_doubts(epochs: mne.BaseEpochs) -> Iterator[str]:
@@ -249,6 +262,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         epochs = detection = _as_epochs(plan, cutter.data, notices)
         if cutter.detection is not None:
             detection = _as_epochs(plan, cutter.detection, notices)
+        cutter.flat |= _dead_cells(epochs)
         sketch = _sketch(cutter, epochs)
     if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
         notices.add("projectors", f"The recording's projectors were applied: {listing(pending)}.")

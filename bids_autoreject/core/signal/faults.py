@@ -10,6 +10,7 @@ from ..rows import Rows
 _LARGEST_SAMPLE = 1e30
 _FLAT_RATIO = 1e-6
 _LEAST_PULSES = 3
+_DEAD_RATIO, _DEAD_VOLTS, _LEAST_DEAD, _TRIALS_SCREENED = 0.08, 5e-6, 0.1, 20
 
 
 def unusable(values: Floats) -> Bools:
@@ -49,6 +50,24 @@ def flat_cells(data: Rows, ptp: Floats, examined: Bools, suspects: Bools, length
     for trial, channel in np.argwhere(suspects & ~flat):
         flat[trial, channel] = len(flat_spans(data[trial, channel].copy(), length)) > 0
     return flat & examined
+
+
+def dead_cells(data: Rows) -> Bools:
+    """The cells (N, Q) of one type that hold only the amplifier's noise.
+
+    They are tiny beside the usual cell, and so are many of their channel's. An electrode next to
+    the reference is small too, but spans more than a few µV.
+    """
+    dead = np.zeros(data.shape[:2], bool)
+    with np.errstate(invalid="ignore"):
+        low, high = native.extremes(data[:: 1 + len(data) // _TRIALS_SCREENED])
+        if not (is_alive := high - low > 0).any():
+            return dead
+        limit = min(_DEAD_RATIO * float(np.median((high - low)[is_alive])), _DEAD_VOLTS)
+        if len(suspects := np.flatnonzero((high - low < limit).any(axis=0))):
+            low, high = native.extremes(data[:, suspects])
+            dead[:, suspects] = high - low < limit
+    return np.asarray(dead & (dead.mean(axis=0) >= _LEAST_DEAD))
 
 
 def switched_off(flat: Bools) -> Bools:

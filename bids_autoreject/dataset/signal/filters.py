@@ -13,6 +13,8 @@ from ...core.signal import faults
 from ...core.signal.fir import Fir, fft_size
 
 _CONTEXT_SECONDS = 5
+_FAR = 3
+"""Times the peak-to-peak value of the signal nearby."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,22 @@ def _jumps(signal: Floats, spans: Ints, reach: int) -> Bools:
     return np.asarray(jumps)
 
 
+def _padding(data: Floats, length: int) -> Ints:
+    """How many equal samples each channel starts with, if they are far from the signal after them.
+
+    Recorders and converters pad a run with zeros. Under a large offset, that is a step which a
+    high-pass spreads over many seconds. From ``length`` samples on, it is a flat stretch anyway.
+    """
+    head, after = data[:, : length + 1], data[:, length : 5 * length]
+    if after.shape[1] < length:
+        return np.zeros(len(data), int)
+    with np.errstate(invalid="ignore"):
+        counts, rows = (head != head[:, :1]).argmax(axis=1), np.arange(len(data))
+        step = np.abs(head[rows, counts] - head[:, 0])
+        away = np.abs(np.median(after, axis=1) - head[:, 0])
+        return np.asarray(counts * (np.minimum(step, away) > _FAR * np.ptp(after, axis=1)))
+
+
 def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool) -> list[Fault]:
     """Find the faults, and draw a line across those that a filter or projector would spread.
 
@@ -57,6 +75,13 @@ def bridge_faults(data: Floats, examined: Ints, sfreq: float, *, filtered: bool)
     jump out of the signal's range, as a dropout to zero does on a large offset.
     """
     found, length = [], faults.flat_length(sfreq)
+    for view in (data, data[:, ::-1]) if filtered else ():
+        counts = _padding(view, length)
+        for channel in np.intersect1d(np.flatnonzero(counts), examined).tolist():
+            count, n_times = counts[channel], data.shape[1]
+            view[channel, :count] = view[channel, count]
+            span = (0, count) if view is data else (n_times - count, n_times)
+            found.append(Fault(channel, np.array([span]), flat=True))
     suspects = set(np.intersect1d(np.flatnonzero(faults.may_be_flat(data, length)), examined))
     broken = faults.has_unusable(Rows.of(data))
     for channel in map(int, sorted(suspects.union(np.flatnonzero(broken)))):
