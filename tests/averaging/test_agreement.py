@@ -63,8 +63,10 @@ def with_ssp(raw):
 
 
 def misplaced(raw):
-    for channel in raw.set_montage("colin27_1005").info["chs"][:2]:
-        channel["loc"][1] *= -1
+    """The whole cap is turned, so that no electrode stands out from the others."""
+    for channel in raw.set_montage("colin27_1005").info["chs"]:
+        x, y = channel["loc"][:2]
+        channel["loc"][:2] = 0.8 * x - 0.6 * y, 0.6 * x + 0.8 * y
     return raw
 
 

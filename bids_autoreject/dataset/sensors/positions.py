@@ -1,21 +1,23 @@
 """Electrode positions: --montage, else electrodes.tsv, else the file's, else a template."""
 
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import permutations, product
+from itertools import compress, permutations, product
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.sensors.kernels import fit_sphere
 from ...errors import AppError
 from ...formats.names import parse_name
 from ...formats.tables import read_table
 from ...formats.text import read_json
-from ...notices import Notices
+from ...notices import Notices, listing
 from ..layout import Participant, Recording
 from . import templates
 from .channels import rows_by_name
@@ -24,7 +26,11 @@ UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 """Takes a nose along +X to +Y."""
 _HEAD_RADIUS, _HEAD_RADII = 0.095, (0.04, 0.14)
-_MIN_NAMED, _MIN_FOR_SHAPE = 4, 16
+_MIN_NAMED, _MIN_TO_CHECK, _MIN_FOR_SHAPE = 4, 10, 16
+_FAR_FROM_THE_MIDDLE, _OFF_THE_SPHERE = 2, 0.5
+_MOST_EXCHANGED = 0.1
+_ELSEWHERE = 0.04
+"""Metres. Neighbours of the 10-20 system are about 6 cm apart."""
 _NOSE_ALONG_X = ("CTF", "EEGLAB", "EEGLAB-HJ", "4DBTI", "KITYOKOGAWA", "ALS", "ARS")
 # EEGLAB's exporter long called its own axes ARS.
 _DESCRIBES_NOSE_ALONG_X = re.compile(
@@ -155,6 +161,59 @@ def _nose_is_along_x(system: dict[str, Any]) -> bool:
     return name in _NOSE_ALONG_X or bool(described)
 
 
+def _strays(points: Floats) -> Bools:
+    """Which of some points (N, 3) lie far off the head that the others show."""
+    if len(points) < _MIN_TO_CHECK:
+        return np.zeros(len(points), bool)
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    is_near = distances < _FAR_FROM_THE_MIDDLE * np.quantile(distances, 0.75)
+    centre, radius = fit_sphere(points[is_near])
+    off = np.abs(np.linalg.norm(points - centre, axis=1) - radius)
+    return np.asarray(~is_near | (off > _OFF_THE_SPHERE * radius) & (off > 8 * np.median(off)))
+
+
+def _elsewhere(places: _Places) -> list[str]:
+    """The electrodes that are far from the sites of their names, where most are at theirs."""
+    template, sites = templates.best_template(list(places))
+    if len(sites) < _MIN_TO_CHECK:
+        return []
+    points = np.array([places[name] for name in sites])
+    # Heads and templates differ in size, shape and origin, which an affine map makes up for.
+    design = np.column_stack([list(sites.values()), np.ones(len(sites))])
+    fitting = np.arange(len(sites))
+    for _ in range(3):
+        mapping = np.linalg.lstsq(design[fitting], points[fitting])[0]
+        errors = np.linalg.norm(design @ mapping - points, axis=1)
+        fitting = np.argsort(errors, kind="stable")[: math.ceil(0.75 * len(errors))]
+    # Numbers name other sites on other nets, and only a close fit shows that it is this one.
+    if template != templates.TEN_FIVE and np.mean(errors > _ELSEWHERE) > _MOST_EXCHANGED:
+        return []
+    is_far = errors > max(_ELSEWHERE, 4 * np.median(errors))
+    return list(compress(sites, is_far))
+
+
+def _without(places: _Places, odd: Iterable[str], how: str, notices: Notices) -> _Places:
+    """The positions that can be trusted. A repair from a wrong one would be wrong in silence."""
+    if odd := list(odd):
+        notices.warn(
+            "odd-positions",
+            f"The position of {listing(odd)} lies {how}, and is not used: such a channel is not "
+            "examined. Mend the positions, or give --montage.",
+        )
+    return {name: xyz for name, xyz in places.items() if name not in odd}
+
+
+def _checked(
+    places: _Places, system: dict[str, Any], notices: Notices, *, trusted: bool
+) -> _Places:
+    """Measured positions on the head, without those that cannot be right."""
+    strays = compress(places, _strays(np.array(list(places.values()))))
+    places = _to_head(
+        _without(places, strays, "far off the head", notices), system, notices, trusted=trusted
+    )
+    return _without(places, _elsewhere(places), "far from the site of that name", notices)
+
+
 def _to_head(
     places: _Places, system: dict[str, Any], notices: Notices, *, trusted: bool = False
 ) -> _Places:
@@ -225,9 +284,9 @@ def _scalp(
             )
         source, places = f"--montage {montage}", _to_head(places, in_metres, notices, trusted=True)
     elif listed and len(listed) >= min(len(in_file), len(names) / 2):
-        source, places = "electrodes.tsv", _to_head(listed, system, notices)
+        source, places = "electrodes.tsv", _checked(listed, system, notices, trusted=False)
     elif in_file:
-        source, places = "the recording", _to_head(in_file, in_metres, notices, trusted=True)
+        source, places = "the recording", _checked(in_file, in_metres, notices, trusted=True)
     else:
         source, places = "", {}
     if not montage and len(places) < len(names) / 2:
