@@ -65,14 +65,14 @@ def stored_numbers(raw: mne.io.BaseRaw) -> tuple[Callable[[int, int], Singles], 
 
 
 @contextmanager
-def without_samples(epochs: mne.BaseEpochs) -> Iterator[Floats]:
+def without_samples(loaded: mne.BaseEpochs | mne.io.BaseRaw) -> Iterator[Floats]:
     """Set the samples aside, so that MNE changes the header alone, and copies nothing large."""
-    data = samples(epochs)
-    epochs._data = np.empty((*data.shape[:2], 0))
+    data = samples(loaded)
+    loaded._data = np.empty((*data.shape[:-1], 0))
     try:
         yield data
     finally:
-        epochs._data = data
+        loaded._data = data
 
 
 def drop_in_place(epochs: mne.BaseEpochs, reasons: Any) -> None:

@@ -14,6 +14,8 @@ from ..core.arrays import Bools, Floats
 from ..dataset.cutting import LoadedRun
 from ..dataset.plan import RunPlan
 from ..dataset.sensors.channels import match_names
+from ..dataset.sensors.references import Reference
+from ..dataset.sensors.templates import are_bipolar
 from ..errors import AppError
 from ..notices import Notice, listing
 from ..options.settings import Settings
@@ -44,19 +46,59 @@ def _not_good(wrong: list[str], eeg: list[str]) -> AppError:
 
 
 def named_electrodes(plan: RunPlan, asked: tuple[str, ...]) -> list[str]:
-    """The channels that the option names (none for the average); raises if it cannot apply."""
+    """The stored channels that the option names; raises if it cannot apply.
+
+    There are none for the average, and none for the recorded reference if the file lacks it.
+    """
     eeg = _eeg_names(plan)
     if asked and eeg and holds_several_caps(plan.info, eeg):
         raise AppError(
             f"{plan.recording.path} holds several caps, and one reference would mix these people's "
             "signals. Leave out --eeg-reference, or type all but one cap MISC in channels.tsv."
         )
-    if not eeg or [name.lower() for name in asked] == ["average"]:
+    recorded = Reference.described(plan.sidecar.get("EEGReference"))
+    if asked and eeg and (are_bipolar(eeg) or recorded.words == "bipolar"):
+        raise AppError(
+            f"{plan.recording.path} holds bipolar channels, which have no common reference to "
+            "change. Leave out --eeg-reference."
+        )
+    if not eeg or is_average(asked):
         return []
     rows = match_names(asked, eeg)
-    if wrong := [name for name in asked if name not in rows]:
-        raise _not_good(wrong, eeg)
-    return [eeg[rows[name]] for name in asked]
+    if (lacking := [name for name in asked if name not in rows]) and not recorded.is_made_of(
+        lacking
+    ):
+        hint = " If it is the recorded reference, which is not stored, name it in EEGReference."
+        raise AppError(f"{_not_good(lacking, eeg)}{hint}")
+    return [eeg[row] for row in rows.values()]
+
+
+def is_average(asked: tuple[str, ...]) -> bool:
+    """Whether the option asks for the average, and names no electrode."""
+    return [name.lower() for name in asked] == ["average"]
+
+
+def rereference(
+    holder: mne.BaseEpochs | mne.io.BaseRaw,
+    asked: tuple[str, ...],
+    sources: list[str],
+    recorded: Floats | None = None,
+) -> None:
+    """Subtract the mean of the ``asked`` electrodes from the good EEG, in place.
+
+    ``sources`` are the stored ones. Any others are the recorded reference, which is zero unless
+    its signal (trials, times) is given as ``recorded``.
+    """
+    with private_mne.without_samples(holder) as samples:
+        holder.set_eeg_reference(sources, ch_type="eeg")
+    rows = [holder.ch_names.index(name) for name in sources]
+    n_absent = 0 if is_average(asked) else len(set(asked)) - len(sources)
+    targets = mne.pick_types(holder.info, eeg=True)
+    for index, trial in enumerate(samples if samples.ndim == 3 else [samples]):
+        total = trial[rows].sum(axis=0)
+        if n_absent and recorded is not None:
+            total += n_absent * recorded[index]
+        trial[targets] -= total / (len(rows) + n_absent)
 
 
 def check_reference(plan: RunPlan, settings: Settings) -> None:
@@ -124,12 +166,6 @@ def apply_reference(
         for name in set(roles.set_aside) & set(eeg) - set(roles.marked):
             private_mne.samples(run.epochs)[:, roles.names.index(name)] += common
     average = [name for name in eeg if name not in (*bads, *roles.unplaced)]
-    with private_mne.without_samples(run.epochs) as samples:
-        run.epochs.set_eeg_reference(names or average, ch_type="eeg")
-    sources, targets = (
-        roles.columns(electrodes)
-        for electrodes in (names or average, [n for n in eeg if n not in bads])
-    )
-    for trial in samples:
-        trial[targets] -= trial[sources].mean(axis=0)
+    recorded = None if common is None else -common
+    rereference(run.epochs, asked, average if is_average(asked) else names, recorded)
     return ()

@@ -30,7 +30,7 @@ from ..results.names import OPERATOR
 from ..results.parts import TypeSummary
 from ..results.runs import Finished
 from .method_words import method_sentences
-from .reference import named_electrodes
+from .reference import is_average, named_electrodes, rereference
 
 _FILTER_CYCLES = 3.3
 _MAXWELL_COPIES, _MAXWELL_BYTES = 2.1, 400 << 20
@@ -363,7 +363,9 @@ class _EegReference(Step):
                 "run. Clean with another --eeg-reference, or none."
             )
         verdicts = run.summary.channel_types.get("eeg", TypeSummary()).verdicts
-        raw.set_eeg_reference(names or [n for n in eeg if n not in verdicts], ch_type="eeg")
+        rereference(
+            raw, asked, [n for n in eeg if n not in verdicts] if is_average(asked) else names
+        )
 
 
 STEPS = (

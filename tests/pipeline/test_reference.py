@@ -1,5 +1,6 @@
 """--eeg-reference: what it removes costs no trial, and what it spreads is found."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -79,3 +80,32 @@ def test_two_caps_get_no_common_reference(ds):
     other = make_raw(1).rename_channels(lambda name: f"2-{name}")
     ds.add(make_raw().add_channels([other]))
     assert "several caps" in ds.run("--eeg-reference", "average", "--dry-run", code=65)
+
+
+@pytest.mark.parametrize(
+    ("described", "asked"),
+    [("left mastoid", ["M1", "T8"]), ("E129", ["VREF", "T8"]), ("Cz (VREF)", ["E129"])],
+)
+def test_the_recorded_reference_can_be_named_though_it_is_not_stored(ds, described, asked):
+    raw = make_raw(names=[name for name in NAMES if name != "Cz"])
+    ds.beside(ds.add(raw), "eeg.json", {"EEGReference": described})
+    ds.command("--eeg-reference", *asked, "--export", "continuous")
+    expected = mne.add_reference_channels(raw, asked[0]).set_eeg_reference(asked)
+    truth, out = plain_epochs(expected).pick(raw.ch_names), ds.result()
+    assert {trial for trial, _ in out.changed_cells(truth)} == {n for n, _ in out.repaired_cells()}
+    assert (out.cut.status == "good").sum() > 5
+    exported = mne.io.read_raw(next(ds.out.rglob("*.vhdr"))).set_annotations(None)
+    again = plain_epochs(exported, l_freq=None, h_freq=None)
+    np.testing.assert_allclose(again.get_data(), truth.get_data(), atol=1e-8)
+
+
+def test_an_absent_electrode_that_is_not_the_recorded_reference_is_refused(ds):
+    ds.beside(ds.add(), "eeg.json", {"EEGReference": "FCz"})
+    assert "name it in EEGReference" in ds.run("--eeg-reference", "M1", "T8", code=65)
+
+
+def test_bipolar_channels_get_no_new_reference(ds):
+    raw = make_raw()
+    ds.add(mne.set_bipolar_reference(raw, list(NAMES[:-1]), list(NAMES[1:])))
+    assert "bipolar" in ds.run("--eeg-reference", "average", code=65)
+    ds.run()

@@ -33,6 +33,7 @@ _FILLERS = {
 _UNKNOWN = {"", "n a", "na", "none", "unknown"}
 # Labs use these names for one another, so they may or may not be one place.
 _NEIGHBOURS = {"a1": "m1", "tp9": "m1", "a2": "m2", "tp10": "m2"}
+_VERTEX_OF_A_NET = {"vref", "e33", "e65", "e129", "e257"}
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,23 @@ class Reference:
         """The reference that ``--eeg-reference`` or a projector applies."""
         return cls(frozenset(map(site_name, names)), is_clear=True, text=" ".join(names))
 
+    def is_made_of(self, names: Sequence[str]) -> bool:
+        """Whether these are just the electrodes of this reference, under any of their names."""
+        asked = {_one_name(name) for name in names}
+        words = [word for word in self.words.split() if word not in _FILLERS]
+        return asked == set(map(_one_name, self.sites or words))
+
     def is_surely_not(self, other: "Reference") -> bool:
         """Whether both are understood, and cannot be two names of one place."""
         ours, theirs = (
             {_NEIGHBOURS.get(s, s) for s in reference.sites} for reference in (self, other)
         )
         return self.is_clear and other.is_clear and ours != theirs
+
+
+def _one_name(name: str) -> str:
+    site = _SYNONYMS.get(site_name(name), site_name(name))
+    return "cz" if site in _VERTEX_OF_A_NET else _NEIGHBOURS.get(site, site)
 
 
 def _sites(words: list[str]) -> tuple[set[str], bool]:

@@ -84,6 +84,13 @@ def _sites(names: Sequence[str]) -> dict[str, str]:
     }
 
 
+def are_bipolar(names: Sequence[str]) -> bool:
+    """Whether most names are those of pairs that share no reference, such as ``Fp1-F7``."""
+    known = template(TEN_FIVE).keys() | _OLD_SITES.keys()
+    pairs = (plain_name(name).split("-") for name in set(names) - _sites(names).keys())
+    return sum(set(pair) <= known for pair in pairs) > len(names) / 2
+
+
 def look_up(names: Sequence[str], montage: str) -> dict[str, Floats]:
     """The positions of those channels that the montage knows."""
     known = template(montage)
