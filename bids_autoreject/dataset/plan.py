@@ -14,7 +14,7 @@ from ..options.settings import DEFAULTS, Settings
 from .design.columns import usual_column
 from .design.cuts import check_conditions, cut_at, select, tell_left_out
 from .design.events import Event, EventTable
-from .design.infer import TABLE, Design, is_rest, verdict_on
+from .design.infer import TABLE, Design, are_averaged, is_rest, verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED
 from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
@@ -70,6 +70,11 @@ class RunPlan:
     def cut(self) -> list[Trial]:
         """The trials that become epochs."""
         return [trial for trial in self.trials if not trial.skipped]
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether the epochs are trials, and not cut for their spectra."""
+        return are_averaged(self.processing.cut, self.recording.task)
 
     @property
     def raw_bytes(self) -> int:

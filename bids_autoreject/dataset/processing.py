@@ -28,11 +28,6 @@ class ProcessingPlan:
     detect_l_freq: float | None = None
     baseline: _Baseline = None
 
-    @property
-    def is_averaged(self) -> bool:
-        """Trials are; windows are cut for their spectra."""
-        return self.cut in ("events", "stored")
-
 
 def plan_window(settings: Settings, sfreq: float, *, fixed: bool) -> Window:
     """The extent of an epoch: around an event, or of a ``fixed`` length."""

@@ -49,7 +49,7 @@ def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int)
     if settings.eeg_reference:
         notices = apply_reference(run, decisions, settings.eeg_reference, run.common_mode)
     amplitudes = None
-    if run.plan.processing.is_averaged:
+    if run.plan.is_averaged:
         rows = np.flatnonzero(~decisions.dropped)
         conditions = np.array([trial.event.condition for trial in run.plan.cut])[rows]
         amplitudes = Amplitudes.of(epochs, conditions.tolist(), rows)

@@ -192,7 +192,7 @@ def decide(
         settings.cv,
         settings.threshold_search,
         settings.random_seed,
-        averaged=all(run.plan.processing.is_averaged for run in runs.values()),
+        averaged=all(run.plan.is_averaged for run in runs.values()),
     )
     corrections = {
         label: fitting(run.plan, corrections.get(label, []))[0] for label, run in runs.items()

@@ -144,7 +144,7 @@ def _measure_run(
         variances = np.array([channel_variances(spread, n_channels) for spread in (before, after)])
         arrays |= diagnostics.by_channel_arrays(decisions.roles, {"variances": variances})
     of_fits = [notice for fit in fits.values() for notice in fit.notices]
-    worse = precision_warnings(errors) if plan.processing.is_averaged else []
+    worse = precision_warnings(errors) if plan.is_averaged else []
     return Measures(
         statuses=statuses,
         verdicts=verdicts,

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..dataset.design.infer import are_averaged
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
 from ..results.runs import Finished
@@ -52,6 +53,10 @@ def _under(value: float, limits: tuple[float, float]) -> str:
     return LEVELS[sum(value < limit for limit in limits)]
 
 
+def _are_windows(runs: Sequence[Finished]) -> bool:
+    return not are_averaged(runs[0].processing.cut, runs[0].task)
+
+
 def _loss(runs: Sequence[Finished]) -> Iterator[Finding]:
     counts, noun = run_figures(runs), "windows" if runs[0].processing.has_windows else "trials"
     share = counts["n_rejected"] / max(counts["n_trials"], 1)
@@ -73,12 +78,8 @@ def _rare_conditions(conditions: Mapping[str, Mapping[str, Any]]) -> set[str]:
 def _few_trials(runs: Sequence[Finished]) -> Iterator[Finding]:
     conditions, done = by_condition(runs), runs[0].processing
     each, limits, unit = 1.0, LEAST_TRIALS, "trials"
-    if runs[0].processing.has_windows:
-        each, limits, unit = (
-            done.seconds,
-            LEAST_SECONDS,
-            "seconds",
-        )
+    if _are_windows(runs):
+        each, limits, unit = done.seconds, LEAST_SECONDS, "seconds"
     rare, short = _rare_conditions(conditions), dict[str, list[str]]()
     for name, counts in conditions.items():
         left = round(each * counts["n_kept"])
@@ -100,7 +101,7 @@ def largest_error(runs: Sequence[Finished], kind: str) -> tuple[float, str] | No
     conditions, errors = by_condition(runs), {}
     for name, parts in precision_parts(runs, kind).items():
         if error := typical_error(parts):
-            root = conditions[name]["n_kept"] ** 0.5 if runs[0].processing.has_windows else 1
+            root = conditions[name]["n_kept"] ** 0.5 if _are_windows(runs) else 1
             errors[name] = error * root * display_unit(kind)[1]
     common = errors.keys() - _rare_conditions(conditions) or errors.keys()
     return max(((errors[name], name) for name in common), default=None)
@@ -116,7 +117,7 @@ def _noise(runs: Sequence[Finished]) -> Iterator[Finding]:
             continue
         (error, name), unit = largest, display_unit(kind)[0]
         at = f"{error:.3g} {unit} at the median {TYPE_NAMES[kind].removesuffix('s')} channel"
-        if runs[0].processing.has_windows:
+        if _are_windows(runs):
             text = f"The signal is noisy: in {name}, its standard deviation is {at}."
             yield Finding(_over(error / WINDOW_NOISE, ERROR[kind]), text)
         else:

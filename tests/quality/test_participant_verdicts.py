@@ -1,5 +1,6 @@
 """The verdict on a participant: real ones, and a sound recording that is ruined in several ways."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -105,3 +106,23 @@ def test_white_noise_is_not_good(ds):
     table = read_tsv(ds.out / "participants.tsv")
     assert table.verdict.tolist() == ["check", "good"]
     assert "only noise" in table.verdict_reason[0]
+
+
+@pytest.mark.parametrize(("task", "verdict"), [("rest", "good"), ("oddball", "check")])
+def test_stored_epochs_of_rest_are_not_judged_by_their_average(ds, task, verdict):
+    raw = make_raw()
+    raw._data *= 3
+    path = ds.add(
+        mne.concatenate_raws([raw, raw.copy()]).set_annotations(None),
+        f"sub-01_task-{task}",
+        events=False,
+    )
+    ds.beside(
+        path,
+        "eeg.json",
+        {"RecordingType": "epoched", "EpochLength": raw.n_times / raw.info["sfreq"] / 8},
+    )
+    ds.run("--method", "refined")
+    ds.run(level="group")
+    row = read_tsv(ds.out / "participants.tsv").iloc[0]
+    assert row.verdict == verdict, row.verdict_reason

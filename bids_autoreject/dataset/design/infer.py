@@ -113,6 +113,11 @@ def is_rest(task: str) -> bool:
     return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
 
 
+def are_averaged(cut: str, task: str) -> bool:
+    """Whether epochs that are ``cut`` so are trials. Those that are stored of rest are windows."""
+    return cut == "events" or (cut == "stored" and not is_rest(task))
+
+
 def _read_onsets(sample_runs: Sequence[SampleRun], settings: Settings) -> units.Reading:
     if (column := settings.onset_column) and column.lower() != "onset":
         unit = settings.onset_unit or ("samples" if "sample" in column.lower() else units.SECONDS)
