@@ -5,11 +5,12 @@ import math
 import mne
 import numpy as np
 
-from ..core.arrays import Floats, blocks
+from ..core.arrays import Bools, Floats, blocks
 from ..core.signal import faults
 from ..core.subtraction.sketch import RunSketch, bin_width, in_bins
 from .filtering import Filtered, of_types
 from .plan import RunPlan
+from .signal.timeline import Mark
 from .workspace import Workspace
 
 _DEAD_SECONDS = 2
@@ -54,6 +55,17 @@ class Sketching:
                 stop = start + min(math.ceil(last), length)
                 self._absent.append((fault.channel, start + math.floor(first), stop))
 
+    def _bins_in(self, marks: list[Mark]) -> Bools:
+        """The bins in some spans that the dataset marks bad."""
+        plan, is_bad = self._plan, np.zeros(self._values.shape[1], bool)
+        per_sample = float(plan.window.ratio) / self._width
+        edges = plan.timeline.samples_of(marks)
+        for segment, start in self._starts.items():
+            spans = (edges - plan.timeline.segments[segment][0]) * per_sample
+            for first, last in spans.clip(0, self._lengths[segment]).tolist():
+                is_bad[start + math.floor(first) : start + math.ceil(last)] = True
+        return is_bad
+
     def finish(self) -> RunSketch:
         """Apply the projectors as the epochs have them, and blank what is no signal."""
         plan, values, window = self._plan, self._values, self._plan.window
@@ -74,4 +86,5 @@ class Sketching:
             [firsts // self._width, -(-(firsts + window.n_times) // self._width)]
         )
         spans += np.array([self._starts[trial.segment] for trial in plan.cut])[:, None]
-        return RunSketch(values, np.array(list(self._lengths.values())), spans)
+        whole = RunSketch(values, np.array(list(self._lengths.values())), spans)
+        return whole.without(self._bins_in(plan.timeline.bad))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bids_autoreject.core.subtraction.sketch import Sketch, in_bins, peaks
+from bids_autoreject.core.subtraction.sketch import RunSketch, Sketch, in_bins, peaks
 from bids_autoreject.core.subtraction.spatial_filter import SpatialFilter
 
 
@@ -68,3 +68,17 @@ def test_bins_peaks_and_shifts(seed):
     sketch, stretch = Sketch([], [], lengths, 1.0), np.repeat(np.arange(5), lengths)
     for lag in (-20, -2, 3):
         assert (stretch[sketch.shifted(np.arange(lengths.sum()), lag)] == stretch).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sketch_without_some_bins_keeps_its_trials_and_joins_nothing(seed):
+    rng = np.random.default_rng(seed)
+    values = np.arange(60, dtype=np.float32)[None] + 100 * (np.arange(60) >= 25)
+    trials, is_bad = np.array([[3, 9], [40, 48]]), rng.random(60) < 0.3
+    found = RunSketch(values.copy(), np.array([25, 35]), trials).without(is_bad)
+    for before, after in zip(trials, found.trials, strict=True):
+        assert found.values[0, slice(*after)].tolist() == values[0, slice(*before)].tolist()
+    is_bad[3:9] = is_bad[40:48] = False
+    assert found.values[0].tolist() == values[0, ~is_bad].tolist()
+    breaks = np.flatnonzero(np.diff(found.values[0]) > 1) + 1
+    assert np.cumsum(found.lengths).tolist() == [*breaks, found.values.shape[1]]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Singles
+from ..arrays import Bools, Floats, Ints, Singles
 from ..signal.faults import unusable
 
 BIN_SECONDS = 0.02
@@ -122,6 +122,23 @@ class RunSketch:
     """The bins in each unbroken stretch."""
     trials: Ints
     """(N, 2), each trial's first bin and the one after its last."""
+
+    def without(self, is_bad: Bools) -> "RunSketch":
+        """The sketch less these bins, but for those of its trials. It reuses the values' memory.
+
+        A stretch ends where some are left out.
+        """
+        is_kept = ~is_bad
+        for first, stop in self.trials:
+            is_kept[first:stop] = True
+        if is_kept.all():
+            return self
+        kept = np.flatnonzero(is_kept)
+        for row in self.values:
+            row[: len(kept)] = row[kept]
+        is_first = np.isin(kept, np.cumsum(self.lengths)) | (np.diff(kept, prepend=-2) > 1)
+        lengths = np.diff(np.flatnonzero(is_first), append=len(kept))
+        return RunSketch(self.values[:, : len(kept)], lengths, np.searchsorted(kept, self.trials))
 
     @classmethod
     def of_trials(
