@@ -113,7 +113,9 @@ class RunDecisions:
     def bad_channels(self) -> list[str]:
         """The channels that are still bad after the repairs."""
         roles = self.roles
-        interpolated = (self.cells.reason == Reason.MARKED).any(axis=0)
+        interpolated = (self.cells.reason == Reason.MARKED).any(axis=0) & np.isin(
+            roles.names, roles.marked
+        )
         bad = np.isin(roles.names, [*roles.marked, *roles.set_aside]) & ~interpolated
         return [name for name, is_bad in zip(roles.names, bad, strict=True) if is_bad]
 

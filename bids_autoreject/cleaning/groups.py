@@ -97,6 +97,8 @@ class Source:
     epochs: mne.BaseEpochs
     flat: Bools | None = None
     non_finite: Bools | None = None
+    marked: Bools | None = None
+    """The cells that the dataset marks bad."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class Pool:
     dead: Bools
     """(N, Q), broken cells that cannot be repaired, and are set aside so that they cost no trial.
 
-    They are those of a mostly dead channel, or of a contact while it stimulates.
+    They are those of a mostly dead channel, of a contact while it stimulates, or of a marked span.
     """
     run: Ints
     """Each trial's run."""
@@ -189,8 +191,9 @@ def _cells(source: Source, group: Group, n_jobs: int) -> tuple[Rows, Floats, Boo
         non_finite |= source.non_finite[:, picks]
     ptp = np.subtract(high, low, out=np.zeros(low.shape), where=examined & ~non_finite)
     broken = faults.flat_cells(data, ptp, examined, suspects, length)
-    if source.flat is not None:
-        broken |= source.flat[:, picks]
+    for known in (source.flat, source.marked):
+        if known is not None:
+            broken |= known[:, picks]
     return data, ptp, examined, (broken | non_finite) & examined, non_finite & examined
 
 
@@ -231,6 +234,8 @@ def pool_trials(
         aside = np.tile((broken.mean(axis=0) > 0.5) & (not group.repairable), (len(broken), 1))
         if group.kind in INTRACRANIAL_TYPES:
             aside |= faults.switched_off(broken & ~non_finite & ~aside)
+        if source.marked is not None and not group.repairable:
+            aside |= source.marked[:, group.picks(source.epochs.info)]
         parts.append((ptp * ~aside, examined & ~aside, broken & ~aside, non_finite, broken & aside))
     ptp, examined, broken, non_finite, dead = map(np.concatenate, zip(*parts, strict=True))
     data = Rows.join(views).having(~examined | broken, Rows.of(np.zeros(views[0].n_times)))

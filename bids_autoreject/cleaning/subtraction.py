@@ -28,7 +28,7 @@ def usable_trials(source: Source, picks: Ints, rows: Ints | slice) -> tuple[Floa
     low, high = native.extremes(Rows.of(trials))
     absent = faults.unusable(low) | faults.unusable(high) | (low == high)
     absent |= np.isin(picks, picks_of(source, source.epochs.info["bads"]))
-    for known in (source.flat, source.non_finite):
+    for known in (source.flat, source.non_finite, source.marked):
         if known is not None:
             absent |= known[rows][:, picks]
     trials[absent] = 0

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .. import private_mne
+from ..core.arrays import by_key
 from ..notices import Notices
 from ..options.settings import Settings
 from .filtering import SIGNALS, Filtered, Filtering, filtered_header, of_types
@@ -28,16 +29,17 @@ class Continuous:
     marks: list[Mark]
     """The run's joins, gaps and bad spans, under names that MNE takes for such."""
     holes: dict[str, list[Mark]]
-    """The stretches that were not finite and are bridged by a line, by channel."""
+    """By channel, the stretches that are marked bad on it, or were not finite and are bridged."""
+
+
+def _called_bad(mark: Mark) -> Mark:
+    is_called_so = mark.name.lower().startswith("bad")
+    name = mark.name if is_called_so else f"BAD_{mark.name.removeprefix('Comment/')}"
+    return Mark(mark.onset, mark.duration, name)
 
 
 def _marks(plan: RunPlan, spans: list[slice], sfreq: float, n_times: int) -> list[Mark]:
-    marks = [
-        Mark(mark.onset, mark.duration, f"BAD_{mark.name.removeprefix('Comment/')}")
-        if not mark.name.lower().startswith("bad")
-        else mark
-        for mark in plan.timeline.bad
-    ]
+    marks = list(map(_called_bad, plan.timeline.bad))
     ends, starts = [0, *(span.stop for span in spans)], [*(span.start for span in spans), n_times]
     for end, start in zip(ends, starts, strict=True):
         if start > end + 1:
@@ -55,7 +57,8 @@ def load_continuous(plan: RunPlan, settings: Settings, workspace: Workspace) -> 
     private_mne.update_info(info, sfreq=sfreq)
     data = np.zeros((info["nchan"], math.ceil(clock.duration * sfreq - 1e-6)))
     filtering, signals = Filtering(plan, settings, workspace, Notices()), of_types(info, *SIGNALS)
-    spans, holes = [], dict[str, list[Mark]]()
+    spans = []
+    holes = by_key((name, _called_bad(m)) for m in plan.timeline.on_channels for name in m.channels)
 
     def place(span: slice, part: Filtered) -> list[Fault]:
         data[part.rows, span] = part.data[:, : span.stop - span.start]

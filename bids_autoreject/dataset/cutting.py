@@ -88,6 +88,8 @@ class LoadedRun:
     """What decisions are made on: ``epochs`` itself, unless it is high-passed further."""
     flat: Bools
     non_finite: Bools
+    marked: Bools
+    """The cells in a span that the dataset marks bad on their channel."""
     references: tuple[str, ...]
     """Declared reference electrodes, which are flat by right."""
     anatomy: dict[str, Any]
@@ -192,20 +194,33 @@ class _Cutter:
                     self.holes.append((row, fault.channel, fault.overlaps(times, times + step)))
 
 
-def _sketch(cutter: _Cutter, epochs: mne.BaseEpochs) -> RunSketch | None:
+def _sketch(cutter: _Cutter, epochs: mne.BaseEpochs, marked: Bools) -> RunSketch | None:
     """Stored epochs are each a stretch of their own."""
     if cutter.sketching:
         sketch = cutter.sketching.finish()
     elif has_sketch(cutter.plan):
         samples, width = private_mne.samples(epochs), bin_width(epochs.info["sfreq"])
         sketch = RunSketch.of_trials(samples, width, cutter.workspace.for_sketch)
-        for row, channel in np.argwhere(cutter.flat | cutter.non_finite):
+        for row, channel in np.argwhere(cutter.flat | cutter.non_finite | marked):
             sketch.values[channel, slice(*sketch.trials[row])] = np.nan
     else:
         return None
     is_bad = np.isin(epochs.ch_names, epochs.info["bads"])
     sketch.values[is_bad | cutter.flat.all(axis=0)] = np.nan
     return sketch
+
+
+def _marked_cells(plan: RunPlan) -> Bools:
+    """(trials, channels). A channel that is bad throughout has none."""
+    starts, names = np.array([trial.start for trial in plan.cut]), plan.info.ch_names
+    stops = starts + plan.window.n_times / plan.window.sfreq
+    marked = np.zeros((len(starts), len(names)), bool)
+    for mark in plan.timeline.on_channels:
+        overlaps = (mark.onset < stops) & (
+            (mark.onset + mark.duration > starts) | (mark.onset >= starts)
+        )
+        marked[np.ix_(overlaps, [names.index(name) for name in mark.channels])] = True
+    return np.asarray(marked & ~np.isin(names, plan.info["bads"]))
 
 
 def _dead_cells(epochs: mne.BaseEpochs) -> Bools:
@@ -263,7 +278,8 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         if cutter.detection is not None:
             detection = _as_epochs(plan, cutter.detection, notices)
         cutter.flat |= _dead_cells(epochs)
-        sketch = _sketch(cutter, epochs)
+        marked = _marked_cells(plan)
+        sketch = _sketch(cutter, epochs, marked)
     if pending := [p["desc"] for p in plan.info["projs"] if not p["active"]]:
         notices.add("projectors", f"The recording's projectors were applied: {listing(pending)}.")
     if not epochs.info["projs"]:
@@ -290,7 +306,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         implausible_scale=bool(doubts),
         average_projector=any(map(is_average_reference, epochs.info["projs"])),
     )
-    faults, anatomy = (cutter.flat, cutter.non_finite), _anatomy(plan, notices)
+    faults, anatomy = (cutter.flat, cutter.non_finite, marked), _anatomy(plan, notices)
     return LoadedRun(
         plan,
         epochs,

@@ -5,7 +5,7 @@ import math
 import mne
 import numpy as np
 
-from ..core.arrays import Bools, Floats, blocks
+from ..core.arrays import Bools, Floats, blocks, by_key
 from ..core.signal import faults
 from ..core.subtraction.sketch import RunSketch, bin_width, in_bins
 from .filtering import Filtered, of_types
@@ -77,6 +77,9 @@ class Sketching:
                 values[mixed, bins] = matrix @ values[mixed, bins]
         for channel, start, stop in self._absent:
             values[channel, start:stop] = np.nan
+        pairs = ((name, mark) for mark in plan.timeline.on_channels for name in mark.channels)
+        for name, marks in by_key(pairs).items():
+            values[plan.info.ch_names.index(name), self._bins_in(marks)] = np.nan
         length = round(_DEAD_SECONDS * window.sfreq / self._width)
         for channel in of_types(plan.info, "eog"):  # where it is not filtered, and so not examined
             for start, stop in faults.flat_spans(values[channel].astype(float), length):

@@ -190,7 +190,9 @@ def write_continuous(run: Finished, whole: Continuous, stage: Stage) -> Finished
     events, rejected = _trial_marks(run)
     bad = [*whole.marks, *rejected]
     if datatype == "meg":
-        onsets, durations, names = zip(*(vars(mark).values() for mark in events + bad), strict=True)
+        onsets, durations, names = zip(
+            *((m.onset, m.duration, m.name) for m in events + bad), strict=True
+        )
         raw.set_annotations(mne.Annotations(onsets, durations, names))
     with writing(stage.folder.parent):
         write_signal = _write_fif if datatype == "meg" else _write_brainvision

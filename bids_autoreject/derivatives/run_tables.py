@@ -229,7 +229,7 @@ def artifact_table(result: Result, *, applied: bool) -> Described:
             non_finite="NaN or infinite for a stretch",
             residual="Not explained by the other channels (refined method)",
             manual="Marked in the corrections file",
-            marked="The channel is marked bad in the source dataset",
+            marked="The source dataset marks the channel bad, throughout or at that time",
         ),
         "peak_to_peak": _column("The value that the decision saw, in the channel's units"),
     }

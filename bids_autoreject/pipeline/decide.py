@@ -52,6 +52,7 @@ def _undecided(run: Loaded, corrections: list[Correction]) -> RunDecisions:
 
 
 def _with_share(
+    run: Loaded,
     earlier: RunDecisions,
     rows: Ints,
     model: Model,
@@ -62,9 +63,10 @@ def _with_share(
 ) -> RunDecisions:
     """Add a run's ``rows`` of the decisions on one group."""
     columns = earlier.roles.columns(model.group.names)
+    is_marked = run.marked[:, columns] & (pooled.reason[rows] == Reason.FLAT)
     cells = earlier.cells.having(
         np.s_[:, columns],
-        reason=pooled.reason[rows],
+        reason=np.where(is_marked, Reason.MARKED, pooled.reason[rows]),
         repaired=pooled.repaired[rows],
         examined=pooled.examined[rows],
         ptp=pooled.ptp[rows],
@@ -86,7 +88,8 @@ def _with_share(
         remarks=remarks,
     )
     set_aside = pool.dead[rows].any(axis=0)
-    if at_times := np.compress(set_aside & in_this_run, model.group.names).tolist():
+    is_flat = (pool.dead[rows] & ~is_marked).any(axis=0)
+    if at_times := np.compress(is_flat & in_this_run, model.group.names).tolist():
         message = (
             f"{listing(at_times)}: flat in a series of trials, as contacts are while they "
             "stimulate. That costs no trial. Leave those cells, which the artifacts table lists, "
@@ -98,7 +101,7 @@ def _with_share(
 
 
 def _source(run: Loaded) -> Source:
-    return Source(run.detection, run.flat, run.non_finite)
+    return run.source(run.detection)
 
 
 def _decide_group(
@@ -125,7 +128,7 @@ def _decide_group(
     shares = []
     for index, (run, earlier) in enumerate(members):
         rows, of_run = np.flatnonzero(pool.run == index), corrections.get(labels[index], [])
-        decisions = _with_share(earlier, rows, model, pool, pooled, oversized, group.kind)
+        decisions = _with_share(run, earlier, rows, model, pool, pooled, oversized, group.kind)
         if settings.interpolate_marked:
             decisions = overrule.interpolate_marked(decisions, group)
         decisions = overrule.correct_cells(decisions, run.plan, of_run, group)
@@ -136,7 +139,7 @@ def _decide_group(
     any_repair = any(to_repair.any() for *_, to_repair in shares)
     if any_repair and (fitted != group or settings.detect_l_freq):
         # The fit had no geometry, or saw other samples than those that are to be repaired.
-        sources = [Source(run.epochs, run.flat, run.non_finite) for run in runs]
+        sources = [run.source(run.epochs) for run in runs]
         pool = pool_trials(sources, group, notices, ridge=model.ridge, resources=resources)
     for decisions, rows, to_repair in shares:
         repairs = Repairs.of(model, pool, to_repair, rows) if any_repair else None
@@ -162,7 +165,9 @@ def _watch_reference(
             np.flatnonzero(pool.run == index),
             corrections.get(run.plan.recording.label, []),
         )
-        decisions = _with_share(earlier, rows, model, pool, pooled, pooled.examined, "reference")
+        decisions = _with_share(
+            run, earlier, rows, model, pool, pooled, pooled.examined, "reference"
+        )
         decisions = overrule.correct_cells(decisions, run.plan, of_run, group)
         yield decisions.noting(Notice("reference", message))
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import mne
 import numpy as np
 
 from ..cleaning.decisions import Roles
-from ..cleaning.groups import by_type, find_groups
+from ..cleaning.groups import Source, by_type, find_groups
 from ..core.arrays import Floats
 from ..dataset.cutting import LoadedRun, load_run
 from ..dataset.design.task import Designs
@@ -49,6 +50,10 @@ class Loaded(LoadedRun):
     """The trials' spread before any cleaning."""
     bridged: list[list[str]]
     """Pairs of electrodes."""
+
+    def source(self, epochs: mne.BaseEpochs) -> Source:
+        """The run's epochs or their copy for detection, with the cells known to be bad."""
+        return Source(epochs, self.flat, self.non_finite, self.marked)
 
 
 def plan(recording: Recording, request: Request) -> RunPlan:

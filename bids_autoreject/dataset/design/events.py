@@ -18,6 +18,7 @@ from .marks import find_marks
 
 UNNAMED, WINDOW = "event", "window"
 _SAMPLE_COLUMNS = ("sample", "event_sample", "onset_sample")
+_CHANNEL_COLUMNS = ("channel", "channels", "ch_names")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class Event:
         """What the table gives as its sample, under BIDS's name or an older one; else NaN."""
         texts = (self.columns[name] for name in _SAMPLE_COLUMNS if name in self.columns)
         return to_number(next(texts, MISSING))
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """The cell that names the channels which the row is about, if it has one."""
+        cells = (text for name, text in self.columns.items() if name.lower() in _CHANNEL_COLUMNS)
+        return tuple(text for text in cells if text != MISSING)
 
 
 @dataclass(frozen=True)
@@ -98,7 +105,7 @@ class EventTable:
     @property
     def spans(self) -> list[Mark]:
         """The marks, as the timeline takes them."""
-        return [Mark(row.onset, row.duration, row.condition) for row in self.marks]
+        return [Mark(row.onset, row.duration, row.condition, row.channels) for row in self.marks]
 
     @property
     def conditions(self) -> set[str]:

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 import mne
 
 from ... import private_mne
+from ...core.arrays import by_key
 from ...formats.text import require_content
 from ...notices import Notices
 from .opened import Opened, as_marks, as_utf8, check_channel_count, damaged, from_raw, unsupported
@@ -27,6 +28,7 @@ _ONLY_VALUE_READ = {
     "SegmentHeaderSize": "0",
     "SkipColumns": "0",
 }
+_BAD_INTERVAL = re.compile(r"^Mk\d+=Bad Interval,[^,]*,(\d+),[^,]*,(\d+)", re.MULTILINE)
 _FIRST_SEGMENT = re.compile(r"^Mk1=New Segment,[^,]*,(\d+),[^,]*,[^,\n]*,?(\d{20})?", re.MULTILINE)
 
 
@@ -66,7 +68,16 @@ def _with_markers(opened: Opened, path: Path) -> Opened:
     """MNE's reader of markers heeds their code page; its reader of recordings does not."""
     sfreq = opened.clock.sfreq
     marks = as_marks(mne.read_annotations(path, sfreq))
-    if first := _FIRST_SEGMENT.search(path.read_text("latin-1")):
+    text, names = path.read_text("latin-1"), opened.info.ch_names
+    # It also drops a marker's channel, which is counted from 1; 0 is all of them.
+    numbers = by_key((int(start), int(number)) for start, number in _BAD_INTERVAL.findall(text))
+    for index, mark in enumerate(marks):
+        if mark.name.startswith("Bad Interval") and (
+            at := numbers.get(round(mark.onset * sfreq) + 1)
+        ):
+            number = at.pop(0)
+            marks[index] = replace(mark, channels=tuple(names[number - 1 : number]))
+    if first := _FIRST_SEGMENT.search(text):
         if (sample := int(first[1]) - 1) > 0:  # MNE takes it for the start, wherever it is
             marks.append(Mark(sample / sfreq, 0, "New Segment/"))
         with suppress(ValueError):  # anonymisers write dates that do not exist

@@ -86,10 +86,10 @@ class Opened:
 
 def as_marks(annotations: mne.Annotations, first_time: float = 0) -> list[Mark]:
     """MNE's annotations, in seconds from the first sample."""
-    rows = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    columns = annotations.onset, annotations.duration, annotations.description, annotations.ch_names
     return [
-        Mark(float(onset - first_time), float(duration), composed(str(name)))
-        for onset, duration, name in rows
+        Mark(float(onset - first_time), float(duration), composed(str(name)), tuple(channels))
+        for onset, duration, name, channels in zip(*columns, strict=True)
     ]
 
 

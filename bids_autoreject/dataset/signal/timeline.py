@@ -28,6 +28,8 @@ class Mark:
     onset: float
     duration: float
     name: str
+    channels: tuple[str, ...] = ()
+    """The channels that it is about; none if it is about all."""
 
 
 def bare(name: str) -> str:
@@ -94,6 +96,8 @@ class Timeline:
     clock: Clock
     segments: list[tuple[int, int]]
     bad: list[Mark]
+    on_channels: list[Mark]
+    """The bad spans of single channels, which cost no trial."""
 
     @classmethod
     def of(cls, marks: Iterable[Mark], clock: Clock) -> "Timeline":
@@ -119,7 +123,8 @@ class Timeline:
             if stop > start:
                 segments.append((start, stop))
             start = max(start, resume)
-        return cls(clock, segments, bad)
+        whole = [mark for mark in bad if not mark.channels]
+        return cls(clock, segments, whole, [mark for mark in bad if mark.channels])
 
     def segment_at(self, seconds: float) -> int:
         """The last segment that starts by then, or the first."""

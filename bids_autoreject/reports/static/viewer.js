@@ -25,7 +25,7 @@ const OTHER_REASONS = {
   3: "it is not finite for a stretch",
   4: "the other channels do not predict it",
   5: "it was marked by hand",
-  6: "the dataset marks the channel bad",
+  6: "the dataset marks the channel bad there",
 };
 
 function describeCell(view, slot, channel, cell) {
