@@ -150,7 +150,12 @@ def _measure_run(
         verdicts=verdicts,
         bad_fraction=bad_fraction,
         repaired_fraction=(cells.repaired & ~decisions.dropped[:, None]).mean(axis=0) * seen,
-        summary=Summary(*_tallies(plan, statuses), _by_type(plan, decisions, verdicts), errors),
+        summary=Summary(
+            *_tallies(plan, statuses),
+            _by_type(plan, decisions, verdicts),
+            errors,
+            marked=sum(trial.is_marked for trial in plan.trials),
+        ),
         repairs={kind: fit.repair_quality for kind, fit in fits.items() if fit.repair_quality},
         arrays=arrays | diagnostics.timeline_arrays(plan) | {"status": np.array(statuses)},
         concerns=(*(c for fit in fits.values() for c in fit.notices.concerns), *of_pool.concerns),
@@ -172,6 +177,7 @@ def measure(
         for kind, fit in decisions.fits.items():
             shares.setdefault((kind, fit.runs), []).append(fit)
         trials += zip((t.event.condition for t in plan.cut), _statuses(decisions), strict=True)
+        trials += [(t.event.condition, "skipped") for t in plan.trials if t.is_marked]
     fits = {key: _measure_fit(share) for key, share in shares.items()}
     of_pool = warnings.of_pool(trials, sum(_n_spoiled(decisions) for _, decisions in runs.values()))
     measures = {}

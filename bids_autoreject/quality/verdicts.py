@@ -58,11 +58,11 @@ def _are_windows(runs: Sequence[Finished]) -> bool:
 
 
 def _loss(runs: Sequence[Finished]) -> Iterator[Finding]:
-    counts, noun = run_figures(runs), "windows" if runs[0].processing.has_windows else "trials"
-    share = counts["n_rejected"] / max(counts["n_trials"], 1)
-    yield Finding(
-        _over(share, LOST_SHARE), f"{share:.0%} of the {counts['n_trials']} {noun} were rejected."
-    )
+    counts, noun = run_figures(runs), "windows" if _are_windows(runs) else "trials"
+    marked = sum(run.summary.marked or 0 for run in runs)
+    total, fate = counts["n_trials"] + marked, "rejected or marked bad" if marked else "rejected"
+    share = (counts["n_rejected"] + marked) / max(total, 1)
+    yield Finding(_over(share, LOST_SHARE), f"{share:.0%} of the {total} {noun} were {fate}.")
     emptied = [run for run in runs if not run_figures([run])["n_kept"]]
     if emptied and len(emptied) < len(runs):
         numbers = in_prose(run.number for run in emptied)

@@ -84,16 +84,18 @@ def of_run(statuses: tuple[str, ...]) -> list[Notice]:
 def of_pool(trials: list[tuple[str, str]], n_spoiled: int = 0) -> Notices:
     """Warn of uneven loss and of unrepaired cells, from each trial's condition and status.
 
+    The skipped trials among them are those that were lost to the dataset's marks.
     ``n_spoiled`` of the flagged trials hold a real fault. The others are only over a strict
     threshold, which is so common and so harmless that a warning would teach people to ignore it.
     """
     cut, notices = Counter(condition for condition, _ in trials), Notices()
-    lost = Counter(condition for condition, status in trials if status == "rejected")
+    lost = Counter(condition for condition, status in trials if status in ("rejected", "skipped"))
+    fate = "rejected or marked bad" if any(s == "skipped" for _, s in trials) else "rejected"
     if uneven := uneven_shares(cut, lost):
         (most, high), (least, low) = uneven
         notices.concern(
             "uneven-loss",
-            f"Loss differs between conditions: {high:.0%} of {most} was rejected, but "
+            f"Loss differs between conditions: {high:.0%} of {most} was {fate}, but "
             f"{low:.0%} of {least}. A contrast between them may be biased.",
         )
     if flagged := sum(status == "flagged" for _, status in trials):

@@ -222,3 +222,5 @@ class Summary:
     """
     bridged: Sequence[Sequence[str]] | None = None
     """Pairs of electrodes; None if they were not looked for."""
+    marked: int | None = None
+    """The trials that were lost to the dataset's own marks. Releases before format 4 lack it."""

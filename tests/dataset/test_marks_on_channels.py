@@ -6,7 +6,7 @@ import pytest
 
 from bids_autoreject.dataset.signal.timeline import Clock, Mark, Timeline
 
-from ..helpers import NAMES, ONSETS, add_pop, make_raw, tsv
+from ..helpers import NAMES, ONSETS, add_pop, make_raw, read_tsv, tsv
 
 MARKED = [5, 6, 7, 8]
 SPAN = ONSETS[4] - 0.1, ONSETS[7] - ONSETS[4] + 0.2
@@ -62,6 +62,27 @@ def test_where_nothing_is_repaired_a_mark_on_a_channel_still_costs_no_trial(ds):
     out = ds.clean("--consensus", 0.5)
     assert marked_cells(out) == {(n, NAMES[1], "kept") for n in MARKED}
     assert "flat-at-times" not in out.notices
+
+
+@pytest.mark.parametrize(
+    ("lost", "verdict", "reason"),
+    [
+        (np.arange(120) < 84, "poor", "were rejected or marked bad"),
+        ((np.arange(120) % 2 == 0) & (np.arange(120) < 50), "check", "Loss differs"),
+    ],
+)
+def test_trials_that_are_lost_to_marks_count(ds, lost, verdict, reason):
+    onsets = 1.0 + np.arange(120)
+    rows = [(at, 0, "ab"[n % 2], "n/a") for n, at in enumerate(onsets)]
+    ds.add(
+        make_raw(seconds=123),
+        events=table(rows + [(at, 0.1, "BAD_x", "n/a") for at in onsets[lost]]),
+    )
+    ds.run()
+    ds.run(level="group")
+    row = read_tsv(ds.out / "participants.tsv").iloc[0]
+    assert row.verdict == verdict
+    assert reason in row.verdict_reason
 
 
 @pytest.mark.parametrize("seed", range(5))

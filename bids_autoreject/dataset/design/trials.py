@@ -53,6 +53,8 @@ class Trial:
     """The event's sample from its segment's start, at the output rate."""
     start: float = math.nan
     """The epoch's first sample, in seconds on the recording's clock."""
+    is_marked: bool = False
+    """Whether it is skipped for a span that the dataset marks bad."""
 
 
 def place_trials(events: Iterable[Event], timeline: Timeline, window: Window) -> list[Trial]:
@@ -93,8 +95,8 @@ def _place(event: Event, timeline: Timeline, window: Window) -> Trial:
     first = sample + window.first
     seconds = clock.seconds(start + first * down / up)
     if mark := timeline.overlap(seconds, seconds + window.n_times / window.sfreq):
-        return Trial(event, f"the epoch overlaps {mark.name}", mark.name)
-    length = math.ceil((stop - start) * window.ratio)
+        return Trial(event, f"the epoch overlaps {mark.name}", mark.name, is_marked=True)
+    length = -((start - stop) * up // down)
     early, late = first < 0, max(first + window.n_times, sample) > length
     if (early and segment > 0) or (late and segment < len(timeline.segments) - 1):
         return Trial(event, "the epoch spans a boundary in the recording", "BAD boundary")
