@@ -38,7 +38,7 @@ def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
 def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int) -> Cleaned:
     """Carry out the decisions in ``run.epochs``, which is too large to copy and is used up."""
     epochs = run.epochs
-    before = diagnostics.figure_arrays_before(epochs, decisions.roles, n_jobs)
+    traces = diagnostics.trace_arrays(epochs, decisions.roles, n_jobs)
     for fit in decisions.fits.values():
         if fit.repairs and not settings.mark_only:
             fit.repairs.write_into(epochs, n_jobs)
@@ -55,4 +55,4 @@ def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int)
         amplitudes = Amplitudes.of(epochs, conditions.tolist(), rows)
     if not (settings.mark_only or decisions.dropped.all()):
         _drop(epochs, decisions)
-    return Cleaned(epochs, before | after, kept, amplitudes, notices)
+    return Cleaned(epochs, run.figure_arrays | traces | after, kept, amplitudes, notices)

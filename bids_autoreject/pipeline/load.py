@@ -17,6 +17,7 @@ from ..errors import AppError
 from ..notices import Notices
 from ..options.settings import Settings
 from ..quality.bridges import bridged_pairs, is_only_noise
+from ..quality.diagnostics import Arrays, figure_arrays_before
 from ..quality.precision import Spread, spread
 from . import reference
 from .manual.corrections import Corrections, fitting
@@ -48,6 +49,8 @@ class Loaded(LoadedRun):
     """(trials, times), what the stage subtract takes from the EEG for ``--eeg-reference``."""
     spread: Spread
     """The trials' spread before any cleaning."""
+    figure_arrays: Arrays
+    """What the report draws of the signal before any cleaning."""
     bridged: list[list[str]]
     """Pairs of electrodes."""
 
@@ -118,5 +121,6 @@ def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
         roles=roles,
         common_mode=common_mode,
         spread=spread(run, workspace.n_jobs, less=less),
+        figure_arrays=figure_arrays_before(run.epochs, roles, workspace.n_jobs, less),
         bridged=bridged_pairs(run.epochs, electrodes, run.flat | run.non_finite),
     )

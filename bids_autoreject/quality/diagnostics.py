@@ -21,6 +21,7 @@ from ..core.signal.faults import has_unusable, unusable
 from ..core.signal.smoothing import fewer_samples, fewer_times
 from ..core.thresholds import Threshold
 from ..dataset.plan import RunPlan
+from .precision import Shift
 
 GOOD, BAD, REPAIRED, UNSEEN = range(4)
 TRACE_POINTS = 160
@@ -81,9 +82,14 @@ def _traces_of_cells(samples: Floats, rows: Ints, channels: Ints) -> tuple[Any, 
 
 
 def _averages(
-    epochs: mne.BaseEpochs, picks: Ints, trials: Bools, stage: str, n_jobs: int
+    epochs: mne.BaseEpochs,
+    picks: Ints,
+    trials: Bools,
+    stage: str,
+    n_jobs: int,
+    less: Shift | None = None,
 ) -> Arrays:
-    """The evoked response and spectrum of ``trials``; before cleaning, also every trace."""
+    """The evoked response and spectrum of ``trials``."""
     samples = private_mne.samples(epochs)
     n_times, sfreq = samples.shape[-1], epochs.info["sfreq"]
     taper = np.hanning(n_times + 2)[1:-1]
@@ -92,17 +98,15 @@ def _averages(
     highest = max(1.5 * epochs.info["lowpass"], frequencies[1])
     shown = np.flatnonzero((frequencies > 0) & (frequencies <= highest))
     rows, at_once = np.flatnonzero(trials), max(1, _SAMPLES_AT_ONCE // (len(picks) * n_times))
-    traces = _room_for_traces((len(samples) * (stage == "before"), len(picks)), n_times)
-
     signals = Rows.of(samples)[:, picks]
 
     def sums(some: Ints) -> tuple[Floats, Floats]:
         total, power = np.zeros((len(picks), n_times)), np.zeros((len(picks), len(shown)))
         for part in blocks(len(some), at_once):
             values = _finite(signals[some[part]])
+            if less and less[0][picks].any():
+                values = Rows.of(values.copy() - less[0][picks, None] * less[1][some[part], None])
             native.add_up(values.transposed(), total)
-            if stage == "before":
-                traces[0][some[part]], traces[1][some[part]] = _traces(values)
             # Single precision is enough for a picture.
             spectra = rfft(native.tapered(values, taper, n_fft))[..., shown].astype(complex)
             power += (spectra.real**2 + spectra.imag**2).sum(axis=0)
@@ -117,24 +121,41 @@ def _averages(
     power = np.add.reduceat(power, bands, axis=1) / widths
     count = max(len(rows), 1)
     density = 2 * power / (count * sfreq * taper @ taper)
-    arrays = {
+    return {
         "times": fewer_times(epochs.times, _EVOKED_POINTS),
         "frequencies": np.add.reduceat(frequencies[shown], bands) / widths,
         f"evoked_{stage}": fewer_samples(total / count, _EVOKED_POINTS).astype(np.float32),
         f"amplitude_{stage}": np.sqrt(density).astype(np.float32),
     }
-    if stage == "before":
-        arrays["traces"], arrays["traces_scale"] = traces
+
+
+def figure_arrays_before(
+    epochs: mne.BaseEpochs, roles: Roles, n_jobs: int, less: Shift | None
+) -> Arrays:
+    """The data as cut, before any subtraction or repair."""
+    everything, arrays = np.ones(len(epochs), bool), Arrays()
+    for group in roles.groups:
+        picks = _picks(roles, group)
+        arrays |= _of_type(group, _averages(epochs, picks, everything, "before", n_jobs, less))
     return arrays
 
 
-def figure_arrays_before(epochs: mne.BaseEpochs, roles: Roles, n_jobs: int) -> Arrays:
-    """The data as cut, before any repair."""
-    everything, arrays = np.ones(len(epochs), bool), Arrays()
+def _all_traces(signals: Rows, n_jobs: int) -> Arrays:
+    levels, scales = _room_for_traces(signals.shape[:2], signals.n_times)
+
+    def fill(some: slice) -> None:
+        levels[some], scales[some] = _traces(_finite(signals[some]))
+
+    at_once = 1 + 4 * _SAMPLES_AT_ONCE // (signals.shape[1] * signals.n_times)
+    thread_map(fill, blocks(len(signals), at_once), n_jobs)
+    return {"traces": levels, "traces_scale": scales}
+
+
+def trace_arrays(epochs: mne.BaseEpochs, roles: Roles, n_jobs: int) -> Arrays:
+    """Every trace as it was judged: after any subtraction, and before repair."""
+    signals, arrays = Rows.of(private_mne.samples(epochs)), Arrays()
     for group in roles.groups:
-        arrays |= _of_type(
-            group, _averages(epochs, _picks(roles, group), everything, "before", n_jobs)
-        )
+        arrays |= _of_type(group, _all_traces(signals[:, _picks(roles, group)], n_jobs))
     return arrays
 
 

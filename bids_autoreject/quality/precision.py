@@ -25,11 +25,11 @@ Spread = Mapping[str, tuple[int, Floats]]
 """The number of trials, and each channel's variance over them or NaN, by condition."""
 
 
-_Shift = tuple[Bools, Floats]
+Shift = tuple[Bools, Floats]
 """Some channels, and a signal (trials, times) to think of as subtracted from them."""
 
 
-def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift | None) -> Floats:
+def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: Shift | None) -> Floats:
     """Each channel's variance.
 
     Broken cells are left out, as a dead channel would pass for a precise one.
@@ -48,7 +48,7 @@ def _variances(samples: Floats, rows: Iterable[int], broken: Bools, less: _Shift
 
 
 def spread(
-    run: LoadedRun, n_jobs: int, dropped: Bools | None = None, less: _Shift | None = None
+    run: LoadedRun, n_jobs: int, dropped: Bools | None = None, less: Shift | None = None
 ) -> Spread:
     """The spread of the run's samples as they now are, while they still hold every cut trial."""
     samples, broken = private_mne.samples(run.epochs), run.flat | run.non_finite
