@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+import mne
 import numpy as np
 
 from .. import private_mne
@@ -10,9 +11,17 @@ from ..core import native
 from ..core.arrays import Bools, Floats, Ints, blocks, thread_map
 from ..core.rows import Rows
 from ..core.signal import faults
+from ..core.signal.smoothing import low_pass_gains, low_passed
+from ..core.subtraction.learning import HEARTBEAT
 from ..core.subtraction.spatial_filter import SpatialFilter
 from .groups import Source
 
+EYE_BAND = 8.0, 14.0
+"""The eyes are subtracted whole below the first frequency, and not at all above the second.
+
+They have little power higher up, where their course is the noise of the channels that it is read
+from, such as the forehead's muscles. Subtracting that would carry it all over the head.
+"""
 _SAMPLES_AT_ONCE = 1 << 18
 
 
@@ -44,6 +53,8 @@ class Subtraction:
     kinds: tuple[str, ...]
     """The kind of each field: blink, horizontal, vertical or heartbeat."""
     filter: SpatialFilter
+    eye_band: tuple[float, float] | None = EYE_BAND
+    """None to subtract at all frequencies, as release 0.3.0 did with the eyes."""
 
     @property
     def helpers(self) -> list[str]:
@@ -57,13 +68,35 @@ class Subtraction:
         names = tuple(np.compress(kept, self.names).tolist())
         return replace(self, names=names, filter=self.filter.among(kept))
 
+    def matrix_at(self, frequency: float) -> Floats:
+        """The matrix (Q, Q) that gives the corrected channels at a frequency in Hz."""
+        shares = np.ones(len(self.kinds))
+        if self.eye_band:
+            shares[np.not_equal(self.kinds, HEARTBEAT)] = low_pass_gains(frequency, self.eye_band)
+        fields = self.filter.fields * ~self.filter.is_helper[:, None]
+        matrix = np.eye(len(fields)) - fields * shares @ self.filter.weights
+        return matrix
+
+    def _courses(self, trials: Floats, absent: Bools, sfreq: float) -> Floats:
+        """(N, K, T), how many times each field is to be subtracted."""
+        courses = self.filter.courses(trials, absent)[0]
+        if self.eye_band:
+            of_eyes = np.not_equal(self.kinds, HEARTBEAT)
+            courses[:, of_eyes] = low_passed(courses[:, of_eyes], sfreq, self.eye_band)
+        return courses
+
     def from_epochs(self, source: Source, n_jobs: int = 1) -> None:
         """Subtract from the epochs, in place. Flat and non-finite cells stay as they are."""
-        samples, picks = private_mne.samples(source.epochs), picks_of(source, self.names)
+        epochs = source.epochs
+        samples, picks = private_mne.samples(epochs), picks_of(source, self.names)
+        start, stop = epochs.baseline or (np.inf, np.inf)
+        in_baseline = (epochs.times >= start) & (epochs.times <= stop)
 
         def subtract(rows: slice) -> None:
             trials, absent = usable_trials(source, picks, rows)
-            courses = self.filter.courses(trials, absent)[0]
+            courses = self._courses(trials, absent, epochs.info["sfreq"])
+            if self.eye_band and in_baseline.any():  # the low-pass moves its mean a little
+                courses -= courses[..., in_baseline].mean(axis=2, keepdims=True)
             for row, trial, course, left in zip(
                 samples[rows], trials, courses, absent, strict=True
             ):
@@ -74,19 +107,22 @@ class Subtraction:
         size = 1 + _SAMPLES_AT_ONCE // (len(picks) * samples.shape[2])
         thread_map(subtract, blocks(len(samples), size), n_jobs)
 
-    def from_signal(self, data: Floats, names: list[str], trial_length: int) -> None:
-        """Subtract from an unbroken stretch (names, times), in place.
+    def from_signal(self, data: Floats, info: mne.Info, trial_length: int) -> None:
+        """Subtract from an unbroken stretch (channels, times), in place.
 
         Faults are looked for as in the trials, in windows of their length. Those fade into each
         other, so that leaving out a channel for a while makes no step.
         """
-        picks, hop = [names.index(name) for name in self.names], max(trial_length // 2, 1)
+        picks, hop = [info.ch_names.index(name) for name in self.names], max(trial_length // 2, 1)
         fade, pending = np.linspace(0, 1, hop), np.zeros((len(picks), hop))
         n_windows = max(data.shape[1] // hop - 1, 1)
         for index in range(n_windows):
             start, is_last = index * hop, index == n_windows - 1
             window = data[None, picks, start : None if is_last else start + 2 * hop]
-            artifact = self.filter.artifact(window, np.ptp(window, axis=2) == 0)[0]
+            absent = np.ptp(window, axis=2) == 0
+            courses = self._courses(np.where(absent[..., None], 0, window), absent, info["sfreq"])
+            artifact = self.filter.fields @ courses[0]
+            artifact[absent[0] | self.filter.is_helper] = 0
             if index:
                 artifact[:, :hop] = fade * artifact[:, :hop] + (1 - fade) * pending
             settled, pending = artifact if is_last else artifact[:, :hop], artifact[:, hop:]

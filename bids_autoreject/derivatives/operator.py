@@ -17,13 +17,23 @@ _KIND = "operator file"
 _OF_THE_FILTER = ("fields", "precision", "is_helper", "limits")
 
 
+def _stored(subtraction: Subtraction) -> dict[str, Any]:
+    values = {name: getattr(subtraction.filter, name) for name in _OF_THE_FILTER}
+    values |= {"names": np.array(subtraction.names), "kinds": np.array(subtraction.kinds)}
+    values["matrix"] = subtraction.matrix_at(0)
+    if subtraction.eye_band:
+        values["eye_band"] = np.array(subtraction.eye_band)
+        values["matrix_above"] = subtraction.matrix_at(np.inf)
+    return values
+
+
 def write_operator(path: Path, subtractions: Mapping[str, Subtraction]) -> None:
     """Besides what it takes to subtract again, the file has the plain matrix for other programs."""
-    arrays: dict[str, Any] = {}
-    for kind, subtraction in subtractions.items():
-        values = {name: getattr(subtraction.filter, name) for name in (*_OF_THE_FILTER, "matrix")}
-        values |= {"names": np.array(subtraction.names), "kinds": np.array(subtraction.kinds)}
-        arrays |= {f"{kind}/{name}": value for name, value in values.items()}
+    arrays = {
+        f"{kind}/{name}": value
+        for kind, subtraction in subtractions.items()
+        for name, value in _stored(subtraction).items()
+    }
     widths = {kind: subtraction.filter.width for kind, subtraction in subtractions.items()}
     write_archive(path, _KIND, {"bin_widths": widths}, arrays, overwrite=True)
 
@@ -31,18 +41,22 @@ def write_operator(path: Path, subtractions: Mapping[str, Subtraction]) -> None:
 def read_operator(path: Path) -> dict[str, Subtraction]:
     """The saved subtraction of each channel type."""
     header, arrays = read_archive(path, _KIND)
-    return {
-        kind: Subtraction(
-            tuple(arrays[f"{kind}/names"].tolist()),
-            tuple(arrays[f"{kind}/kinds"].tolist()),
-            SpatialFilter(width=width, **{n: arrays[f"{kind}/{n}"] for n in _OF_THE_FILTER}),
+
+    def under(key: str, width: int) -> Subtraction:
+        return Subtraction(
+            tuple(arrays[f"{key}/names"].tolist()),
+            tuple(arrays[f"{key}/kinds"].tolist()),
+            SpatialFilter(width=width, **{n: arrays[f"{key}/{n}"] for n in _OF_THE_FILTER}),
+            tuple(arrays[f"{key}/eye_band"].tolist()) if f"{key}/eye_band" in arrays else None,
         )
-        for kind, width in header["bin_widths"].items()
-    }
+
+    return {kind: under(kind, width) for kind, width in header["bin_widths"].items()}
 
 
-def apply_artifact_operator(fname: str | Path, forward: "mne.Forward") -> "mne.Forward":
-    """Change a lead field in the way that the removal of eyes and heart changed a run's signal.
+def apply_artifact_operator(
+    fname: str | Path, forward: "mne.Forward", *, frequency: float = 0
+) -> "mne.Forward":
+    """Change a lead field in the way that the subtractions of artifacts changed a run's signal.
 
     The EOG and ECG are taken to see none of the brain.
 
@@ -52,6 +66,9 @@ def apply_artifact_operator(fname: str | Path, forward: "mne.Forward") -> "mne.F
         The run's ``*_desc-autoreject_operator.npz``.
     forward : mne.Forward
         The lead field. If it has any channel of a corrected type, it must have all of them.
+    frequency : float
+        The frequency to be studied, in Hz. The eyes are subtracted whole below 8 Hz, and not at all
+        above 14 Hz. The default suits evoked responses and slow rhythms.
 
     Returns
     -------
@@ -80,7 +97,7 @@ def apply_artifact_operator(fname: str | Path, forward: "mne.Forward") -> "mne.F
             )
         picks, matrix = (
             [rows[name] for name in names],
-            subtraction.filter.matrix[np.ix_(is_sensor, is_sensor)],
+            subtraction.matrix_at(frequency)[np.ix_(is_sensor, is_sensor)],
         )
         # MNE keeps the gain twice, and goes back to the second when it changes the orientation.
         gains = changed["sol"]["data"], changed.get("_orig_sol")

@@ -87,7 +87,7 @@ class Footprints:
             names = [run.renamed_channels.get(n, n) for n in compress(subtraction.names, is_sensor)]
             picks = np.array([saved.info.ch_names.index(name) for name in names])
             fields = self._sources(saved.info, picks, kind)
-            taken = fields - subtraction.filter.matrix[np.ix_(is_sensor, is_sensor)] @ fields
+            taken = fields - subtraction.matrix_at(0)[np.ix_(is_sensor, is_sensor)] @ fields
             asked = run.options.eeg_reference if kind == "eeg" else ()
             if (is_reference := np.isin(names, asked) | (AVERAGE in asked)).any():
                 taken -= taken[is_reference].mean(axis=0)

@@ -12,6 +12,7 @@ import mne
 
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
+from ..cleaning.subtraction import EYE_BAND
 from ..dataset.continuous import Continuous
 from ..dataset.filtering import of_types
 from ..dataset.maxwell import with_maxwell_filter
@@ -260,7 +261,7 @@ class _DetectionCopy(Step):
 class _EyesAndHeart(Step):
     """The stage subtract takes both out with one matrix for each channel type."""
 
-    revisions: ClassVar = {"eye_artifacts": 1, "heart_artifacts": 2}
+    revisions: ClassVar = {"eye_artifacts": 2, "heart_artifacts": 2}
 
     def parts_used(self, run: Finished) -> Iterable[str]:
         return [name for name in self.revisions if getattr(run.options, name) != "keep"]
@@ -289,6 +290,9 @@ class _EyesAndHeart(Step):
                 "courses were estimated so as to spare both the background and a model of sources "
                 "all over the brain (after Berg and Scherg 1994)."
             )
+        if kinds - {"heartbeat"} and run.revisions.get("eye_artifacts", 0) >= 2:
+            low, high = EYE_BAND
+            yield f"The eyes were subtracted fully below {low:g} Hz, and not above {high:g} Hz."
 
     def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _as_asked(run, "eye_artifacts")
@@ -308,7 +312,7 @@ class _EyesAndHeart(Step):
         samples = private_mne.samples(whole.raw)
         for subtraction in (one for path in paths for one in read_operator(path).values()):
             for span in whole.spans:
-                subtraction.from_signal(samples[:, span], whole.raw.ch_names, plan.window.n_times)
+                subtraction.from_signal(samples[:, span], whole.raw.info, plan.window.n_times)
 
 
 class _Autoreject(Step):

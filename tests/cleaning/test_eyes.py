@@ -82,8 +82,16 @@ def test_posterior_power_stays_in_trials_without_eye_artifacts(data, subject):
             e[quiet].compute_psd(fmin=low, fmax=high, picks=posterior).get_data().mean()
             for e in (epochs, remove_eye_artifacts(epochs))
         )
-        # The filter reads the forehead, and so carries some of its muscle noise along.
-        assert 0.92 < after / before < (1.08 if high < 30 else 1.3)
+        assert 0.92 < after / before < 1.08
+
+
+@pytest.mark.parametrize("subject", ["001", "015"])
+def test_no_channel_gains_or_loses_power_above_the_band_of_the_eyes(data, subject):
+    before, after = (
+        e.compute_psd("welch", fmin=18, fmax=40, window="hann").get_data().mean(axis=(0, 2))
+        for e in (eegbci(subject), remove_eye_artifacts(eegbci(subject)))
+    )
+    np.testing.assert_allclose(after, before, rtol=0.02)
 
 
 def test_the_reference_and_the_baseline_are_kept(data):

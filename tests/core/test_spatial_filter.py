@@ -46,10 +46,12 @@ def test_sound_trials_get_the_one_matrix_and_a_pop_is_not_spread(seed):
     trials += found.fields @ rng.normal(size=(40, found.fields.shape[1], 1)) * np.hanning(60)
     absent = np.zeros(trials.shape[:2], bool)
     expected = found.matrix @ trials
-    np.testing.assert_allclose(trials - found.artifact(trials, absent), expected, atol=1e-9)
+    np.testing.assert_allclose(
+        trials - found.fields @ found.courses(trials, absent)[0], expected, atol=1e-9
+    )
     channel = np.abs(found.weights).max(axis=0).argmax()
     trials[0, channel, 30:] += 1000
-    cleaned = (trials - found.artifact(trials, absent))[0]
+    cleaned = (trials - found.fields @ found.courses(trials, absent)[0])[0]
     assert np.abs(np.delete(cleaned - expected[0], channel, axis=0)).max() < 5
     assert np.ptp(cleaned[channel]) > 990
 

@@ -157,7 +157,8 @@ def test_the_eyes_are_subtracted_along_the_run(data, tmp_path, reference):
     again = plain_epochs(raws[1].set_annotations(None), out.cut.onset, None, None, verbose=False)
     exported = again.get_data(["Fp1", "Pz"])[out.cut.epoch_index.notna()]
     errors = np.abs(exported - out.epochs.get_data(["Fp1", "Pz"]))
-    assert np.median(errors) < (3e-6 if reference else 1e-7)
+    # The epochs' courses are low-passed one by one, which differs a little at their ends.
+    assert np.median(errors) < (3e-6 if reference else 1e-6)
     quiet = sizes[0] < np.quantile(sizes[0], 0.3)
     behind = [own.get_data(["O1", "Pz"])[quiet].var(axis=-1).mean() for own in (before, after)]
     assert behind[1] == pytest.approx(behind[0], rel=0.07)

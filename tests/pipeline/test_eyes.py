@@ -66,7 +66,9 @@ def test_blinks_are_removed_before_the_fit(data, ds, more):
     record = out.info["Eyes"]["eeg"]
     assert (record["BlinkTrials"], record["EOGChannels"]) == (25, ["EOG"] * (not more))
     assert max(record["RemovedComponents"][0].items(), key=lambda item: item[1])[0][:2] == "Fp"
-    assert "Blinks were subtracted with a fixed" in (ds.out / "logs/CITATION.md").read_text()
+    methods = " ".join((ds.out / "logs/CITATION.md").read_text().split())
+    assert "Blinks were subtracted with a fixed" in methods
+    assert "fully below 8 Hz, and not above 14 Hz" in methods
 
 
 def test_a_reference_without_a_position_does_not_bring_the_blinks_back(data, ds):
@@ -217,12 +219,14 @@ def test_the_saved_operator_is_what_was_done_and_fits_a_lead_field(data, ds):
     saved, after = np.load(out.file("operator.npz")), out.epochs.pick("eeg", exclude="bads")
     names = saved["eeg/names"].tolist()
     assert sorted(after.ch_names) == names
-    exact = np.isclose(
-        saved["eeg/matrix"] @ before.get_data(names), after.get_data(names), 0, 1e-10
-    )
-    same = exact.all(axis=(1, 2))
-    assert same.mean() > 0.9
-    rank = np.linalg.matrix_rank(np.hstack(after.get_data()[same]), tol=1e-7)
+    assert saved["eeg/eye_band"].tolist() == [8, 14]
+    frequencies = np.fft.rfftfreq(len(after.times), 1 / 250)
+    taper = np.hanning(len(after.times))
+    given, got = (np.fft.rfft(taper * e.get_data(names)) for e in (before, after))
+    for matrix, band in (("matrix", frequencies < 5), ("matrix_above", frequencies > 18)):
+        errors = saved[f"eeg/{matrix}"] @ given[..., band] - got[..., band]
+        assert np.median(np.abs(errors).max(axis=(1, 2))) < 0.05 * np.abs(got[..., band]).std()
+    rank = np.linalg.matrix_rank(saved["eeg/matrix"])
     assert len(names) - rank == out.info["Eyes"]["eeg"]["RankLost"] == 1
 
     head = mne.make_sphere_model("auto", "auto", out.epochs.info)
@@ -234,6 +238,8 @@ def test_the_saved_operator_is_what_was_done_and_fits_a_lead_field(data, ds):
     )
     expected = saved["eeg/matrix"] @ forward["sol"]["data"][rows]
     np.testing.assert_allclose(changed["sol"]["data"][rows], expected, atol=1e-4 * expected.max())
+    for_beta = apply_artifact_operator(out.file("operator.npz"), forward, frequency=20)
+    np.testing.assert_array_equal(for_beta["sol"]["data"], forward["sol"]["data"])
     with pytest.raises(ValueError, match="lacks the eeg channels Fp1"):
         apply_artifact_operator(
             out.file("operator.npz"), forward.pick_channels(names[:7] + names[8:])

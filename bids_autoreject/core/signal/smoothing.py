@@ -1,7 +1,7 @@
-"""Fewer samples of a signal, for drawing."""
+"""Smoother signals: fewer samples for drawing, and the slow part of a trial."""
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fft import dct, dst, idct, idst
 
 from ..arrays import Floats
 
@@ -25,3 +25,22 @@ def fewer_times(times: Floats, most: int) -> Floats:
     return np.asarray(
         times[0] + (times[1] - times[0]) * ((np.arange(most) + 0.5) * len(times) / most - 0.5)
     )
+
+
+def low_pass_gains(frequencies: float | Floats, edges: tuple[float, float]) -> Floats:
+    """The share that ``low_passed`` keeps of each frequency: half a cosine between the edges."""
+    return np.asarray(np.sin(np.pi / 2 * np.interp(frequencies, edges, [1, 0])) ** 2)
+
+
+def low_passed(values: Floats, sfreq: float, edges: tuple[float, float]) -> Floats:
+    """Short signals (..., T) with all below the lower edge in Hz, and nothing above the upper.
+
+    Each is continued by its reflection about its ends, which thus keep their values.
+    """
+    if (n_times := values.shape[-1]) < 3:
+        return values
+    line = values[..., :1] + np.linspace(0, 1, n_times) * (values[..., -1:] - values[..., :1])
+    frequencies = np.arange(1, n_times - 1) * sfreq / (2 * (n_times - 1))
+    gains = low_pass_gains(frequencies, edges)
+    line[..., 1:-1] += idst(gains * dst((values - line)[..., 1:-1], type=1), type=1)
+    return np.asarray(line)

@@ -73,11 +73,11 @@ class Average:
         first, second = map(np.hstack, zip(self.halves, other.halves, strict=True))
         return Average((first, second))
 
-    def main_field(self, scales: Floats, known: Floats) -> tuple[Floats, float]:
+    def main_field(self, scales: Floats, known: Floats) -> tuple[Floats, Floats, float]:
         """The strongest field (Q,) beside the ``known`` ones (Q, K), as large as it gets.
 
-        Also its reliability: how alike the halves are in it, from 1 down to about 0 for noise.
-        Channels count in units of their ``scales``.
+        Also that field with its part along the known ones, and its reliability: how alike the
+        halves are in it, from 1 down to about 0 for noise. Channels count in their ``scales``.
         """
         basis = np.linalg.qr(known / scales[:, None])[0]
         first, second = (half / scales[:, None] for half in self.halves)
@@ -92,8 +92,8 @@ class Average:
             for half in (first, second)
         )
         common = course(first + second)
-        field = (first + second) / 2 @ common * common[np.abs(common).argmax()]
-        return field * scales, _likeness(ours, theirs)
+        common = common * common[np.abs(common).argmax()]
+        return (first + second) / 2 @ common * scales, self.whole @ common, _likeness(ours, theirs)
 
 
 def average(sketch: Sketch, channels: Ints, events: Events, base: Floats, lags: Floats) -> Average:

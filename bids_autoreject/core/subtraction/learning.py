@@ -184,8 +184,10 @@ def learn(
             so_far = SpatialFilter(fields, precision, is_helper, width)
             if _share_left(so_far, every, candidate.whole[:, 0]) < _MOST_LEFT_OF_A_STEP:
                 continue
-        field, reliability = candidate.main_field(ranking, fields)
-        more = SpatialFilter(np.column_stack([fields, field]), precision, is_helper, width)
+        field, whole_field, reliability = candidate.main_field(ranking, fields)
+        # Above the eyes' band their fields are not subtracted, so the heart's must be whole.
+        new = whole_field if kind == HEARTBEAT else field
+        more = SpatialFilter(np.column_stack([fields, new]), precision, is_helper, width)
         weights = more.weights[-1]
         leak = weights @ rest @ weights
         cost = leak * np.sum(field[~is_helper] ** 2) / variances[~is_helper].sum()

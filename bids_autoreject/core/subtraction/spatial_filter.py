@@ -162,11 +162,3 @@ class SpatialFilter:
                 legible = reading.noise < np.maximum(1 / _LEAST_SIGMAS, 2 * self._usual.noise)
                 courses[row] = legible[:, None] * reading.weights @ trials[row]
         return courses, faulty
-
-    def artifact(self, trials: Floats, absent: Bools) -> Floats:
-        """What to subtract from trials (N, Q, T): nothing from helpers and ``absent`` cells."""
-        if absent.any():
-            trials = np.where(absent[..., None], 0, trials)
-        artifact: Floats = self.fields @ self.courses(trials, absent)[0]
-        artifact[absent | self.is_helper] = 0
-        return artifact
