@@ -12,7 +12,7 @@ from ..core.subtraction.fields import Average, Events
 from ..core.subtraction.heartbeats import QRS_SECONDS
 from ..core.subtraction.learning import BLINK, HEARTBEAT, HORIZONTAL, VERTICAL
 from ..core.subtraction.sketch import RunSketch
-from ..core.subtraction.witness import LEAST_EVENTS, Sensors
+from ..core.subtraction.witness import Sensors
 from ..notices import Notices, listing
 from . import geometry
 from .groups import MIN_CHANNELS_TO_REPAIR, Group, Source, holds_several_caps
@@ -212,8 +212,8 @@ def _why_no_blinks(eyes: Eyes | None) -> str | None:
             if eyes.horizontal or eyes.vertical
             else "they show no eye artifacts"
         )
-    if (count := len(eyes.blinks.events)) < LEAST_EVENTS:
-        return f"{count} blink(s) are too few to learn from. Leave out the trials with has_blink"
+    if len(eyes.blinks.events) < learning.LEAST_TO_LEARN:
+        return "one blink is too few to learn from. Leave out the trial with has_blink"
     return None
 
 

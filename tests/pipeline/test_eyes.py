@@ -101,18 +101,25 @@ def test_the_conditions_change_nothing(data, ds):
     np.testing.assert_array_equal(*found)
 
 
-def test_a_few_blinks_are_counted_and_are_too_few_to_learn_from(data, ds):
-    def three_blinks(raw):
-        course = sum(bump(raw.times, onset + 0.2, 0.05) for onset in ONSETS[:3])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_few_blinks_are_counted_and_two_are_enough_to_learn_from(data, ds, count):
+    add(ds, blinks=False, change=blinking_at(ONSETS[:count] + 0.2))
+    out = ds.clean("--eye-artifacts", "remove", "--mark-only")
+    assert np.flatnonzero(out.trials.has_blink).tolist() == list(range(count))
+    left = out.epochs[:count].get_data("Fp1", tmin=0.18, tmax=0.22).mean()
+    assert (abs(left) < 2e-5) == (count > 1)
+    assert ("one blink is too few" in out.notices["eyes"]["message"]) == (count == 1)
+
+
+def blinking_at(times):
+    def change(raw):
+        course = bump(raw.times, np.array(times)[:, None], 0.05).sum(axis=0)
         raw._data += 2e-4 * np.outer(blink_field(raw.info), course)
 
-    add(ds, blinks=False, change=three_blinks)
-    out = ds.clean("--eye-artifacts", "remove", "--mark-only")
-    assert "3 blink(s) are too few" in out.notices["eyes"]["message"]
-    assert np.flatnonzero(out.trials.has_blink).tolist() == [0, 1, 2]
-    assert out.info["Eyes"]["eeg"]["RemovedComponents"] == []
+    return change
 
 
+@pytest.mark.parametrize("lag", [0.2, -0.45])
 def bump(times, centre, width):
     return np.exp(-0.5 * ((times - centre) / width) ** 2)
 
@@ -143,10 +150,27 @@ def test_field_sign_and_shape_each_keep_the_brain_from_being_called_a_blink(
     np.testing.assert_array_equal(out.epochs.get_data(), kept)
 
 
+@pytest.mark.parametrize("is_marked", [True, False])
+def test_spans_that_are_marked_bad_teach_nothing(data, ds, is_marked):
+    def rub_the_forehead(raw):
+        field = blink_field(raw.info) * np.where(np.array(raw.ch_names) == "Fp1", 1.6, 0.8)
+        raw._data += 3e-4 * np.outer(
+            field, bump(raw.times, np.arange(71, 99, 0.7)[:, None], 0.06).sum(0)
+        )
+        raw.set_annotations(mne.Annotations([70], [30], ["BAD_rubbing"]) if is_marked else None)
+
+    add(ds, change=rub_the_forehead)
+    out = ds.clean("--mark-only", "--eye-artifacts", "remove")
+    field = out.info["Eyes"]["eeg"]["RemovedComponents"][0]
+    assert (field["Fp2"] / field["Fp1"] > 0.85) == is_marked
+    assert (out.trials.has_blink[:60].tolist() == BLINKING[:60].tolist()) == is_marked
+
+
 def gaze_field(info, axis):
     """The potentials of two dipoles at the eyes that point along an axis."""
     places = np.array([channel["loc"][:3] for channel in info["chs"]])
-    aways = [places - eye for eye in ([-0.03, 0.08, 0], [0.03, 0.08, 0])]
+    places -= mne.bem.fit_sphere_to_headshape(info, units="m")[1]
+    aways = [places - eye for eye in ([-0.03, 0.075, -0.035], [0.03, 0.075, -0.035])]
     field = sum(away[:, axis] / np.linalg.norm(away, axis=1) ** 3 for away in aways)
     return field / np.abs(field).max()
 

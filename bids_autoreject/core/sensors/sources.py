@@ -13,6 +13,9 @@ _PATCH_DEPTH, _LOWEST_PATCH = 0.45, -0.35
 _BETWEEN_THE_EYES, _FACE_DEGREES = np.array([0, 0.917, -0.399]), 37
 _N_DIRECTIONS, _NEAREST = 400, 24
 _PATCH_DEGREES, _ABOVE_THE_EYES = 20, -0.2
+# A sphere has no orbits, so these dipoles lie where they best give real fields, above eye level.
+_EYE_TURNING_UP, _EYE_TURNING_ASIDE = np.array([[0.35, 0.85, -0.6], [0.5, 0.85, -0.6]])
+_EYE_DEPTH = 0.75
 _STEP = 1e-4
 _NO_VARIANCE, _TRIALS_FOR_RANK = 1e-9, 40
 
@@ -82,6 +85,15 @@ def patch_fields(positions: Floats) -> Floats:
     centres = positions / np.linalg.norm(positions, axis=1, keepdims=True)
     degrees = np.degrees(np.arccos((outward @ centres.T).clip(-1, 1)))
     return np.asarray(fields.T @ np.exp(-0.5 * (degrees / _PATCH_DEGREES) ** 2))
+
+
+def eye_fields(positions: Floats) -> Floats:
+    """(2, Q): roughly the EEG of both eyes as they turn up, and as they turn to the right."""
+    fields = []
+    for right_eye, axis in ((_EYE_TURNING_UP, 1), (_EYE_TURNING_ASIDE, 0)):
+        eyes = _EYE_DEPTH * right_eye / np.linalg.norm(right_eye) * [[1, 1, 1], [-1, 1, 1]]
+        fields.append(_potentials(positions, eyes)[:, axis].sum(axis=0))
+    return np.array(fields)
 
 
 def _potentials(positions: Floats, sources: Floats) -> Floats:

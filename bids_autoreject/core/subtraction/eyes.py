@@ -5,24 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .blinks import Blinks, find_blinks, lid_movements, sees_the_forehead
-from .saccades import Saccades, find_horizontal, find_vertical
+from .blinks import find_blinks, lid_movements
+from .saccades import find_horizontal, find_vertical
+from .search import LEAST_EVENTS, Found
 from .sketch import Sketch
-from .witness import LEAST_EVENTS, Sensors, Witness, along
+from .witness import Sensors, Witness
 
 _BEFORE_A_BLINK, _AFTER_A_BLINK = 0.3, 0.5
 _POINTS_IN_A_TRIAL, _EDGE_BINS = 12, 2
+_OUTNUMBERED = 3
 
 
 @dataclass(frozen=True)
 class Eyes:
     """The events of the pooled runs."""
 
-    blinks: Blinks | None
-    doubted: Blinks | None
+    blinks: Found | None
+    doubted: Found | None
     """Swings that look somewhat like blinks, if there are no sure blinks."""
-    horizontal: Saccades | None
-    vertical: Saccades | None
+    horizontal: Found | None
+    vertical: Found | None
     lids_moving: Bools
     """(bins,)"""
     blinking: Bools
@@ -51,15 +53,14 @@ class Eyes:
         bins = np.round(trials[:, :1] + shares * (np.diff(trials) - 1)).astype(int)
         for axis, saccades in (("horizontal", self.horizontal), ("vertical", self.vertical)):
             if saccades:
-                courses = saccades.witness.courses[:, bins].astype(float)
-                change = courses[..., 3:].mean(axis=2) - courses[..., :3].mean(axis=2)
-                found[axis] = along(saccades.pattern, change)[0]
+                course = saccades.course[bins]
+                found[axis] = course[:, 3:].mean(axis=1) - course[:, :3].mean(axis=1)
         if "vertical" in found:
             found["vertical"][self.blinking[bins].any(axis=1)] = np.nan
         return found
 
 
-def _most(found: list[Saccades | None]) -> Saccades | None:
+def _most(found: list[Found | None]) -> Found | None:
     return max(filter(None, found), key=lambda saccades: len(saccades.events), default=None)
 
 
@@ -68,7 +69,7 @@ def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | No
     every = [*sensors, eog] if len(eog.channels) else sensors
     if not (witnesses := [w for sensors in every if (w := Witness.of(sketch, sensors))]):
         return None
-    candidates = [found for witness in witnesses if (found := find_blinks(witness, sensors))]
+    candidates = [found for witness in witnesses for found in find_blinks(witness, sensors)]
     # An EOG is the best witness only if it shows clearly more.
     candidates.sort(
         key=lambda candidate: (
@@ -81,15 +82,17 @@ def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | No
         for candidate in candidates
         if candidate.doubt and len(candidate.events) >= LEAST_EVENTS
     ]
-    # A few that pass among many that do not are the luckier of the same waves.
-    if sure and doubted and len(sure[0].events) < LEAST_EVENTS:
-        sure = []
+    sees_the_lids = any(w.sensors.kind != "eeg" or w.sensors.sees_the_forehead for w in witnesses)
+    # A few that pass among many that do not are the luckier of the same waves. And a few that are
+    # seen from afar may be any wave.
+    if sure and (count := len(sure[0].events)) < LEAST_EVENTS:
+        is_outnumbered = bool(doubted) and len(doubted[0].events) > _OUTNUMBERED * count
+        sure = [] if is_outnumbered or not sees_the_lids else sure
     seen, moving, blinking = np.zeros((3, sketch.n_bins), bool)
     for blinks in sure:  # the others step in where the best has no signal
         if not seen.all():
-            known, lid_moves = lid_movements(blinks, sensors)
-            moving |= lid_moves & ~seen
-            seen |= known
+            moving |= lid_movements(blinks, sensors) & ~seen
+            seen |= np.isfinite(blinks.course)
         margin = np.arange(-_BEFORE_A_BLINK, _AFTER_A_BLINK, sketch.seconds)
         blinking[sketch.shifted(blinks.events.bins[:, None], margin)] = True
     patterns = {
@@ -106,7 +109,5 @@ def find_eyes(sketch: Sketch, sensors: list[Sensors], eog: Sensors) -> Eyes | No
         vertical=_most([find_vertical(w, blinking, patterns.get(id(w))) for w in upright]),
         lids_moving=moving,
         blinking=blinking,
-        sees_the_lids=any(
-            w.sensors.kind != "eeg" or sees_the_forehead(w.sensors) for w in witnesses
-        ),
+        sees_the_lids=sees_the_lids,
     )

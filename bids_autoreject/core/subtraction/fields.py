@@ -10,7 +10,7 @@ from .witness import known_mean
 
 _MOST_EVENTS = 500
 _KEPT_SHARE = 0.85
-LEAST_RELIABILITY = 0.7
+_LEAST_RELIABILITY = 0.7
 
 
 def _likeness(first: Floats, second: Floats) -> float:
@@ -48,11 +48,16 @@ class Average:
     @property
     def is_reliable(self) -> bool:
         """Whether the halves agree, as they would not if the events left no trace here."""
-        return _likeness(*self.halves) > LEAST_RELIABILITY
+        return _likeness(*self.halves) > _LEAST_RELIABILITY
 
     def at(self, lags: Bools) -> "Average":
         """Some of the lags."""
         return Average((self.halves[0][:, lags], self.halves[1][:, lags]))
+
+    def mean(self) -> "Average":
+        """One column: the mean over the lags."""
+        first, second = (half.mean(axis=1, keepdims=True) for half in self.halves)
+        return Average((first, second))
 
     def sharpened(self, lag: int) -> "Average":
         """Each column less the mean of those ``lag`` to either side, which takes out drift."""

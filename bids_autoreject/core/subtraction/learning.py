@@ -6,12 +6,12 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .eyes import Eyes
-from .fields import LEAST_RELIABILITY, Average, Events, average
+from .fields import Average, Events, average
 from .heartbeats import QRS_SECONDS
 from .saccades import jump
 from .sketch import Sketch, bin_width, in_bins, usual_size
 from .spatial_filter import SpatialFilter
-from .witness import LEAST_EVENTS, Sensors
+from .witness import Sensors
 
 BLINK, HORIZONTAL, VERTICAL, HEARTBEAT = "blink", "horizontal", "vertical", "heartbeat"
 # Variances, against the median sensor's at rest. More for the brain spares more of what it does
@@ -20,17 +20,18 @@ _SENSOR_NOISE, _BRAIN, _REFERENCE = 0.04, 7.5, 1000
 _REST_LAG_SECONDS, _REST_SAMPLES = 0.4, 12_000
 _LARGEST_AT_REST = 5
 _PEAK_SECONDS = 0.2
-_LEAST_FOR_SURE_EVENTS = 0.45
-"""The least reliability.
-
-Over 1/3, a noisy field does more good than harm if its events are real.
-"""
+_LEAST_RELIABILITY = 0.45
+"""Over 1/3, a noisy field does more good than harm if its events are real."""
+LEAST_TO_LEARN = 2
+"""A field is trusted if two halves of its events agree."""
 _LEAST_FOR_A_THIRD_FIELD = 40
 _MOST_LEFT_OF_A_STEP = 0.25
-# A field is removed if its events stand this far over the brain signal that would go with them.
-_LEAST_SIGMAS = {BLINK: 3, HORIZONTAL: 2, VERTICAL: 1, HEARTBEAT: 1.5}
+# A further field is removed if it stands this far over the brain signal that would go with it.
+_LEAST_SIGMAS = {VERTICAL: 1, HEARTBEAT: 1.5}
 # And a weaker one, if no more than this share of the variance at rest would.
 _SLIGHT_COST = 0.015
+_MOST_BACKGROUND = 1.5
+"""The filter may raise the variance at rest by this factor. Most leave it within a tenth."""
 WINDOWS = {
     BLINK: (np.array([-0.35, -0.3, -0.25]), -0.3, 1.2),
     HORIZONTAL: (np.array([-0.14, -0.1, -0.06]), -0.2, 0.4),
@@ -47,7 +48,7 @@ def events_of(eyes: Eyes | None, beats: Events | None) -> dict[str, Events]:
     )
     events = {kind: of_kind.events for kind, of_kind in found.items() if of_kind}
     events |= {HEARTBEAT: beats} if beats else {}
-    return {kind: of_kind for kind, of_kind in events.items() if len(of_kind) >= LEAST_EVENTS}
+    return {kind: of_kind for kind, of_kind in events.items() if len(of_kind) >= LEAST_TO_LEARN}
 
 
 def lags_of(kind: str, sketch: Sketch) -> Floats:
@@ -191,10 +192,11 @@ def learn(
         weights = more.weights[-1]
         leak = weights @ rest @ weights
         cost = leak * np.sum(field[~is_helper] ** 2) / variances[~is_helper].sum()
-        is_clear = leak < _LEAST_SIGMAS[kind] ** -2.0 or cost < _SLIGHT_COST
+        is_clear = leak * _LEAST_SIGMAS.get(kind, 0) ** 2 < 1 or cost < _SLIGHT_COST
         has_room = len(kinds) < max(is_helper.sum(), (~is_helper).sum() // 4)
-        least = _LEAST_FOR_SURE_EVENTS if kind in (VERTICAL, HEARTBEAT) else LEAST_RELIABILITY
-        if reliability > least and is_clear and has_room:
+        background = np.sum((more.matrix @ rest * more.matrix)[~is_helper])
+        is_harmless = background < _MOST_BACKGROUND * variances[~is_helper].sum()
+        if reliability > _LEAST_RELIABILITY and is_clear and is_harmless and has_room:
             fields, kinds = more.fields, [*kinds, kind]
     if not kinds:
         return None

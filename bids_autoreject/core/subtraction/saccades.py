@@ -1,111 +1,83 @@
 """Find eye movements: sudden steps near the eyes, after which the signal stays."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Bools, Floats
-from .blinks import field_doubt, is_ocular
 from .fields import Average, Events, average
-from .sketch import Sketch, peaks, usual_size
-from .witness import LEAST_EVENTS, Sensors, Witness, along, commonest
+from .search import LEAST_EVENTS, Found, Shape, common_patterns, search
+from .sketch import Sketch
+from .witness import SIDEWAYS, UPWARD, Sensors, Witness
 
-_JUMP_SECONDS = 0.06
-_HELD_SECONDS = 0.14, 0.26
-_SIGMAS, _SURE_SIGMAS = 2.2, 6
-_MOST_GROWTH = 1.6
+_STEP = Shape((-0.04, 0.04), (-1, 1), least_sigmas=4, is_signed=False)
+_JUMP_SECONDS = np.array([0.04, 0.06, 0.08])
+_HELD_SECONDS, _HELD = (-0.2, 0.1), (0.4, 2)
+"""A longer span about a step, and the least and the most of its size that it has over that."""
+_LEAST_EACH_WAY, _LEAST_HELD = 0.1, 0.5
+_SURE_SIGMAS, _LEAST_IN_A_MINUTE = 7, 5
 _ENOUGH = 20
-
-
-@dataclass(frozen=True)
-class Saccades:
-    """Eye movements along one axis."""
-
-    witness: Witness
-    pattern: Floats
-    """The usual one, at the witness's channels."""
-    events: Events
 
 
 def jump(sketch: Sketch, sensors: Sensors, events: Events) -> Average:
     """The usual step. It is taken over so short a time that the brain has not yet answered."""
     # Small steps pass the threshold with the brain's help, and so have some of its field.
     larger = np.argsort(-np.abs(events.sizes), kind="stable")[: max(len(events) // 2, _ENOUGH)]
-    lags, events = np.array([_JUMP_SECONDS]), events.subset(np.sort(larger))
-    return average(sketch, sensors.channels, events, -lags, lags)
+    events = events.subset(np.sort(larger))
+    return average(sketch, sensors.channels, events, -_JUMP_SECONDS, _JUMP_SECONDS).mean()
 
 
-def _is_sideways(sensors: Sensors, field: Floats) -> bool:
-    """A look aside makes one temple positive and the other negative, and little at the back."""
-    if sensors.kind != "eeg":
-        return is_ocular(sensors, field)
-    field, x = sensors.against_far(field), sensors.positions[:, 0]
-    sides = [field[sensors.near & side] for side in (x < 0, x > 0)]
-    if not all(map(len, sides)):
-        return False
-    left, right = (side[np.abs(side).argmax()] for side in sides)
-    smaller, larger = sorted(np.abs([left, right]))
-    at_the_back = np.sqrt(np.mean(field[sensors.far] ** 2))
-    return bool(left * right < 0 and smaller > 0.3 * larger and larger > 3 * at_the_back)
+def _steps(
+    witness: Witness, guess: Floats, blinking: Bools, ignored: Floats | None = None
+) -> Found | None:
+    """The steps with such a field, if they are more than noise would give."""
+    if (found := search(witness, _STEP, guess, blinking, ignored)) is None:
+        return None
+    held = found.change(found.events.bins, *_HELD_SECONDS) / found.events.sizes
+    # The eyes come back, whereas a fault goes one way only. A wave has a slope each way, too, but
+    # its second only undoes the first. A slower wave goes on after its steepest part.
+    is_held, is_positive = (held > _HELD[0]) & (held < _HELD[1]), found.events.sizes > 0
+    for way in (is_positive, ~is_positive):
+        if way.mean() < _LEAST_EACH_WAY or is_held[way].mean() < _LEAST_HELD:
+            return None
+    found = found.only(is_held)
+    sizes, minutes = found.events.sizes, np.sum(~blinking) * witness.sketch.seconds / 60
+    # Noise passes the threshold too, but seldom, and does not go far past it.
+    if len(sizes) >= max(_LEAST_IN_A_MINUTE * minutes, 2 * LEAST_EVENTS):
+        return found
+    is_sure = np.abs(sizes) > _SURE_SIGMAS * found.noise
+    return found.only(is_sure) if is_sure.sum() >= LEAST_EVENTS else None
 
 
-def _steps(witness: Witness, blinking: Bools) -> Iterator[tuple[Floats, Events]]:
-    """Groups of steps that look alike, the commonest first, each with its pattern."""
-    lags = [_JUMP_SECONDS, *_HELD_SECONDS]
-    reach = witness.reach([-lag for lag in lags], lags, back=False)
-    candidates = peaks(np.where(blinking, 0, reach), _SIGMAS, witness.sketch.bins(lags[-1]))
-    some = np.arange(0, len(reach), 1 + len(reach) // 10_000)
-    for _ in range(3):
-        if len(candidates) < LEAST_EVENTS:
-            return
-        jumps = witness.change(candidates, -_JUMP_SECONDS, _JUMP_SECONDS)
-        sizes, alike = along(pattern := commonest(jumps, signed=False), jumps)
-        events, candidates = Events(candidates[alike], sizes[alike]), candidates[~alike]
-        if len(events) < LEAST_EVENTS:
-            continue
-        # A slow wave goes on after the jump, and a fault goes one way only.
-        soon = along(pattern, witness.change(events.bins, -lags[1], lags[1]))[0]
-        is_sudden = np.nanmedian(soon / events.sizes) < _MOST_GROWTH
-        # Noise passes a threshold too, now and then, but does not go far past it.
-        usual = usual_size(along(pattern, witness.change(some, -lags[0], lags[0]))[0])
-        stands_out = np.sum(np.abs(events.sizes) > _SURE_SIGMAS * usual) >= LEAST_EVENTS
-        if is_sudden and stands_out and 0.1 <= np.mean(events.sizes > 0) <= 0.9:
-            yield pattern, events
+def _shows_a_look_aside(sketch: Sketch, sensors: Sensors, events: Events) -> bool:
+    """Sensors that cannot tell the eyes by their field must at least show the steps."""
+    step = jump(sketch, sensors, events)
+    return sensors.is_sideways(step.whole[:, 0]) if sensors.can_see_the_eyes else step.is_reliable
 
 
 def find_horizontal(
     witness: Witness, blinking: Bools, blink: Floats | None, others: list[Sensors]
-) -> Saccades | None:
+) -> Found | None:
     """Looks to the side. ``blink`` is the blinks' pattern at this witness, if they are known.
 
     What an EOG sees must also show in one of the ``others``.
     """
-    sensors, aside = witness.sensors, witness
-    if blink is not None or sensors.kind == "eeg":
-        level = np.ones(len(witness.picks)) if blink is None else blink
-        if (found := witness.without(level)) is None:
-            return None
-        aside = found
-    for pattern, events in _steps(aside, blinking):
-        for judge in others if sensors.kind == "eog" else [sensors]:
-            step, can_tell = jump(witness.sketch, judge, events), judge.can_see_the_eyes
-            if step.is_reliable and (not can_tell or _is_sideways(judge, step.whole[:, 0])):
-                return Saccades(aside, pattern, events)
+    model, sensors = witness.modelled(SIDEWAYS), witness.sensors
+    for guess in common_patterns(witness, _STEP, blinking) if model is None else [model]:
+        if blink is not None and (guess @ blink) ** 2 > 0.64 * (guess @ guess) * (blink @ blink):
+            continue
+        judges = others if sensors.kind == "eog" else [sensors]
+        if (found := _steps(witness, guess, blinking, blink)) and any(
+            _shows_a_look_aside(witness.sketch, judge, found.events) for judge in judges
+        ):
+            return found
     return None
 
 
-def _is_upright(witness: Witness, events: Events) -> bool:
-    """A look up makes both sides of the forehead positive, and a look down negative."""
-    if (sensors := witness.sensors).kind != "eeg":
-        return False
-    field = jump(witness.sketch, sensors, events).whole[:, 0]
-    return None in (field_doubt(sensors, field), field_doubt(sensors, -field))
-
-
-def find_vertical(witness: Witness, blinking: Bools, blink: Floats | None) -> Saccades | None:
-    """Looks up and down. They are known by their likeness to the blinks, or else by their field."""
-    for pattern, events in _steps(witness, blinking):
-        if (blink is not None and along(blink, pattern)[1]) or _is_upright(witness, events):
-            return Saccades(witness, pattern, events)
-    return None
+def find_vertical(witness: Witness, blinking: Bools, blink: Floats | None) -> Found | None:
+    """Looks up and down, whose field is much like that of the blinks."""
+    guess = witness.modelled(UPWARD) if blink is None else blink
+    if guess is None or (found := _steps(witness, guess, blinking)) is None:
+        return None
+    if blink is not None:
+        return found
+    field = jump(witness.sketch, witness.sensors, found.events).whole[:, 0]
+    return found if witness.sensors.is_upward(field) else None

@@ -6,19 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Singles
+from ..sensors.sources import eye_fields
 from .sketch import Sketch, usual_size
 
-LEAST_EVENTS = 5
+UPWARD, SIDEWAYS = range(2)
 _RIGHT_EYE = np.array([0.35, 0.85, -0.4])
 # In degrees from the nearer eye, about the head's centre. By the template, Fp1 is at 15 to 25,
 # F7 at 30 to 40 and Cz at 110. A magnetic field peaks to either side of its source,
 # and so further out.
 _EEG_NEAR_AND_FAR, _MEG_NEAR_AND_FAR = (45, 70), (60, 90)
-_MOST_NEAR, _MOST_FAR = 24, 12
-_NOISY = 4
-_ALIKE = 0.8
-_MOST_COMPARED = 1000
-RISE_SECONDS = 0.2
+_MOST_NEAR, _MOST_OTHERS, _MOST_FAR = 24, 16, 12
+_EYE_LEVEL = -0.45
+_NOISY, _CHANGE_SECONDS = 4, 0.2
+_NEAR_OVER_FAR = 3
+_AT_THE_EYES, _BEHIND = 0.75, (0.15, 0.5)
+"""Shares of a modelled blink's peak: Fp1 and Fp2 have the first, and the F row the second."""
+_MOST_BEHIND = 0.7
+"""Real blinks have 0.1 to 0.68. A patch of cortex behind the forehead has about 0.8."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,55 @@ class Sensors:
         """One sensor alone cannot tell them from its own fault."""
         return bool(self.near.sum() >= 2 and self.far.any())
 
+    @property
+    def sees_the_forehead(self) -> bool:
+        """Whether a cap has two electrodes just over the eyes."""
+        close = (self.near & (self.directions[:, 1] > 0.85)).sum() >= 2  # Fp1, and not F7
+        return bool(self.kind == "eeg" and close and self.far.any())
+
+    @property
+    def fits_the_model(self) -> Bools:
+        """Which electrodes the eyes' fields are modelled at. Those on the face go the other way."""
+        return np.asarray(self.directions[:, 2] > _EYE_LEVEL)
+
+    def modelled(self, direction: int) -> Floats:
+        """The EEG (Q,) of the eyes as they turn ``UPWARD`` or ``SIDEWAYS``, or else NaN."""
+        field = np.full(len(self.channels), np.nan)
+        field[self.fits_the_model] = eye_fields(self.positions[self.fits_the_model])[direction]
+        return self.against_far(field)
+
+    def _is_at_the_eyes(self, field: Floats) -> bool:
+        size = np.abs(np.nan_to_num(field))
+        nearest = np.sort(size[self.near])[-2]
+        elsewhere = np.sort(size[~self.near & np.isfinite(self.degrees)])
+        at_the_back = np.sqrt(np.mean(size[self.far] ** 2))
+        return bool(nearest > _NEAR_OVER_FAR * at_the_back and nearest > elsewhere[-2:].min())
+
+    def is_upward(self, field: Floats) -> bool:
+        """A blink or a look up makes the forehead positive, and fades fast behind it."""
+        if self.kind != "eeg":
+            return self._is_at_the_eyes(field)
+        # Caps and templates place their rows differently, so the model says which are which.
+        model, field = self.modelled(UPWARD), self.against_far(field)
+        model /= np.sort(model[self.fits_the_model])[-2]
+        at_the_eyes = field[model > _AT_THE_EYES].mean()
+        behind = known_mean(field[(model > _BEHIND[0]) & (model < _BEHIND[1])])
+        return bool(at_the_eyes > 0 and behind < _MOST_BEHIND * at_the_eyes)
+
+    def is_sideways(self, field: Floats) -> bool:
+        """A look aside makes one temple positive and the other negative, and little at the back."""
+        if self.kind != "eeg":
+            return self._is_at_the_eyes(field)
+        field, x = self.against_far(field), self.positions[:, 0]
+        sides = [field[self.near & side] for side in (x < 0, x > 0)]
+        if not all(map(len, sides)):
+            return False
+        left, right = (side[np.abs(side).argmax()] for side in sides)
+        smaller, larger = sorted(np.abs([left, right]))
+        at_the_back = np.sqrt(np.mean(field[self.far] ** 2))
+        is_opposite = left * right < 0 and smaller > 0.3 * larger
+        return bool(is_opposite and larger > _NEAR_OVER_FAR * at_the_back)
+
     def against_far(self, fields: Floats) -> Floats:
         """Fields (Q, ...) whatever the EEG's reference was: less what the far electrodes share."""
         if self.kind != "eeg" or not self.far.any():
@@ -89,107 +142,60 @@ def shared_course(sketch: Sketch, channels: Ints) -> Singles:
     return np.asarray(np.cumsum(total / np.maximum(count, 1), dtype=float), np.float32)
 
 
+def _telling(sensors: Sensors) -> Ints:
+    """The sensors to look for the eyes in. Of a cap, further ones tell what the brain does."""
+    if sensors.kind == "eog":
+        return np.arange(len(sensors.channels))
+    # Left and right often tie, and the processor's rounding must not choose between them.
+    order = np.argsort(sensors.degrees.round(3), kind="stable")
+    if sensors.kind != "eeg":
+        return order[: min(sensors.near.sum(), _MOST_NEAR)]
+    order = order[sensors.fits_the_model[order]]
+    nearest, others = np.split(order, [min(sensors.near[order].sum(), _MOST_NEAR)])
+    return np.concatenate([nearest, others[:: 1 + len(others) // _MOST_OTHERS]])
+
+
 @dataclass(frozen=True)
 class Witness:
-    """A few channels' courses, in which eye events are looked for."""
+    """Some channels' courses, in which eye events are looked for."""
 
     sketch: Sketch
     sensors: Sensors
     picks: Ints
     """The channels' places among the sensors."""
     courses: Singles
-    """The channels' courses (picks, bins), in units of the usual change over ``RISE_SECONDS``."""
+    """(picks, bins), each a mean of three bins, in units of the usual change."""
 
     @classmethod
     def of(cls, sketch: Sketch, sensors: Sensors) -> "Witness | None":
         """The witness that these sensors make, or None if they cannot see the eyes."""
-        is_eog, far = sensors.kind == "eog", np.flatnonzero(sensors.far)
-        picks = np.arange(len(sensors.channels))
-        if not is_eog:
-            picks = np.argsort(sensors.degrees, kind="stable")[
-                : min(sensors.near.sum(), _MOST_NEAR)
-            ]
-            if not sensors.can_see_the_eyes:
-                return None
-        courses = np.array([sketch.course(channel) for channel in sensors.channels[picks]])
-        if sensors.kind == "eeg":
-            courses -= shared_course(sketch, sensors.channels[far[:: 1 + len(far) // _MOST_FAR]])
-        return cls._scaled(sketch, sensors, picks, courses)
-
-    def without(self, pattern: Floats) -> "Witness | None":
-        """The courses less one pattern, whose size would hide smaller events of another."""
-        if len(self.picks) < 2:
+        is_eog, picks = sensors.kind == "eog", _telling(sensors)
+        if not (is_eog or sensors.can_see_the_eyes):
             return None
-        unit = (pattern / np.linalg.norm(pattern)).astype(np.float32)
-        courses = self.courses - np.outer(unit, unit @ np.nan_to_num(self.courses))
-        return self._scaled(self.sketch, self.sensors, self.picks, courses)
-
-    @classmethod
-    def _scaled(
-        cls, sketch: Sketch, sensors: Sensors, picks: Ints, courses: Singles
-    ) -> "Witness | None":
-        some = np.arange(0, sketch.n_bins, 1 + sketch.n_bins // 20_000)
-        earlier = sketch.shifted(some, -RISE_SECONDS)
+        courses = np.empty((len(picks), sketch.n_bins), np.float32)
+        shared: Singles | float = 0
+        if sensors.kind == "eeg":
+            far = sensors.channels[sensors.far]
+            shared = shared_course(sketch, far[:: 1 + len(far) // _MOST_FAR])
+        every = np.arange(sketch.n_bins)
+        before, after = (sketch.shifted(every, lag) for lag in (-sketch.seconds, sketch.seconds))
+        for row, channel in enumerate(sensors.channels[picks]):
+            course = sketch.course(channel) - shared
+            courses[row] = (course[before] + course + course[after]) / 3
+        some = every[:: 1 + sketch.n_bins // 20_000]
+        earlier = sketch.shifted(some, -_CHANGE_SECONDS)
         sizes = np.array([usual_size(course[some] - course[earlier]) for course in courses])
-        sound, is_eog = sizes > 0, sensors.kind == "eog"
-        if not is_eog and sound.any():  # sensors of one type keep their proportions
-            usual = np.median(sizes[sound])
-            sound, sizes = sound & (sizes < _NOISY * usual), np.full(len(sizes), usual)
-        if sound.sum() < (1 if is_eog else 2):
+        sound, is_near = sizes > 0, is_eog | sensors.near[picks]
+        if not is_eog and (sound & is_near).any():  # sensors of one type keep their proportions
+            usual = np.median(sizes[sound & is_near])
+            sound &= sizes < _NOISY * usual
+            sizes[:] = usual
+        if (sound & is_near).sum() < (1 if is_eog else 2):
             return None
         courses = courses if sound.all() else courses[sound]
         courses /= sizes[sound, None].astype(np.float32)
         return cls(sketch, sensors, picks[sound], courses)
 
-    def reach(self, before: list[float], after: list[float], *, back: bool) -> Singles:
-        """(bins,): how far the signal swings about each bin, on an EOG or on two sensors at once.
-
-        The swing is the least change from a time ``before`` to its time ``after``, and zero unless
-        all go the same way. With ``back``, the last one is to go the other way.
-        """
-        every = np.arange(self.sketch.n_bins)
-        starts, ends = (
-            [self.sketch.shifted(every, t) for t in offset] for offset in (before, after)
-        )
-        if back:
-            starts[-1], ends[-1] = ends[-1], starts[-1]
-            # A stored epoch may end on top of a swing, and then its rise must do.
-            is_cut_off = (starts[-1] - every) * self.sketch.seconds < after[-1] / 2
-            for edges in (starts, ends):
-                edges[-1] = np.where(is_cut_off, edges[0], edges[-1])
-        largest, second = np.zeros((2, len(every)), np.float32)
-        for course in self.courses:
-            changes = [course[end] - course[start] for start, end in zip(starts, ends, strict=True)]
-            size = np.fmax(np.maximum(np.min(changes, axis=0), -np.max(changes, axis=0)), 0)
-            second = np.maximum(second, np.minimum(largest, size))
-            largest = np.maximum(largest, size)
-        return np.asarray(largest if self.sensors.kind == "eog" else second)
-
-    def change(self, bins: Ints, before: float, after: float) -> Floats:
-        """The change of these courses, as in ``Sketch.change``."""
-        start, end = (self.courses[:, self.sketch.shifted(bins, lag)] for lag in (before, after))
-        return np.asarray(end - start, float)
-
-
-def along(pattern: Floats, changes: Floats) -> tuple[Floats, Bools]:
-    """How many times ``pattern`` (Q,) each of the ``changes`` (Q, ...) is, and if it looks like it.
-
-    Channels that are NaN are done without. Where all that matter are, the result is NaN.
-    """
-    known, values = np.isfinite(changes), np.nan_to_num(changes)
-    power = np.tensordot(pattern**2, known, 1)
-    times = np.tensordot(pattern, values, 1) / np.where(
-        power > 0.2 * pattern @ pattern, power, np.nan
-    )
-    return times, times**2 * power > _ALIKE**2 * (values**2).sum(axis=0)
-
-
-def commonest(changes: Floats, *, signed: bool) -> Floats:
-    """The median of the largest group of ``changes`` (Q, events) that look alike."""
-    some = np.nan_to_num(changes[:, :: 1 + changes.shape[1] // _MOST_COMPARED])
-    directions = some / np.maximum(np.linalg.norm(some, axis=0), 1e-30)
-    likeness = directions.T @ directions
-    closeness = np.maximum((likeness if signed else np.abs(likeness)) - _ALIKE, 0)
-    centre = closeness.sum(axis=1).argmax()
-    members = closeness[centre] > 0
-    return np.asarray(np.median(some[:, members] * np.sign(likeness[centre, members]), axis=1))
+    def modelled(self, direction: int) -> Floats | None:
+        """The field that the eyes would give these courses; None but for the EEG."""
+        return self.sensors.modelled(direction)[self.picks] if self.sensors.kind == "eeg" else None
