@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.subtraction import heartbeats, learning
 from ..core.subtraction.eyes import Eyes, find_eyes
 from ..core.subtraction.fields import Average, Events
@@ -32,6 +32,8 @@ _WORDS = {
     VERTICAL: "vertical eye movements",
     HEARTBEAT: "heartbeats",
 }
+_KINDS_ALONG = {VERTICAL: (BLINK, VERTICAL), HORIZONTAL: (HORIZONTAL,)}
+IN_A_TRIAL = {VERTICAL: "a blink or a look up or down", HORIZONTAL: "a look to the side"}
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Findings:
     beats_from: str | None = None
     """The ECG channel, or the type of the sensors."""
     by_type: Mapping[str, OfType] = field(default_factory=dict)
+    to_drop: Mapping[str, Bools] = field(default_factory=dict)
+    """By axis, the pooled trials that are dropped in place of a subtraction."""
 
 
 def _obstacle(source: Source, group: Group, sketch: RunSketch) -> str | None:
@@ -228,15 +232,16 @@ def _tell(found: Findings, kind: str, notices: Notices, *, eyes: bool, heart: bo
         )
         words = listing(_WORDS[name] for name in done)
         notices.add("subtracted", f"Subtracted from the {kind} channels{helped}: {words}.")
-    if eyes and BLINK not in done:
-        what = "for blinks" if {HORIZONTAL, VERTICAL} & set(done) else "for the eyes"
+    has_lost_blinks = VERTICAL in found.to_drop and found.eyes and found.eyes.knows_the_blinks
+    if eyes and BLINK not in done and not has_lost_blinks:
+        what = "for blinks" if {HORIZONTAL, VERTICAL} & {*done, *found.to_drop} else "for the eyes"
         why = _why_no_blinks(found.eyes) or unclear
         message = f"The {kind} channels were not corrected {what}, because {why}."
         if found.eyes and found.eyes.knows_the_blinks and not found.eyes.blinks:
             notices.add("eyes", message)
         else:
             notices.concern(BLINKS_STAY, message)
-    elif eyes and HORIZONTAL not in done:
+    elif eyes and HORIZONTAL not in (*done, *found.to_drop):
         seen = HORIZONTAL in of_type.averages
         why = unclear if seen else "too few large ones were found to learn their field from"
         message = f"Horizontal eye movements stay in the {kind} channels, because {why}."
@@ -265,8 +270,12 @@ def find_eyes_and_heart(
     eyes: bool,
     heart: bool,
     at_events: bool = True,
+    may_drop: bool = False,
 ) -> Findings:
-    """Look for the eyes in runs that share these ``groups``. Learn to remove what is asked for."""
+    """Look for the eyes in runs that share these ``groups``. Learn to remove what is asked for.
+
+    With ``may_drop``, eyes that are in few trials are not subtracted, and those trials are named.
+    """
     present, possible = [sketch for sketch in sketches if sketch], []
     for group in groups:
         why = _obstacle(sources[0], group, present[0]) if present else "they are intracranial"
@@ -293,7 +302,20 @@ def find_eyes_and_heart(
             sound = sound[np.isin(signal.named(sound), [found.beats_from or ""])]
         helpers = np.concatenate([helpers, sound]) if asked else helpers
     events = learning.events_of(found.eyes, found.beats)
-    removed = {kind: of_kind for kind, of_kind in events.items() if eyes or kind == HEARTBEAT}
+    if may_drop and found.eyes:
+        found = replace(found, to_drop=found.eyes.in_few_trials(signal.trials))
+    for axis, is_hit in found.to_drop.items():
+        notices.add(
+            "eyes-rejected",
+            f"{is_hit.sum()} of {len(is_hit)} trials have {IN_A_TRIAL[axis]}. So few are rejected, "
+            "as a subtraction would cost more of the brain's signal.",
+        )
+    spared = [kind for axis in found.to_drop for kind in _KINDS_ALONG[axis]]
+    removed = {
+        kind: of_kind
+        for kind, of_kind in events.items()
+        if kind == HEARTBEAT or (eyes and kind not in spared)
+    }
     by_type = {
         sensors.kind: _of_type(signal, sensors, helpers, events, removed, notices)
         for sensors in signal.sensors

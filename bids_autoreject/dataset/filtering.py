@@ -73,7 +73,7 @@ class Filtering:
         self.signals, self.triggers = of_types(info, *SIGNALS), of_types(info, "stim")
         # What is subtracted is read from these channels too, and must have the same shape there.
         asked = {"eog": settings.eye_artifacts, "ecg": settings.heart_artifacts}
-        self.helpers = of_types(info, *(kind for kind in asked if asked[kind] == "remove"))
+        self.helpers = of_types(info, *(kind for kind in asked if asked[kind] != "keep"))
         self.passed = np.union1d(self.signals, self.helpers)
         self.meg = of_types(info, "mag", "grad")
         self.scales = np.array([plan.scales.get(name, 1.0) for name in info.ch_names])

@@ -226,9 +226,10 @@ class Settings:
     eye_artifacts: str = _option(
         "keep",
         "Cleaning",
-        "remove subtracts blinks and eye movements before the thresholds are fitted; keep only "
-        "counts the blinks.",
-        one_of("keep", "remove"),
+        "remove subtracts blinks and eye movements before the thresholds are fitted; auto does so "
+        "where that pays, and otherwise rejects the few trials that have them; keep only counts "
+        "the blinks.",
+        one_of("keep", "remove", "auto"),
     )
     heart_artifacts: str = _option(
         "keep",

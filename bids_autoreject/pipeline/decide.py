@@ -16,6 +16,7 @@ from ..core.arrays import Bools, Ints, Resources
 from ..core.search.oversize import noisy_by_themselves, oversized_cells
 from ..notices import Notice, Notices, listing
 from ..options.settings import Settings
+from ..quality.subtracted import Subtracted
 from . import reference
 from .attempts import Fail, each, together
 from .fit_groups import fit_groups
@@ -37,8 +38,10 @@ def _beyond_repair(decisions: RunDecisions, names: list[str]) -> RunDecisions:
     return decisions.setting_aside(set_aside).noting(Notice("flat", message, "warning"))
 
 
-def _undecided(run: Loaded, corrections: list[Correction]) -> RunDecisions:
-    """Nothing is known yet, but that the channels which were set aside are broken."""
+def _undecided(
+    run: Loaded, corrections: list[Correction], to_drop: Mapping[int, str]
+) -> RunDecisions:
+    """Nothing is known yet but the trials to drop for the eyes, and the channels set aside."""
     n_trials, n_channels = run.flat.shape
     dead = list(run.roles.set_aside)
     columns = np.s_[:, run.roles.columns(dead)]
@@ -47,7 +50,10 @@ def _undecided(run: Loaded, corrections: list[Correction]) -> RunDecisions:
     none = filled(n_trials, False)
     records = tuple(correction.record() for correction in corrections)
     thresholds = filled(n_channels, np.nan)
-    undecided = RunDecisions(run.roles, cells, thresholds, none, none, corrections=records)
+    dropped = changed(none, list(to_drop), True)
+    undecided = RunDecisions(
+        run.roles, cells, thresholds, dropped, none, to_drop, corrections=records
+    )
     return _beyond_repair(undecided, dead)
 
 
@@ -184,6 +190,7 @@ def _fitted_apart(runs: Mapping[str, Loaded], group: Group, labels: list[str]) -
 
 def decide(
     runs: Mapping[str, Loaded],
+    subtracted: Mapping[str, Subtracted],
     settings: Settings,
     corrections: Corrections,
     resources: Resources,
@@ -202,7 +209,10 @@ def decide(
     corrections = {
         label: fitting(run.plan, corrections.get(label, []))[0] for label, run in runs.items()
     }
-    so_far = {label: _undecided(run, corrections[label]) for label, run in runs.items()}
+    so_far = {
+        label: _undecided(run, corrections[label], subtracted[label].to_drop)
+        for label, run in runs.items()
+    }
 
     def advance(
         group: Group, labels: list[str], step: Callable[[_Members, Group], Iterator[RunDecisions]]

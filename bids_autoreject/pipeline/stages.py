@@ -58,7 +58,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     host.fitting(loaded)
     pooled = list(loaded)
     loaded, subtracted = subtract(loaded, settings, n_jobs, fail)
-    decisions = decide(loaded, settings, request.corrections, workspace.resources, fail)
+    decisions = decide(loaded, subtracted, settings, request.corrections, workspace.resources, fail)
     cleaned = each(
         decisions, lambda run: apply(loaded[run], decisions[run], settings, n_jobs), fail
     )

@@ -13,6 +13,7 @@ import mne
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
 from ..cleaning.subtraction import EYE_BAND
+from ..core.subtraction.eyes import MOST_DROPPED
 from ..dataset.continuous import Continuous
 from ..dataset.filtering import of_types
 from ..dataset.maxwell import with_maxwell_filter
@@ -293,13 +294,18 @@ class _EyesAndHeart(Step):
         if kinds - {"heartbeat"} and run.revisions.get("eye_artifacts", 0) >= 2:
             low, high = EYE_BAND
             yield f"The eyes were subtracted fully below {low:g} Hz, and not above {high:g} Hz."
+        if run.options.eye_artifacts == "auto" and run.eyes:
+            yield (
+                f"Where at most {MOST_DROPPED:.0%} of the trials had blinks, or had looks to the "
+                "side, those trials were rejected and that artifact was not subtracted."
+            )
 
     def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _as_asked(run, "eye_artifacts")
         yield _as_asked(run, "heart_artifacts")
 
     def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
-        is_asked = "remove" in (settings.eye_artifacts, settings.heart_artifacts)
+        is_asked = {settings.eye_artifacts, settings.heart_artifacts} != {"keep"}
         return MemoryNeed(beside_sketches=_LEARNING_BYTES if is_asked else 0)
 
     def after_filter(self, whole: Continuous, plan: RunPlan, run: Finished) -> None:

@@ -48,9 +48,10 @@ def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[
         [run.sketch for run in runs],
         _groups(runs[0]),
         notices,
-        eyes=settings.eye_artifacts == "remove",
+        eyes=settings.eye_artifacts != "keep",
         heart=settings.heart_artifacts == "remove",
         at_events=runs[0].plan.processing.cut == "events",
+        may_drop=settings.eye_artifacts == "auto",
     )
     results = summarise(found, sources, tuple(notices))
     results = [replace(result, concerns=notices.concerns) for result in results]
@@ -71,6 +72,18 @@ def _ready(run: Loaded, result: Subtracted) -> Loaded:
     return replace(run, sketch=None, common_mode=common)
 
 
+def _trial_eyes(run: Loaded, result: Subtracted) -> TrialEyes:
+    """What the eyes did in the trials that are not dropped for them."""
+    stays = ~np.isin(np.arange(len(run.epochs)), list(result.to_drop))
+    return TrialEyes(
+        np.array([trial.event.condition for trial in run.plan.cut])[stays],
+        (np.zeros(len(stays), bool) if result.blinks is None else result.blinks)[stays],
+        {axis: gaze[stays] for axis, gaze in result.gaze.items() if run.plan.is_averaged},
+        result.removed_from_all,
+        run.plan.is_averaged,
+    )
+
+
 def subtract(
     runs: Mapping[str, Loaded], settings: Settings, n_jobs: int, fail: Fail
 ) -> tuple[dict[str, Loaded], dict[str, Subtracted]]:
@@ -84,17 +97,8 @@ def subtract(
             for label in labels:
                 fail(label, error)
     # The conditions come in only here, once every sample is settled, and only for warnings.
-    seen = [
-        TrialEyes(
-            np.array([trial.event.condition for trial in runs[label].plan.cut]),
-            np.zeros(len(runs[label].epochs), bool) if result.blinks is None else result.blinks,
-            result.gaze,
-            result.removed_from_all,
-        )
-        for label, result in results.items()
-        if result.eyes
-    ]
-    shared = eye_notices(seen, asked=settings.eye_artifacts == "remove")
+    seen = [_trial_eyes(runs[label], result) for label, result in results.items() if result.eyes]
+    shared = eye_notices(seen, asked=settings.eye_artifacts != "keep")
     for label, result in results.items():
         results[label] = replace(
             result, notices=(*result.notices, *shared), concerns=result.concerns + shared.concerns

@@ -26,12 +26,13 @@ class TrialEyes:
     """How far the eyes move in each trial, by axis, in usual saccades."""
     removed: Collection[str]
     """The kinds of event that were subtracted."""
+    is_averaged: bool
 
 
 def _risk(what: str, *, removed: bool, asked: bool) -> str:
     if removed:
         return "What the correction leaves may differ between them."
-    advice = "" if asked else "; try --eye-artifacts remove"
+    advice = "" if asked else "; try --eye-artifacts auto"
     return f"A contrast between them will show the {what}{advice}."
 
 
@@ -70,13 +71,17 @@ def eye_notices(runs: Sequence[TrialEyes], *, asked: bool) -> Notices:
     if uneven := uneven_shares(cut, blinks):
         (most, high), (least, low) = uneven
         rates = f"{high:.0%} of {most} has a blink, but {low:.0%} of {least}"
-        risk = _risk("blinks", removed=all("blink" in run.removed for run in runs), asked=asked)
-        notices.concern("uneven-blinks", f"Blinks differ between conditions: {rates}. {risk}")
+        removed = all("blink" in run.removed for run in runs)
+        risk = _risk("blinks", removed=removed, asked=asked)
+        # States such as open and closed eyes differ so by design, and no average adds up the rest.
+        is_expected = removed and not any(run.is_averaged for run in runs)
+        tell = notices.add if is_expected else notices.concern
+        tell("uneven-blinks", f"Blinks differ between conditions: {rates}. {risk}")
     if not asked and blinks.total() >= _MANY * max(cut.total(), 1):
         notices.add(
             "blinks",
             f"{blinks.total() / cut.total():.0%} of the trials have a blink, which thresholds "
-            "hardly touch. --eye-artifacts remove subtracts them.",
+            "hardly touch. --eye-artifacts auto subtracts them.",
         )
     for axis, field in (("horizontal", "horizontal"), ("vertical", "blink")):
         if not (seen := [run for run in runs if axis in run.gaze]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..cleaning.eyes_and_heart import Findings, OfType
+from ..cleaning.eyes_and_heart import IN_A_TRIAL, Findings, OfType
 from ..cleaning.groups import Source
 from ..cleaning.subtraction import Subtraction
 from ..core.arrays import Bools, Floats
@@ -27,6 +27,8 @@ class Subtracted:
     gaze: Mapping[str, Floats] = field(default_factory=dict)
     """How far the eyes move in each trial, by axis."""
     subtractions: Mapping[str, Subtraction] = field(default_factory=dict)
+    to_drop: Mapping[int, str] = field(default_factory=dict)
+    """The cut trials that are dropped for the eyes, each with the reason."""
     eyes: Mapping[str, EyesRecord] = field(default_factory=dict)
     heart: Mapping[str, HeartRecord] = field(default_factory=dict)
     arrays: Arrays = field(default_factory=dict)
@@ -116,5 +118,12 @@ def summarise(
         gaze = found.eyes.gaze(trials) if found.eyes else {}
         if found.eyes and not found.eyes.knows_the_blinks:
             blinks = None
-        results.append(Subtracted(blinks, gaze, subtractions, eyes, heart, arrays, notices))
+        to_drop = {
+            row: f"it has {IN_A_TRIAL[axis]}"
+            for axis, is_hit in found.to_drop.items()
+            for row in np.flatnonzero(np.split(is_hit, ends)[index]).tolist()
+        }
+        results.append(
+            Subtracted(blinks, gaze, subtractions, to_drop, eyes, heart, arrays, notices)
+        )
     return results

@@ -78,7 +78,7 @@ def test_each_kind_of_task_gets_its_own_choices(ds, tmp_path):
         "night",
         "seizure",
     }
-    removing = {task for task in found if found[task]["eye_artifacts"] == "remove"}
+    removing = {task for task in found if found[task]["eye_artifacts"] == "auto"}
     assert removing == {"oddball", "lights", "rest"}
     assert (found["lights"]["h_freq"], found["lights"]["line_noise"]) == (65, "remove")
     assert (found["words"]["h_freq"], found["words"]["line_noise"]) == ("none", "remove")
@@ -102,7 +102,7 @@ def test_what_the_user_gives_wins_even_if_it_is_the_default(ds, tmp_path):
     assert (settings["tmax"], settings["method"], settings["eye_artifacts"]) == (
         0.5,
         "local",
-        "remove",
+        "auto",
     )
 
 

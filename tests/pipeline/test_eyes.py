@@ -43,7 +43,7 @@ def test_blinks_are_marked_and_kept_by_default(data, ds):
     add(ds)
     out = ds.clean("--mark-only")
     assert out.trials.has_blink.tolist() == BLINKING.tolist()
-    assert "--eye-artifacts remove" in out.notices["blinks"]["message"]
+    assert "--eye-artifacts auto" in out.notices["blinks"]["message"]
     assert "uneven-blinks" not in out.notices
     assert out.info["Eyes"]["eeg"]["RemovedComponents"] == []
     assert blink_size(out) > 1.5e-4
@@ -119,7 +119,45 @@ def blinking_at(times):
     return change
 
 
+def test_auto_rejects_the_few_trials_of_a_rare_blinker_and_changes_no_other(data, ds):
+    add(ds, blinks=False, change=blinking_at(ONSETS[[10, 40, 70]] + 0.2))
+    plain = ds.clean("--mark-only").epochs.get_data()
+    np.testing.assert_array_equal(
+        ds.clean("--mark-only", "--eye-artifacts", "auto").epochs.get_data(), plain
+    )
+    ds.command("--eye-artifacts", "auto", "--overwrite")
+    out = ds.result()
+    for_blinks = out.trials[out.trials.status_description.str.contains("has a blink", na=False)]
+    assert for_blinks.index.tolist() == [10, 40, 70]
+    assert set(for_blinks.status) == {"rejected"}
+    assert "3 of 100 trials have a blink" in out.notices["eyes-rejected"]["message"]
+    assert out.notices["eyes"]["level"] == "info"
+    assert "those trials were rejected" in " ".join(
+        (ds.out / "logs/CITATION.md").read_text().split()
+    )
+
+
 @pytest.mark.parametrize("lag", [0.2, -0.45])
+def test_auto_subtracts_frequent_blinks_even_if_only_their_tails_are_in_trials(data, ds, lag):
+    add(ds, blinks=False, change=blinking_at(ONSETS[BLINKING] + lag))
+    always, auto = (ds.clean("--eye-artifacts", eyes).epochs for eyes in ("remove", "auto"))
+    np.testing.assert_array_equal(auto.get_data(), always.get_data())
+    assert ds.result().info["Eyes"]["eeg"]["ComponentKinds"] == ["blink"]
+
+
+def test_auto_judges_each_field_by_itself(data, ds):
+    def three_looks(raw):
+        since = raw.times - ONSETS[[6, 34, 62], None]
+        course = np.interp(since, [0.1, 0.14, 0.7, 0.74], [0, 1, 1, 0]).sum(axis=0)
+        raw._data += 1.5e-4 * np.outer(gaze_field(raw.info, 0), course)
+
+    add(ds, change=three_looks)
+    out = ds.clean("--eye-artifacts", "auto")
+    assert out.info["Eyes"]["eeg"]["ComponentKinds"] == ["blink"]
+    looking = out.trials.status_description.str.contains("look to the side", na=False)
+    assert np.flatnonzero(looking).tolist() == [6, 34, 62]
+
+
 def bump(times, centre, width):
     return np.exp(-0.5 * ((times - centre) / width) ** 2)
 

@@ -16,6 +16,7 @@ from bids_autoreject.pipeline.decide import decide
 from bids_autoreject.pipeline.load import Request, load, plan
 from bids_autoreject.pipeline.manual.corrections import Correction
 from bids_autoreject.quality.measures import measure
+from bids_autoreject.quality.subtracted import Subtracted
 
 from ..helpers import NAMES, add_movement, add_pop, make_raw
 
@@ -45,7 +46,7 @@ def run(settings):
 
 def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
     as_loaded, buffer = run.epochs.get_data(), run.epochs._data
-    decisions = decide({RUN: run}, settings, {}, ONE_THREAD, never)[RUN]
+    decisions = decide({RUN: run}, {RUN: Subtracted()}, settings, {}, ONE_THREAD, never)[RUN]
     measures = measure({RUN: (run.plan, decisions)}, {RUN: (run.spread, None)})[RUN]
     assert (measures.statuses[4], measures.statuses[8]) == ("repaired", "rejected")
     np.testing.assert_array_equal(buffer, as_loaded)
@@ -59,9 +60,11 @@ def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
 
 def test_values_are_frozen_and_corrections_give_new_ones(run, settings):
     notices = run.plan.notices
-    first = decide({RUN: run}, settings, {}, ONE_THREAD, never)[RUN]
+    first = decide({RUN: run}, {RUN: Subtracted()}, settings, {}, ONE_THREAD, never)[RUN]
     wishes = [Correction(5, "Cz", "good", ""), Correction(9, None, "keep", "")]
-    second = decide({RUN: run}, settings, {RUN: wishes}, ONE_THREAD, never)[RUN]
+    second = decide({RUN: run}, {RUN: Subtracted()}, settings, {RUN: wishes}, ONE_THREAD, never)[
+        RUN
+    ]
     assert (first.bad[4, CZ], first.dropped[8]) == (True, True)
     assert (second.bad[4, CZ], second.dropped[8]) == (False, False)
     assert run.plan.notices == notices

@@ -126,3 +126,18 @@ def test_stored_epochs_of_rest_are_not_judged_by_their_average(ds, task, verdict
     ds.run(level="group")
     row = read_tsv(ds.out / "participants.tsv").iloc[0]
     assert row.verdict == verdict, row.verdict_reason
+
+
+@pytest.mark.parametrize(("eyes", "is_reason"), [("remove", False), ("keep", True)])
+def test_blinks_with_open_eyes_alone_count_only_while_they_stay(ds, eyes, is_reason):
+    raw = make_raw()
+    blinking(raw, np.arange(1, 30, 1.7))
+    ds.add(
+        raw,
+        "sub-01_task-rest",
+        events=tsv("onset duration trial_type", [(0, 31, "open"), (32, 31, "closed")]),
+    )
+    ds.run("--eye-artifacts", eyes)
+    ds.run(level="group")
+    assert "Blinks differ" in ds.result().notices["uneven-blinks"]["message"]
+    assert ("Blinks differ" in read_tsv(ds.out / "participants.tsv").verdict_reason[0]) == is_reason

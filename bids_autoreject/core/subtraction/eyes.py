@@ -11,7 +11,9 @@ from .search import LEAST_EVENTS, Found
 from .sketch import Sketch
 from .witness import Sensors, Witness
 
-_BEFORE_A_BLINK, _AFTER_A_BLINK = 0.3, 0.5
+MOST_DROPPED = 0.05
+"""The largest share of the trials that is dropped for the eyes, along each axis."""
+_BEFORE_A_BLINK, _AFTER_A_BLINK, _TAIL_SECONDS = 0.3, 0.5, 1
 _POINTS_IN_A_TRIAL, _EDGE_BINS = 12, 2
 _OUTNUMBERED = 3
 
@@ -46,6 +48,27 @@ class Eyes:
         # A movement counts for the bins about it too, which may lie in a trial that it does not.
         margin = np.minimum(_EDGE_BINS, (trials[:, 1] - trials[:, 0] - 1) // 2)
         return np.asarray(count[trials[:, 1] - margin] > count[trials[:, 0] + margin])
+
+    def in_few_trials(self, trials: Ints) -> dict[str, Bools]:
+        """The trials that have the eyes along an axis, for each axis on which those are few.
+
+        Dropping them then costs less than a subtraction, which takes brain signal from every trial.
+        The vertical axis has the blinks, whose tails must be rare too.
+        """
+
+        def hit_by(found: Found | None, tail_seconds: float = 0) -> Bools:
+            if found is None:
+                return np.zeros(len(trials), bool)
+            starts = found.witness.sketch.shifted(trials[:, 0], -tail_seconds)
+            before, until = np.searchsorted(found.events.bins, [starts, trials[:, 1]])
+            return np.asarray(until > before)
+
+        having = {"horizontal": hit_by(self.horizontal)} if self.horizontal else {}
+        has_few_tails = hit_by(self.blinks, _TAIL_SECONDS).mean() <= 2 * MOST_DROPPED
+        # From afar, many blinks are missed.
+        if (self.blinks or self.vertical) and self.sees_the_lids and has_few_tails:
+            having["vertical"] = self.has_blink(trials) | hit_by(self.vertical)
+        return {axis: hit for axis, hit in having.items() if hit.mean() <= MOST_DROPPED}
 
     def gaze(self, trials: Ints) -> dict[str, Floats]:
         """How far the eyes move from each trial's start, by axis, in usual saccades; or NaN."""

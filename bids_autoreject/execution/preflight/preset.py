@@ -132,7 +132,7 @@ def _eyes(plan: RunPlan) -> Choice:
     elif not can_show_the_eyes(plan.info):
         why = "there is no EOG, and too few channels are near the eyes"
     else:
-        return Choice("eye_artifacts", "remove", "blinks and eye movements would bias the result")
+        return Choice("eye_artifacts", "auto", "blinks and eye movements would bias the result")
     return Choice("eye_artifacts", "keep", why)
 
 
