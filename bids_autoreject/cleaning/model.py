@@ -43,6 +43,7 @@ GROSS_FACTOR = 4
 _BEYOND_ALL_CHANNELS = 2.0
 _LONG_SECONDS = 2
 _MUCH_RHYTHM = 0.1
+MOST_WINDOWS = 0.05
 
 
 class Reason(IntEnum):
@@ -250,12 +251,15 @@ def _refined(model: Model, pool: Pool, recipe: Recipe, notices: Notices) -> Mode
                 "did not show that refined ones help this recording.",
             )
     model = replace(model, background=background)
-    if recipe.averaged:
+    if recipe.averaged or group.repairable:
         so_far = decide(model, pool)
         alone = not group.repairable and recipe.consensus is None
         dropped = trials.hopeless | _gross(model, trials) if alone else so_far.dropped
         powers = _powers(model, pool, centre, so_far.repaired, dropped)
         limit = power_limit(powers[~dropped], MEDIAN_PRICE if group.repairable else BREAK_EVEN)
+        if np.isfinite(limit) and not recipe.averaged:
+            # Many large windows are a state of the brain, such as deep sleep. A few are movement.
+            limit = max(limit, float(np.quantile(powers[~dropped], 1 - MOST_WINDOWS)))
         if np.isfinite(limit):
             model = replace(model, pruning=Pruning(centre, limit, alone))
     if not (group.repairable or model.pruning):

@@ -66,8 +66,11 @@ def _with_share(
     pooled: Decisions,
     oversized: Bools,
     what: str,
+    *,
+    is_averaged: bool = True,
 ) -> RunDecisions:
     """Add a run's ``rows`` of the decisions on one group."""
+    purpose = " to improve the average" if is_averaged else ""
     columns = earlier.roles.columns(model.group.names)
     is_marked = run.marked[:, columns] & (pooled.reason[rows] == Reason.FLAT)
     cells = earlier.cells.having(
@@ -84,7 +87,7 @@ def _with_share(
     for row in np.flatnonzero(pooled.dropped[rows]).tolist():
         why = f"{n_bad[row]} bad {what} channel(s)"
         if pooled.pruned[rows[row]]:
-            why = f"its {what} signal is too noisy to improve the average"
+            why = f"its {what} signal is too noisy{purpose}"
         remarks[row] = f"{remarks[row]}; {why}" if row in remarks else why
     decisions = replace(
         earlier,
@@ -134,7 +137,17 @@ def _decide_group(
     shares = []
     for index, (run, earlier) in enumerate(members):
         rows, of_run = np.flatnonzero(pool.run == index), corrections.get(labels[index], [])
-        decisions = _with_share(run, earlier, rows, model, pool, pooled, oversized, group.kind)
+        decisions = _with_share(
+            run,
+            earlier,
+            rows,
+            model,
+            pool,
+            pooled,
+            oversized,
+            group.kind,
+            is_averaged=recipe.averaged,
+        )
         if settings.interpolate_marked:
             decisions = overrule.interpolate_marked(decisions, group)
         decisions = overrule.correct_cells(decisions, run.plan, of_run, group)

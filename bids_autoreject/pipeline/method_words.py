@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ..cleaning.model import GROSS_FACTOR
+from ..cleaning.model import GROSS_FACTOR, MOST_WINDOWS
 from ..core.arrays import by_key
 from ..notices import in_prose
 from ..quality.units import TYPE_NAMES
@@ -73,9 +73,14 @@ def _by_size(fit: FitRecord) -> str:
     )
 
 
-def _by_power(fit: FitRecord) -> str:
+def _by_power(run: Record, fit: FitRecord) -> str:
     if not fit.power_limit:
         return ""
+    if run.processing.has_windows:
+        return (
+            f"departing from Jas et al., up to {MOST_WINDOWS:.0%} of the windows were rejected for "
+            "a power far above the others'"
+        )
     return (
         "departing from Jas et al., a trial was rejected if its power was so high that it made the "
         "average less precise"
@@ -114,7 +119,7 @@ def method_sentences(run: Record) -> Iterator[str]:
         yield from _for_each_type(run, lambda _, fit: _parameters(run, fit))
         yield from _for_each_type(run, _repair)
         yield from _for_each_type(run, lambda _, fit: _by_size(fit))
-        yield from _for_each_type(run, lambda _, fit: _by_power(fit))
+        yield from _for_each_type(run, lambda _, fit: _by_power(run, fit))
     verdicts = (run.summary.channel_types[kind].verdicts.values() for kind in run.fits)
     if any("marked" in of_type for of_type in verdicts):
         fate = "interpolated where possible" if settings.interpolate_marked else "left out"

@@ -186,13 +186,30 @@ def test_refined_keeps_a_focal_response_on_a_noisy_channel():
 
 
 @pytest.mark.parametrize("windows", [False, True])
-def test_a_trial_is_dropped_for_its_power_but_a_window_is_not(ds, windows):
+def test_without_repairs_a_trial_is_dropped_for_its_power_but_a_window_is_not(ds, windows):
     raw = make_raw(names=NAMES[:4], seconds=120)
     raw._data[:, 5000:7000] *= 2.2
     ds.add(raw, events=events_table(1 + np.arange(118)))
     out = ds.clean("--method", "refined", *["--fixed-length", 1] * windows)
     assert ("PowerLimit" in out.info["Fits"]["eeg"]) != windows
     assert out.trials["status_description"].str.contains("too noisy").any() != windows
+
+
+@pytest.mark.parametrize(("seconds", "most"), [(4, 4), (30, 6)])
+def test_a_few_large_windows_are_movement_and_many_are_a_state(ds, seconds, most):
+    raw = make_raw(seconds=120)
+    times = raw.times[5000 : 5000 + 100 * seconds]
+    raw._data[:, 5000 : 5000 + len(times)] += (
+        2e-5 * np.sin(2 * np.pi * 2 * times) * (1 + times / 200)
+    )
+    ds.add(raw, events=False)
+    out = ds.clean("--method", "refined", "--fixed-length", 1)
+    by_power = np.flatnonzero(out.trials["status_description"].str.contains("too noisy", na=False))
+    assert 3 <= len(by_power) <= most
+    assert set(by_power) <= set(range(50, 50 + seconds))
+    assert "5% of the windows were rejected" in " ".join(
+        (ds.out / "logs/CITATION.md").read_text().split()
+    )
 
 
 def test_a_model_that_drops_by_power_is_saved_whole_and_takes_other_times(data, tmp_path):
