@@ -23,6 +23,7 @@ LARGE_BYTES = 256 << 20
 """An array of up to this size stays in memory."""
 WINDOW_BYTES = 400 << 20
 """About this much of the files is in this process's memory at a time."""
+_SYSTEM_FOLDER = "/tmp"
 _SECONDS_BETWEEN_LOOKS = 0.002
 _ROWS_PER_CALL, _SAMPLES_PER_CALL = 512, 1 << 27  # within the system's limits
 
@@ -44,10 +45,14 @@ def _is_in_memory(folder: Path) -> bool:
 
 
 def disks(fallback: Path) -> list[Path]:
-    """The folders for temporary files, in order; none if both are themselves memory."""
-    usual = Path(os.environ.get("TMPDIR") or "/tmp").resolve()
-    folders = [usual] * os.access(usual, os.W_OK) + [fallback.resolve()]
-    return [folder for folder in folders if not _is_in_memory(folder)]
+    """The folders for temporary files, in order; none if all are themselves memory.
+
+    A container may not see the site's TMPDIR, and ``fallback`` is often a shared disk.
+    """
+    usual = [Path(os.environ.get("TMPDIR") or _SYSTEM_FOLDER), Path(_SYSTEM_FOLDER)]
+    folders = [*(folder for folder in usual if os.access(folder, os.W_OK)), fallback]
+    resolved = dict.fromkeys(folder.resolve() for folder in folders)
+    return [folder for folder in resolved if not _is_in_memory(folder)]
 
 
 def _folder_of(file: IO[bytes]) -> Path:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from textwrap import dedent
 
 import mne
 import numpy as np
@@ -101,17 +102,27 @@ def on_disk(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("trouble", ["none", "missing", "in memory"])
-def test_the_output_folder_stands_in_for_the_temporary_one(
-    on_disk, in_memory, monkeypatch, trouble
+@pytest.mark.parametrize(
+    ("tmpdir", "system", "expected"),
+    [
+        ("own", "tmp", "own"),
+        ("missing", "tmp", "tmp"),
+        ("memory", "tmp", "tmp"),
+        ("missing", "memory", "out"),
+    ],
+)
+def test_the_systems_and_then_the_output_folder_stand_in_for_tmpdir(
+    on_disk, in_memory, monkeypatch, tmpdir, system, expected
 ):
-    usual, fallback = in_memory if trouble == "in memory" else on_disk / "usual", on_disk / "out"
-    for folder in [fallback] + [usual] * (trouble == "none"):
+    folders = {name: on_disk / name for name in ("own", "tmp", "out")}
+    for folder in folders.values():
         folder.mkdir()
-    monkeypatch.setenv("TMPDIR", str(usual))
-    with Scratch(fallback)._file(10) as file:
+    folders |= {"missing": on_disk / "missing", "memory": in_memory}
+    monkeypatch.setenv("TMPDIR", str(folders[tmpdir]))
+    monkeypatch.setattr("bids_autoreject.formats.scratch._SYSTEM_FOLDER", str(folders[system]))
+    with Scratch(folders["out"])._file(10) as file:
         place = os.readlink(f"/proc/self/fd/{file.fileno()}")
-    assert place.startswith(str(usual if trouble == "none" else fallback))
+    assert place.startswith(str(folders[expected]))
 
 
 def test_files_are_counted_as_memory_where_there_is_no_disk(ds, on_disk, in_memory):
@@ -119,7 +130,9 @@ def test_files_are_counted_as_memory_where_there_is_no_disk(ds, on_disk, in_memo
 
     def estimate(temporary):
         environment = os.environ | {"TMPDIR": str(temporary)}
-        text = ds.command("--mem-gb", 0.1, before=ALL_ON_DISK, env=environment, code=Exit.USAGE)
+        system = f"import bids_autoreject.formats.scratch as s; s._SYSTEM_FOLDER = '{temporary}'\n"
+        before = system + dedent(ALL_ON_DISK)
+        text = ds.command("--mem-gb", 0.1, before=before, env=environment, code=Exit.USAGE)
         return 1e9 * float(re.search(r"an estimated ([\d.]+) GB", text)[1])
 
     with_disk, ds.out = estimate(in_memory), in_memory / "out"
