@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AppError
+from ..formats.folders import names_in
 from ..formats.names import Name, natural, parse_name, same_label
 from ..formats.tables import MISSING, read_table
 from ..formats.text import read_json
@@ -123,7 +124,7 @@ class Participant:
     def _listing(self, folder: Path) -> list[tuple[Path, Name]]:
         if folder not in self._listings:
             files = sorted(
-                (file for file in os.listdir(folder) if "_" in file or "." in file), key=natural
+                (file for file in names_in(folder) if "_" in file or "." in file), key=natural
             )
             self._listings[folder] = [(folder / f, name) for f in files if (name := parse_name(f))]
         return self._listings[folder]
@@ -142,11 +143,9 @@ class Participant:
     def recordings(self) -> list[Recording]:
         """Every run, whether or not it is selected or readable."""
         home = self.root / f"sub-{self.label}"
-        if not os.path.isdir(home):
-            return []
-        folders = [s / d for s in (home, *sorted(home.glob("ses-*"))) for d in DATATYPES]
+        sessions = [home / name for name in sorted(names_in(home)) if name.startswith("ses-")]
         found: dict[tuple[Path, str], Recording] = {}
-        for folder in filter(Path.is_dir, folders):
+        for folder in (parent / datatype for parent in (home, *sessions) for datatype in DATATYPES):
             signals = [
                 (p, n)
                 for p, n in self._listing(folder)

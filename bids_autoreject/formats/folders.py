@@ -15,3 +15,20 @@ def require_writable(folder: Path) -> None:
             f"Cannot write {folder}: {nearest} {cause}. Choose a folder that you may write to.",
             Exit.CANNOT_CREATE,
         )
+
+
+def names_in(folder: Path) -> list[str]:
+    """What a folder holds; nothing if there is no such folder. Raises if it cannot be read.
+
+    ``Path.glob``, and from Python 3.14 ``Path.is_dir``, would take such a folder for an empty one.
+    """
+    try:
+        return os.listdir(folder)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise AppError(
+            f"{folder} cannot be read: {error.strerror}. Check its permissions, or select other "
+            "participants.",
+            Exit.IO_FAILURE,
+        ) from error

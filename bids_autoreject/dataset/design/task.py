@@ -132,7 +132,7 @@ class Designs:
             if first is not None and position > first + _SEARCHED_AFTER_THE_FIRST:
                 return
             participant = Participant(self._settings.bids_dir, label)
-            with suppress(OSError):
+            with suppress(AppError):
                 if runs := [r for r in participant.recordings if _key(r) == key]:
                     first = position if first is None else first
                     yield participant, runs
