@@ -309,3 +309,14 @@ def test_a_mistyped_type_is_not_passed_over_in_silence(ds):
     rows = [(name, "EGG" if name == "Cz" else "EEG") for name in NAMES]
     ds.beside(ds.add(), "channels.tsv", tsv("name type", rows))
     assert "Cz (EGG)" in ds.clean().notices["unknown-types"]["message"]
+
+
+@pytest.mark.parametrize("name", ["standard_1020", "standard_1005"])
+def test_the_templates_that_mne_has_renamed_keep_their_names(ds, name):
+    ds.add()
+    as_in_the_next_mne = """
+        import mne.channels.montage as montage
+        vars(montage).get("_DEPRECATED_STANDARD_MONTAGES", {}).clear()
+    """
+    ds.command("--montage", name, before=as_in_the_next_mne)
+    np.testing.assert_allclose(places_of(ds.result()), PLACES, atol=1e-6)

@@ -58,7 +58,9 @@ def _read_template(name: str, modified: float | None) -> dict[str, Floats]:
     try:
         with quiet_mne():
             if modified is None:
-                montage = mne.channels.make_standard_montage(name)
+                montage = mne.channels.make_standard_montage(
+                    re.sub("^standard_", "colin27_", name)  # as MNE named them until 1.14
+                )
             else:
                 montage = mne.channels.read_custom_montage(name)
             to_head = mne.channels.compute_native_head_t(montage, on_missing="ignore")
