@@ -10,6 +10,8 @@ from ..options.values import FILE
 from .parser import COMMANDS, DESCRIPTION, LEVELS, POSITIONALS
 
 _SPECIFIED_IDS = {"participant_label": "SubjectLabel"}
+# These were released under ids of our own, which stay.
+_ALSO_SPECIFIED_AS = {"task_id": "TaskLabel", "run_id": "RunIndex"}
 
 
 def _input(name: str, kind: str, text: str, **details: Any) -> dict[str, Any]:
@@ -57,6 +59,10 @@ def boutiques_json() -> str:
             **{"value-choices": list(dict.fromkeys(LEVELS.values()))},
         ),
         *map(_option_input, OPTIONS),
+        *(
+            _option_input(name) | {"id": specified, "value-key": f"[{specified.upper()}]"}
+            for name, specified in _ALSO_SPECIFIED_AS.items()
+        ),
         # Tmax was released as a number, and an input has one type, so its word is a flag apart.
         _input(
             "tmax_auto", "Flag", "In place of Tmax: auto.", **{"command-line-flag": "--tmax=auto"}
@@ -81,7 +87,16 @@ def boutiques_json() -> str:
                 "members": ["OutputLocation", "ExistingOutput"],
                 "mutually-exclusive": True,
                 "one-is-required": True,
-            }
+            },
+            *(
+                {
+                    "id": name,
+                    "name": name.replace("_", " "),
+                    "members": [_option_input(name)["id"], specified],
+                    "mutually-exclusive": True,
+                }
+                for name, specified in _ALSO_SPECIFIED_AS.items()
+            ),
         ],
         "output-files": [
             {
@@ -95,6 +110,7 @@ def boutiques_json() -> str:
         "error-codes": [
             {"code": int(code), "description": text} for code, text in EXIT_MEANINGS.items() if code
         ],
+        "custom": {"BIDSAppSpecVersion": "0.1.0.dev"},
         "tags": {"domain": ["neuroinformatics", "eeg", "meg"], "bids": True},
     }
     return json.dumps(descriptor, indent=2) + "\n"
