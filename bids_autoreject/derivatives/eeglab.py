@@ -1,10 +1,12 @@
-"""The saved epochs as an EEGLAB set, which ERPLAB and FieldTrip read too."""
+"""The saved epochs as an EEGLAB set, which FieldTrip reads too."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from ..cleaning import geometry
+from ..core.arrays import Ints
 from ..notices import Notice, listing
 from ..results.runs import Finished
 from .saved_epochs import SavedEpochs
@@ -14,6 +16,7 @@ from .staging import Stage, writing
 # MATLAB's older format holds no more in one variable; every reader opens it, so it comes first.
 _OLD_FORMAT_BYTES = 2**31 - 2**20
 _TEXT_BYTES = 116
+_TEXT_FIELDS = {"labels", "type"}
 
 
 def _blank_the_date(path: Path) -> None:
@@ -22,6 +25,26 @@ def _blank_the_date(path: Path) -> None:
         text = file.read(_TEXT_BYTES).partition(b", Created on")[0]
         file.seek(0)
         file.write(text.ljust(_TEXT_BYTES))
+
+
+def _empty_places(path: Path, unplaced: Ints, *, is_hdf5: bool) -> None:
+    """Make channels' coordinates empty, by which EEGLAB knows that they have no position."""
+    if not is_hdf5:
+        from scipy.io import loadmat, savemat  # slow to import
+
+        content = {key: value for key, value in loadmat(path).items() if key[:2] != "__"}
+        channels = content["chanlocs"]
+        for field, channel in product({*channels.dtype.names} - _TEXT_FIELDS, unplaced):
+            channels[field][0, channel] = np.empty((0, 0))
+        savemat(path, content, appendmat=False)
+        return
+    import h5py
+
+    with h5py.File(path, "r+") as file:
+        empty = file["#refs#"].create_dataset("empty", data=np.zeros(2, np.uint64))
+        empty.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_empty=np.uint8(1))
+        for field, channel in product(sorted({*file["chanlocs"]} - _TEXT_FIELDS), unplaced):
+            file["chanlocs"][field][channel, 0] = empty.ref
 
 
 def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished:
@@ -38,6 +61,7 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
         places[known] = geometry.locations(info, known)
     right, front, up = places.T
     data, name = saved[0].load(), f"{run.stem}_desc-autoreject_epo.set"
+    is_hdf5 = 4 * data.size >= _OLD_FORMAT_BYTES
     with writing(stage.folder.parent):
         export_set(
             str(stage.folder / name),
@@ -50,8 +74,10 @@ def write_eeglab(run: Finished, stage: Stage, notices: list[Notice]) -> Finished
             event_id=dict(zip(conditions, epochs.events[:, 2], strict=True)),
             ch_locs=np.column_stack([front, -right, up]) if np.isfinite(up).any() else None,
             ref_channels=list(run.options.eeg_reference) or "common",
-            fmt="v5" if 4 * data.size < _OLD_FORMAT_BYTES else "v7.3",
+            fmt="v7.3" if is_hdf5 else "v5",
         )
+        if 0 < len(unplaced := np.flatnonzero(np.isnan(up))) < len(up):
+            _empty_places(stage.folder / name, unplaced, is_hdf5=is_hdf5)
         _blank_the_date(stage.folder / name)
         if info["bads"]:
             message = (

@@ -329,8 +329,8 @@ class Settings:
     export: tuple[str, ...] = _option(
         (),
         "Running",
-        "Also write the epochs for EEGLAB, ERPLAB and FieldTrip, or the filtered run with what is "
-        "bad marked. Finished results get them too.",
+        "Also write the epochs for EEGLAB and FieldTrip, or the filtered run with what is bad "
+        "marked. Finished results get them too.",
         one_of("eeglab", "continuous"),
         count="+",
     )

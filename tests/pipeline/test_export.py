@@ -2,6 +2,7 @@ import mne
 import mne_bids
 import numpy as np
 import pytest
+from pymatreader import read_mat
 
 from benchmarks.recordings import lead_field, neuromag_info
 from bids_autoreject import read_cleaned_epochs
@@ -55,6 +56,20 @@ def test_eeglab_has_the_samples_conditions_and_positions(ds):
     assert (exported.ch_names, conditions(exported)) == (NAMES, conditions(saved))
     places = [[ch["loc"][:3] for ch in own.info["chs"][1:]] for own in (exported, saved)]
     np.testing.assert_allclose(*places, atol=1e-6)
+
+
+@pytest.mark.parametrize("limit", [2**30, 0], ids=["v5", "v7.3"])
+def test_a_channel_without_a_position_has_empty_coordinates(ds, monkeypatch, limit):
+    monkeypatch.setattr("bids_autoreject.derivatives.eeglab._OLD_FORMAT_BYTES", limit)
+    ds.add(spoiled())
+    saved = ds.clean("--export", "eeglab", "--nprocs", 1).epochs
+    content = read_mat(next(ds.out.rglob("*.set")))
+    for field in ("X", "theta", "radius", "sph_theta"):
+        sizes = [0 if value is None else np.size(value) for value in content["chanlocs"][field]]
+        assert sizes == [0] + [1] * 18
+    assert content["chanlocs"]["labels"] == NAMES
+    assert content["event"]["type"] == conditions(saved)
+    np.testing.assert_allclose(content["data"], 1e6 * saved.get_data().transpose(1, 2, 0), 1e-6)
 
 
 def test_continuous_is_the_filtered_run_with_what_is_bad_marked(ds):
