@@ -1,22 +1,31 @@
 """Run jobs on a Dask cluster that the user names, and that shares the file system."""
 
 import logging
+import math
 import os
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Generator, Iterator
-from typing import Any
+from collections.abc import Collection, Generator, Iterator
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
 
 from .. import __version__
 from ..errors import AppError, Exit, describe
+from ..notices import listing
 from ..options.settings import Settings
 from .failures import OUT_OF_MEMORY, record_lost_worker
 from .job import Job, Outcome, Tell
+from .memory import participant_memory, rough_participant_memory
 from .participant import process_participant
+from .survey import Survey
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 900
+PAUSED_SECONDS = 30
+_MOVE_AFTER_SECONDS = 3
+_USABLE_MEMORY = 0.95  # beyond this share of its limit, Dask kills a worker
 _POLL_SECONDS, _RESULT_SECONDS = 0.25, 10
 
 # MNE's log level and the warning filters belong to a process, so jobs of two commands take turns.
@@ -38,6 +47,28 @@ def _work(job: Job) -> tuple[Outcome, list[tuple[int, str]]]:
 
 def _paths(settings: Settings) -> tuple[str, str]:
     return str(settings.bids_dir), str(settings.output_dir)
+
+
+class _Worker(NamedTuple):
+    """A worker as the scheduler sees it."""
+
+    is_ready: bool
+    """False if it starts no task, as when Dask has paused it for its use of memory."""
+    memory_limit: float
+    tasks: frozenset[str]
+    """The keys of those that it is running."""
+
+
+def _workers(dask_scheduler: Any) -> dict[str, _Worker]:
+    """All workers by address. This runs on the scheduler."""
+    return {
+        address: _Worker(
+            state.status.name == "running",
+            state.memory_limit or math.inf,
+            frozenset(task.key for task in state.executing),
+        )
+        for address, state in dask_scheduler.workers.items()
+    }
 
 
 def _obstacle(paths: tuple[str, str], version: str) -> str | None:
@@ -94,6 +125,14 @@ def _check_workers(client: Any, settings: Settings) -> None:
             raise _unusable(address, cause)
 
 
+def _within(job: Job, memory_limit: float) -> Job:
+    """The job with no more memory than its worker has."""
+    allowed = min(job.settings.mem_gb or math.inf, _USABLE_MEMORY * memory_limit / 1e9)
+    if allowed == math.inf:
+        return job
+    return replace(job, settings=replace(job.settings, mem_gb=allowed))
+
+
 class _Dispatcher:
     """Gives each worker one job at a time.
 
@@ -101,24 +140,56 @@ class _Dispatcher:
     them to blame.
     """
 
-    def __init__(self, client: Any, jobs: list[Job], tell: Tell) -> None:
+    def __init__(self, client: Any, surveys: list[Survey], tell: Tell) -> None:
         from dask import config
 
         self.client, self.tell = client, tell
-        self.waiting = deque(jobs)
+        self.waiting = deque(survey.job for survey in surveys)
+        self.surveys = {survey.job.label: survey for survey in surveys}
+        self.rough_need = cache(lambda label: rough_participant_memory(self.surveys[label]))
+        self.need = cache(lambda label: participant_memory(self.surveys[label]))
+        self.stuck_since: dict[str, float] = {}
+        """When the job on a worker was first seen unable to start, by the worker's address."""
         self.running: dict[str, tuple[Job, Any]] = {}
         """A job and its future, by the worker's address."""
         self.deaths = Counter[str]()
         self.retries = client.run_on_scheduler(config.get, "distributed.scheduler.allowed-failures")
 
-    def hand_out(self, workers: list[str]) -> None:
-        for address in workers:
-            if self.waiting and address not in self.running:
-                job = self.waiting.popleft()
-                future = self.client.submit(_work, job, workers=[address], pure=False)
+    def _fits(self, job: Job, limit: float) -> bool:
+        usable = _USABLE_MEMORY * limit
+        return self.rough_need(job.label) <= usable or self.need(job.label) <= usable
+
+    def hand_out(self, workers: dict[str, _Worker]) -> None:
+        """Give each free worker a job that fits it. One that fits none fails on the largest."""
+        largest = max((worker.memory_limit for worker in workers.values()), default=0)
+        for address, worker in workers.items():
+            if address in self.running or not worker.is_ready:
+                continue
+            limit = worker.memory_limit
+            fitting = (job for job in self.waiting if limit == largest or self._fits(job, limit))
+            if job := next(fitting, None):
+                self.waiting.remove(job)
+                future = self.client.submit(
+                    _work, _within(job, limit), workers=[address], pure=False
+                )
                 self.running[address] = job, future
 
-    def collect(self, workers: list[str]) -> Iterator[Outcome]:
+    def take_back(self, workers: dict[str, _Worker]) -> None:
+        """Withdraw the jobs that a paused worker has not begun. One that has begun goes on."""
+        for address, (job, future) in list(self.running.items()):
+            worker = workers.get(address)
+            if not worker or worker.is_ready or future.done() or future.key in worker.tasks:
+                self.stuck_since.pop(address, None)
+                continue
+            # The scheduler hears of a task's start only with the next heartbeat.
+            since = self.stuck_since.setdefault(address, time.monotonic())
+            if time.monotonic() - since > _MOVE_AFTER_SECONDS:
+                future.cancel()
+                del self.running[address], self.stuck_since[address]
+                self.waiting.appendleft(job)
+                self.tell(logging.INFO, f"sub-{job.label} is moved, as {address} is paused.")
+
+    def collect(self, workers: Collection[str]) -> Iterator[Outcome]:
         from distributed import KilledWorker
 
         for address, (job, future) in list(self.running.items()):
@@ -149,31 +220,40 @@ class _Dispatcher:
             self.waiting.append(job)
 
 
-def _await_workers(client: Any, tell: Tell) -> list[str]:
-    """The workers' addresses, as soon as there is one."""
-    if not (workers := client.nthreads()):
-        minutes = NO_WORKER_SECONDS // 60
-        tell(logging.INFO, f"The Dask cluster has no worker; waiting up to {minutes} minutes.")
-    deadline = time.monotonic() + NO_WORKER_SECONDS
-    while not workers:
+def _await_start(dispatcher: _Dispatcher, tell: Tell) -> None:
+    """Hand out jobs. If none can run, say what is awaited, and raise if it does not come."""
+    cause, deadline = "", 0.0
+    while True:
+        workers = dispatcher.client.run_on_scheduler(_workers)
+        dispatcher.take_back(workers)
+        dispatcher.hand_out(workers)
+        if dispatcher.running:
+            return
+        if paused := [address for address, worker in workers.items() if not worker.is_ready]:
+            now = f"Dask has paused {listing(paused, 3)}, as it does at 80% of a worker's memory"
+            seconds, fix = PAUSED_SECONDS, "Restart the workers or raise their memory limit"
+        else:
+            now = "The Dask cluster has no worker"
+            seconds, fix = NO_WORKER_SECONDS, "Start some"
+        if now != cause:
+            cause, deadline = now, time.monotonic() + seconds
+            tell(logging.INFO, f"{cause}; waiting up to {seconds} s.")
         if time.monotonic() > deadline:
-            raise AppError(
-                "No Dask worker came. Start some, then run the command again.", Exit.UNAVAILABLE
-            )
+            raise AppError(f"{cause}. {fix}, then run the command again.", Exit.UNAVAILABLE)
         time.sleep(_POLL_SECONDS)
-        workers = client.nthreads()
-    return list(workers)
 
 
-def run_on_cluster(client: Any, jobs: list[Job], tell: Tell) -> Generator[Outcome, None, None]:
+def run_on_cluster(
+    client: Any, surveys: list[Survey], tell: Tell
+) -> Generator[Outcome, None, None]:
     """Yield each job's outcome. A lost worker's job is run again, up to the scheduler's limit."""
-    _check_workers(client, jobs[0].settings)
+    _check_workers(client, surveys[0].settings)
     try:
-        dispatcher = _Dispatcher(client, jobs, tell)
+        dispatcher = _Dispatcher(client, surveys, tell)
         while dispatcher.waiting or dispatcher.running:
-            dispatcher.hand_out(_await_workers(client, tell))
+            _await_start(dispatcher, tell)
             time.sleep(_POLL_SECONDS)
-            yield from dispatcher.collect(list(client.nthreads()))
+            yield from dispatcher.collect(client.nthreads())
     except AppError:
         raise
     except Exception as error:  # a closed stream, a cancelled future, a worker without the package

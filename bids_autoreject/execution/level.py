@@ -113,7 +113,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
             from . import cluster
 
             client = stack.enter_context(cluster.connect(settings.dask_scheduler))
-            start = partial(cluster.run_on_cluster, client, jobs)
+            start = partial(cluster.run_on_cluster, client, surveys)
         else:
             cpus = settings.nprocs or available_cpus()
             budget = memory_budget(settings)

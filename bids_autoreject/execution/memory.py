@@ -125,9 +125,10 @@ def too_large(label: str, needed: int, budget: int, code: Exit) -> AppError:
     return AppError(
         f"sub-{label} needs an estimated {needed / 1e9:.2f} GB of memory, "
         f"and {budget / 1e9:.2f} GB "
-        "is allowed. Raise --mem-gb or the job's memory, or lower the need with --fit-scope run, "
-        "--resample, --conditions, shorter epochs, fewer --nprocs, or without --export. If TMPDIR "
-        "and the output folder are both in memory (tmpfs), set TMPDIR to a disk.",
+        "is allowed. Raise --mem-gb, or the memory of the job or Dask worker. Or lower the need "
+        "with --fit-scope run, --resample, --conditions, shorter epochs, fewer --nprocs, or "
+        "without --export. If TMPDIR and the output folder are both in memory (tmpfs), set "
+        "TMPDIR to a disk.",
         code,
     )
 

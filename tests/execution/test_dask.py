@@ -4,7 +4,7 @@ import os
 import socket
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 from ..helpers import cli, eeg_info, make_raw, read_tsv, results, tsv
 
@@ -83,6 +83,59 @@ def test_retries_are_bounded_and_blame_no_other_participant(ds, people, cluster,
         "failed",
         "finished",
     ]
+
+
+def pause(dask_worker):
+    """As Dask's monitor does at 80% of the memory, but for good."""
+    dask_worker.memory_manager.memory_pause_fraction = False
+    dask_worker.status = Status.paused
+
+
+def test_a_paused_worker_gets_no_job(ds, people, cluster):
+    cluster.run(pause, workers=list(cluster.nthreads())[:1])
+    assert "4 run(s) cleaned" in ds.command(
+        "--dask-scheduler", cluster.scheduler.address, timeout=300
+    )
+
+
+def test_a_job_is_moved_from_a_worker_that_pauses_as_it_arrives(ds, people, cluster):
+    def pause_on_arrival(dask_worker):
+        compute = dask_worker.stream_handlers["compute-task"]
+
+        def paused_first(**message):
+            dask_worker.memory_manager.memory_pause_fraction = False
+            dask_worker.status = Status.paused
+            compute(**message)
+
+        dask_worker.stream_handlers["compute-task"] = paused_first
+
+    cluster.run(pause_on_arrival, workers=list(cluster.nthreads())[:1])
+    said = ds.command("--dask-scheduler", cluster.scheduler.address, timeout=300)
+    assert "is moved" in said
+    assert "4 run(s) cleaned" in said
+
+
+def test_a_cluster_that_stays_paused_ends_the_command_with_the_cause(ds, people, cluster):
+    cluster.run(pause)
+    hurry = "from bids_autoreject.execution import cluster; cluster.PAUSED_SECONDS = 1"
+    said = ds.command(
+        "--dask-scheduler", cluster.scheduler.address, code=69, before=hurry, timeout=300
+    )
+    assert "waiting up to" in said
+    assert "raise their memory limit" in said
+
+
+def test_jobs_go_to_workers_with_the_memory_for_them_or_fail_with_the_cause(ds, people, cluster):
+    def limit(addresses, dask_scheduler):
+        for address in addresses:
+            dask_scheduler.workers[address].memory_limit = 10**7
+
+    small, large = cluster.nthreads()
+    cluster.run_on_scheduler(limit, [small])
+    options = "--dask-scheduler", cluster.scheduler.address, "--overwrite"
+    assert "4 run(s) cleaned" in ds.command(*options, timeout=300)
+    cluster.run_on_scheduler(limit, [large])
+    assert "0.01 GB is allowed" in ds.command(*options, code=65, timeout=300)
 
 
 def test_workers_that_cannot_see_the_data(ds, people, cluster):
