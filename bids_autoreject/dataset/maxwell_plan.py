@@ -8,10 +8,10 @@ import mne
 import numpy as np
 
 from ..errors import AppError
-from ..formats.names import parse_name
-from ..formats.text import require_content
+from ..formats.text import require_inputs
 from ..notices import Notices
 from ..options.settings import Settings
+from .files import site_files
 from .header import read_header
 from .layout import Participant, Recording
 
@@ -32,16 +32,6 @@ class MaxwellPlan:
     destination: mne.Transform | None
     """The position to bring the head to, unless it is there."""
     destination_run: str | None
-
-
-def site_files(participant: Participant, recording: Recording) -> dict[str, Path]:
-    """The nearest files of fine calibration and of crosstalk, by their ``acq``."""
-    found = {}
-    for acq, extension in (("calibration", ".dat"), ("crosstalk", ".fif")):
-        for path in participant.sidecars(recording, "meg", extension, ("acq",)):
-            if (name := parse_name(path.name)) and name.entities.get("acq") == acq:
-                found[acq] = path
-    return found
 
 
 def has_maxwell_filter(info: mne.Info) -> bool:
@@ -68,8 +58,7 @@ def first_position(
         if other.label == recording.label:
             break
         if (other.task, other.datatype) == (recording.task, "meg"):
-            for path in participant.companions(other):  # the result must not depend on a download
-                require_content(path)
+            require_inputs(participant.companions(other))  # no result may depend on a download
             with suppress(AppError):  # that run fails with this error when its turn comes
                 info = read_header(participant, other, settings, Notices()).opened.info
                 if info["dev_head_t"]:
@@ -99,8 +88,6 @@ def plan_maxwell(
             "--maxwell-filter."
         )
     files = site_files(participant, recording)
-    for path in files.values():
-        require_content(path)
     lacking = [acq for acq in ("calibration", "crosstalk") if acq not in files]
     if lacking and "grad" in info.get_channel_types():
         wanted = {"calibration": "acq-calibration_meg.dat", "crosstalk": "acq-crosstalk_meg.fif"}

@@ -10,6 +10,7 @@ import mne
 from ..errors import AppError
 from ..formats.names import natural
 from ..formats.tables import MISSING
+from ..formats.text import require_inputs
 from ..notices import Notice, Notices, listing
 from ..options.settings import DEFAULTS, Settings
 from .design.columns import usual_column
@@ -25,6 +26,7 @@ from .design.stored import find_stored, stored_events
 from .design.task import Designs
 from .design.trials import Trial, Window, place_trials
 from .design.units import SECONDS, clock_offset, in_seconds
+from .files import sidecars_of, signal_files
 from .header import Header, read_header
 from .layout import Participant, Recording
 from .maxwell_plan import MaxwellPlan, plan_maxwell
@@ -273,6 +275,9 @@ def plan_run(
     participant: Participant, recording: Recording, designs: Designs, settings: Settings
 ) -> RunPlan:
     """Read the sidecars and the header, and apply the task's design."""
+    require_inputs(
+        [*signal_files(participant, recording), *sidecars_of(participant, recording, settings)]
+    )
     notices = Notices()
     header = read_header(participant, recording, settings, notices)
     opened, clock = header.opened, header.opened.clock

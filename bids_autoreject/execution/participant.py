@@ -17,7 +17,7 @@ from ..derivatives.staging import staging
 from ..derivatives.writer import Destination, describe_source
 from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
-from ..formats.text import is_downloaded
+from ..formats.text import is_downloaded, require_inputs
 from ..notices import listing
 from ..pipeline.attempts import each
 from ..pipeline.export import export_pool
@@ -32,13 +32,7 @@ from .failures import record_failure
 from .job import DOING, STEP, Job, Outcome, Tell
 from .memory import memory_budget, memory_needed, too_large
 from .progress import tell_notices
-from .resume.earlier import (
-    dropped_since,
-    refuse_conflicts,
-    require_downloaded,
-    standing_runs,
-    with_other_head_position,
-)
+from .resume.earlier import dropped_since, refuse_conflicts, standing_runs, with_other_head_position
 from .resume.fingerprints import fingerprints_of, source_files
 from .resume.ledger import Ledger
 from .resume.review import review
@@ -170,7 +164,9 @@ def _resume_pool(pool: dict[str, Recording], host: _Host) -> None:
         return
     if (absent := dropped_since(survey, known)) and not any(map(survey.overwrites, pool)):
         # A new fit without them would quietly change the results of the other runs.
-        each(absent, lambda run: require_downloaded(survey, pool[run]), host.fail)
+        each(
+            absent, lambda run: require_inputs(survey.participant.companions(pool[run])), host.fail
+        )
         return
     sound = {run: recording for run, recording in pool.items() if run not in host.failed}
     request = survey.request_for(pool)

@@ -17,7 +17,9 @@ from .shell import command_line
 MAX_TEXT_BYTES = 64 * 2**20
 MAX_JSON_DEPTH = 64
 
-_MOST_NAMED = 4
+NOT_DOWNLOADED = "not downloaded. Fetch"
+"""The words by which a stored failure is known to be no fault of the recording."""
+_MOST_NAMED = 8
 _POINTERS = (b"/annex/objects/", b"version https://git-lfs")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,24 +54,37 @@ def _fetch_command(paths: Sequence[Path]) -> str:
     if paths[0].is_file() and paths[0].read_bytes().startswith(_POINTERS[1]):
         return "git lfs pull"
     targets = paths if len(paths) <= _MOST_NAMED else [Path(os.path.commonpath(paths))]
-    return command_line(["datalad", "get", *map(str, targets)])
+    # Outside a dataset, DataLad does not look for the one that a path is in.
+    repository = next((folder for folder in paths[0].parents if (folder / ".git").exists()), None)
+    dataset = ["-d", str(repository)] if repository else []
+    return command_line(["datalad", "get", *dataset, *map(str, targets)])
+
+
+def _absence(paths: Sequence[Path]) -> str:
+    subject = f"{paths[0]} and {len(paths) - 1} more are" if paths[1:] else f"{paths[0]} is"
+    return f"{subject} {NOT_DOWNLOADED}"
 
 
 def require_fetched(paths: Iterable[Path]) -> None:
     """Raise if any of these outputs is a placeholder. Making it anew would replace a result."""
     if absent := list(filter(is_placeholder, paths)):
-        subject = f"{absent[0]} and {len(absent) - 1} more are" if absent[1:] else f"{absent[0]} is"
+        raise AppError(f"{_absence(absent)} with: {_fetch_command(absent)}", Exit.NO_INPUT)
+
+
+def require_inputs(paths: Iterable[Path]) -> None:
+    """Raise if any of a run's files is a placeholder, with one command that fetches them all."""
+    if absent := list(filter(is_placeholder, dict.fromkeys(paths))):
         raise AppError(
-            f"{subject} not downloaded. Fetch with: {_fetch_command(absent)}", Exit.NO_INPUT
+            f"{_absence(absent)} every run's files, or this run's with: {_fetch_command(absent)}"
         )
 
 
 def require_content(path: Path) -> None:
     """Raise unless the file is there, telling one that is not downloaded from a damaged one."""
-    if not path.exists() and not path.is_symlink():
+    if not os.path.lexists(path):
         raise AppError(f"{path} is missing. Restore it.")
     if not is_downloaded(path):
-        raise AppError(f"{path} is not downloaded. Fetch it with: {_fetch_command([path])}")
+        raise AppError(f"{_absence([path])} it with: {_fetch_command([path])}")
     if not path.is_file():
         raise AppError(f"{path} is not a regular file. Put the file in its place.")
 

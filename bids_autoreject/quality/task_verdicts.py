@@ -53,9 +53,13 @@ def _findings(runs: Sequence[Finished], n_failed: int) -> list[Finding]:
 def task_verdicts(finished: Iterable[Finished], unfinished: Iterable[Unfinished]) -> list[Verdict]:
     """The verdicts by participant and then by task.
 
-    Runs that were never started, or skipped, do not count.
+    Runs that were never started, were skipped or are not fetched do not count.
     """
-    failed = [run for run in unfinished if run.status in ("failed", "unfinished")]
+    failed = [
+        run
+        for run in unfinished
+        if run.status in ("failed", "unfinished") and not run.is_not_fetched
+    ]
     tasks: dict[tuple[str, str], list[Finished | Unfinished]] = {}
     everything: list[Finished | Unfinished] = [*finished, *failed]
     for run in everything:

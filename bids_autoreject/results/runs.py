@@ -9,6 +9,7 @@ from typing import Any
 from ..core.arrays import by_key
 from ..formats.names import natural
 from ..formats.tables import MISSING
+from ..formats.text import NOT_DOWNLOADED
 from ..notices import Concern, Notice, listing
 from ..options.selection import Selection
 from ..options.settings import Settings
@@ -183,6 +184,11 @@ class Unfinished(StoredRun):
     status: str
     """failed, skipped (nothing is selected), unfinished (stopped midway), missing or stale."""
     message: str
+
+    @property
+    def is_not_fetched(self) -> bool:
+        """Whether it failed for want of a download, which says nothing of the recording."""
+        return NOT_DOWNLOADED in self.message
 
 
 def is_selected(selection: Selection, run: StoredRun) -> bool:

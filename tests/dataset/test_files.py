@@ -81,7 +81,7 @@ def test_split_fif_is_one_run(ds, renamed):
     [
         (
             lambda p: p.symlink_to("../../.git/annex/objects/x"),
-            "not downloaded. Fetch it with: datalad get",
+            "not downloaded. Fetch every run",
         ),
         (lambda p: p.write_text("/annex/objects/MD5E-s1--abc.edf\n"), "not downloaded"),
         (lambda p: p.write_bytes(b""), "damaged"),

@@ -137,12 +137,13 @@ def _electrodes(
         xyz = np.array([table.numbers(axis) for axis in "xyz"]).T
         if places := _usable({name: xyz[row] for name, row in rows_by_name(names, table).items()}):
             found.append((places, _coordinate_system(participant, recording, path, notices)))
-            if recording.datatype != "ieeg" or _image(recording, found[-1][1]):
+            if recording.datatype != "ieeg" or named_image(recording, found[-1][1]):
                 return found[-1]
     return found[0] if found else ({}, {})
 
 
-def _image(recording: Recording, system: dict[str, Any]) -> Path | None:
+def named_image(recording: Recording, system: dict[str, Any]) -> Path | None:
+    """The anatomical image that a coordsystem.json is intended for."""
     named = system.get("IntendedFor")
     for text in named if isinstance(named, list) else [named]:
         relative = Path(str(text).removeprefix("bids::").lstrip("/"))
@@ -318,7 +319,7 @@ def settle_positions(
         places, system = _electrodes(participant, recording, names, notices)
         if scale := UNITS.get(str(system.get("iEEGCoordinateUnits"))):
             contacts = {name: xyz * scale for name, xyz in places.items()}
-            image = _image(recording, system)
+            image = named_image(recording, system)
             _place(info, names, contacts)
             space = system.get("iEEGCoordinateSystem", "n/a")
             notices.add(

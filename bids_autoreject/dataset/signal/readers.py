@@ -37,18 +37,24 @@ def _bti(folder: Path, listed: Sequence[str]) -> Opened:
     )
 
 
-def _kit(participant: Participant, recording: Recording, notices: Notices) -> Opened:
+def kit_head_files(participant: Participant, recording: Recording) -> dict[str, Path | None]:
+    """The markers and head points of a KIT run, under the names of MNE's arguments."""
+
     def nearest(suffix: str, extensions: tuple[str, ...], kind: str = "") -> Path | None:
         found = [
             p for e in extensions for p in participant.sidecars(recording, suffix, e, ("acq",))
         ]
         return next((path for path in reversed(found) if kind in path.name.lower()), None)
 
-    head = {
+    return {
         "mrk": nearest("markers", (".mrk", ".sqd")),
         "elp": nearest("headshape", (".txt", ".pos"), "acq-elp") or nearest("headshape", (".elp",)),
         "hsp": nearest("headshape", (".txt", ".pos"), "acq-hsp") or nearest("headshape", (".hsp",)),
     }
+
+
+def _kit(participant: Participant, recording: Recording, notices: Notices) -> Opened:
+    head = kit_head_files(participant, recording)
     if all(head.values()):
         try:
             return from_raw(mne.io.read_raw_kit(recording.path, **head))

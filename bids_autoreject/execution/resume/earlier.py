@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ...dataset.layout import Recording
 from ...derivatives.folder import source_moved
 from ...derivatives.integrity import is_intact, participant_command
 from ...errors import AppError, Exit
-from ...formats.text import require_content, require_fetched
+from ...formats.text import require_fetched
 from ...pipeline.manual.corrections import differ
 from ...results.runs import Finished, is_selected
 from ..survey import Survey
@@ -52,12 +51,6 @@ def standing_runs(survey: Survey, fingerprints: Fingerprints) -> set[str]:
             return set()
     earlier = list(map(_as_earlier, results))
     return complete_runs(earlier, fingerprints, overwrite=any(map(survey.overwrites, fingerprints)))
-
-
-def require_downloaded(survey: Survey, recording: Recording) -> None:
-    """Raise the error that says how to fetch a run."""
-    for path in survey.participant.companions(recording):
-        require_content(path)
 
 
 def _has_same_files(survey: Survey, old: Finished) -> bool:

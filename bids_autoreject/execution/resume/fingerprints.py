@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,8 +10,9 @@ from typing import Any
 from ...dataset.design.columns import usual_column
 from ...dataset.design.infer import TABLE
 from ...dataset.design.kinds import CONTINUOUS
+from ...dataset.files import sidecars_of
 from ...dataset.layout import Participant, Recording
-from ...dataset.maxwell_plan import first_position, site_files
+from ...dataset.maxwell_plan import first_position
 from ...derivatives.integrity import checksum
 from ...errors import AppError
 from ...formats.names import natural
@@ -21,14 +21,6 @@ from ...options.settings import Settings
 from ...results.parts import SourceFiles
 from ...results.runs import Finished
 from ..survey import Survey
-
-_SIDECARS = (
-    ("channels", ".tsv"),
-    ("events", ".tsv"),
-    ("events", ".json"),
-    ("electrodes", ".tsv"),
-    ("coordsystem", ".json"),
-)
 
 
 def _hash(path: Path) -> str:
@@ -52,18 +44,6 @@ def _usual_conditions(survey: Survey, recording: Recording) -> list[str]:
     return sorted(found, key=lambda name: (natural(name), name))
 
 
-def _sidecars(participant: Participant, recording: Recording, settings: Settings) -> list[Path]:
-    kinds = [*_SIDECARS, (recording.datatype, ".json"), (recording.name.suffix, ".json")]
-    sidecars = [p for kind in kinds for p in participant.sidecars(recording, *kind, ("space",))]
-    in_other_case = (participant.table(recording, name) for name in ("channels", "events"))
-    sidecars += [table for table in in_other_case if table and table not in sidecars]
-    if os.path.isabs(settings.montage or ""):
-        sidecars.append(Path(settings.montage or ""))
-    if settings.maxwell_filter != "none":
-        sidecars += site_files(participant, recording).values()
-    return sidecars
-
-
 def _stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, int(status.st_mtime * 1000)
@@ -82,7 +62,7 @@ def source_files(participant: Participant, recording: Recording, settings: Setti
 
     return SourceFiles(
         described(participant.companions(recording), _stamp),
-        described(_sidecars(participant, recording, settings), checksum),
+        described(sidecars_of(participant, recording, settings), checksum),
     )
 
 
@@ -97,7 +77,7 @@ def fingerprints_with(
     files = survey.participant.companions(recording)
     if not all(map(is_downloaded, files)):
         return
-    sidecars = _sidecars(survey.participant, recording, survey.settings.for_task(recording.task))
+    sidecars = sidecars_of(survey.participant, recording, survey.settings.for_task(recording.task))
     stamps = [(path.name, *_stamp(path)) for path in files]
     hashes = [_hash(path) for path in sidecars if path.is_file()]
     corrections = [line.record() for line in survey.corrections.get(recording.label, [])]
