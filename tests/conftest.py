@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 
 import mne
 import pytest
@@ -43,6 +44,20 @@ def browser():
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture
+def datalad(tmp_path, monkeypatch):
+    """Run DataLad, as someone whom git knows."""
+    need(shutil.which("datalad") and shutil.which("git-annex"), "needs DataLad and git-annex")
+    (home := tmp_path / "home").mkdir()
+    (home / ".gitconfig").write_text("[user]\nname = test\nemail = test@example.org\n")
+    monkeypatch.setenv("HOME", str(home))
+
+    def run(*words):
+        subprocess.run(["datalad", *map(str, words)], check=True, capture_output=True)
+
+    return run
 
 
 @pytest.fixture

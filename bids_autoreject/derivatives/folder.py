@@ -75,8 +75,10 @@ def is_ours(output: Path) -> bool:
     return True
 
 
-def _identity(bids_dir: Path) -> str:
-    """What tells datasets apart. The path does not: it differs inside a container."""
+def _identity(bids_dir: Path) -> str | None:
+    """What tells datasets apart, if it is fetched. The path does not: it differs in a container."""
+    if is_placeholder(bids_dir / "dataset_description.json"):
+        return None
     return str(_description(bids_dir).get("Name", "n/a"))
 
 
@@ -87,7 +89,8 @@ def source_name(output: Path) -> object:
 
 def is_source(bids_dir: Path, output: Path) -> bool:
     """Whether ``bids_dir`` is there, and is the dataset that the output was made from."""
-    return bids_dir.is_dir() and source_name(output) == _identity(bids_dir)
+    names = source_name(output), _identity(bids_dir)
+    return bids_dir.is_dir() and (None in names or names[0] == names[1])
 
 
 def _link(bids_dir: Path, output: Path) -> str:
@@ -125,8 +128,8 @@ def check_output(bids_dir: Path, output: Path) -> None:
         # List first: a job that shares the folder writes the description before anything else.
         names = os.listdir(output)
         if is_ours(output):
-            if (theirs := source_name(output)) != _identity(bids_dir):
-                cause = f"holds the results of another dataset, {theirs!r}"
+            if not is_source(bids_dir, output):
+                cause = f"holds the results of another dataset, {source_name(output)!r}"
         elif any(
             name.startswith("sub-") or name in ("dataset_description.json", "README", *GROUP_FILES)
             for name in names
@@ -148,11 +151,14 @@ def ignore_file(output: Path) -> dict[str, str]:
 
 def prepare_output(bids_dir: Path, output: Path) -> None:
     """Create the folder and the files that describe it."""
+    name = _identity(bids_dir)
+    if name is None and source_name(output):  # what it says of the source cannot be read now
+        return
     source = _description(bids_dir)
     link = _link(bids_dir, output)
     doi = source.get("DatasetDOI")
     description = {
-        "Name": f"{_identity(bids_dir)}, cleaned with autoreject",
+        "Name": f"{name or 'n/a'}, cleaned with autoreject",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [
@@ -167,7 +173,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         "HowToAcknowledge": "Cite the source dataset, and the references in logs/CITATION.md.",
         "License": str(source.get("License", "n/a")),
         **({"Authors": source["Authors"]} if isinstance(source.get("Authors"), list) else {}),
-        OURS: versioned({"SourceName": _identity(bids_dir)}),
+        OURS: versioned({"SourceName": name}),
     }
     columns = {
         "desc_id": {"Description": "The desc entity of a file's name"},
@@ -182,7 +188,7 @@ def prepare_output(bids_dir: Path, output: Path) -> None:
         "descriptions.json": as_json({"Description": "What each desc label means"} | columns),
     }
     # Most jobs have nothing to write, and so make no stage that a kill could leave behind.
-    if not all(has_text(output / name, text) for name, text in texts.items()):
+    if not all(has_text(output / file, text) for file, text in texts.items()):
         with staging(output / "logs") as stage:
             for name, text in texts.items():
                 stage.write(output / name, text)

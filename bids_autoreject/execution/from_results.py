@@ -11,7 +11,7 @@ from ..errors import AppError, Exit
 from ..formats.text import require_fetched
 from ..notices import listing, log, warn
 from ..options.selection import Selection
-from ..options.settings import OPTIONS, RESULT_GROUPS, Settings, flag
+from ..options.settings import DRY_RUN_FILES, OPTIONS, RESULT_GROUPS, Settings, flag
 from ..reports.participant import report
 from ..results.names import FOR_PAGES
 from ..results.runs import Finished, families
@@ -24,7 +24,7 @@ _ACTING = (
     "dask_scheduler",
     "overwrite",
     "stop_on_first_crash",
-    "write_config",
+    *DRY_RUN_FILES,
 )
 
 

@@ -15,10 +15,9 @@ from ..options.resources import available_cpus
 from ..options.settings import FOR_THE_GROUP, Settings, flag
 from .job import Outcome
 from .memory import memory_budget, participant_memory, rough_participant_memory, too_large
-from .preflight.mistakes import check_options, check_task_tables
+from .preflight.mistakes import check_destinations, check_options, check_task_tables
 from .preflight.resolving import Resolved, resolve, with_source_conditions
 from .preflight.selecting import check_dataset, selected_surveys
-from .preflight.study_file import check_destination
 from .progress import progress
 from .resume.earlier import refuse_conflicts
 from .resume.overwriting import begin, marker_of, resuming
@@ -63,6 +62,18 @@ def _memory_needs(surveys: list[Survey], settings: Settings, cpus: int, budget: 
     return needs
 
 
+def _foretell(surveys: list[Survey], resolved: Resolved) -> Exit:
+    """The dry run. The list of inputs takes its place, as that is asked for before any fetch."""
+    from .preflight.dry_run import dry_run
+    from .preflight.inputs import list_inputs
+
+    settings = surveys[0].settings
+    if not settings.list_inputs:
+        return dry_run(surveys, resolved)
+    list_inputs(settings.list_inputs, surveys, resolved)
+    return dry_run(surveys, resolved) if settings.write_config else Exit.OK
+
+
 def _conclude(outcomes: Generator[Outcome, None, None], settings: Settings) -> Outcome:
     total = Outcome()
     with closing(outcomes):
@@ -85,8 +96,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     check_dataset(settings)
     check_output(settings.bids_dir, settings.output_dir)
     check_task_tables(settings)
-    if settings.write_config:
-        check_destination(settings.write_config, settings)
+    check_destinations(settings)
     marker = marker_of(settings)
     was_stopped = marker.exists()
     was_asked = settings.overwrite
@@ -99,11 +109,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
     settings = surveys[0].settings
     check_options(surveys, settings)
     # A dry run goes on through every check below, so that it is refused where the run would be.
-    foretold = None
-    if settings.dry_run:
-        from .preflight.dry_run import dry_run
-
-        foretold = dry_run(surveys, resolved)
+    foretold = _foretell(surveys, resolved) if settings.dry_run else None
     for survey in surveys:
         refuse_conflicts(survey)
     jobs = [survey.job for survey in surveys]

@@ -75,7 +75,8 @@ def require_inputs(paths: Iterable[Path]) -> None:
     """Raise if any of a run's files is a placeholder, with one command that fetches them all."""
     if absent := list(filter(is_placeholder, dict.fromkeys(paths))):
         raise AppError(
-            f"{_absence(absent)} every run's files, or this run's with: {_fetch_command(absent)}"
+            f"{_absence(absent)} every run's files at once from the list that --dry-run "
+            f"--list-inputs FILE writes, or this run's with: {_fetch_command(absent)}"
         )
 
 

@@ -23,6 +23,7 @@ RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
 ANALYSES = ("contrasts", "scores")
 FOR_THE_GROUP = ("min_trials", "exclude", "sessions", *ANALYSES)
 """What comes after the cleaning, and never reaches it."""
+DRY_RUN_FILES = ("write_config", "list_inputs")
 BASELINE_OPTIONS = frozenset(("baseline", "no_baseline"))
 """Two ways to say one thing: whichever is given overrules both."""
 
@@ -372,6 +373,14 @@ class Settings:
         FILE,
         "FILE",
     )
+    list_inputs: Path | None = _option(
+        None,
+        "Running",
+        "With --dry-run: write the path within BIDS_DIR of every file that the command would read, "
+        "a line each. No content need be fetched.",
+        FILE,
+        "FILE",
+    )
     stop_on_first_crash: bool = _option(False, "Running", "Stop at the first recording that fails.")
     skip_bids_validation: bool = _option(
         False,
@@ -403,8 +412,9 @@ class Settings:
     """The labels, without the participant, of the runs to process. Only a task's table has them."""
 
     def __post_init__(self) -> None:
-        if self.write_config and not self.dry_run:
-            raise AppError("--write-config goes with --dry-run. Add that.", Exit.USAGE)
+        for name in DRY_RUN_FILES:
+            if getattr(self, name) and not self.dry_run:
+                raise AppError(f"{flag(name)} goes with --dry-run. Add that.", Exit.USAGE)
         if self.tasks:  # the other values need fit together only once a task's are laid over them
             return
         low = self.l_freq if self.l_freq != "none" else 0

@@ -30,7 +30,7 @@ class SourceFiles:
     """
 
     signal: Mapping[str, Sequence[int] | None]
-    """Each file's size, and the time of its last change in milliseconds."""
+    """Each file's size, and when it last changed in milliseconds, or a part of its annex key."""
     sidecars: Mapping[str, str | None]
     """Each file's checksum."""
 

@@ -4,7 +4,7 @@ The first participants who have the task are consulted, so that jobs on differen
 agree without a word between them, and a large dataset costs no more than a small one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -12,8 +12,10 @@ from pathlib import Path
 
 from ...errors import AppError
 from ...formats.names import natural
+from ...formats.text import is_placeholder
 from ...notices import Notices
 from ...options.settings import Settings
+from ..files import sidecars_of, signal_files
 from ..header import Header, read_header
 from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
@@ -117,6 +119,20 @@ class Designs:
         self.of(participant, recording)
         return self._examples.get(_key(recording), (participant, recording))
 
+    def consulted_files(self, recordings: Iterable[Recording]) -> Iterator[Path]:
+        """The files that the designs of these runs come from, whether or not they are fetched."""
+        for key in dict.fromkeys(map(_key, recordings)):
+            settings = self._settings.for_task(key[0])
+            runs = self._first_runs(key)
+            with_rows = []
+            for participant, recording, sample_run in runs:
+                yield from sidecars_of(participant, recording, settings)
+                table = participant.table(recording, "events")
+                if sample_run.table.events or (table and is_placeholder(table)):
+                    with_rows.append((participant, recording, sample_run))
+            for participant, recording, _ in (with_rows or runs)[:1]:
+                yield from signal_files(participant, recording)
+
     def _header(self, participant: Participant, recording: Recording) -> Header:
         settings = self._settings.for_task(recording.task)
         return read_header(participant, recording, settings, Notices())
@@ -148,17 +164,22 @@ class Designs:
             descriptions = participant.metadata(recording, Notices(), "events")
         return SampleRun(table, descriptions, clock, sidecar=sidecar)
 
-    def _sample_runs(self, key: _Key, this_run: tuple[Participant, Recording]) -> list[SampleRun]:
-        """The runs with events of the first participants who have any; one of them is opened."""
-        with_rows, without, n_with_rows = [], [], 0
+    def _first_runs(self, key: _Key) -> list[tuple[Participant, Recording, SampleRun]]:
+        """The first participants' runs by their sidecars, until enough of them have had events."""
+        seen = []
+        n_with_rows = 0
         for position, (participant, runs) in enumerate(self._performers(key), 1):
             found = [(participant, r, self._by_sidecars(participant, r)) for r in runs[:_RUNS_EACH]]
-            with_rows += [run for run in found if run[2].table.events]
-            without += [run for run in found if not run[2].table.events]
+            seen += found
             n_with_rows += any(run[2].table.events for run in found)
             if n_with_rows == CONSULTED_PARTICIPANTS or position == _SEARCHED_FOR_TABLES:
                 break
-        consulted = with_rows or without
+        return seen
+
+    def _sample_runs(self, key: _Key, this_run: tuple[Participant, Recording]) -> list[SampleRun]:
+        """The runs with events of the first participants who have any; one of them is opened."""
+        seen = self._first_runs(key)
+        consulted = [run for run in seen if run[2].table.events] or seen
         sample_runs = [sample_run for *_, sample_run in consulted]
         # If none of these is downloaded, the run in hand is the only one that can be looked into.
         for index, (participant, recording, sample_run) in enumerate(

@@ -9,8 +9,9 @@ from ...dataset.design.task import Designs
 from ...dataset.layout import Participant, participant_labels
 from ...dataset.sensors.templates import template
 from ...errors import AppError, Exit
+from ...formats.folders import require_writable
 from ...notices import did_you_mean, listing
-from ...options.settings import Settings
+from ...options.settings import DRY_RUN_FILES, Settings, flag
 from ...options.typed_text import place_of
 from ..survey import Survey
 
@@ -114,3 +115,22 @@ def check_options(surveys: list[Survey], settings: Settings) -> None:
         _check_rename(settings, under_top_level_names, surveys[0].designs)
     for patterns, tasks in asking.items():
         _check_conditions(surveys, patterns, tasks)
+
+
+def check_destinations(settings: Settings) -> None:
+    """Refuse the files that a dry run is to write before it, rather than after it."""
+    for name in DRY_RUN_FILES:
+        if not (path := getattr(settings, name)):
+            continue
+        if path.resolve().is_relative_to(settings.bids_dir):
+            cause = "lies in the dataset, which is never written to. Choose another place"
+        elif path.is_dir():
+            cause = "is a folder. Name a file"
+        elif name == "write_config" and path.exists() and not settings.overwrite:
+            cause = (
+                "exists, and may hold your own changes. Choose another name, or pass --overwrite"
+            )
+        else:
+            require_writable(path.parent)
+            continue
+        raise AppError(f"{flag(name)} {path} {cause}.", Exit.CANNOT_CREATE)

@@ -3,15 +3,12 @@
 import json
 from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from ...errors import AppError, Exit
-from ...formats.folders import require_writable
 from ...formats.names import natural
 from ...formats.versions import FORMAT_VERSION
 from ...notices import printable
-from ...options.settings import ANALYSES, RESULT_GROUPS, Settings
+from ...options.settings import ANALYSES, RESULT_GROUPS
 from .resolving import Resolved
 
 _ABOUT = """\
@@ -86,15 +83,3 @@ def study_file(
         lines += _names(task, settings.for_task(task).rename, counts.get(task, Counter()))
         lines += _analyses(f"task.{_key(task)}.", settings.tasks.get(task, {}))
     return "\n".join(lines) + "\n"
-
-
-def check_destination(path: Path, settings: Settings) -> None:
-    """Raise before the dry run, rather than after it."""
-    if path.resolve().is_relative_to(settings.bids_dir):
-        cause = "lies in the dataset, which is never written to. Choose another place"
-    elif path.is_dir() or (path.exists() and not settings.overwrite):
-        cause = "exists, and may hold your own changes. Choose another name, or pass --overwrite"
-    else:
-        require_writable(path.parent)
-        return
-    raise AppError(f"--write-config {path} {cause}.", Exit.CANNOT_CREATE)

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -49,6 +51,14 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, int(status.st_mtime * 1000)
 
 
+def _lasting_stamp(path: Path) -> tuple[int, int]:
+    """A stamp that a new fetch leaves as it is: git-annex's link names the content's checksum."""
+    size, time = _stamp(path)
+    target = os.readlink(path) if path.is_symlink() else ""
+    key = re.search(r"annex/objects/.*/(?:MD5|SHA)\w*-s\d+--([0-9a-f]{12})", target)
+    return size, int(key[1], 16) if key else time
+
+
 def source_files(participant: Participant, recording: Recording, settings: Settings) -> SourceFiles:
     """The dataset's files of a run, as they now are."""
 
@@ -61,7 +71,7 @@ def source_files(participant: Participant, recording: Recording, settings: Setti
         }
 
     return SourceFiles(
-        described(participant.companions(recording), _stamp),
+        described(participant.companions(recording), _lasting_stamp),
         described(sidecars_of(participant, recording, settings), checksum),
     )
 
@@ -78,13 +88,17 @@ def fingerprints_with(
     if not all(map(is_downloaded, files)):
         return
     sidecars = sidecars_of(survey.participant, recording, survey.settings.for_task(recording.task))
-    stamps = [(path.name, *_stamp(path)) for path in files]
+    # Releases up to 0.3.0 went by the time alone.
+    stampings = dict.fromkeys(
+        tuple((path.name, *stamp(path)) for path in files) for stamp in (_lasting_stamp, _stamp)
+    )
     hashes = [_hash(path) for path in sidecars if path.is_file()]
     corrections = [line.record() for line in survey.corrections.get(recording.label, [])]
     stems = vars(survey.stems[recording.label])
     for names in readings:
-        text = json.dumps([stamps, hashes, names, corrections, stems])
-        yield hashlib.sha256(text.encode()).hexdigest()[:24]
+        for stamps in stampings:
+            text = json.dumps([stamps, hashes, names, corrections, stems])
+            yield hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 def readings_of(survey: Survey, recording: Recording) -> Iterator[list[str]]:
