@@ -13,6 +13,7 @@ nav:
       - recipes.md
       - glossary.md
   - Guides:
+      - openneuro.md
       - running.md
       - presets.md
       - reports.md
