@@ -11,7 +11,8 @@ ALL = (
     *(engine.speed, engine.ransac, engine.scaling, engine.stability),
     *(commands.whole_command, commands.parallel, commands.large_dataset),
     peer_pipeline.peer_pipeline,
-    *(studies.large_meg, studies.length, studies.memory, group.group_level, group.checks),
+    *(studies.large_meg, studies.sss, studies.length, studies.memory),
+    *(group.group_level, group.checks),
     *(tuning.tuning, shortcuts.shortcuts),
 )
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from .large import write_eeg, write_meg, write_night
 from .recordings import data_folder
-from .tools import Row, command, peak_bytes, plain_mne, taking_turns
+from .tools import Row, command, peak_bytes, plain_mne, quietly, seconds, taking_turns
 
 REMOVALS = "--method", "refined", "--eye-artifacts", "remove", "--heart-artifacts", "remove"
 _FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".fif.gz", ".nwb", ".mefd")
@@ -29,6 +30,33 @@ def large_meg() -> Iterator[Row]:
     """Start-up and report included."""
     yield _against_mne("Three MEG runs of 400 s, against plain MNE", body=False)
     yield _against_mne("With blinks and heartbeats, refined, both removed", *REMOVALS, body=True)
+
+
+_MNES_SSS = """
+import pathlib, sys, mne
+for path in sorted(pathlib.Path(sys.argv[1]).glob("*_meg.fif")):
+    raw = mne.io.read_raw_fif(path, preload=True)
+    noisy, flat = mne.preprocessing.find_bad_channels_maxwell(raw)
+    raw.info["bads"] += noisy + flat
+    mne.preprocessing.maxwell_filter(raw)
+"""
+
+
+def sss() -> Iterator[Row]:
+    """The command with SSS and without, and MNE's search and filter alone."""
+    with TemporaryDirectory() as scratch:
+        bids, out = write_meg(Path(scratch, "bids"), 2, 400), Path(scratch, "out")
+        plain = command(bids, out, "participant")
+        with_sss, without = taking_turns([[*plain, "--maxwell-filter", "sss"], plain], out, 3)
+        mnes = seconds(
+            partial(quietly, [sys.executable, "-c", _MNES_SSS, str(bids / "sub-01/meg")])
+        )
+    for name, other in (("the command without it", without), ("MNE's two functions", mnes)):
+        yield (
+            f"Two MEG runs of 400 s with SSS, against {name}",
+            f"{with_sss:.1f} s against {other:.1f} s",
+            f"{with_sss / other:.2f} times the time",
+        )
 
 
 def _tenfold(name: str, write: Callable[[Path, int], Path], *options: str) -> Row:

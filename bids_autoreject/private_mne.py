@@ -240,3 +240,26 @@ def ctf_triggered_trials(folder: Path) -> int:
 
     header = _read_res4(str(folder))
     return int(header["no_trials"]) if header["pre_trig_pts"] > 0 else 0
+
+
+@contextmanager
+def remembering_sss_bases() -> Iterator[None]:
+    """Let one search for bad sensors reuse its basis for each set of good sensors.
+
+    MNE would work it out anew for every piece, which is most of the search's time. The head must
+    keep one position throughout.
+    """
+    from mne.preprocessing import maxwell
+
+    known: dict[bytes, Any] = {}
+
+    def remembered(*arguments: Any, **keywords: Any) -> Any:
+        if (key := keywords["good_mask"].tobytes()) not in known:
+            known[key] = decompose(*arguments, **keywords)
+        return copy.deepcopy(known[key])
+
+    decompose, maxwell._get_decomp = maxwell._get_decomp, remembered
+    try:
+        yield
+    finally:
+        maxwell._get_decomp = decompose

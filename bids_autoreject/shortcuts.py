@@ -6,6 +6,7 @@ other, a shortcut is first tried on a few made-up trials, and is used only if th
 
 import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -145,3 +146,8 @@ def _bridging_works() -> bool:
 def bridged_electrodes(trials: Floats) -> list[tuple[int, int]]:
     """The pairs that MNE's ``compute_bridged_electrodes`` finds in filtered trials (N, Q, T)."""
     return (below_the_gap if _holds(_bridging_works) else _mnes_bridges)(trials)
+
+
+def remembering_sss_bases() -> AbstractContextManager[None]:
+    """Speed up ``find_bad_channels_maxwell``. Trying that out would cost more than it saves."""
+    return private_mne.remembering_sss_bases() if mne.__version__ in TESTED_MNE else nullcontext()

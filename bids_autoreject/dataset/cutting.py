@@ -21,6 +21,7 @@ from ..options.settings import Settings
 from ..results.parts import Facts
 from .design.trials import Trial
 from .filtering import Filtered, Filtering, filtered_header, of_types
+from .head_coils import warn_of_coils
 from .plan import RunPlan
 from .sensors.anatomy import slices_through
 from .sensors.channels import named_references
@@ -299,6 +300,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         )
     for doubt in (doubts := list(_scale_doubts(epochs))):
         notices.concern("implausible-scale", doubt)
+    warn_of_coils(epochs, plan.sidecar, notices)
     facts = Facts(
         line_noise_removed=bool(cutter.filtering.lines),
         reference_regressed=cutter.filtering.has_regressed,

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -33,11 +34,46 @@ class MaxwellPlan:
     """The position to bring the head to, unless it is there."""
     destination_run: str | None
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What MNE's filter and its search for bad sensors both take."""
+        return {
+            "origin": self.origin,
+            "coord_frame": self.frame,
+            "calibration": self.calibration,
+            "cross_talk": self.cross_talk,
+            "ignore_ref": True,
+        }
+
 
 def has_maxwell_filter(info: mne.Info) -> bool:
     """Whether MaxFilter or MNE has already been applied."""
     steps = [step.get("max_info", {}) for step in info["proc_history"]]
     return any(step.get("sss_info") or step.get("max_st") for step in steps)
+
+
+def is_neuromag(info: mne.Info) -> bool:
+    """Whether the array has magnetometers and planar gradiometers, for which SSS was made."""
+    return {"mag", "grad"} <= set(info.get_channel_types())
+
+
+def is_meg_projector(projector: mne.Projection, info: mne.Info) -> bool:
+    """Whether a projector acts on any of these MEG sensors."""
+    meg = {info.ch_names[pick] for pick in mne.pick_types(info, meg=True, exclude=[])}
+    return not meg.isdisjoint(projector["data"]["col_names"])
+
+
+def has_applied_projectors(info: mne.Info) -> bool:
+    """Whether the MEG is projected already, so that it no longer fits the model of SSS."""
+    return any(
+        projector["active"] and is_meg_projector(projector, info) for projector in info["projs"]
+    )
+
+
+def _head_position(info: mne.Info) -> mne.Transform | None:
+    """The head's position in the helmet. An identity is what a file has if none was measured."""
+    position = info["dev_head_t"]
+    return None if not position or np.allclose(position["trans"], np.eye(4)) else position
 
 
 def _origin(info: mne.Info, notices: Notices) -> tuple[float, float, float]:
@@ -53,7 +89,7 @@ def _origin(info: mne.Info, notices: Notices) -> tuple[float, float, float]:
 def first_position(
     participant: Participant, recording: Recording, settings: Settings
 ) -> tuple[mne.Transform | None, str]:
-    """The head position of the task's first run, selected or not; None if this is that run."""
+    """The head position of the task's first run that has one; None if this is that run."""
     for other in participant.recordings:
         if other.label == recording.label:
             break
@@ -61,8 +97,8 @@ def first_position(
             require_inputs(participant.companions(other))  # no result may depend on a download
             with suppress(AppError):  # that run fails with this error when its turn comes
                 info = read_header(participant, other, settings, Notices()).opened.info
-                if info["dev_head_t"]:
-                    return info["dev_head_t"], other.label
+                if position := _head_position(info):
+                    return position, other.label
     return None, recording.label
 
 
@@ -81,14 +117,24 @@ def plan_maxwell(
     if has_maxwell_filter(info):
         notices.warn("maxwell", "The recording is already Maxwell-filtered, and was not again.")
         return None
-    if is_stored or info.compensation_grade:
+    is_projected = has_applied_projectors(info)
+    if is_projected and (settings.allow_maxshield or not info.get("maxshield")):
+        notices.warn(
+            "maxwell",
+            "SSS was left out, as the recording's projectors are already applied. For SSS, give "
+            "the recording as it was saved by the scanner.",
+        )
+        return None
+    if is_stored or is_projected or info.compensation_grade:
         cause = "is stored as epochs" if is_stored else "has CTF's gradient compensation"
+        cause = "has its projectors applied" if is_projected else cause
         raise AppError(
             f"{recording.path} {cause}, and MNE cannot Maxwell-filter that. Leave out "
             "--maxwell-filter."
         )
     files = site_files(participant, recording)
-    lacking = [acq for acq in ("calibration", "crosstalk") if acq not in files]
+    in_header = {"calibration": info.get("fine_calibration"), "crosstalk": info.get("cross_talk")}
+    lacking = [acq for acq, stored in in_header.items() if not (acq in files or stored)]
     if lacking and "grad" in info.get_channel_types():
         wanted = {"calibration": "acq-calibration_meg.dat", "crosstalk": "acq-crosstalk_meg.fif"}
         names = " and ".join(f"sub-{participant.label}_{wanted[acq]}" for acq in lacking)
@@ -98,7 +144,9 @@ def plan_maxwell(
             "the recording.",
         )
     site = settings.maxwell_filter, files.get("calibration"), files.get("crosstalk")
-    if not info["dev_head_t"]:
+    if info["dev_head_t"] and not (_head_position(info) or is_neuromag(info)):
+        return MaxwellPlan(*site, "head", _origin(info, notices), None, None)  # as on the scalp
+    if not _head_position(info):
         notices.warn(
             "maxwell", "The head's position is not known, so SSS is centred on the helmet."
         )
@@ -112,5 +160,5 @@ def plan_maxwell(
                 "head-position", f"{message}, {1000 * apart:.0f} mm away, which adds noise."
             )
         else:
-            notices.add("head-position", f"{message}.")
+            notices.add("head-position", f"{message}. Movement within a run is not compensated.")
     return MaxwellPlan(*site, "head", _origin(info, notices), destination, label)

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -132,20 +133,22 @@ def _fit_record(fit: Fit, repair_quality: RepairQuality | None) -> FitRecord:
 def _maxwell_record(plan: RunPlan) -> MaxwellRecord | None:
     if (done := plan.maxwell) is None:
         return None
-    calibration, crosstalk = (
-        path.relative_to(plan.recording.root).as_posix() if path else None
-        for path in (done.calibration, done.cross_talk)
-    )
-    rank = plan.info["proc_history"][0]["max_info"]["sss_info"]["nfree"]
+    history = plan.info["proc_history"][0]["max_info"]
+
+    def source(path: Path | None, step: str) -> str | None:
+        if path:
+            return path.relative_to(plan.recording.root).as_posix()
+        return "the recording's header" if history.get(step) else None
+
     return MaxwellRecord(
         done.method,
         plan.rebuilt,
-        calibration,
-        crosstalk,
+        source(done.calibration, "sss_cal"),
+        source(done.cross_talk, "sss_ctc"),
         done.frame,
         done.origin,
         done.destination_run,
-        rank,
+        history["sss_info"]["nfree"],
     )
 
 

@@ -24,7 +24,7 @@ from .steps import STEPS, ready_to_filter
 def _continuous(
     planned: RunPlan, run: Finished, settings: Settings, workspace: Workspace
 ) -> Continuous:
-    whole = load_continuous(ready_to_filter(planned), settings, workspace)
+    whole = load_continuous(ready_to_filter(planned, workspace.n_jobs), settings, workspace)
     for step in STEPS:
         step.after_filter(whole, planned, run)
     bads = whole.raw.info["bads"] = channels_to_mark(run)

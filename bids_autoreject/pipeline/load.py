@@ -98,7 +98,7 @@ def _roles(run: LoadedRun, notices: Notices) -> Roles:
 
 def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
     """Read, filter and cut a run."""
-    run = load_run(ready_to_filter(planned), settings, workspace)
+    run = load_run(ready_to_filter(planned, workspace.n_jobs), settings, workspace)
     # The plan keeps the header that the Maxwell filter left, but not the signal.
     opened = replace(planned.opened, info=run.plan.info)
     run = replace(run, plan=replace(run.plan, opened=opened))

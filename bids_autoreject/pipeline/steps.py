@@ -85,7 +85,7 @@ class Step:
         """What the step adds to the estimate of memory."""
         return MemoryNeed()
 
-    def before_filter(self, plan: RunPlan) -> RunPlan:
+    def before_filter(self, plan: RunPlan, n_jobs: int) -> RunPlan:
         """Do a step that comes ahead of the streamed pass, for the epochs and the export alike."""
         return plan
 
@@ -117,7 +117,7 @@ def longest_stretch(plan: RunPlan) -> tuple[int, int]:
 
 
 class _MaxwellFilter(Step):
-    revisions: ClassVar = {"maxwell_filter": 1}
+    revisions: ClassVar = {"maxwell_filter": 2}
 
     def sentences(self, run: Finished) -> Iterator[str]:
         if not (done := run.maxwell_filter):
@@ -133,6 +133,7 @@ class _MaxwellFilter(Step):
         if done.frame == "head":
             method += ", and each run was brought to the head position of the task's first"
         yield f"Bad MEG sensors were detected and left out, the signal was rebuilt by {method}."
+        yield "Head movement within a run was not compensated."
 
     def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
         yield _in_header("Maxwell filtering", is_applied=has_maxwell_filter(info))
@@ -140,11 +141,13 @@ class _MaxwellFilter(Step):
     def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
         if not plan.maxwell:
             return MemoryNeed()
+        if plan.maxwell.method == "sss":
+            return MemoryNeed(_MAXWELL_BYTES)
         # MNE's filter holds the run as recorded and as filtered. The second then stays.
         return MemoryNeed(_MAXWELL_COPIES * plan.raw_bytes + _MAXWELL_BYTES, plan.raw_bytes)
 
-    def before_filter(self, plan: RunPlan) -> RunPlan:
-        return with_maxwell_filter(plan)
+    def before_filter(self, plan: RunPlan, n_jobs: int) -> RunPlan:
+        return with_maxwell_filter(plan, n_jobs)
 
 
 class _BandPass(Step):
@@ -406,8 +409,8 @@ def treatments(run: Finished, info: mne.Info) -> Iterator[Treatment]:
             yield Treatment(f"revision of {name}", revision, fix, is_certain=False)
 
 
-def ready_to_filter(plan: RunPlan) -> RunPlan:
+def ready_to_filter(plan: RunPlan, n_jobs: int) -> RunPlan:
     """The plan of a run as the steps ahead of the streamed pass leave it."""
     for step in STEPS:
-        plan = step.before_filter(plan)
+        plan = step.before_filter(plan, n_jobs)
     return plan

@@ -1,5 +1,7 @@
 """--maxwell-filter, against MNE called directly."""
 
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -10,7 +12,9 @@ from scipy import sparse
 from benchmarks.body import current_field, meg_with_body
 
 from ..helpers import events_table, plain_epochs, validator_errors
+from ..writers import copy_vendor_files
 
+COILS = 193, 207, 214, 221
 NOISY, FLAT = "MEG 1043", "MEG 2211"
 
 
@@ -143,3 +147,100 @@ def test_a_first_session_that_arrives_later_gives_its_head_position(ds, body):
     position = ds.result("*ses-2*").epochs.info["dev_head_t"]["trans"]
     np.testing.assert_allclose(position, first, atol=1e-6)
     assert "2 already complete" in ds.run(*options)
+
+
+def add_run(ds, raw, body, stem="sub-01_task-x"):
+    onsets = body.onsets[body.onsets < raw.times[-1] - 1]
+    return ds.add(raw, stem, datatype="meg", events=events_table(onsets))
+
+
+def with_head_coils(raw, metres=0.0):
+    """The coils are on throughout, and halfway the head moves sideways."""
+    for coil, hertz in zip(raw.info["hpi_meas"][0]["hpi_coils"], COILS, strict=True):
+        coil["coil_freq"] = float(hertz)
+    start = raw.info["dev_head_t"]["trans"]
+    rows = [
+        [time, *mne.transforms.rot_to_quat(start[:3, :3]), *start[:3, 3] + [shift, 0, 0], 1, 0, 0]
+        for time, shift in ((0, 0), (raw.times[-1] / 2, metres))
+    ]
+    silence = mne.io.RawArray(np.zeros(raw._data.shape), raw.info)
+    raw._data += mne.simulation.add_chpi(silence, np.array(rows), interp="zero").get_data()
+    return raw
+
+
+@pytest.fixture(scope="module")
+def quick_body(data):
+    return meg_with_body(17, sfreq=600)
+
+
+@pytest.mark.parametrize("metres", [0, 0.012])
+def test_under_head_coils_the_bad_sensors_are_mnes_and_movement_is_told(ds, quick_body, metres):
+    raw = with_head_coils(in_a_noisy_room(quick_body), metres)
+    raw[FLAT, 1000:2000] = 0
+    path = add_run(ds, raw, quick_body)
+    out = ds.clean("--maxwell-filter", "sss", "--method", "global")
+    raw = mne.io.read_raw_fif(path, preload=True).filter(None, 40).crop(0.5, 16)
+    raw.info["bads"] = [FLAT]
+    noisy, _ = mne.preprocessing.find_bad_channels_maxwell(raw, h_freq=None, min_count=2)
+    assert set(out.info["MaxwellFilter"]["BadChannels"]) == {*noisy, FLAT} == {NOISY, FLAT}
+    assert "head-coils" not in out.notices
+    told = out.notices.get("head-movement", {"message": "by 0 mm"})["message"]
+    assert int(re.search(r"by (\d+) mm", told)[1]) == pytest.approx(1000 * metres, abs=2)
+
+
+@pytest.mark.parametrize("are_on", [True, False])
+def test_head_coils_that_no_low_pass_takes_are_named(ds, quick_body, are_on):
+    raw = with_head_coils(quick_body.raw("background"))
+    raw._data = raw._data if are_on else quick_body.background
+    add_run(ds, raw, quick_body)
+    said = ds.run("--h-freq", "none", "--method", "global")
+    assert ("(cHPI) is in the epochs, at 193, 207, 214, 221 Hz" in said) == are_on
+
+
+def test_no_run_is_moved_to_or_from_a_position_that_was_not_measured(ds, body):
+    for run in (1, 2):
+        raw = body.raw("background")
+        if run == 1:
+            raw.info["dev_head_t"] = mne.Transform("meg", "head")
+        add_run(ds, raw, body, f"sub-01_task-x_run-{run}")
+    assert "position is not known" in ds.run("--maxwell-filter", "sss", "--method", "global")
+    first, second = (ds.result(f"*run-{run}") for run in (1, 2))
+    assert first.info["MaxwellFilter"]["Frame"] == "meg"
+    assert second.info["MaxwellFilter"]["HeadPositionOf"] == "sub-01_task-x_run-2_meg"
+
+
+def test_the_headers_crosstalk_is_reported_as_used(ds, body):
+    raw = body.raw("background")
+    with raw.info._unlock():
+        identity = sparse.csc_array(np.eye(306, dtype="f4"))
+        raw.info["cross_talk"] = {"decoupler": identity, "ch_names": raw.ch_names}
+    add_run(ds, raw, body)
+    out = ds.clean("--maxwell-filter", "sss", "--method", "global")
+    assert out.info["MaxwellFilter"]["Crosstalk"] == "the recording's header"
+    assert "without the site's calibration." in out.notices["maxwell-files"]["message"]
+
+
+def test_applied_projectors_leave_sss_out_and_the_run_is_cleaned(ds, body):
+    raw = body.raw("background")
+    add_run(ds, raw.add_proj(mne.compute_proj_raw(raw, n_mag=1, n_grad=1)).apply_proj(), body)
+    assert "--maxwell-filter none, because" in ds.run("--preset", "auto", "--dry-run")
+    out = ds.clean("--maxwell-filter", "sss", "--method", "global")
+    assert "SSS was left out" in out.notices["maxwell"]["message"]
+
+
+def test_sss_on_another_array_is_a_warning(ds, data):
+    copy_vendor_files(data, "kit", ds, "sub-01_task-x")
+    said = ds.run("--maxwell-filter", "sss", "--fixed-length", 0.1, "--method", "global")
+    assert "warning: SSS is made for Neuromag's array" in said
+
+
+def test_a_run_that_is_read_in_blocks_equals_mne(ds, body):
+    path = add_run(ds, in_a_noisy_room(body), body)
+    mne.io.read_raw_fif(path, preload=True).save(path, fmt="single", overwrite=True)
+    small_blocks = """
+        from bids_autoreject.dataset import maxwell_bads
+        from bids_autoreject.dataset.signal import segments
+        segments._SAMPLES_PER_READ = maxwell_bads._SAMPLES_AT_ONCE = 100_000
+    """
+    ds.command("--maxwell-filter", "sss", "--mark-only", before=small_blocks)
+    assert_as_mne(ds.result(), path, body.onsets)

@@ -12,7 +12,7 @@ from ...cleaning.pooled_signal import can_show_the_eyes
 from ...dataset.design import words
 from ...dataset.design.infer import Design
 from ...dataset.design.kinds import STORED, TRIALS
-from ...dataset.maxwell_plan import has_maxwell_filter
+from ...dataset.maxwell_plan import has_applied_projectors, has_maxwell_filter, is_neuromag
 from ...dataset.plan import RunPlan
 from ...notices import printable
 from ...options.settings import flag
@@ -144,8 +144,11 @@ def _meg(plan: RunPlan) -> Iterator[Choice]:
         yield Choice("heart_artifacts", "keep", f'"{word}" names a recording to be read as it is')
     else:
         yield Choice("heart_artifacts", "remove", "the heart's field is large in MEG")
-    is_neuromag = {"mag", "grad"} <= types and not plan.info.compensation_grade
-    if is_neuromag and plan.design.kind != STORED and not has_maxwell_filter(plan.info):
+    if not is_neuromag(plan.info) or plan.design.kind == STORED or has_maxwell_filter(plan.info):
+        return
+    if has_applied_projectors(plan.info):
+        yield Choice("maxwell_filter", "none", "the recording's projectors are already applied")
+    else:
         yield Choice("maxwell_filter", "sss", "this is Neuromag data that has not been MaxFiltered")
 
 
