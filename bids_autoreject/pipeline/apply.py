@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .. import shortcuts
+from .. import private_mne, shortcuts
 from ..cleaning.decisions import RunDecisions
+from ..cleaning.geometry import MEG_TYPES
+from ..core.arrays import Bools, thread_map
 from ..notices import Notice
 from ..options.settings import Settings
 from ..quality import diagnostics
 from ..quality.eye_outcome import Amplitudes
 from ..quality.precision import Spread, spread
+from ..quality.subtracted import Subtracted
 from .load import Loaded
 from .reference import apply_reference
 
@@ -35,13 +38,25 @@ def _drop(epochs: mne.BaseEpochs, decisions: RunDecisions) -> None:
     shortcuts.drop(epochs, np.where(decisions.dropped, reasons, ""))
 
 
-def apply(run: Loaded, decisions: RunDecisions, settings: Settings, n_jobs: int) -> Cleaned:
+def _confine(run: Loaded, is_changed: Bools, n_jobs: int) -> None:
+    """Bring the trials whose MEG was changed back into the subspace of SSS."""
+    if subspace := run.subspace:
+        samples = private_mne.samples(run.epochs)
+        thread_map(lambda row: subspace.confine(samples[row]), np.flatnonzero(is_changed), n_jobs)
+
+
+def apply(
+    run: Loaded, subtracted: Subtracted, decisions: RunDecisions, settings: Settings, n_jobs: int
+) -> Cleaned:
     """Carry out the decisions in ``run.epochs``, which is too large to copy and is used up."""
     epochs = run.epochs
     traces = diagnostics.trace_arrays(epochs, decisions.roles, n_jobs)
-    for fit in decisions.fits.values():
+    has_changed_meg = np.full(len(epochs), bool(subtracted.subtractions.keys() & MEG_TYPES))
+    for kind, fit in decisions.fits.items():
         if fit.repairs and not settings.mark_only:
             fit.repairs.write_into(epochs, n_jobs)
+            has_changed_meg |= fit.repairs.cells.any(axis=1) & (kind in MEG_TYPES)
+    _confine(run, has_changed_meg, n_jobs)
     after = diagnostics.figure_arrays_after(epochs, decisions, n_jobs)
     kept = None if settings.mark_only else spread(run, n_jobs, decisions.dropped)
     epochs.info["bads"] = decisions.bad_channels

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
+from .. import private_mne
 from ..cleaning.decisions import Roles
 from ..cleaning.groups import Source, by_type, find_groups
+from ..cleaning.sss_subspace import Subspace
 from ..core.arrays import Floats
 from ..dataset.cutting import LoadedRun, load_run
 from ..dataset.design.task import Designs
@@ -53,6 +55,8 @@ class Loaded(LoadedRun):
     """What the report draws of the signal before any cleaning."""
     bridged: list[list[str]]
     """Pairs of electrodes."""
+    subspace: Subspace | None
+    """What the MEG spans, if it has had SSS."""
 
     def source(self, epochs: mne.BaseEpochs) -> Source:
         """The run's epochs or their copy for detection, with the cells known to be bad."""
@@ -116,6 +120,8 @@ def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
             "The EEG channels share no signal, so they seem to hold only noise. On a head they "
             "always do. Check that the cap was connected, and that these are not components.",
         )
+    subspace = Subspace.of(run.epochs.info, private_mne.samples(run.epochs))
+    run = replace(run, facts=replace(run.facts, confined_to_sss=subspace is not None))
     return Loaded(
         **vars(replace(run, notices=tuple(notices), concerns=run.concerns + notices.concerns)),
         roles=roles,
@@ -123,4 +129,5 @@ def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
         spread=spread(run, workspace.n_jobs, less=less),
         figure_arrays=figure_arrays_before(run.epochs, roles, workspace.n_jobs, less),
         bridged=bridged_pairs(run.epochs, electrodes, run.flat | run.non_finite),
+        subspace=subspace,
     )

@@ -60,7 +60,9 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     loaded, subtracted = subtract(loaded, settings, n_jobs, fail)
     decisions = decide(loaded, subtracted, settings, request.corrections, workspace.resources, fail)
     cleaned = each(
-        decisions, lambda run: apply(loaded[run], decisions[run], settings, n_jobs), fail
+        decisions,
+        lambda run: apply(loaded[run], subtracted[run], decisions[run], settings, n_jobs),
+        fail,
     )
     spreads = {run: (loaded[run].spread, cleaned[run].spread) for run in cleaned}
     measures = measure({run: (plans[run], decisions[run]) for run in cleaned}, spreads)

@@ -12,7 +12,9 @@ import mne
 
 from .. import private_mne
 from ..cleaning.groups import CLEANED_TYPES
+from ..cleaning.sss_subspace import Subspace
 from ..cleaning.subtraction import EYE_BAND
+from ..core.arrays import blocks
 from ..core.subtraction.eyes import MOST_DROPPED
 from ..dataset.continuous import Continuous
 from ..dataset.filtering import of_types
@@ -24,6 +26,7 @@ from ..derivatives.continuous import channels_to_mark
 from ..derivatives.integrity import verified
 from ..derivatives.older import has_gated_eye_correction
 from ..derivatives.operator import read_operator
+from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError
 from ..formats.tables import MISSING
 from ..notices import in_prose, listing
@@ -339,6 +342,22 @@ class _Autoreject(Step):
         yield _as_asked(run, "method")
 
 
+class _BackToSss(Step):
+    """The stage apply brings what the two steps before it changed back into the subspace of SSS."""
+
+    def sentences(self, run: Finished) -> Iterator[str]:
+        if run.facts.confined_to_sss:
+            yield "The MEG was then projected back onto the subspace that SSS had left."
+
+    def after_filter(self, whole: Continuous, plan: RunPlan, run: Finished) -> None:
+        if not (run.facts.confined_to_sss and run.paths(OPERATOR)):
+            return
+        samples, saved = private_mne.samples(whole.raw), SavedEpochs.open([run])
+        if saved and (subspace := Subspace.of(whole.raw.info, saved[0].load())):
+            for times in blocks(samples.shape[1], 10_000):
+                subspace.confine(samples[:, times])
+
+
 class _EegReference(Step):
     """``averaging.agreement`` compares the reference, as a recording may bring its own."""
 
@@ -392,6 +411,7 @@ STEPS = (
     _DetectionCopy(),
     _EyesAndHeart(),
     _Autoreject(),
+    _BackToSss(),
     _EegReference(),
 )
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..cleaning.decisions import Cells, Fit, RunDecisions
+from ..cleaning.geometry import MEG_TYPES
 from ..cleaning.model import Reason
 from ..core.arrays import Bools, Floats
+from ..dataset.maxwell_plan import has_maxwell_filter
 from ..dataset.plan import RunPlan
 from ..formats.tables import MISSING
 from ..notices import Concern, Notice, Notices
@@ -48,12 +50,12 @@ class _OfFit:
     notices: Notices
 
 
-def _measure_fit(shares: list[Fit]) -> _OfFit:
+def _measure_fit(shares: list[Fit], *, is_after_sss: bool) -> _OfFit:
     repairs = [fit.repairs for fit in shares if fit.repairs]
     evidence = diagnostics.summarise_evidence(shares[0].model.evidence)
     if not any(run_repairs.cells.any() for run_repairs in repairs):
         return _OfFit(evidence, None, Notices())
-    return _OfFit(evidence, *warnings.assess_repairs(repairs))
+    return _OfFit(evidence, *warnings.assess_repairs(repairs, is_after_sss=is_after_sss))
 
 
 def _statuses(decisions: RunDecisions) -> tuple[str, ...]:
@@ -178,7 +180,11 @@ def measure(
             shares.setdefault((kind, fit.runs), []).append(fit)
         trials += zip((t.event.condition for t in plan.cut), _statuses(decisions), strict=True)
         trials += [(t.event.condition, "skipped") for t in plan.trials if t.is_marked]
-    fits = {key: _measure_fit(share) for key, share in shares.items()}
+    had_sss = all(has_maxwell_filter(plan.info) for plan, _ in runs.values())
+    fits = {
+        (kind, labels): _measure_fit(share, is_after_sss=had_sss and kind in MEG_TYPES)
+        for (kind, labels), share in shares.items()
+    }
     of_pool = warnings.of_pool(trials, sum(_n_spoiled(decisions) for _, decisions in runs.values()))
     measures = {}
     for label, (plan, decisions) in runs.items():

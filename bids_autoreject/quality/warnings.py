@@ -26,7 +26,9 @@ def _growth(repairs: Repairs) -> Floats:
     return growth
 
 
-def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, Notices]:
+def assess_repairs(
+    runs: list[Repairs], *, is_after_sss: bool = False
+) -> tuple[RepairQuality, Notices]:
     """How often a channel is repaired from afar, because its neighbours are bad too."""
     group, notices = runs[0].group, Notices()
     cells = np.concatenate([run.cells for run in runs])
@@ -36,7 +38,8 @@ def assess_repairs(runs: list[Repairs]) -> tuple[RepairQuality, Notices]:
     # A cluster that is bad in one run of many still spoils that run.
     for in_run in np.split(poor, np.cumsum([len(run.cells) for run in runs[:-1]], dtype=int)):
         often |= in_run.mean(axis=0) > 2 * _POOR_SHARE
-    if clustered := np.compress(often, group.names).tolist():
+    # SSS leaves no sensor a signal of its own, so neighbours then cross their thresholds together.
+    if clustered := [] if is_after_sss else np.compress(often, group.names).tolist():
         worst = max(np.median(growth[poor[:, column], column]) for column in np.flatnonzero(often))
         notices.concern(
             "clustered-bad-sensors",

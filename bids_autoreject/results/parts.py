@@ -84,6 +84,8 @@ class Facts:
     implausible_scale: bool
     average_projector: bool = False
     """Whether the EEG has a projector for the average reference. Formats 1 to 3 do not say."""
+    confined_to_sss: bool = False
+    """Whether changed MEG trials were projected back onto the subspace of SSS."""
 
 
 @dataclass(frozen=True)

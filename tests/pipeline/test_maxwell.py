@@ -58,6 +58,10 @@ def write_site_files(ds, info):
     return dict(zip(("calibration", "cross_talk"), paths, strict=True))
 
 
+def rank_of(epochs):
+    return mne.compute_rank(mne.compute_covariance(epochs), info=epochs.info)["meg"]
+
+
 def assert_as_mne(out, path, onsets, **options):
     raw = mne.io.read_raw_fif(path, allow_maxshield="yes", preload=True)
     raw.info["bads"] = [NOISY, FLAT]
@@ -113,6 +117,7 @@ def test_one_command_cleans_a_shielded_run_of_room_noise_eyes_and_heart(ds, data
     truth = truth.get_data("mag")[out.trials.dropna(subset="trial").epoch_index.notna()]
     assert len(truth) > 0.85 * len(body.onsets)
     assert np.std(out.epochs.get_data("mag") - truth) < 0.4 * truth.std()
+    assert rank_of(out.epochs) == out.info["MaxwellFilter"]["Rank"]
     exported = mne.io.read_raw_fif(next(ds.out.rglob("*_meg.fif")))
     assert exported.get_data("mag").std() < 1.5 * truth.std()
 
@@ -152,6 +157,33 @@ def test_a_first_session_that_arrives_later_gives_its_head_position(ds, body):
 def add_run(ds, raw, body, stem="sub-01_task-x"):
     onsets = body.onsets[body.onsets < raw.times[-1] - 1]
     return ds.add(raw, stem, datatype="meg", events=events_table(onsets))
+
+
+@pytest.mark.parametrize("is_filtered_elsewhere", [False, True])
+def test_repairs_keep_the_rank_and_the_places_of_sources(ds, data, is_filtered_elsewhere):
+    body, rng = meg_with_body(70, sfreq=120), np.random.default_rng(0)
+    raw, places = body.raw("background"), np.array([[0.05, 0, 0.06], [-0.02, -0.05, 0.07]])
+    sphere = mne.make_sphere_model((0, 0, 0.04), None)
+    sources = mne.setup_volume_source_space(pos={"rr": places, "nn": np.eye(3)[[1, 0]]})
+    gain = mne.make_forward_solution(raw.info, None, sources, sphere, eeg=False)["sol"]["data"]
+    for trial, sample in enumerate(np.round(120 * body.onsets).astype(int)):
+        for column, lag in ((1, 12), (3, 36)):
+            raw._data[:, sample + lag - 5 : sample + lag + 6] += np.outer(
+                4e-8 * gain[:, column], np.hanning(11)
+            )
+        if trial % 3 == 0:
+            row = rng.integers(306)
+            raw._data[row, sample : sample + 20] += 20 * raw._data[row].std() * np.hanning(20)
+    add_run(ds, mne.preprocessing.maxwell_filter(raw) if is_filtered_elsewhere else raw, body)
+    out = ds.clean(*(() if is_filtered_elsewhere else ("--maxwell-filter", "sss")))
+    epochs = out.epochs
+    assert (out.cut.status == "repaired").sum() > 5
+    assert "clustered-bad-sensors" not in out.notices
+    assert rank_of(epochs) == mne.compute_rank(epochs, "info")["meg"]
+    noise = mne.compute_covariance(epochs, tmax=0)
+    for place, time in zip(places, (0.1, 0.3), strict=True):
+        dipole, _ = mne.fit_dipole(epochs.average().crop(time, time), noise, sphere)
+        assert np.linalg.norm(dipole.pos[0] - place) < 0.005
 
 
 def with_head_coils(raw, metres=0.0):

@@ -50,7 +50,10 @@ def test_deciding_changes_no_sample_and_apply_makes_no_copy(run, settings):
     measures = measure({RUN: (run.plan, decisions)}, {RUN: (run.spread, None)})[RUN]
     assert (measures.statuses[4], measures.statuses[8]) == ("repaired", "rejected")
     np.testing.assert_array_equal(buffer, as_loaded)
-    cleaned, kept = apply(run, decisions, settings, 1).epochs._data, ~decisions.dropped
+    cleaned, kept = (
+        apply(run, Subtracted(), decisions, settings, 1).epochs._data,
+        ~decisions.dropped,
+    )
     assert len(cleaned) == 29
     assert np.shares_memory(cleaned, buffer)
     changed = (cleaned != as_loaded[kept]).any(axis=-1)
