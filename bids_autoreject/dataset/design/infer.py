@@ -13,9 +13,10 @@ from ..signal.opened import Opened
 from ..signal.timeline import Clock
 from . import units
 from .columns import USUAL_COLUMNS, ColumnChoice, choose_column, usual_column
-from .events import EventTable, is_selected
+from .events import Event, EventTable, is_selected
 from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, TaskKind, judge, lasting_rows
 from .length import Length, trial_length
+from .roles import Role, find_roles
 from .sifting import DETECTED, sift_by_name, sift_frames, words
 from .triggers import ANNOTATIONS, IN_FILE, TRIGGERS, events_in_file
 from .words import SLEEP, Wording
@@ -60,6 +61,25 @@ class Design:
     """How long the trials should be, if the task has trials."""
     conditions: frozenset[str] = frozenset()
     """The conditions of the runs that were consulted, some of which a participant may lack."""
+    levels: Mapping[str, str] = field(default_factory=dict)
+    """What events.json says that each condition means."""
+    kind_column: str | None = None
+    """The column that says what each row is, whichever the user takes the conditions from."""
+    roles: Mapping[str, Role] = field(default_factory=dict)
+    """The role of each value of that column."""
+    sample: Sequence[list[Event]] = field(default=(), repr=False)
+    """The rows of the runs that were consulted, in seconds, if the task has trials."""
+
+    @property
+    def cuttable_roles(self) -> Mapping[str, Role]:
+        """The roles, if they are those of the conditions."""
+        return self.roles if self.kind_column == self.column else {}
+
+    def kinds_of_rows(self, table: EventTable) -> list[Event]:
+        """A table's rows under the names that have the roles."""
+        if self.kind_column and not table.find_column(self.kind_column):
+            return []
+        return replace(self, column=self.kind_column, sifted=True).rows(table)[0].events
 
     @property
     def is_inferred(self) -> bool:
@@ -208,6 +228,17 @@ def _is_a_part(run: _Run) -> bool:
     return 0 < inside <= len(table.events) / 3
 
 
+def _levels(sample_runs: Sequence[SampleRun], column: str | None) -> dict[str, str]:
+    """What events.json says of a column's values. MATLAB puts an x before a numeric key."""
+    levels: dict[str, Any] = {}
+    for described in (sample_run.descriptions.get(column or "") for sample_run in sample_runs):
+        found = described.get("Levels") if isinstance(described, dict) else None
+        levels |= found if isinstance(found, dict) else {}
+    texts = {k: v.get("Description") if isinstance(v, dict) else v for k, v in levels.items()}
+    numbered = {key[1:]: text for key, text in texts.items() if re.fullmatch(r"x\d+", key)}
+    return {key: text for key, text in (numbered | texts).items() if isinstance(text, str)}
+
+
 def _wording(task: str, sample_runs: Sequence[SampleRun], column: str | None) -> Wording:
     sidecar = sample_runs[0].sidecar if sample_runs else {}
     counts, levels = Counter[str](), dict[str, Any]()
@@ -219,6 +250,14 @@ def _wording(task: str, sample_runs: Sequence[SampleRun], column: str | None) ->
             levels |= described_levels if isinstance(described_levels, dict) else {}
     conditions = [(name, levels.get(name)) for name, _ in counts.most_common() if name != MISSING]
     return Wording.of([task, sidecar.get("TaskName")], sidecar.get("TaskDescription"), conditions)
+
+
+def _with_roles(
+    design: Design, runs: list[_Run], sample_runs: Sequence[SampleRun], kind_column: str | None
+) -> Design:
+    design = replace(design, kind_column=kind_column)
+    kinds = [design.kinds_of_rows(table) for table, _ in runs]
+    return replace(design, roles=find_roles(kinds, _levels(sample_runs, kind_column)))
 
 
 def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> TaskKind:
@@ -259,7 +298,8 @@ def _from_source(
     reading = _read_onsets(sample_runs, settings) if source == TABLE else units.Reading()
     asked = _asked_column(tables, settings, rest=is_rest(task) or source != TABLE)
     descriptions = {k: v for w in reversed(sample_runs) for k, v in w.descriptions.items()}
-    choice = asked or choose_column([sift_by_name(table)[0] for table in tables], descriptions)
+    telling = choose_column([sift_by_name(table)[0] for table in tables], descriptions)
+    choice = asked or telling
     design = Design(TRIALS, _ASKED, source, choice.column, reading.unit, sifted=not asked)
     usual_rate = next(filter(None, (sample_run.sfreq for sample_run in sample_runs)), None)
     runs = [
@@ -300,6 +340,7 @@ def _from_source(
         onset_doubt=reading.doubt,
         onsets_are_settled=bool(settings.onset_column or settings.onset_unit or reading.why),
         wording=_wording(task, sample_runs, design.column),
+        levels=_levels(sample_runs, design.column),
     )
     if verdict.kind == TRIALS:
         rows = [design.rows(table)[0].events for table, _ in runs]
@@ -312,7 +353,9 @@ def _from_source(
             ]
             for run_rows in rows
         ]
-        design = replace(design, length=trial_length(trials, design.wording), conditions=known)
+        length = trial_length(trials, design.wording)
+        design = replace(design, length=length, conditions=known, sample=rows)
+        design = _with_roles(design, runs, sample_runs, telling.column)
     return design, verdict.doubtful
 
 
