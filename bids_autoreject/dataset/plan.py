@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -18,6 +18,7 @@ from .design.cuts import check_conditions, cut_at, select, tell_left_out
 from .design.events import Event, EventTable
 from .design.infer import TABLE, Design, are_averaged, is_rest, verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED
+from .design.links import describe_link, find_links, link_columns, with_cells
 from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
 from .design.renaming import new_names, renamed
@@ -61,6 +62,8 @@ class RunPlan:
     notices: tuple[Notice, ...]
     has_rounded_onsets: bool
     """Whether events.tsv rounds them, so that its sample column placed the events."""
+    table: EventTable = field(default_factory=EventTable)
+    """All the run's rows, cut or not, from which each trial's links come."""
     maxwell: MaxwellPlan | None = None
     rebuilt: tuple[str, ...] = ()
     """The bad sensors that the Maxwell filter did without, once it is applied."""
@@ -370,7 +373,25 @@ def plan_run(
         processing=processing,
         notices=(),
         has_rounded_onsets=table.has_rounded_onsets,
+        table=source if processing.cut == "events" else EventTable(),
         maxwell=maxwell,
     )
     _check_trials(plan, notices)
     return replace(plan, notices=tuple(notices))
+
+
+def with_links(plan: RunPlan, settings: Settings) -> RunPlan:
+    """The plan whose trials carry their responses, or their stimuli, as further columns."""
+    design = plan.design
+    rows = design.kinds_of_rows(plan.table) if design.roles else []
+    rename = settings.rename if design.cuttable_roles else {}
+    links = find_links(rows, design.roles, new_names({row.condition for row in rows}, rename))
+    cells = [links.get(trial.event.number, {}) for trial in plan.trials]
+    if not (columns := link_columns(cells)):
+        return plan
+    trials = tuple(
+        replace(t, event=replace(t.event, columns=with_cells(t.event.columns, own, columns)))
+        for t, own in zip(plan.trials, cells, strict=True)
+    )
+    described = {column: {"Description": describe_link(column)} for column in columns}
+    return replace(plan, trials=trials, column_descriptions=plan.column_descriptions | described)

@@ -13,7 +13,7 @@ from ..core.arrays import Floats
 from ..dataset.cutting import LoadedRun, load_run
 from ..dataset.design.task import Designs
 from ..dataset.layout import Participant, Recording
-from ..dataset.plan import RunPlan, plan_run
+from ..dataset.plan import RunPlan, plan_run, with_links
 from ..dataset.workspace import Workspace
 from ..errors import AppError
 from ..notices import Notices
@@ -102,7 +102,9 @@ def _roles(run: LoadedRun, notices: Notices) -> Roles:
 
 def load(planned: RunPlan, settings: Settings, workspace: Workspace) -> Loaded:
     """Read, filter and cut a run."""
-    run = load_run(ready_to_filter(planned, workspace.n_jobs), settings, workspace)
+    run = load_run(
+        ready_to_filter(with_links(planned, settings), workspace.n_jobs), settings, workspace
+    )
     # The plan keeps the header that the Maxwell filter left, but not the signal.
     opened = replace(planned.opened, info=run.plan.info)
     run = replace(run, plan=replace(run.plan, opened=opened))
