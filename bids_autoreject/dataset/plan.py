@@ -14,7 +14,7 @@ from ..formats.text import require_inputs
 from ..notices import Notice, Notices, listing
 from ..options.settings import DEFAULTS, Settings
 from .design.columns import usual_column
-from .design.cuts import check_conditions, cut_at, select, tell_left_out
+from .design.cuts import check_conditions, cut_at, select, tell_doubtful, tell_left_out, without
 from .design.events import Event, EventTable
 from .design.infer import TABLE, Design, are_averaged, is_rest, verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED
@@ -344,6 +344,14 @@ def plan_run(
     in_task = known + sorted(design.conditions - set(known), key=natural)
     if settings.conditions and events:
         events = select(events, settings.conditions, in_task, notices)
+    if settings.skip_conditions and events:
+        events = without(events, settings.skip_conditions, in_task, notices)
+    if (
+        processing.cut == "events"
+        and settings.is_given("skip_conditions")
+        and not settings.conditions
+    ):
+        tell_doubtful(design, events, notices)
     if settings.rename:
         names = new_names(in_task, settings.rename)
         events = [renamed(event, names) for event in events]

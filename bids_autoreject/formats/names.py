@@ -1,6 +1,7 @@
 """BIDS file names."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 _INDICES = ("run", "split")
@@ -33,3 +34,11 @@ def natural(text: str) -> list[str | int]:
     """A sort key that puts run-9 before run-10."""
     parts = re.split(r"([0-9]{1,18})", text)
     return [*(int(part) if index % 2 else part for index, part in enumerate(parts))]
+
+
+def with_meaning(name: str, levels: Mapping[str, str]) -> str:
+    """A condition for people to read: a bare code is followed by what its ``Levels`` say."""
+    meaning = " ".join(levels.get(name, "").split()).rstrip(".")
+    if not (meaning and re.fullmatch(r"([A-Za-z]+/)?[A-Za-z]? *-?\d+", name)):
+        return name
+    return f"{name} = {meaning if len(meaning) <= 40 else meaning[:39] + '…'}"

@@ -128,6 +128,15 @@ class Settings:
         "PATTERN",
         "+",
     )
+    skip_conditions: tuple[str, ...] = _option(
+        (),
+        "Epochs",
+        "Conditions not to cut, by the dataset's names or glob patterns. --preset auto names the "
+        "responses, phases and marks here.",
+        TEXT,
+        "PATTERN",
+        "+",
+    )
     tmin: float = _option(
         -0.2, "Epochs", "Start of an epoch, from its event.", seconds(), "SECONDS"
     )

@@ -13,6 +13,7 @@ from ..signal.timeline import Clock
 from .events import WINDOW, Event, is_selected
 from .infer import Design
 from .kinds import BLOCKS, CONTINUOUS, lasting_rows
+from .renaming import matches
 
 MAX_CONDITIONS, MAX_NAME_LENGTH = 25_000, 1_000
 
@@ -127,3 +128,35 @@ def select(
             f"{listing(idle)} matches none of this task's conditions: {listing(known, 40)}.",
         )
     return chosen
+
+
+def without(
+    events: list[Event], patterns: tuple[str, ...], known: list[str], notices: Notices
+) -> list[Event]:
+    """The events that ``--skip-conditions`` leaves. ``known`` are the task's conditions."""
+    names = {*known, *(event.condition for event in events)}
+    skipped = {name for name in names if any(matches(name, p, names) for p in patterns)}
+    if not (left := [event for event in events if event.condition not in skipped]):
+        raise AppError(
+            f"--skip-conditions leaves none of this run's conditions: {listing(sorted(skipped))}.",
+            Exit.NOTHING_SELECTED,
+        )
+    if skipped:
+        which = listing(sorted(skipped, key=natural), 20)
+        notices.add("not-trials", f"These are not cut: {which}. --conditions can name them.")
+    return left
+
+
+def tell_doubtful(design: Design, events: list[Event], notices: Notices) -> None:
+    """Warn of the kinds of row that are cut only because nothing shows what they are."""
+    cut = {event.condition for event in events}
+    roles = {n: role for n, role in design.cuttable_roles.items() if role.is_doubtful and n in cut}
+    if roles:
+        each = listing(
+            f"{name} ({role.lag or 0:.2g} s after the row before)" for name, role in roles.items()
+        )
+        notices.warn(
+            "roles-unknown",
+            f"Every trial has {each}, and nothing shows which rows are stimuli, and which are "
+            "responses or phases. So they are cut. Name the stimuli with --conditions.",
+        )

@@ -1,4 +1,7 @@
-"""How long a task's epochs should be, from its rows' durations, their pace, and its words."""
+"""``--tmax auto``: how long epochs should be, from the rows' durations, their pace and the words.
+
+These rules are released, and stay as they are. The preset has its own, in ``paradigm``.
+"""
 
 import math
 from collections.abc import Sequence
@@ -29,11 +32,12 @@ class Length:
     """Whether the effect is likely to be a change of power, which an average does not show."""
 
 
-def _tenths(seconds: float) -> float:
+def tenths(seconds: float) -> float:
+    """A time rounded down to a tenth of a second, unless it is nearly the next."""
     return math.floor(10 * seconds + 0.2) / 10
 
 
-def _stimuli(rows: list[Event]) -> list[Event]:
+def without_answers(rows: list[Event]) -> list[Event]:
     """The rows without the participant's answers, which come in the middle of a trial."""
     others = [row for row in rows if not kinds.RESPONSE.search(words(row.condition))]
     return others if len(others) >= max(len(rows) / 4, 2) else rows
@@ -41,7 +45,7 @@ def _stimuli(rows: list[Event]) -> list[Event]:
 
 def trial_length(runs: Sequence[list[Event]], wording: Wording) -> Length:
     """How long trials should be, judged from some runs' rows, whose times are in seconds."""
-    runs = [_stimuli(rows) for rows in runs]
+    runs = [without_answers(rows) for rows in runs]
     between = np.concatenate([np.empty(0), *map(gaps, runs)])
     pace = float(np.quantile(between, 0.75)) if len(between) else math.inf
     durations = np.array([row.duration for rows in runs for row in rows])
@@ -55,13 +59,13 @@ def trial_length(runs: Sequence[list[Event]], wording: Wording) -> Length:
     if duration >= _LASTING_SECONDS:
         in_power = bool(slow or wording.find(kinds.STEADY_STATE)) or duration >= _MOST_IN_POWER
         why = f"its trials last {duration:.3g} s"
-        return Length(_tenths(min(duration, _MOST_SECONDS)), why, lasts=True, in_power=in_power)
+        return Length(tenths(min(duration, _MOST_SECONDS)), why, lasts=True, in_power=in_power)
     coming = f"its trials come about every {pace:.2g} s" if len(between) else "its trials are rare"
     if slow:
-        tmax = _tenths(min(max(pace, _LEAST_IN_POWER), _MOST_IN_POWER))
+        tmax = tenths(min(max(pace, _LEAST_IN_POWER), _MOST_IN_POWER))
         return Length(tmax, f'"{slow}" names an effect that lasts, and {coming}', in_power=True)
     if (by_pace := min(pace, _MOST_BY_PACE)) < max(duration, _BRIEF_SECONDS):
         if duration > _BRIEF_SECONDS:
-            return Length(_tenths(duration), f"its trials last {duration:.3g} s")
+            return Length(tenths(duration), f"its trials last {duration:.3g} s")
         return Length(_BRIEF_SECONDS, f"{coming}, and late responses take a second")
-    return Length(_tenths(by_pace), coming)
+    return Length(tenths(by_pace), coming)

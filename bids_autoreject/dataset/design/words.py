@@ -12,9 +12,6 @@ def _any_of(pattern: str) -> re.Pattern[str]:
 
 
 SLEEP = _any_of(r"a?sleep|nap\b|night|overnight|psg\b|polysomno|n?rem\b")
-CLINICAL = _any_of(
-    r"seizure|(inter|pre)? ?ictal|epilep|clinical|coma\b|ana?esthe|sedation|icu\b|neonat"
-)
 EYES_CLOSED = _any_of(r"(rest(ing)? ?)?(eyes? ?closed|closed ?eyes?|ec\b)")
 EYES_OPEN = _any_of(r"(rest(ing)? ?)?(eyes? ?open|open ?eyes?|eo\b)")
 STEADY_STATE = _any_of(r"ss[vas]e[pf]|assr|steady ?state|flicker|frequency ?tagg|\d+ ?hz\b")

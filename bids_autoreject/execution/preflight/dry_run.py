@@ -7,10 +7,12 @@ from pathlib import Path
 
 from ...cleaning.groups import Group, find_groups
 from ...cleaning.model import require_donors, require_trials
+from ...core.arrays import by_key
+from ...dataset.design.roles import STIMULUS, Role
 from ...dataset.layout import Recording
 from ...dataset.plan import RunPlan
 from ...errors import AppError, Exit, describe
-from ...formats.names import natural
+from ...formats.names import natural, with_meaning
 from ...notices import Notice, Notices, listing, printable
 from ...options.settings import Settings
 from ...pipeline import load
@@ -91,6 +93,9 @@ class _Summary:
     unrenamed: Counter[str] = field(default_factory=Counter)
     """The trials of the conditions that still have the source's name."""
     selected: int = 0
+    roles: dict[str, Role] = field(default_factory=dict)
+    cut_sources: set[str] = field(default_factory=set)
+    levels: dict[str, str] = field(default_factory=dict)
     marked: Counter[str] = field(default_factory=Counter)
     notices: Counter[Notice] = field(default_factory=Counter)
     skipped: list[str] = field(default_factory=list)
@@ -107,6 +112,9 @@ class _Summary:
         events = (trial.event for trial in plan.cut)
         self.unrenamed.update(e.condition for e in events if e.source_name in (None, e.condition))
         self.selected += len(plan.trials)
+        self.roles |= plan.design.cuttable_roles
+        self.levels |= plan.design.levels
+        self.cut_sources |= {trial.event.source_name or trial.event.condition for trial in plan.cut}
         self.marked.update(plan.info["bads"])
         self.notices.update([*plan.notices, *notices])
 
@@ -120,12 +128,11 @@ class _Summary:
 
     def _notice_lines(self, *, everything: bool) -> list[tuple[str, str]]:
         """Warnings first. In brief, the commonest notice of each code stands for the others."""
-        by_kind: dict[object, list[Notice]] = {}
-        for notice, _ in self.notices.most_common():
-            if everything or notice.level == "warning" or notice.code not in _SAID_IN_FACTS:
-                by_kind.setdefault(
-                    notice if everything else (notice.code, notice.level), []
-                ).append(notice)
+        by_kind = by_key(
+            (notice if everything else (notice.code, notice.level), notice)
+            for notice, _ in self.notices.most_common()
+            if everything or notice.level == "warning" or notice.code not in _SAID_IN_FACTS
+        )
         lines = []
         for alike in sorted(by_kind.values(), key=lambda entry: entry[0].level != "warning"):
             first, count = alike[0], self.notices[alike[0]]
@@ -134,6 +141,20 @@ class _Summary:
                 ("warning" if first.level == "warning" else "notice", first.message + where)
             )
         return lines
+
+    def _role_lines(self, most: int) -> list[tuple[str, str]]:
+        """Each kind of row, those that are no plain stimuli first; nothing if all are."""
+        is_plain = {
+            n: role.role == STIMULUS and not role.is_doubtful for n, role in self.roles.items()
+        }
+        names = sorted(self.roles, key=lambda name: (is_plain[name], natural(name)))
+        lines = [
+            f"{with_meaning(name, self.levels)}: {self.roles[name]}; "
+            + ("cut" if name in self.cut_sources else "not cut")
+            for name in names[:most]
+        ]
+        lines += [f"and {len(names) - most} more"] if names[most:] else []
+        return [] if all(is_plain.values()) else [("row", line) for line in lines]
 
     def lines(self, *, everything: bool) -> list[str]:
         rows = [row for name in ("design", "why") if self.facts for row in self._variants(name)]
@@ -144,9 +165,11 @@ class _Summary:
                 (
                     "conditions",
                     listing(
-                        (f"{n} ({self.conditions[n]})" for n in names), 40 if everything else 10
+                        (f"{with_meaning(n, self.levels)} ({self.conditions[n]})" for n in names),
+                        40 if everything else 10,
                     ),
                 ),
+                *self._role_lines(40 if everything else 12),
                 *(
                     row
                     for name in ("signal", "channels", "positions")

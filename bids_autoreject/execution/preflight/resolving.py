@@ -29,6 +29,7 @@ Reasons = dict[str, list[Choice]]
 _Run = tuple[Participant, Recording]
 # Where the user has set one of these, the preset's value for the option could contradict it.
 _BOUND_TO = {
+    "skip_conditions": {"conditions"},
     "tmin": BASELINE_OPTIONS,
     "l_freq": {"detect_l_freq"},
     "line_noise": {"h_freq"},
@@ -86,16 +87,15 @@ def _preset(examples: list[_Run], designs: Designs, settings: Settings) -> Itera
     )
     for run in examples:
         with suppress(AppError):
-            yield from choices(plan_run(*run, designs, plain))
+            yield from choices(plan_run(*run, designs, plain), settings)
             return
 
 
 def _fresh_choices(runs: Sequence[_Run], designs: Designs, settings: Settings) -> dict[str, Choice]:
     examples = _examples(runs, designs)
-    found = {c.name: c for run in examples[:1] for c in window_end(designs.of(*run))}
     if settings.preset == "auto":
-        found = {choice.name: choice for choice in _preset(examples, designs, settings)} | found
-    return found
+        return {choice.name: choice for choice in _preset(examples, designs, settings)}
+    return {c.name: c for run in examples[:1] for c in window_end(designs.of(*run))}
 
 
 def _warn_of_unseen(settings: Settings, task: str) -> None:
@@ -111,13 +111,17 @@ def _warn_of_unseen(settings: Settings, task: str) -> None:
         )
 
 
+def _as_option(stored: Any) -> Any:
+    return tuple(stored) if isinstance(stored, list) else stored
+
+
 def _choices(
     runs: Sequence[_Run], designs: Designs, settings: Settings, selection: Selection
 ) -> dict[str, Choice]:
     """All that ``auto`` chooses for one task, also where the user overrules it."""
     task = runs[0][1].task
     kept = {
-        name: Choice(name, choice.value, choice.why, is_kept=True)
+        name: Choice(name, _as_option(choice.value), choice.why, is_kept=True)
         for name, choice in kept_choices(settings, selection, task).items()
         if settings.preset == "auto" or name == "tmax"
     }
