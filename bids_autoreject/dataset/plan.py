@@ -17,7 +17,7 @@ from .design.columns import usual_column
 from .design.cuts import check_conditions, cut_at, select, tell_doubtful, tell_left_out, without
 from .design.events import Event, EventTable
 from .design.infer import TABLE, Design, are_averaged, is_rest, verdict_on
-from .design.kinds import BLOCKS, CONTINUOUS, STORED
+from .design.kinds import BLOCKS, CONTINUOUS, STORED, TRIALS
 from .design.links import describe_link, find_links, link_columns, with_cells
 from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
@@ -35,7 +35,7 @@ from .processing import ProcessingPlan, plan_processing, plan_window
 from .sensors.channels import match_names
 from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
-from .signal.timeline import Clock, Mark, Timeline, bare, is_artifact, is_mark
+from .signal.timeline import Mark, Timeline, bare, is_artifact, is_mark
 
 MAX_EPOCHS_BYTES = 256 * 10**9
 
@@ -217,7 +217,7 @@ def _check_against_design(
     recording: Recording,
     design: Design,
     table: EventTable,
-    clock: Clock,
+    header: Header,
     settings: Settings,
     notices: Notices,
 ) -> None:
@@ -225,7 +225,8 @@ def _check_against_design(
     if design.kind != CONTINUOUS and not table.events:
         raise AppError(
             f"{recording.path} has no events, though other runs of its task do. Add its "
-            "events.tsv, or cut all runs into windows with --fixed-length."
+            "events.tsv, or cut all runs into windows with --fixed-length. If it is rest, give it "
+            "a task label of its own, such as task-rest."
         )
     if design.is_inferred and table.events:
         alone = (
@@ -233,13 +234,25 @@ def _check_against_design(
             if design.column and table.find_column(design.column)
             else replace(design, column=usual_column([table]))
         )
-        run_kind = verdict_on(alone, table, clock, recording.task)
+        run_kind = verdict_on(alone, table, header.opened.clock, recording.task)
         if run_kind.kind != design.kind and run_kind.kind != CONTINUOUS and not run_kind.doubtful:
             notices.warn(
                 "design-differs",
                 f"This run looks like {run_kind.kind}, but is cut as its task is: {design.kind}. "
                 "To treat it otherwise, select it and give --event-column or --fixed-length.",
             )
+        elif (design.kind, run_kind.kind) == (TRIALS, CONTINUOUS) and not is_rest(recording.task):
+            labels = recording.entities.get("ses"), header.sidecar.get("TaskName")
+            is_called_rest = any(is_rest(re.sub(r"\W", "", str(label))) for label in labels)
+            usual = Counter(row.condition for rows in design.sample for row in rows)
+            names = alone.rows(table)[0].conditions
+            if is_called_rest or sum(usual[name] for name in names) < usual.total() / 5:
+                notices.warn(
+                    "not-the-task",
+                    f"This run seems to be rest under the label task-{recording.task}: it is cut "
+                    f"into trials, though {run_kind.why}. Give it a task label of its own, or "
+                    "leave it out with --session-label or --run-id.",
+                )
     if settings.saved_by_first_release and not design.is_as_in_first_release:
         notices.warn(
             "design-changed",
@@ -307,7 +320,7 @@ def plan_run(
     if stored:
         design = replace(design, kind=STORED, sifted=False)
     else:
-        _check_against_design(recording, design, source, clock, settings, notices)
+        _check_against_design(recording, design, source, header, settings, notices)
     if (path := participant.table(recording, "events")) and path not in participant.sidecars(
         recording, "events", ".tsv"
     ):

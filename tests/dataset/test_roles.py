@@ -9,7 +9,7 @@ from bids_autoreject.dataset.design.events import Event
 from bids_autoreject.dataset.design.roles import find_roles
 
 from ..experiments import add_flanker, flanker_rows
-from ..helpers import make_raw, tsv, validator_errors
+from ..helpers import ONSETS, events_table, make_raw, tsv, validator_errors
 
 CODES = ("1", "11", "12", "21", "22")
 
@@ -122,3 +122,21 @@ def test_the_window_follows_the_trial(ds, tmp_path, task, trial, tmax):
     events = tsv("onset duration trial_type", sorted(rows))
     ds.add(make_raw(seconds=112), f"sub-01_task-{task}", events=events)
     assert choices(ds, tmp_path)["tmax"] == pytest.approx(tmax, abs=0.11)
+
+
+def test_events_on_another_clock_are_named(ds):
+    ds.add(events=events_table(8 + 1.1 * ONSETS))
+    assert "They seem to be on another clock" in ds.run()
+    ds.add(events=events_table(1000 * (8 + 1.1 * ONSETS)))
+    assert "As milliseconds the onsets span" in ds.run("--overwrite", code=65)
+    assert len(ds.clean("--onset-unit", "ms", "--event-delay", -8).cut) == 30
+
+
+def test_a_rest_session_under_a_tasks_label_is_named(ds):
+    for session in (1, 2):
+        ds.add(stem=f"sub-01_ses-{session}_task-x")
+    marks = tsv("onset duration trial_type", [(n, 0, f"mark {n}") for n in (1, 4, 9, 20, 22, 30)])
+    ds.add(stem="sub-01_ses-3_task-x", events=marks)
+    ds.run()
+    named = ["not-the-task" in ds.result(f"*ses-{session}*").notices for session in (1, 2, 3)]
+    assert named == [False, False, True]

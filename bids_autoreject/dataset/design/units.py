@@ -83,6 +83,19 @@ def _by_markers(readings: dict[str, Floats], markers: list[float], sfreq: float)
     return None
 
 
+def _is_shifted(times: Floats, length: float) -> bool:
+    """Whether events run past the end of a recording that they would just fill from its start."""
+    return bool(times.max() > length + 1 and 0.8 * length < np.ptp(times) <= length)
+
+
+def _other_clock(unit: str) -> str:
+    return (
+        f"As {unit} the onsets span the recording's length, but run past its end. They seem to be "
+        "on another clock, and then no trial is in its place. Mend them in events.tsv, or give the "
+        "shift with --event-delay and their unit with --onset-unit."
+    )
+
+
 def _by_length(readings: dict[str, Floats], length: float, declared: str | None) -> Reading:
     """Seconds run far past the end, so it is one of the smaller units, if any."""
     reach = {unit: float(np.quantile(times, 0.98)) / length for unit, times in readings.items()}
@@ -101,7 +114,8 @@ def _by_length(readings: dict[str, Floats], length: float, declared: str | None)
         )
         return Reading(next(agreeing, SAMPLE_COLUMN), f"{overrun}, but the sample column fits it")
     if not possible:
-        return Reading()
+        is_shifted = readings[SECONDS].min() > length and _is_shifted(readings["ms"], length)
+        return Reading(None, doubt=_other_clock("milliseconds")) if is_shifted else Reading()
     if len(possible) == 1 or reach["ms"] == reach["samples"]:
         return Reading(possible[0], f"{overrun}, and only this unit fits it")
     if declared:
@@ -180,6 +194,8 @@ def read_onsets(
         return Reading(
             _KILOSECONDS, doubt=f"{doubt}for {_KILOSECONDS}. --onset-unit overrules this."
         )
+    if len(rows) >= 10 and _is_shifted(readings[SECONDS], clock.duration):
+        return Reading(doubt=_other_clock("seconds"))
     doubt = (
         "The onsets and the sample column are on different clocks, and both fit the recording. The "
         "onsets were used. Check them, and give --onset-column onset or --onset-column sample."
