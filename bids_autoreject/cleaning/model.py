@@ -177,6 +177,8 @@ def _grids(trials: Trials, group: Group, recipe: Recipe, notices: Notices) -> tu
 def fit_model(pool: Pool, group: Group, recipe: Recipe, notices: Notices) -> Model:
     """Learn the thresholds, then ρ and κ, then the refinement if it is asked for."""
     trials, n_trials = pool.trials, len(pool.run)
+    if recipe.method == "none":
+        return Model(group, np.full(len(group.names), np.nan), evidence=[None] * len(group.names))
     model = fit_thresholds(pool, group, recipe)
     if isinstance(recipe.cv, int) and n_trials < recipe.cv:
         notices.add("few-trials", f"{n_trials} trials allow {n_trials} folds, not {recipe.cv}.")
@@ -211,7 +213,7 @@ def _is_for_power(pool: Pool, recipe: Recipe) -> bool:
 
 def warn_of_lost_rhythm(pool: Pool, decisions: Decisions, recipe: Recipe, notices: Notices) -> None:
     """Warn if the paper's methods take much of a rhythm for an artifact."""
-    if recipe.method == "refined" or not _is_for_power(pool, recipe):
+    if recipe.method in ("refined", "none") or not _is_for_power(pool, recipe):
         return
     loss = rhythm_loss(pool.trials, decisions.repaired, decisions.dropped, pool.info["sfreq"])
     if loss and loss.share > _MUCH_RHYTHM:

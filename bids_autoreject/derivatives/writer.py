@@ -117,7 +117,7 @@ def _fit_record(fit: Fit, repair_quality: RepairQuality | None) -> FitRecord:
         predicted_repair_error=repair_quality,
     )
     if model.consensus is None:
-        return replace(record, threshold=model.thresholds[0])
+        return replace(record, threshold=model.thresholds[0]) if any(model.evidence) else record
     return replace(
         record,
         consensus=model.consensus,

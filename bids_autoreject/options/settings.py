@@ -230,8 +230,8 @@ class Settings:
         "local",
         "Cleaning",
         "local repairs channels and rejects trials; global only rejects; refined adds a second "
-        "stage that departs from the paper.",
-        one_of("local", "global", "refined"),
+        "stage that departs from the paper; none repairs and rejects nothing, for comparison.",
+        one_of("local", "global", "refined", "none"),
     )
     eye_artifacts: str = _option(
         "keep",
@@ -445,8 +445,12 @@ class Settings:
             conflict = "--l-freq must be below --h-freq."
         elif detection_misfits:
             conflict = "--detect-l-freq must lie between --l-freq and --h-freq."
-        elif self.method == "global" and has_grid:
-            conflict = "--method global has no --n-interpolate or --consensus; leave them out."
+        elif self.method in ("global", "none") and has_grid:
+            conflict = (
+                f"--method {self.method} has no --n-interpolate or --consensus; leave them out."
+            )
+        elif self.method == "none" and self.interpolate_marked:
+            conflict = "--method none repairs nothing; leave out --interpolate-marked."
         elif self.mark_only and changes_samples:
             conflict = (
                 "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference."

@@ -123,10 +123,14 @@ def _decide_group(
 ) -> Iterator[RunDecisions]:
     """Fit one model to the runs that share a group of channels."""
     runs, notices = [run for run, _ in members], Notices()
-    fitted = replace(group, repairable=False) if recipe.method == "global" else group
+    fitted = replace(group, repairable=False) if recipe.method in ("global", "none") else group
     pool = pool_trials(list(map(_source, runs)), fitted, notices, resources=resources)
     model = method.fit_model(pool, fitted, recipe, notices)
     pooled, oversized = method.decide(model, pool), oversized_cells(model.evidence, pool.trials)
+    if recipe.method == "none":  # it still records what is flat or not finite
+        pooled = replace(
+            pooled, dropped=np.zeros_like(pooled.dropped), examined=pool.trials.examined | pool.dead
+        )
     method.warn_of_lost_rhythm(pool, pooled, recipe, notices)
     if group.kind in MEG_TYPES and oversized.any():
         oversized &= noisy_by_themselves(pool.trials)
@@ -258,7 +262,7 @@ def decide(
         (run.plan, run.facts, reference.outside_electrodes(run.plan, run.roles, asked))
         for run in runs.values()
     ]
-    for group, labels in fit_groups(outside, settings):
+    for group, labels in fit_groups(outside, settings) if settings.method != "none" else ():
         advance(group, labels, partial(_watch_reference, recipe=recipe, corrections=corrections))
 
     def corrected(label: str) -> RunDecisions:

@@ -101,7 +101,9 @@ def method_sentences(run: Record) -> Iterator[str]:
     settings = run.options
     is_exact = settings.threshold_search == "exact"
     search = "at the exact minimum of" if is_exact else "by Bayesian optimisation of"
-    if settings.method == "global":
+    if settings.method == "none":
+        yield "No trial was rejected and no channel was repaired."
+    elif settings.method == "global":
         folds = min([settings.cv, *(fit.trials for fit in run.fits.values())])
         yield (
             "Trials were rejected with autoreject (global; Jas et al. 2017): one peak-to-peak "

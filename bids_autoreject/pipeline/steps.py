@@ -300,7 +300,7 @@ class _EyesAndHeart(Step):
         if kinds - {"heartbeat"} and run.revisions.get("eye_artifacts", 0) >= 2:
             low, high = EYE_BAND
             yield f"The eyes were subtracted fully below {low:g} Hz, and not above {high:g} Hz."
-        if run.options.eye_artifacts == "auto" and run.eyes:
+        if run.options.eye_artifacts == "auto" and run.options.method != "none" and run.eyes:
             yield (
                 f"Where at most {MOST_DROPPED:.0%} of the trials had blinks, or had looks to the "
                 "side, those trials were rejected and that artifact was not subtracted."
@@ -330,7 +330,7 @@ class _EyesAndHeart(Step):
 class _Autoreject(Step):
     """The stages decide and apply."""
 
-    revisions: ClassVar = {"global": 1, "local": 1, "refined": 2}
+    revisions: ClassVar = {"none": 1, "global": 1, "local": 1, "refined": 2}
 
     def parts_used(self, run: Finished) -> Iterable[str]:
         return [run.options.method]

@@ -51,7 +51,7 @@ def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[
         eyes=settings.eye_artifacts != "keep",
         heart=settings.heart_artifacts == "remove",
         at_events=runs[0].plan.processing.cut == "events",
-        may_drop=settings.eye_artifacts == "auto",
+        may_drop=settings.eye_artifacts == "auto" and settings.method != "none",
     )
     results = summarise(found, sources, tuple(notices))
     results = [replace(result, concerns=notices.concerns) for result in results]

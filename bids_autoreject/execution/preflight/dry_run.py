@@ -48,7 +48,7 @@ def forecast(
         if not groups:
             errors[label] = AppError(NO_CHANNELS)
         members += [(plan, None, group) for group in groups]
-    for group, labels in fit_groups(members, settings):
+    for group, labels in fit_groups(members, settings) if settings.method != "none" else ():
         n_channels = max(len({*group.names} - {*plans[run].info["bads"]}) for run in labels)
         try:
             require_trials(sum(len(plans[run].cut) for run in labels), group.kind)

@@ -175,7 +175,7 @@ function drawThreshold(view, channel) {
   const edges = row(histograms, index, 0);
   if (threshold === null || Number.isNaN(edges[0])) {
     for (const id of ["curve", "histogram"])
-      drawNothing(id, `${view.names[channel]} has no threshold: it is marked bad or flat.`);
+      drawNothing(id, `${view.names[channel]} has no threshold: it is marked bad or flat, or the method is none.`);
     return;
   }
   const name = shared ? "All channels" : plain(view.names[channel]);
