@@ -42,6 +42,6 @@ RUN python3 -m compileall -q -f --invalidation-mode unchecked-hash /usr/lib/pyth
     && mkdir /data /out
 COPY --from=build /opt/venv /opt/venv
 # MNE looks for its settings in the home folder; this gives it an empty one that is always there.
-ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin LANG=C.UTF-8 _MNE_FAKE_HOME_DIR=/opt/venv
+ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin LANG=C.UTF-8 ORT_DISABLE_TELEMETRY=1 _MNE_FAKE_HOME_DIR=/opt/venv
 ENTRYPOINT ["/opt/venv/bin/bids_autoreject"]
 CMD ["--help"]

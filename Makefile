@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-LOCK := $(BIN)/uv pip compile pyproject.toml --extra dask --universal --python-version 3.11 \
+LOCK := $(BIN)/uv pip compile pyproject.toml --extra dask --extra ica --universal --python-version 3.11 \
 	--generate-hashes --no-header --no-annotate --quiet
 
 .PHONY: demo install bytecode test lint bench validate wheels docs generated lock

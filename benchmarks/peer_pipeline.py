@@ -76,6 +76,7 @@ def peer_pipeline() -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
         bids, out = _dataset(Path(scratch, "bids")), Path(scratch, "out")
         argv = command(bids, out, "participant", "--preset", "auto", "--nprocs", 2)
+        (with_ica,) = taking_turns([[*argv, "--ica", "eye"]], out, 1)
         (ours,) = taking_turns([argv], out, 3)
         done = json.loads(next(out.rglob("*_epo.json")).read_text())["Autoreject"]["Processing"]
         (config := Path(scratch, "config.py")).write_text(
@@ -88,4 +89,9 @@ def peer_pipeline() -> Iterator[Row]:
         f"--preset auto on {len(_RUNS)} runs of eegbci, against mne-bids-pipeline",
         f"{ours:.1f} s against {theirs:.0f} s",
         f"{theirs / ours:.0f} times faster",
+    )
+    yield (
+        "The same with --ica eye",
+        f"{with_ica:.1f} s against {theirs:.0f} s",
+        f"{theirs / with_ica:.1f} times faster",
     )

@@ -51,10 +51,12 @@ class Subtraction:
     names: tuple[str, ...]
     """The sensors, and then the EOG and ECG channels that are read too."""
     kinds: tuple[str, ...]
-    """The kind of each field: blink, horizontal, vertical or heartbeat."""
+    """The kind of each field: blink, horizontal, vertical or heartbeat; or ICLabel's label."""
     filter: SpatialFilter
     eye_band: tuple[float, float] | None = EYE_BAND
-    """None to subtract at all frequencies, as release 0.3.0 did with the eyes."""
+    """None to subtract at all frequencies, as ICA does, and as release 0.3.0 did with the eyes."""
+    then: "Subtraction | None" = None
+    """What is taken out of some of the same channels afterwards."""
 
     @property
     def helpers(self) -> list[str]:
@@ -66,7 +68,12 @@ class Subtraction:
         if (kept := ~np.isin(self.names, list(bads))).all():
             return self
         names = tuple(np.compress(kept, self.names).tolist())
-        return replace(self, names=names, filter=self.filter.among(kept))
+        then = self.then and self.then.without(bads)
+        return replace(self, names=names, filter=self.filter.among(kept), then=then)
+
+    def followed_by(self, other: "Subtraction") -> "Subtraction":
+        """Both, one after the other."""
+        return replace(self, then=other.without(set(other.names) - set(self.names)))
 
     def matrix_at(self, frequency: float) -> Floats:
         """The matrix (Q, Q) that gives the corrected channels at a frequency in Hz."""
@@ -75,6 +82,9 @@ class Subtraction:
             shares[np.not_equal(self.kinds, HEARTBEAT)] = low_pass_gains(frequency, self.eye_band)
         fields = self.filter.fields * ~self.filter.is_helper[:, None]
         matrix = np.eye(len(fields)) - fields * shares @ self.filter.weights
+        if self.then:
+            rows = [self.names.index(name) for name in self.then.names]
+            matrix[rows] = self.then.matrix_at(frequency) @ matrix[rows]
         return matrix
 
     def _courses(self, trials: Floats, absent: Bools, sfreq: float) -> Floats:
@@ -106,6 +116,8 @@ class Subtraction:
 
         size = 1 + _SAMPLES_AT_ONCE // (len(picks) * samples.shape[2])
         thread_map(subtract, blocks(len(samples), size), n_jobs)
+        if self.then:
+            self.then.from_epochs(source, n_jobs)
 
     def from_signal(self, data: Floats, info: mne.Info, trial_length: int) -> None:
         """Subtract from an unbroken stretch (channels, times), in place.
@@ -127,3 +139,5 @@ class Subtraction:
                 artifact[:, :hop] = fade * artifact[:, :hop] + (1 - fade) * pending
             settled, pending = artifact if is_last else artifact[:, :hop], artifact[:, hop:]
             data[picks, start : start + settled.shape[1]] -= settled
+        if self.then:
+            self.then.from_signal(data, info, trial_length)

@@ -28,7 +28,7 @@ def sketch_lengths(plan: RunPlan) -> dict[int, int]:
     return {index: -(-math.ceil((b - a) * ratio) // width) for index, (a, b) in spans.items()}
 
 
-def _projector(info: mne.Info) -> Floats:
+def projector(info: mne.Info) -> Floats:
     """The matrix that ``mne.Epochs`` applies to the channels."""
     return np.asarray(mne.EvokedArray(np.eye(info["nchan"]), info.copy()).apply_proj().data)
 
@@ -69,8 +69,8 @@ class Sketching:
     def finish(self) -> RunSketch:
         """Apply the projectors as the epochs have them, and blank what is no signal."""
         plan, values, window = self._plan, self._values, self._plan.window
-        if any(not projector["active"] for projector in plan.info["projs"]):
-            matrix = _projector(plan.info)
+        if any(not projection["active"] for projection in plan.info["projs"]):
+            matrix = projector(plan.info)
             mixed = np.flatnonzero((matrix != np.eye(len(matrix))).any(axis=0))
             matrix = matrix[np.ix_(mixed, mixed)].astype(np.float32)
             for bins in blocks(values.shape[1], 4096):

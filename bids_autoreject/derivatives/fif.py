@@ -57,3 +57,11 @@ def save_epochs(
         private_mne.update_info(epochs.info, **dict.fromkeys(_NOT_NEEDED))
         notices.add("header", "FIF cannot hold the header's personal details; they are left out.")
         return shortcuts.save_epochs(epochs, metadata, path, _PART_BYTES, n_jobs)
+
+
+def save_ica(ica: "mne.preprocessing.ICA", path: Path) -> None:
+    """Save a decomposition under the channel names that the epochs have."""
+    ica = ica.copy()
+    mne.rename_channels(ica.info, stored_names(ica.ch_names))
+    ica.ch_names = ica.info.ch_names
+    ica.save(path, overwrite=True)

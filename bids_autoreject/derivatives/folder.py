@@ -26,6 +26,7 @@ _IGNORED = (
     "*.html",
     "*_diagnostics.*",
     "*_operator.npz",
+    "*_ica.fif",
     "runs.tsv",
     "runs.json",
     "*_ave.*",

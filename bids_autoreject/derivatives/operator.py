@@ -24,6 +24,8 @@ def _stored(subtraction: Subtraction) -> dict[str, Any]:
     if subtraction.eye_band:
         values["eye_band"] = np.array(subtraction.eye_band)
         values["matrix_above"] = subtraction.matrix_at(np.inf)
+    if subtraction.then:
+        values |= {f"then/{name}": value for name, value in _stored(subtraction.then).items()}
     return values
 
 
@@ -48,6 +50,7 @@ def read_operator(path: Path) -> dict[str, Subtraction]:
             tuple(arrays[f"{key}/kinds"].tolist()),
             SpatialFilter(width=width, **{n: arrays[f"{key}/{n}"] for n in _OF_THE_FILTER}),
             tuple(arrays[f"{key}/eye_band"].tolist()) if f"{key}/eye_band" in arrays else None,
+            under(f"{key}/then", width) if f"{key}/then/names" in arrays else None,
         )
 
     return {kind: under(kind, width) for kind, width in header["bin_widths"].items()}

@@ -33,7 +33,7 @@ from ..results.parts import (
 )
 from ..results.runs import Finished, Record
 from . import run_tables
-from .fif import save_epochs, stored_names
+from .fif import save_epochs, save_ica, stored_names
 from .integrity import checksum
 from .operator import write_operator
 from .result import Result
@@ -181,6 +181,7 @@ def _record(
         maxwell_filter=_maxwell_record(plan),
         eyes=result.subtracted.eyes,
         heart=result.subtracted.heart,
+        ica=result.subtracted.ica,
         fits={k: _fit_record(fit, measures.repairs.get(k)) for k, fit in decisions.fits.items()},
         corrections=[ManualDecision(**applied) for applied in decisions.corrections],
         summary=replace(measures.summary, bridged=result.bridged),
@@ -266,6 +267,9 @@ def _stage_files(
     if subtractions := result.subtracted.subtractions:
         names.append(stems.data + OPERATOR)
         write_operator(stage.folder / names[-1], subtractions)
+    if ica := result.subtracted.decomposition:
+        names.append(f"{stems.data}_desc-autoreject_ica.fif")
+        save_ica(ica, stage.folder / names[-1])
     if applied and result.decisions.dropped.all():
         return names
     target = stage.folder / f"{stems.data}_desc-autoreject_epo.fif"

@@ -248,6 +248,15 @@ class Settings:
         "sensors.",
         one_of("keep", "remove"),
     )
+    ica: tuple[str, ...] = _option(
+        (),
+        "Cleaning",
+        "Remove the EEG's independent components that ICLabel calls eye, muscle, heart, line or "
+        "channel. It needs the extra ica. Default: no ICA.",
+        one_of("eye", "muscle", "heart", "line", "channel"),
+        "LABEL",
+        "+",
+    )
     fit_scope: str = _option(
         "participant",
         "Cleaning",
@@ -286,7 +295,7 @@ class Settings:
         one_of("exact", "bayes"),
     )
     random_seed: int = _option(
-        0, "Cleaning", "Seed of the folds for the thresholds.", whole(0), "N"
+        0, "Cleaning", "Seed of the folds for the thresholds, and of ICA.", whole(0), "N"
     )
     mark_only: bool = _option(
         False, "Cleaning", "Write every decision, but repair no sample and drop no trial."
@@ -451,6 +460,8 @@ class Settings:
             )
         elif self.method == "none" and self.interpolate_marked:
             conflict = "--method none repairs nothing; leave out --interpolate-marked."
+        elif "eye" in self.ica and self.eye_artifacts != "keep":
+            conflict = "--ica eye takes the place of --eye-artifacts. Give one of the two."
         elif self.mark_only and changes_samples:
             conflict = (
                 "--mark-only changes no sample; leave out --interpolate-marked and --eeg-reference."

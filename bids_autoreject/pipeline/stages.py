@@ -57,7 +57,7 @@ def clean_pool(pool: Mapping[str, Recording], request: Request, host: Host) -> l
     workspace.scratch.drop_spare_files()
     host.fitting(loaded)
     pooled = list(loaded)
-    loaded, subtracted = subtract(loaded, settings, n_jobs, fail)
+    loaded, subtracted = subtract(loaded, settings, workspace, fail)
     decisions = decide(loaded, subtracted, settings, request.corrections, workspace.resources, fail)
     cleaned = each(
         decisions,

@@ -18,6 +18,8 @@ from ..core.arrays import blocks
 from ..core.subtraction.eyes import MOST_DROPPED
 from ..dataset.continuous import Continuous
 from ..dataset.filtering import of_types
+from ..dataset.ica_windows import BAND as ICA_BAND
+from ..dataset.ica_windows import MOST_SAMPLES
 from ..dataset.maxwell import with_maxwell_filter
 from ..dataset.maxwell_plan import has_maxwell_filter
 from ..dataset.plan import RunPlan
@@ -40,6 +42,7 @@ from .reference import is_average, named_electrodes, rereference
 _FILTER_CYCLES = 3.3
 _MAXWELL_COPIES, _MAXWELL_BYTES = 2.1, 400 << 20
 _LEARNING_BYTES = 120 << 20
+_ICA_COPIES, _ICA_BYTES = 8, 250 << 20
 _TREAT_ALIKE = "That changes the fields: treat all recordings alike before cleaning them."
 PROJECTORS, RECORDED_BAND = "projectors", "high-pass and low-pass"
 
@@ -327,6 +330,33 @@ class _EyesAndHeart(Step):
                 subtraction.from_signal(samples[:, span], whole.raw.info, plan.window.n_times)
 
 
+class _Ica(Step):
+    """Its matrix is saved with that of the eyes and heart, so the step before exports both."""
+
+    revisions: ClassVar = {"ica": 1}
+
+    def sentences(self, run: Finished) -> Iterator[str]:
+        if run.ica:
+            yield (
+                "The EEG was decomposed by extended Infomax ICA (Picard; Ablin et al. 2018), "
+                f"fitted on a copy at {ICA_BAND[0]:g} to {ICA_BAND[1]:g} Hz, or as far as the "
+                "sampling rate allowed, with the average reference and without the worst stretches."
+            )
+            labels = " or ".join(dict.fromkeys(run.options.ica))
+            yield (
+                f"The components whose likeliest class by ICLabel (Pion-Tonachini et al. 2019) was "
+                f"{labels} were subtracted."
+            )
+
+    def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:
+        labels = " ".join(sorted(set(run.options.ica))) if run.ica else "none"
+        yield Treatment("--ica", labels, same_options("--ica"), is_certain=False)
+
+    def memory(self, plan: RunPlan, settings: Settings) -> MemoryNeed:
+        windows = 8 * MOST_SAMPLES * len(of_types(plan.info, "eeg"))
+        return MemoryNeed(beside_sketches=_ICA_COPIES * windows + _ICA_BYTES if settings.ica else 0)
+
+
 class _Autoreject(Step):
     """The stages decide and apply."""
 
@@ -410,6 +440,7 @@ STEPS = (
     _Projectors(),
     _DetectionCopy(),
     _EyesAndHeart(),
+    _Ica(),
     _Autoreject(),
     _BackToSss(),
     _EegReference(),

@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..cleaning.eyes_and_heart import find_eyes_and_heart
-from ..cleaning.groups import Group, Source
+from ..cleaning.groups import Group
 from ..core.arrays import by_key
+from ..dataset.workspace import Workspace
 from ..notices import Notices
 from ..options.settings import Settings
 from ..quality.eyes import TrialEyes, eye_notices
 from ..quality.subtracted import Subtracted, summarise
-from . import reference
+from . import components, reference
 from .attempts import Fail
 from .fit_groups import fit_groups
 from .load import Loaded
@@ -41,8 +42,10 @@ def _alike(runs: Mapping[str, Loaded], settings: Settings) -> list[list[str]]:
     )
 
 
-def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[Subtracted]:
-    sources, notices = [Source(run.epochs, run.flat, run.non_finite) for run in runs], Notices()
+def _subtract_from(
+    runs: list[Loaded], settings: Settings, workspace: Workspace
+) -> list[Subtracted]:
+    sources, notices = [run.source(run.epochs) for run in runs], Notices()
     found = find_eyes_and_heart(
         sources,
         [run.sketch for run in runs],
@@ -53,13 +56,23 @@ def _subtract_from(runs: list[Loaded], settings: Settings, n_jobs: int) -> list[
         at_events=runs[0].plan.processing.cut == "events",
         may_drop=settings.eye_artifacts == "auto" and settings.method != "none",
     )
+    ica = None
+    if settings.ica:
+        ica = components.fit_components(runs, _groups(runs[0]), settings, workspace, notices)
+    if ica:
+        found = components.with_ica_averages(found, ica.subtraction)
+    if ica and "eye" in settings.ica:
+        components.warn_of_eyes_left(found, ica, notices)
     results = summarise(found, sources, tuple(notices))
     results = [replace(result, concerns=notices.concerns) for result in results]
+    if ica:
+        pairs = zip(results, runs, strict=True)
+        results = [components.with_ica(own, ica, run.epochs.info["bads"]) for own, run in pairs]
     for run, source, result in zip(runs, sources, results, strict=True):
         for subtraction in result.subtractions.values():
-            subtraction.from_epochs(source, n_jobs)
+            subtraction.from_epochs(source, workspace.n_jobs)
             if run.detection is not run.epochs:
-                subtraction.from_epochs(replace(source, epochs=run.detection), n_jobs)
+                subtraction.from_epochs(replace(source, epochs=run.detection), workspace.n_jobs)
     return results
 
 
@@ -85,20 +98,20 @@ def _trial_eyes(run: Loaded, result: Subtracted) -> TrialEyes:
 
 
 def subtract(
-    runs: Mapping[str, Loaded], settings: Settings, n_jobs: int, fail: Fail
+    runs: Mapping[str, Loaded], settings: Settings, workspace: Workspace, fail: Fail
 ) -> tuple[dict[str, Loaded], dict[str, Subtracted]]:
     """The runs that do not ``fail``, changed in place, and what was found in each."""
     results: dict[str, Subtracted] = {}
     for labels in _alike(runs, settings):
         try:
-            found = _subtract_from([runs[label] for label in labels], settings, n_jobs)
+            found = _subtract_from([runs[label] for label in labels], settings, workspace)
             results |= zip(labels, found, strict=True)
         except Exception as error:  # some samples may have changed, so there is no second try
             for label in labels:
                 fail(label, error)
     # The conditions come in only here, once every sample is settled, and only for warnings.
     seen = [_trial_eyes(runs[label], result) for label, result in results.items() if result.eyes]
-    shared = eye_notices(seen, asked=settings.eye_artifacts != "keep")
+    shared = eye_notices(seen, asked=settings.eye_artifacts != "keep" or "eye" in settings.ica)
     for label, result in results.items():
         results[label] = replace(
             result, notices=(*result.notices, *shared), concerns=result.concerns + shared.concerns

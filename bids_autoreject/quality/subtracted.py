@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import mne
 import numpy as np
 
 from ..cleaning.eyes_and_heart import IN_A_TRIAL, Findings, OfType
 from ..cleaning.groups import Source
 from ..cleaning.subtraction import Subtraction
 from ..core.arrays import Bools, Floats
-from ..core.subtraction.learning import HEARTBEAT
+from ..core.subtraction.learning import BLINK, HEARTBEAT, HORIZONTAL
 from ..notices import Concern, Notice
-from ..results.parts import EyesRecord, HeartRecord, Removal
+from ..results.parts import EyesRecord, HeartRecord, IcaRecord, Removal
 from .diagnostics import Arrays
 
 
@@ -34,10 +35,14 @@ class Subtracted:
     arrays: Arrays = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     concerns: tuple[Concern, ...] = ()
+    ica: IcaRecord | None = None
+    decomposition: "mne.preprocessing.ICA | None" = None
 
     @property
     def removed_from_all(self) -> set[str]:
         """The kinds of eye event that no channel type has any longer."""
+        if self.ica and any(component.label == "eye" for component in self.ica.removed):
+            return {BLINK, HORIZONTAL}
         kinds = [set(record.component_kinds) for record in self.eyes.values()]
         return set.intersection(*kinds) if kinds else set()
 

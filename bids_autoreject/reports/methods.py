@@ -37,6 +37,12 @@ REFERENCES = {
     "Berg and Scherg 1994": "Berg P, Scherg M (1994). A multiple source approach to the correction "
     "of eye artifacts. Electroencephalography and Clinical Neurophysiology 90(3):229-241. "
     "doi:10.1016/0013-4694(94)90094-9",
+    "Ablin et al. 2018": "Ablin P, Cardoso JF, Gramfort A (2018). Faster independent component "
+    "analysis by preconditioning with Hessian approximations. IEEE Transactions on Signal "
+    "Processing 66(15):4040-4049. doi:10.1109/TSP.2018.2844203",
+    "Pion-Tonachini et al. 2019": "Pion-Tonachini L, Kreutz-Delgado K, Makeig S (2019). ICLabel: "
+    "An automated electroencephalographic independent component classifier, dataset, and website. "
+    "NeuroImage 198:181-197. doi:10.1016/j.neuroimage.2019.05.026",
     "Luck et al. 2021": "Luck SJ, Stewart AX, Simmons AM, Rhemtulla M (2021). Standardized "
     "measurement error: A universal metric of data quality for averaged event-related potentials. "
     "Psychophysiology 58(6):e13793. doi:10.1111/psyp.13793",

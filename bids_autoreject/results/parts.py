@@ -139,6 +139,26 @@ class HeartRecord(Removal):
 
 
 @dataclass(frozen=True)
+class IcaComponent:
+    """A removed component: its index in the saved ICA, and what ICLabel took it for."""
+
+    index: int
+    label: str
+    probability: float
+
+
+@dataclass(frozen=True)
+class IcaRecord:
+    """The ICA of the EEG that a run was pooled in."""
+
+    components: int
+    seconds: float
+    """How much signal it was fitted on."""
+    removed: Sequence[IcaComponent]
+    rank_lost: int
+
+
+@dataclass(frozen=True)
 class RepairQuality:
     """How much bad neighbours raised the predicted error of the repairs."""
 

@@ -20,6 +20,7 @@ from .parts import (
     Facts,
     FitRecord,
     HeartRecord,
+    IcaRecord,
     ManualDecision,
     MaxwellRecord,
     Origin,
@@ -88,6 +89,7 @@ class Record(StoredRun):
     maxwell_filter: MaxwellRecord | None
     eyes: Mapping[str, EyesRecord]
     heart: Mapping[str, HeartRecord]
+    ica: IcaRecord | None = None
     fits: Mapping[str, FitRecord]
     corrections: Sequence[ManualDecision]
     summary: Summary

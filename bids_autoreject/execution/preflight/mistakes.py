@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...cleaning.ica import require_ica_packages
 from ...dataset.design.events import WINDOW, is_selected
 from ...dataset.design.kinds import BLOCKS, CONTINUOUS, STORED
 from ...dataset.design.renaming import matches, new_names
@@ -105,6 +106,8 @@ def check_options(surveys: list[Survey], settings: Settings) -> None:
         of_task = settings.for_task(task)
         if of_task.montage:
             template(of_task.montage)
+        if of_task.ica and not settings.dask_scheduler:
+            require_ica_packages()
         if of_task.conditions:
             asking.setdefault(of_task.conditions, set()).add(task)
         if of_task.rename and "rename" in settings.tasks.get(task, {}):

@@ -136,6 +136,8 @@ def _choices(
 def _is_open(name: str, settings: Settings) -> bool:
     if name == "tmax" and settings.tmax == "auto":
         return True
+    if name == "eye_artifacts" and "eye" in settings.ica:
+        return False
     return not any(map(settings.is_given, [name, *_BOUND_TO.get(name, ())]))
 
 
