@@ -2,11 +2,14 @@
 
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 log = logging.getLogger("bids_autoreject")
 
+_WORDS_OF_A_KIND = 6
+_MOST_AKIN = {"info": 2, "warning": 3}
 _NAMES_SHOWN = 12
 
 
@@ -114,3 +117,64 @@ def tell(notice: Notice, prefix: str = "") -> None:
         warn(prefix + notice.message)
     else:
         log.info("notice: %s", _one_line(prefix + notice.message))
+
+
+def gist(message: str) -> str:
+    """A message's first plain words, which those share that differ only in names and numbers."""
+    words = [word for word in message.split() if word.rstrip(",.:;").isalpha() and word.islower()]
+    return " ".join(words[:_WORDS_OF_A_KIND])
+
+
+class Digest:
+    """Gathers what there is to say of many people, to say each thing once."""
+
+    def __init__(self) -> None:
+        self._told: dict[tuple[str, str], dict[str, list[str]]] = {}
+
+    def add(self, who: str, level: str, message: str) -> None:
+        """Note a message about someone."""
+        self._told.setdefault((level, gist(message)), {}).setdefault(message, []).append(who)
+
+    def tell(self, *levels: str) -> None:
+        """Log the messages of some levels, or else the notices and then the warnings."""
+        for level in levels or ("info", "warning"):
+            word = "warning" if level == "warning" else "notice"
+            most_named = _NAMES_SHOWN if level == "warning" else 3
+            say = log.warning if level == "warning" else log.info
+            for akin in (akin for (own, _), akin in self._told.items() if own == level):
+                by_reach = sorted(akin.items(), key=lambda item: (-len(item[1]), min(item[1])))
+                most = len(akin) if len(akin) <= _MOST_AKIN[level] else _MOST_AKIN[level] - 1
+                for message, people in by_reach[:most]:
+                    say("%s: %s: %s", listing(sorted(people), most_named), word, message)
+                if others := [who for _, people in by_reach[most:] for who in people]:
+                    named = listing(sorted(others), most_named)
+                    say("%s: %s: The like, with other figures or channels.", named, word)
+
+
+@contextmanager
+def held_back(level: int) -> Iterator[list[logging.LogRecord]]:
+    """Gather the log's lines of this level in place of printing them."""
+    records: list[logging.LogRecord] = []
+
+    def passes(record: logging.LogRecord) -> bool:
+        if record.levelno == level:
+            records.append(record)
+        return record.levelno != level
+
+    log.filters.insert(0, passes)  # the innermost of nested calls gets the line
+    try:
+        yield records
+    finally:
+        log.removeFilter(passes)
+
+
+@contextmanager
+def warnings_last() -> Iterator[None]:
+    """Print the warnings when all else has been said, as they are what needs action."""
+    records: list[logging.LogRecord] = []
+    try:
+        with held_back(logging.WARNING) as records:
+            yield
+    finally:
+        for record in records:
+            log.handle(record)

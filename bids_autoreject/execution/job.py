@@ -12,6 +12,8 @@ from ..results.parts import PresetChoice
 Tell = Callable[[int, str], None]
 """Takes a logging level and a line; DOING and STEP label the bar, and STEP adds half a run."""
 DOING, STEP = 1, 2
+TRIALS_CUT = "trials cut"
+"""How the line ends that tells of the first half of a run."""
 
 
 @dataclass(frozen=True)

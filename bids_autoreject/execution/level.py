@@ -10,7 +10,7 @@ from ..derivatives.folder import check_output, prepare_output
 from ..derivatives.staging import clearing_stages
 from ..errors import AppError, Exit
 from ..formats.folders import require_writable
-from ..notices import listing, log
+from ..notices import Digest, listing, log
 from ..options.resources import available_cpus
 from ..options.settings import FOR_THE_GROUP, Settings, flag
 from .job import Outcome
@@ -18,7 +18,7 @@ from .memory import memory_budget, participant_memory, rough_participant_memory,
 from .preflight.mistakes import check_destinations, check_options, check_task_tables
 from .preflight.resolving import Resolved, resolve, with_source_conditions
 from .preflight.selecting import check_dataset, selected_surveys
-from .progress import progress
+from .progress import digesting, progress
 from .resume.earlier import refuse_conflicts
 from .resume.overwriting import begin, marker_of, resuming
 from .summary import tell_next_command, tell_verdicts
@@ -114,6 +114,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         refuse_conflicts(survey)
     jobs = [survey.job for survey in surveys]
     n_runs = sum(len(survey.selected) for survey in surveys)
+    digest = Digest()
     with ExitStack() as stack:
         if settings.dask_scheduler:
             from . import cluster
@@ -133,7 +134,15 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         if settings.overwrite:
             begin(marker, command)
         log.info("Cleaning %d run(s) of %d participant(s).", n_runs, len(jobs))
-        total = _conclude(start(stack.enter_context(progress(n_runs))), settings)
+        tell = stack.enter_context(progress(n_runs))
+        if len(jobs) > 1 and not settings.verbose:
+            tell = digesting(tell, digest)
+        try:
+            total = _conclude(start(tell), settings)
+        except BaseException:
+            digest.tell()
+            raise
+    digest.tell("info")
     if not (total.failed and settings.stop_on_first_crash):
         marker.unlink(missing_ok=True)
     if total.skipped and not (total.finished or total.unchanged or total.failed):
@@ -144,6 +153,7 @@ def run_participant_level(settings: Settings, command: str) -> Exit:
         settings.output_dir / (f"sub-{jobs[0].label}.html" if len(jobs) == 1 else "sub-*.html"),
     )
     tell_verdicts(total.verdicts)
+    digest.tell("warning")  # last, as these need action
     if total.finished or total.unchanged:
         tell_next_command(settings)
     return Exit.RECORDING_FAILED if total.failed else Exit.OK

@@ -29,7 +29,7 @@ from ..reports.participant import has_page, report
 from ..results.parts import SourceFiles
 from ..results.runs import GONE, STALE, Finished, StoredRun, Unfinished, is_selected, without_run
 from .failures import record_failure
-from .job import DOING, STEP, Job, Outcome, Tell
+from .job import DOING, STEP, TRIALS_CUT, Job, Outcome, Tell
 from .memory import memory_budget, memory_needed, too_large
 from .progress import tell_notices
 from .resume.earlier import dropped_since, refuse_conflicts, standing_runs, with_other_head_position
@@ -75,7 +75,7 @@ class _Host:
         return {run: plans[run] for run in fitting}
 
     def loaded(self, run: Loaded) -> Loaded:
-        self.tell(STEP, f"{run.plan.recording.label}: {len(run.epochs)} trials cut")
+        self.tell(STEP, f"{run.plan.recording.label}: {len(run.epochs)} {TRIALS_CUT}")
         return run
 
     def fitting(self, runs: dict[str, Loaded]) -> None:

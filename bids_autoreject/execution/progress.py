@@ -1,14 +1,17 @@
 """A progress bar on a terminal, and plain lines in a log."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..core.arrays import by_key
-from ..notices import Notice, log, printable
+from ..notices import Digest, Notice, log, printable
 from ..results.runs import Finished, name_runs
-from .job import DOING, STEP, Tell
+from .job import DOING, STEP, TRIALS_CUT, Tell
+
+_ABOUT_RUNS = re.compile(r"(?P<who>sub-.*?): (?P<word>notice|warning): (?P<what>.*)")
 
 
 def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
@@ -18,6 +21,20 @@ def tell_notices(runs: list[tuple[Finished, list[Notice]]], tell: Tell) -> None:
         warning = notice.level == "warning"
         line = f"{name_runs(members)}: {'warning' if warning else 'notice'}: {notice.message}"
         tell(logging.WARNING if warning else logging.INFO, line)
+
+
+def digesting(tell: Tell, digest: Digest) -> Tell:
+    """Pass on a line for each finished run, and errors. The rest is kept, to be said once."""
+
+    def tell_or_keep(level: int, text: str) -> None:
+        if level in (logging.INFO, logging.WARNING) and (said := _ABOUT_RUNS.fullmatch(text)):
+            digest.add(
+                said["who"], "warning" if said["word"] == "warning" else "info", said["what"]
+            )
+        elif sys.stderr.isatty() or not (level == DOING or text.endswith(TRIALS_CUT)):
+            tell(level, text)
+
+    return tell_or_keep
 
 
 @contextmanager

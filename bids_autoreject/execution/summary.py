@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ..core.arrays import by_key
 from ..derivatives.folder import GROUP_SETTINGS, retract_group_files
 from ..errors import AppError
 from ..formats.names import natural
 from ..formats.shell import command_line
-from ..notices import first_sentence, log, printable
+from ..notices import first_sentence, listing, log, printable
 from ..options.config import read_config
 from ..options.selection import read_labels
 from ..options.settings import DEFAULTS, FOR_THE_GROUP, Settings, flag
@@ -39,10 +40,11 @@ def tell_verdicts(verdicts: Sequence[tuple[str, str, str]]) -> None:
     log.info("Verdicts: %s.", ", ".join(f"{counts[level]} {level}" for level in LEVELS))
     doubtful = [verdict for verdict in verdicts if verdict[1] != GOOD]
     doubtful.sort(key=lambda verdict: (-LEVELS.index(verdict[1]), natural(verdict[0])))
-    for name, level, reasons in doubtful[:_MOST_LINES]:
-        log.info("  %s", printable(f"{name} is {level}: {reasons}"))
-    if len(doubtful) > _MOST_LINES:
-        log.info("  The group report lists the other %d.", len(doubtful) - _MOST_LINES)
+    alike = list(by_key(((level, reasons), name) for name, level, reasons in doubtful).items())
+    for (level, reasons), names in alike[:_MOST_LINES]:
+        log.info("  %s %s %s: %s", listing(names, 4), "are" if names[1:] else "is", level, reasons)
+    if n_others := sum(len(names) for _, names in alike[_MOST_LINES:]):
+        log.info("  The group report lists the other %d.", n_others)
 
 
 def group_command(settings: Settings, *groups: str) -> list[str]:

@@ -7,7 +7,7 @@ from ..errors import Exit
 from ..execution.from_results import require_drawable, tell_idle_options
 from ..execution.summary import in_brief, tell_verdicts
 from ..formats.folders import require_writable
-from ..notices import Notice, log, tell, warn
+from ..notices import Notice, log, tell, warn, warnings_last
 from ..options.selection import read_labels
 from ..options.settings import Settings
 from ..quality.task_verdicts import task_verdicts
@@ -20,12 +20,7 @@ from .publishing import ResultWatch, publish, watching
 from .saved_settings import command_without_exclusions, recorded
 from .source import read_cohort
 from .tables import summary_tables
-from .task_averages import (
-    eye_warnings,
-    grand_averages,
-    included_participants,
-    tell_of_averages,
-)
+from .task_averages import eye_warnings, grand_averages, included_participants, tell_of_averages
 
 _MOST_CAVEATS = 20
 
@@ -33,7 +28,7 @@ _MOST_CAVEATS = 20
 @quiet_mne()
 def run_group_level(settings: Settings) -> Exit:
     """Summarise the results in the output folder."""
-    with watching(settings.output_dir) as watch:
+    with warnings_last(), watching(settings.output_dir) as watch:
         return _summarise(settings, watch)
 
 

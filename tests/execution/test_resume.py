@@ -147,7 +147,7 @@ def test_a_dead_worker_fails_its_participant_alone_and_is_recorded(ds, paths):
     ("number", "code"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)]
 )
 def test_a_signal_ends_the_command_and_its_workers(ds, paths, number, code):
-    slow = ["--threshold-search", "bayes", "--nprocs", "2"]
+    slow = ["--threshold-search", "bayes", "--nprocs", "2", "--verbose"]
     reset = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
     process = psutil.Popen(
         [*COMMAND, ds.root, ds.out, "participant", *slow],

@@ -68,7 +68,7 @@ def test_an_option_without_effect_is_named(ds, monkeypatch, options, said):
     ds.add()
     ds.run("--tmax", 0.3)
     monkeypatch.chdir(ds.write("other.toml", "[task.x]\ntmax = 1").parent)
-    assert ds.run(*options.split(), level="group").startswith(said)
+    assert f"\n{said}" in "\n" + ds.run(*options.split(), level="group")
 
 
 def test_rebuilding_pages_applies_no_corrections_and_says_so(ds):
