@@ -30,6 +30,7 @@ RUN --mount=type=secret,id=ca \
     && /opt/venv/bin/pip uninstall -y pip setuptools \
     && find /opt/venv/lib -type d -name tests -prune -exec rm -rf {} + \
     && /opt/venv/bin/python -m compileall -q -f -j 0 --invalidation-mode unchecked-hash /opt/venv/lib \
+    && /opt/venv/bin/python -IBc "from bids_autoreject.reports.page import *; compressed_plotly(save=True)" \
     && find /opt/venv/bin -type f -exec sed -i '1s|^#!/opt/venv/bin/python.*|#!/opt/venv/bin/python -IB|' {} +
 
 FROM python

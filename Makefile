@@ -14,6 +14,7 @@ install: $(VENV)/.runtime bytecode
 # As pip does for other packages. Where Python may not save it, each start would compile the source.
 bytecode: $(VENV)/.runtime
 	$(BIN)/python -m compileall -q bids_autoreject
+	$(BIN)/python -c "from bids_autoreject.reports.page import *; compressed_plotly(save=True)"
 
 test: $(VENV)/.development bytecode
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)

@@ -1,15 +1,20 @@
 """What both pages share: rendering, display units, and arrays packed for the browser."""
 
 import base64
+import os
+import sys
+import zlib
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
-from importlib.util import find_spec
+from importlib.util import cache_from_source, find_spec
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
 from markupsafe import Markup
+from xxhash import xxh3_64_hexdigest
 
 from .. import __version__
 from ..derivatives.integrity import damage, verified
@@ -17,6 +22,8 @@ from ..derivatives.staging import as_json
 from ..errors import AppError
 from ..formats.archive import read_archive
 from ..results.runs import Finished
+
+_WORTH_COMPRESSING = 4000
 
 
 def read_diagnostics(run: Finished, *only: str, skip: str | None = None) -> dict[str, Any]:
@@ -33,22 +40,43 @@ def read_diagnostics(run: Finished, *only: str, skip: str | None = None) -> dict
 
 
 def packed(values: Any, dtype: str = "<f4") -> dict[str, Any]:
-    """An array as base64, which is a third of the size of JSON numbers and quicker to read."""
+    """An array as base64, which is a third of the size of JSON numbers and quicker to read.
+
+    Large arrays of bytes are traces, whose steps from sample to sample compress well.
+    """
     array = np.ascontiguousarray(values, dtype)
+    content, is_compressed = array.tobytes(), dtype == "u1" and array.size > _WORTH_COMPRESSING
+    if is_compressed:
+        steps = np.diff(array.ravel(), prepend=np.uint8(0))
+        packer = zlib.compressobj(1, strategy=zlib.Z_HUFFMAN_ONLY)
+        content = packer.compress(steps.tobytes()) + packer.flush()
     return {
         "dtype": dtype[-2:],
         "shape": array.shape,
-        "base64": base64.b64encode(array.tobytes()).decode(),
+        "steps" if is_compressed else "base64": base64.b64encode(content).decode(),
     }
 
 
 @cache
-def _plotly() -> Markup:
-    # Found without importing the package, which we need only for this file.
-    spec = find_spec("plotly")
+def compressed_plotly(*, save: bool = False) -> Markup:
+    """The plotting library as the pages hold it.
+
+    Compressing it takes as long as the rest of a page, so it is kept where and when Python keeps
+    bytecode. An installation can ask to ``save`` it.
+    """
+    spec = find_spec("plotly")  # without importing the package, which we need only for this file
     assert spec and spec.origin
-    script = (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
-    return Markup(script.replace("</script", r"<\/script"))
+    script = (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+    kept = Path(cache_from_source(__file__)).with_name(f"plotly-{xxh3_64_hexdigest(script)}.txt")
+    with suppress(OSError):
+        return Markup(kept.read_text("ascii"))
+    text = base64.b64encode(zlib.compress(script, 4)).decode()
+    if save or not sys.dont_write_bytecode:
+        with suppress(OSError):
+            kept.parent.mkdir(exist_ok=True)
+            (partial := kept.with_suffix(f".{os.getpid()}")).write_text(text, "ascii")
+            partial.replace(kept)
+    return Markup(text)
 
 
 def _static(name: str) -> Markup:
@@ -68,14 +96,14 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(static=_static, plotly=_plotly, version=__version__)
+    environment.globals.update(static=_static, plotly=compressed_plotly, version=__version__)
     environment.filters["percent"] = _percent
     return environment
 
 
 def prepare(*templates: str) -> None:
     """Compile these templates and read the scripts now, and not when a page first needs them."""
-    _plotly()
+    compressed_plotly()
     for name in templates:
         _environment().get_template(name)
 

@@ -21,7 +21,7 @@ from .page import packed, read_diagnostics
 from .worth import worth_by_channel
 
 DATA_BYTES = 14_000_000
-"""The most bytes of data in a page; the plotting library adds about 5 MB."""
+"""The most bytes of data in a page; the plotting library adds about 2 MB."""
 _LEAST_TRIALS = 4
 
 

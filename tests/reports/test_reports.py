@@ -369,7 +369,7 @@ def test_a_group_page_of_a_thousand_participants(browser, ds):
                 path.hardlink_to(ds.out / name)
     shutil.rmtree(ds.root)  # which has only the first of them
     ds.run(level="group")
-    assert (ds.out / "group.html").stat().st_size < 7e6
+    assert (ds.out / "group.html").stat().st_size < 4e6
     with opened(browser, ds.out / "group.html") as page:
         assert page.locator(".panel tbody tr").count() == 1000
         page.click(".panel th:text-is('Kept')")
@@ -403,3 +403,10 @@ def test_windows_show_their_spectrum(ds, browser):
         (line,) = plotted(page, "average-courses")
         assert page.locator("#average-channel option:checked").text_content() == "O2"
     assert line["x"][np.argmax(line["y"])] == 10
+
+
+def test_a_childs_page_is_light(data, ds):
+    longest = max((data / "children-19").rglob("*.eeg"), key=lambda path: path.stat().st_size)
+    label = longest.parts[-3]
+    assert cli(data / "children-19", ds.out, "participant", "--participant-label", label)[0] == 0
+    assert (ds.out / f"{label}.html").stat().st_size < 3e6

@@ -109,8 +109,6 @@ function drawTopographies(maps, figure, rows, sample, smooth, onPick) {
   });
 }
 
-const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
-
 function showNotes(id, figure) {
   const { conditions, nConditions, why } = figure;
   const notes = why ? [`There is no average. ${why}`] : [...figure.notes];

@@ -1,6 +1,8 @@
 // What both pages share: the data, colours, and the figures that they have in common.
 const $ = (id) => document.getElementById(id);
-const DATA = JSON.parse($("data").textContent);
+const DATA = STORED.data;
+const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+const chosenText = (select) => select.selectedOptions[0]?.textContent;
 const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const range = (count) => Array.from({ length: count }, (_, index) => index);
@@ -26,12 +28,6 @@ const plain = (text) =>
 
 // The innermost row at these indices of a packed array, which is decoded on first use.
 function row(packed, ...indices) {
-  if (!packed.values) {
-    const text = atob(packed.base64);
-    const bytes = new Uint8Array(text.length);
-    for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-    packed.values = packed.dtype === "f4" ? new Float32Array(bytes.buffer) : bytes;
-  }
   const width = packed.shape.at(-1);
   const start =
     width * indices.reduce((offset, index, axis) => offset * packed.shape[axis] + index, 0);

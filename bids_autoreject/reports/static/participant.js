@@ -1,6 +1,4 @@
 // The participant page's figures.
-const CONTRASTS = JSON.parse($("contrast-data").textContent);
-
 function drawMap(view) {
   const { names, trials, runs } = view;
   const tones = ["good", "flagged", "repaired", "unseen", "dropped", "rejected"];
@@ -304,7 +302,7 @@ function viewSteps(view) {
   const { names, layout, unit, thresholds } = view;
   const pick = (channel) => drawThreshold(view, channel);
   return [
-    () => drawAverages([{ ...view.averages, contrasts: CONTRASTS[view.key] }]),
+    () => drawAverages([{ ...view.averages, contrasts: STORED["contrast-data"][view.key] }]),
     () => drawMap(view),
     () =>
       openViewer(view, (trial) =>
