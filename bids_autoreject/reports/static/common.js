@@ -70,10 +70,26 @@ function extent(values) {
     : [0.1, 1];
 }
 
+const saveButton = (format, icon, scale) => ({
+  name: format,
+  title: `Save as ${format.toUpperCase()}`,
+  icon,
+  click: (plot) => {
+    const { id: filename, clientWidth: width, clientHeight: height } = plot;
+    Plotly.downloadImage(plot, { format, filename, width, height, scale });
+  },
+});
+const SAVE_BUTTONS = [saveButton("svg", Plotly.Icons.disk, 1), saveButton("png", Plotly.Icons.camera, 3)];
+const PLOT_CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [[...SAVE_BUTTONS, "zoom2d", "pan2d", "resetScale2d"]],
+};
+
 function draw(id, traces, { title, ...layout }, onClick) {
-  const element = $(id);
-  if (element.classList.contains("empty")) element.replaceChildren();
-  element.classList.remove("empty");
+  const holder = $(id);
+  if (holder.classList.contains("empty")) holder.replaceChildren();
+  holder.classList.remove("empty");
   const base = {
     height: 330,
     margin: { l: 70, r: 20, t: title ? 40 : 20, b: 50 },
@@ -82,7 +98,7 @@ function draw(id, traces, { title, ...layout }, onClick) {
     showlegend: false,
     hovermode: "closest",
   };
-  if (element.clientWidth < NARROW) {
+  if (holder.clientWidth < NARROW) {
     base.margin = { ...base.margin, l: 50, r: 8 };
     // Beside the plot, a legend would leave it no room. It goes below, and the figure grows.
     const names = traces.filter((own) => own.name && own.showlegend !== false);
@@ -95,15 +111,11 @@ function draw(id, traces, { title, ...layout }, onClick) {
       layout.legend = { ...layout.legend, x: 0, y, xanchor: "left", yanchor: "top", maxheight: room };
     }
   }
-  const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  Plotly.react(
-    element,
-    traces,
-    { ...base, ...layout },
-    { responsive: true, displaylogo: false, modeBarButtons },
-  );
-  element.removeAllListeners("plotly_click");
-  if (onClick) element.on("plotly_click", (event) => onClick(event.points[0]));
+  // The settings are given once: Plotly.react never ends if its buttons' functions seem new.
+  const config = holder.data ? undefined : PLOT_CONFIG;
+  Plotly.react(holder, traces, { ...base, ...layout }, config);
+  holder.removeAllListeners("plotly_click");
+  if (onClick) holder.on("plotly_click", (event) => onClick(event.points[0]));
 }
 
 function drawNothing(id, message) {
