@@ -174,7 +174,12 @@ def _record(
         revisions=result.revisions,
         facts=result.facts,
         design=DesignRecord(
-            design.kind, design.why, events_source, plan.event_column, design.onset_unit
+            design.kind,
+            design.why,
+            events_source,
+            plan.event_column,
+            design.onset_unit,
+            {name: design.levels[name] for name in plan.codes if name in design.levels},
         ),
         event_codes=plan.codes,
         renamed_channels=stored_names(list(decisions.roles.names)),

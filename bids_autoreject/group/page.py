@@ -315,6 +315,7 @@ def group_page(
     return render(
         "group.html",
         {"panels": panels, "rerun": rerun},
+        cohort.finished,
         panels=panels,
         n_participants=len({participant_of(run) for run in cohort.finished}),
         n_runs=len(cohort.finished),

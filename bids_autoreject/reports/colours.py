@@ -1,9 +1,10 @@
-"""The colour of each condition, which is the same in every figure of a page."""
+"""The colour and the label of each condition, which are the same in every figure of a page."""
 
 from collections import Counter
 from collections.abc import Iterable
 
-from ..formats.names import natural
+from ..core.arrays import by_key
+from ..formats.names import natural, with_meaning
 from ..results.runs import Finished, task_title
 
 # The first seven are Okabe and Ito's, which colour-blind readers can tell apart.
@@ -32,3 +33,17 @@ def condition_colours(runs: Iterable[Finished]) -> dict[str, str]:
         new = [name for name, _ in counts.most_common() if name not in colours][: len(free)]
         colours |= zip(sorted(new, key=natural), free, strict=False)
     return colours
+
+
+def condition_labels(runs: Iterable[Finished]) -> dict[str, str]:
+    """How a page names each bare code. One that means something else in another task stays bare."""
+    labels = by_key(
+        (name, with_meaning(name, run.design.levels if run.design else {}))
+        for run in runs
+        for name in run.summary.conditions
+    )
+    return {
+        name: found[0]
+        for name, found in labels.items()
+        if len(set(found)) == 1 and found[0] != name
+    }

@@ -4,6 +4,7 @@ import base64
 import os
 import sys
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.resources import files
@@ -22,6 +23,7 @@ from ..derivatives.staging import as_json
 from ..errors import AppError
 from ..formats.archive import read_archive
 from ..results.runs import Finished
+from .colours import PALETTE, condition_labels
 
 _WORTH_COMPRESSING = 4000
 
@@ -113,6 +115,13 @@ def script_safe(data: Any) -> Markup:
     return Markup(as_json(data, indent=None).replace("<", r"\u003c"))
 
 
-def render(template: str, data: Any, **context: Any) -> str:
-    """A page, with ``data`` for its scripts."""
-    return _environment().get_template(template).render(data=script_safe(data), **context)
+def render(template: str, data: dict[str, Any], runs: Sequence[Finished], **context: Any) -> str:
+    """A page about some runs, with ``data`` for its scripts."""
+    labels = condition_labels(runs)
+    cuts = {run.processing.has_windows for run in runs}
+    context |= {"has_trials": cuts != {True}, "has_windows": True in cuts}
+    context["noun"] = "epoch" if len(cuts) > 1 else "window" if True in cuts else "trial"
+    page = _environment().get_template(template)
+    return page.render(
+        data=script_safe(data | {"labels": labels, "palette": PALETTE}), labels=labels, **context
+    )

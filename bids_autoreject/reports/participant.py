@@ -163,6 +163,7 @@ def report(store: Store, stage: Stage) -> None:
             "views": build_views(drawn, averages, colours),
             "corrections": corrections,
         },
+        runs,
         subject=f"sub-{store.label}",
         contrasts=script_safe(contrasts),
         verdicts=task_verdicts(runs, unfinished),

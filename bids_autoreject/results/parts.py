@@ -97,6 +97,8 @@ class DesignRecord:
     source: str | None
     column: str | None
     onset_unit: str | None
+    levels: Mapping[str, str] = field(default_factory=dict)
+    """What events.json says that the run's conditions mean."""
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,25 @@ def test_a_recorders_notes_are_marks_but_a_second_stream_of_stimuli_is_not():
         assert roles_of(trials + [(t, name) for t in rng.uniform(0, 200, 80)])[name] == role
 
 
+def test_the_preset_cuts_the_stimuli_and_the_default_every_row(ds, tmp_path):
+    path, rows = add_flanker(ds, names=CODES, n_trials=100)
+    ds.beside(path, "events.json", {"trial_type": {"Levels": {"x11": "Congruent <b>"}}})
+    foretold = ds.run("--preset", "auto", "--dry-run")
+    assert "11 = Congruent <b>: stimulus, 0.5 s after the row before; cut" in foretold
+    assert "21: response, 0.4" in foretold
+    ds.command("--preset", "auto")
+    assert set(ds.result().trials.trial_type) == {11, 12}
+    assert ds.result().epochs.tmax == 1
+    assert "11 = Congruent &lt;b&gt;" in (ds.out / "sub-1.html").read_text()
+    assert "1 already complete" in ds.run("--preset", "auto")
+    assert "1 already complete" in ds.run("--config", ds.out / "logs/sub-1/settings.toml")
+    assert len(ds.clean().trials) == len(rows)
+    assert set(ds.clean("--skip-conditions", "2*").trials.trial_type) == {1, 11, 12}
+    assert set(ds.clean("--preset", "auto", "--conditions", "2?").trials.trial_type) == {21, 22}
+    (study := tmp_path / "study.toml").write_text('preset = "auto"\n[rename]\nerror = "22"')
+    assert set(ds.clean("--config", study).trials.trial_type) == {"11", "12", "error"}
+
+
 def test_where_the_evidence_is_weak_all_is_cut_and_the_user_is_asked(ds):
     onsets = np.cumsum(np.random.default_rng(0).uniform(1.5, 3, 30))
     rows = [(t + lag, 0, code) for t in onsets for lag, code in ((0, "1"), (0.4, "2"))]

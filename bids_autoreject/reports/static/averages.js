@@ -105,7 +105,7 @@ function drawTopographies(maps, figure, rows, sample, smooth, onPick) {
   conditions.forEach(({ name }, index) => {
     const values = columns[index];
     const map = { names, values, layout, unit, marker, field: smooth?.(values), small: true };
-    drawSensors(maps.children[index].id, { ...map, title: plain(name) }, onPick);
+    drawSensors(maps.children[index].id, { ...map, title: plain(labelOf(name)) }, onPick);
   });
 }
 

@@ -26,7 +26,10 @@ const WARM = [
 const plain = (text) =>
   String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-// The innermost row at these indices of a packed array, which is decoded on first use.
+// A condition as people read it: a bare code is followed by its meaning.
+const labelOf = (name) => (Object.hasOwn(DATA.labels, name) ? DATA.labels[name] : name);
+
+// The innermost row at these indices of a packed array.
 function row(packed, ...indices) {
   const width = packed.shape.at(-1);
   const start =

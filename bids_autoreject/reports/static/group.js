@@ -132,7 +132,7 @@ function drawConditions({ rows, conditions, nConditions }) {
           : undefined,
       xaxis: axis("Condition", {
         tickvals: range(conditions.length),
-        ticktext: conditions.map(([name]) => plain(name)),
+        ticktext: conditions.map(([name]) => plain(labelOf(name))),
         range: [-0.6, conditions.length - 0.4],
       }),
       yaxis: axis("Trials kept (%)", retentionRange(members)),

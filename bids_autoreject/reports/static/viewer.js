@@ -12,7 +12,7 @@ function describeTrial(view, index) {
   const parts = [
     runOf(view, index).name,
     `trial ${trial[index]}`,
-    condition[index],
+    labelOf(condition[index]),
     `at ${onset[index]} s`,
     status[index],
   ];
