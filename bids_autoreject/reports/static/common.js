@@ -286,12 +286,48 @@ function fillSelect(select, labels) {
   select.replaceChildren(...labels.map((label, index) => new Option(label, index)));
 }
 
-// Show the first of `items`, and whichever is chosen later. `steps` gives an item's drawing jobs,
-// which run one at a time so that the page can be read and scrolled meanwhile.
+// Choices last for as long as the browser's tab, so that Back and other figures find them again.
+const memoryKey = (name) => `bids_autoreject ${location.pathname} ${name}`;
+const remembered = new Map();
+
+function remember(name, value) {
+  remembered.set(name, value);
+  try {
+    sessionStorage.setItem(memoryKey(name), JSON.stringify(value));
+  } catch {
+    // Storage is switched off, so the choice lasts for this page.
+  }
+}
+
+function recalled(name) {
+  try {
+    return remembered.get(name) ?? JSON.parse(sessionStorage.getItem(memoryKey(name)));
+  } catch {
+    return null;
+  }
+}
+
+// Fill a menu, and `show` the reader's earlier choice if it is there, or else the `usual` one.
+function offerChoice(select, labels, usual, show) {
+  fillSelect(select, labels);
+  const earlier = labels.indexOf(recalled(select.id));
+  select.value = earlier < 0 ? usual : earlier;
+  select.onchange = () => {
+    remember(select.id, chosenText(select));
+    show();
+  };
+  show();
+}
+
+// Show one of `items`: that which the address names, or that which was chosen last. `steps` gives
+// an item's drawing jobs, which run one at a time so that the page can be read meanwhile.
 function offer(items, steps) {
-  const show = (index) => {
+  const show = () => {
+    const chosen = $("view").value;
+    const item = items[chosen];
     document.body.dataset.ready = "false";
-    const [chosen, jobs] = [$("view").value, items.length ? steps(items[index], index) : []];
+    document.body.dataset.cut = item?.hasWindows ? "windows" : "trials";
+    const jobs = item ? steps(item, Number(chosen)) : [];
     const next = () => {
       if ($("view").value !== chosen) return;
       jobs.shift()?.();
@@ -299,15 +335,13 @@ function offer(items, steps) {
       else document.body.dataset.ready = "true";
     };
     setTimeout(next);
-  };
-  fillSelect(
-    $("view"),
-    items.map((item) => item.title),
-  );
-  $("chooser").hidden = !items.length;
-  $("view").onchange = () => {
-    show(Number($("view").value));
     $("view").blur();
   };
-  show(0);
+  const asked = [...new URLSearchParams(location.search)];
+  const named = items.find((item) => asked.every(([key, value]) => item[key] === value));
+  const isNewVisit = performance.getEntriesByType("navigation")[0]?.type === "navigate";
+  if (asked.length && named && isNewVisit) remember("view", named.title);
+  $("chooser").hidden = !items.length;
+  const titles = items.map((item) => item.title);
+  offerChoice($("view"), titles, Math.max(items.indexOf(named), 0), show);
 }
