@@ -1,5 +1,6 @@
 """What the pages say of a study: verdicts, exclusions, contrasts, and honest figures."""
 
+import re
 import shlex
 
 import mne
@@ -63,12 +64,15 @@ def test_a_steady_state_is_drawn_where_it_is(browser, ds):
     with opened(browser, ds.out / "sub-01.html") as page:
         wave, power = lines(page, "average-courses")["a"], lines(page, "spectrum-courses")["a"]
         field = next(own for own in plotted(page, "topography-0") if "z" in own)
+        mask = page.evaluate("document.getElementById('topography-0').layout.shapes[0].path")
     frequencies = np.fft.rfftfreq(len(wave["y"]), np.diff(wave["x"]).mean())
     assert abs(frequencies[np.abs(np.fft.rfft(wave["y"])).argmax()] - 45) < 0.3
     assert abs(power["x"][np.argmax(power["y"])] - 45) < 0.3
     is_painted = np.isfinite(np.array(field["z"], float)).any(axis=1)
     assert is_painted.any()
-    assert np.array(field["y"])[is_painted].max() < -0.3
+    assert np.array(field["y"])[is_painted].max() < 0.1
+    outline = re.findall(r",(-?[\d.]+)", mask.partition("Z")[2])
+    assert max(map(float, outline)) < -0.3
 
 
 def test_a_channel_that_is_repaired_throughout_leaves_good_trials(browser, tmp_path):

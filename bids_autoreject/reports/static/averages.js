@@ -13,35 +13,43 @@ function sampleOfInterest({ axis, spectral }, rows) {
   return sizes.indexOf(largest(sizes));
 }
 
-// Whether there are sensors all around a point, and not just to one side of it.
-function isSurrounded(places, x, y) {
-  const angles = places.map(([px, py]) => Math.atan2(py - y, px - x)).sort((a, b) => a - b);
-  const gaps = angles.map((angle, i) => (angles[i + 1] ?? angles[0] + 2 * Math.PI) - angle);
-  return largest(gaps) < Math.PI;
-}
-
-// A function from the sensors' values to those between them, weighted by nearness. Nothing is
-// painted where nothing was recorded: beyond the outermost sensors, or far from all of them.
+// A function from the sensors' values to those between them, weighted by nearness. Nothing shows
+// where nothing was recorded: far from all sensors, or under the mask that lies around them.
 function smoothField(layout) {
   const known = range(layout.length).filter((index) => layout[index]);
   const places = known.map((index) => layout[index]);
   const distances = (x, y) => places.map(([px, py]) => Math.hypot(px - x, py - y));
   const radius = Math.max(1, largest(distances(0, 0)) + 0.05);
   const spacing = median(places.map((place) => distances(...place).sort((a, b) => a - b)[1])) || 0.1;
-  const steps = range(MAP_PIXELS).map((step) => radius * ((2 * step) / (MAP_PIXELS - 1) - 1));
+  const steps = range(MAP_PIXELS).map((step) => 1.05 * radius * ((2 * step) / (MAP_PIXELS - 1) - 1));
   const weightsAt = (x, y) => {
     const own = distances(x, y);
-    const nearest = Math.min(...own) / spacing;
-    const isCovered = nearest < 0.7 || (nearest < 2 && isSurrounded(places, x, y));
-    if (Math.hypot(x, y) > radius || !isCovered) return null;
+    if (Math.min(...own) > 2 * spacing) return null;
     const weights = own.map((distance) => (distance ** 2 + spacing ** 2 / 2) ** -3);
     const total = weights.reduce((sum, weight) => sum + weight);
     return weights.map((weight) => weight / total);
   };
   const pixels = steps.map((y) => steps.map((x) => weightsAt(x, y)));
+  const hull = range(180).map((step) => {
+    const [dx, dy] = [Math.cos((step * Math.PI) / 90), Math.sin((step * Math.PI) / 90)];
+    const reaches = places.map(([x, y]) => x * dx + y * dy);
+    const [x, y] = places[reaches.indexOf(largest(reaches))];
+    return [x + 0.7 * spacing * dx, y + 0.7 * spacing * dy];
+  });
+  // Its sides are cut into short steps, so that they can bend along the head's edge.
+  const outline = hull.flatMap(([x, y], index) => {
+    const [nextX, nextY] = hull[(index + 1) % hull.length];
+    const count = Math.ceil(Math.hypot(nextX - x, nextY - y) / 0.04);
+    return range(count).map((step) => {
+      const point = [x + ((nextX - x) * step) / count, y + ((nextY - y) * step) / count];
+      return point.map((value) => (value * Math.min(1, radius / Math.hypot(...point))).toFixed(3));
+    });
+  });
+  const mask = `M-3,-3L3,-3L3,3L-3,3Z M${outline.join("L")}Z`;
   return (values) => {
     const mixed = (weights) => weights.reduce((sum, w, i) => sum + w * values[known[i]], 0);
-    return { x: steps, y: steps, z: pixels.map((line) => line.map((own) => own && mixed(own))) };
+    const z = pixels.map((line) => line.map((own) => own && mixed(own)));
+    return { pixels: { x: steps, y: steps, z }, mask };
   };
 }
 

@@ -225,7 +225,7 @@ function drawSensors(id, figure, onPick) {
   const usual = shown.length > 150 ? 10 : shown.length > 40 ? 15 : 22;
   const size = field ? 6 : small ? 0.65 * usual : usual;
   const { colorscale, cmin: zmin, cmax: zmax } = marker;
-  const image = { type: "heatmap", ...field, colorscale, zmin, zmax, zsmooth: "best" };
+  const image = { type: "heatmap", ...field?.pixels, colorscale, zmin, zmax, zsmooth: "best" };
   const known = shown.filter((index) => values[index] !== null);
   const line = { color: colour("dropped"), width: 1.5 };
   const layer = field ? "above" : "below";
@@ -262,6 +262,7 @@ function drawSensors(id, figure, onPick) {
       xaxis: { visible: false, range: [-reach, reach] },
       yaxis: { visible: false, range: [-reach, reach], scaleanchor: "x" },
       shapes: [
+        ...(field ? [{ type: "path", path: field.mask, layer, fillcolor: "#fff", fillrule: "evenodd", line: { width: 0 } }] : []),
         { type: "circle", x0: -1, x1: 1, y0: -1, y1: 1, line, layer },
         { type: "path", path: "M-0.12,0.993L0,1.13L0.12,0.993", line, layer },
       ],
