@@ -155,6 +155,12 @@ def report(store: Store, stage: Stage) -> None:
         for onsets in [trial_onsets(run) if run.corrections else {}]
         for row in run.corrections
     ]
+    subtracted = [
+        run
+        for run in drawn
+        if any(part.removed_components for part in (*run.eyes.values(), *run.heart.values()))
+        or (run.ica and run.ica.removed)
+    ]
     page = render(
         "participant.html",
         {
@@ -176,6 +182,8 @@ def report(store: Store, stage: Stage) -> None:
         channels=_channels(runs),
         n_corrections=len(corrections),
         mark_only=any(run.options.mark_only for run in runs),
+        has_subtraction=bool(subtracted),
+        before_lacks_eyes=any(run.format_version < 4 for run in subtracted),
         methods=methods,
         command=store.commands(),
         versions=list({str(run.versions): run.versions for run in runs}.values()),

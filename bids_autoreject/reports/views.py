@@ -127,6 +127,23 @@ def view_key(run: Finished, kind: str) -> str:
     return f"{run.family.name} {run.source.datatype} {kind}"
 
 
+def _components(fit: _Fit, scale: float) -> list[dict[str, Any]]:
+    """The components that ICA removed, each with its field at the view's channels."""
+    if not (ica := fit.runs[0].ica) or fit.first("ica_names") is None:
+        return []
+    names, rows = _at_the_views_channels(fit, "ica_names")
+    fields = (fit.first("ica_fields")[rows].T * scale).round(3)
+    return [
+        asdict(component) | {"names": names, "field": field}
+        for component, field in zip(ica.removed, fields, strict=True)
+    ]
+
+
+def family_key(run: Finished) -> str:
+    """The key by which a view finds its contrasts and scores, which the group level may replace."""
+    return f"{run.family.name} {run.source.datatype}"
+
+
 def _figures(fit: _Fit) -> dict[str, Any]:
     (unit, scale), run = display_unit(fit.kind), fit.runs[0]
     cut = [len(arrays["status"]) for arrays in fit.arrays]
@@ -188,6 +205,7 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         "frequencies": fit.first("frequencies").round(3),
         "stages": stages,
         "events": _events(fit, scale),
+        "components": _components(fit, scale),
         "blinkTrials": sum(r.eyes[fit.kind].blink_trials for r in fit.runs if fit.kind in r.eyes),
         "curves": packed(fit.first("curves") * scale),
         "histograms": packed(histograms),

@@ -310,6 +310,7 @@ function viewSteps(view) {
       ),
     wireViewer,
     () => drawSubtracted(view),
+    () => drawComponents(view),
     () => drawWorth(view),
     () => drawSignals(view),
     () =>

@@ -84,3 +84,23 @@ function drawSubtracted({ events, blinkTrials, names, layout, unit, trials }) {
   // A plot takes its width from the grid, so that is laid out first.
   for (const drawFigure of figures) drawFigure();
 }
+
+function drawComponents({ components, names, layout, unit }) {
+  const holder = $("component-maps");
+  [...holder.children].forEach((plot) => Plotly.purge(plot));
+  holder.replaceChildren();
+  $("components").hidden = !components.length;
+  const ids = components.map(({ index }) => addFigure(holder, `component-${index}`));
+  components.forEach((component, place) => {
+    const known = new Map(component.names.map((name, at) => [name, component.field[at]]));
+    drawSensors(ids[place], {
+      names,
+      values: names.map((name) => known.get(name) ?? null),
+      layout,
+      title: `${component.index}: ${component.label}, ${Math.round(100 * component.probability)}%`,
+      unit,
+      marker: { colorscale: "RdBu", cmid: 0 },
+      small: true,
+    });
+  });
+}
