@@ -18,7 +18,7 @@ from ..derivatives.store import Store
 from ..formats.names import natural
 from ..formats.text import is_downloaded, is_placeholder
 from ..formats.versions import FORMAT_VERSION
-from ..notices import listing
+from ..notices import gist, listing
 from ..quality.diagnostics import REPAIRED
 from ..quality.tallies import trial_counts
 from ..quality.task_verdicts import task_verdicts
@@ -30,7 +30,7 @@ from .design import design_view
 from .methods import citation, participant_methods
 from .page import read_diagnostics, render, script_safe
 from .verdicts import limits_in_words
-from .views import build_views, view_key
+from .views import build_views, marked_channels, view_key
 from .worth import worth_tables
 
 _CONTRASTS = b'<script type="application/json" id="contrast-data">'
@@ -92,29 +92,43 @@ def _where(runs: Sequence[Finished], everything: Sequence[Finished]) -> str:
     )
 
 
-def _notices(runs: list[Finished]) -> list[dict[str, str]]:
+def _notices(runs: list[Finished]) -> list[dict[str, Any]]:
+    """Each kind of notice once. Those that say it with other figures are its ``others``."""
     found = by_key((notice, run) for run in runs for notice in run.all_notices)
-    return [{**vars(notice), "where": _where(members, runs)} for notice, members in found.items()]
+    akin = by_key(
+        ((notice.level, notice.code, gist(notice.message)), (notice, members))
+        for notice, members in found.items()
+    )
+    notices = []
+    for pairs in akin.values():
+        first, *others = ({**vars(n), "where": _where(members, runs)} for n, members in pairs)
+        notices.append(first | {"others": others})
+    return notices
+
+
+def _channel_states(run: Finished) -> dict[str, str]:
+    """The state of each channel that is not good. Someone's mark goes before our verdict."""
+    parts = run.summary.channel_types.values()
+    verdicts = {name: verdict for part in parts for name, verdict in part.verdicts.items()}
+    return verdicts | marked_channels(run)
 
 
 def _channels(runs: list[Finished]) -> list[dict[str, str]]:
     found = by_key(
-        ((verdict, name), run)
-        for run in runs
-        for part in run.summary.channel_types.values()
-        for name, verdict in part.verdicts.items()
+        ((state, name), run) for run in runs for name, state in _channel_states(run).items()
     )
     rows = by_key(
         ((verdict, _where(members, runs)), name) for (verdict, name), members in found.items()
     )
-    order = ["noisy", "flat", "marked", "unplaced"]
     return [
         {
             "verdict": verdict,
             "where": where,
             "names": ", ".join(sorted(rows[verdict, where], key=natural)),
         }
-        for verdict, where in sorted(rows, key=lambda key: order.index(key[0]))
+        for verdict, where in sorted(
+            rows, key=lambda key: (key[0] != "noisy", key[0].startswith("marked"))
+        )
     ]
 
 

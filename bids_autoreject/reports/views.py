@@ -12,7 +12,9 @@ import numpy as np
 from ..averaging.averages import Averages
 from ..core.arrays import Ints
 from ..core.subtraction.learning import BLINK, WINDOWS
+from ..derivatives.saved_epochs import read_trials
 from ..derivatives.staging import as_json
+from ..formats.tables import MISSING
 from ..quality.diagnostics import REPAIRED, traces_as_bytes
 from ..quality.units import TYPE_NAMES, display_unit
 from ..results.runs import Finished, task_title
@@ -139,6 +141,27 @@ def _components(fit: _Fit, scale: float) -> list[dict[str, Any]]:
     ]
 
 
+def _reasons(fit: _Fit) -> list[str]:
+    """Why each trial has its status, in the words of the trials table."""
+    reasons = []
+    for run, arrays in zip(fit.runs, fit.arrays, strict=True):
+        texts = {int(row["trial"]): row["status_description"] for row in read_trials(run)}
+        reasons += [texts.get(trial, MISSING) for trial in arrays["trial"].tolist()]
+    return ["" if text == MISSING else text for text in reasons]
+
+
+def marked_channels(run: Finished) -> dict[str, str]:
+    """The channels that someone has called bad throughout the run, and who did."""
+    verdicts = {
+        n: v for part in run.summary.channel_types.values() for n, v in part.verdicts.items()
+    }
+    by_hand = [c.channel for c in run.corrections if c.trial is None and c.decision == "bad"]
+    in_dataset = [name for name, verdict in verdicts.items() if verdict == "marked"]
+    return dict.fromkeys(in_dataset, "marked bad in the dataset") | dict.fromkeys(
+        filter(None, by_hand), "marked bad by hand"
+    )
+
+
 def family_key(run: Finished) -> str:
     """The key by which a view finds its contrasts and scores, which the group level may replace."""
     return f"{run.family.name} {run.source.datatype}"
@@ -187,11 +210,11 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         "names": fit.names,
         "evokedNames": np.compress(shown, fit.names),
         "runs": [
-            {"label": r.label, "name": name, "count": n}
+            {"label": r.label, "name": name, "count": n, "marked": marked_channels(r)}
             for r, name, n in zip(fit.runs, run_names, cut, strict=True)
         ],
         "trials": {name: fit.trials(name) for name in ("trial", "condition", "status")}
-        | {"onset": fit.trials("onset").round(3)},
+        | {"onset": fit.trials("onset").round(3), "why": _reasons(fit)},
         "cells": packed(cells, "u1"),
         "thresholds": _over_runs(fit.each("thresholds", 0), cut) * scale,
         "badFraction": _over_runs(fit.each("bad_fraction", 0), cut).round(4),

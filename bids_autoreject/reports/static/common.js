@@ -251,7 +251,7 @@ function drawSensors(id, figure, onPick) {
         shown.filter((index) => values[index] === null),
         {
           marker: { size: size * 0.7, symbol: "x-thin-open", color: colour("ink") },
-          hovertemplate: "%{text}: not examined<extra></extra>",
+          hovertemplate: "%{text}: marked bad, or otherwise left out<extra></extra>",
         },
       ),
     ],

@@ -36,6 +36,12 @@ function setCorrection(entry) {
   storePending();
 }
 
+// Go back to what the results have.
+function forgetCorrection(entry) {
+  pending.delete(keyOf(entry));
+  storePending();
+}
+
 function listCorrections(onChange) {
   const entries = [...allCorrections().values()];
   $("corrections").replaceChildren(

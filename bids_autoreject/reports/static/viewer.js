@@ -10,6 +10,7 @@ function runOf(view, trial) {
 function describeTrial(view, index) {
   const { trial, condition, onset, status } = view.trials;
   const parts = [
+    view.session && `ses-${view.session}`,
     runOf(view, index).name,
     `trial ${trial[index]}`,
     labelOf(condition[index]),
@@ -29,6 +30,8 @@ const OTHER_REASONS = {
 };
 
 function describeCell(view, slot, channel, cell) {
+  const marked = runOf(view, viewer.trial).marked[view.names[channel]];
+  if (cell === UNSEEN && typeof marked === "string") return `This channel is ${marked}.`;
   const state = ["Good", "Bad", "Repaired", "Not examined"][cell];
   if (slot < 0) return state;
   const { ptp, reasons } = view.traces;
@@ -103,7 +106,13 @@ function drawTraces(slot, cells) {
       hovertemplate: "%{text}<extra></extra>",
     };
   });
-  const height = 90 + names.length * (names.length > 24 ? 13 : 26);
+  // There is room for what the outermost channels do, up to half of the plot's height again.
+  const heights = Object.values(layers).flatMap((members) => members.flatMap(([, values]) => values));
+  const room = Math.max(names.length / 2, 12);
+  const top = Math.min(Math.max(largest(heights) + 0.3, 1.5), room);
+  const lowest = -largest(heights.map((value) => -value));
+  const bottom = Math.max(Math.min(lowest - 0.3, -names.length - 0.5), -names.length - room);
+  const height = 65 + (top - bottom) * (names.length > 24 ? 13 : 26);
   const label = (name, index) =>
     cells[index] === BAD || cells[index] === REPAIRED ? `<b>${plain(name)} ●</b>` : plain(name);
   draw(
@@ -117,7 +126,7 @@ function drawTraces(slot, cells) {
         range: view.span,
       }),
       yaxis: {
-        range: [-names.length - 0.5, 1.5],
+        range: [bottom, top],
         tickvals: range(names.length).map((index) => -index),
         ticktext: names.map(label),
         tickfont: { size: 10 },
@@ -144,7 +153,7 @@ function drawTraces(slot, cells) {
   );
   const [frame, y] = [
     $("traces-frame"),
-    55 + ((channel + 1.5) * (height - 65)) / (names.length + 2),
+    55 + ((channel + top) * (height - 65)) / (top - bottom),
   ];
   if (y < frame.scrollTop || y > frame.scrollTop + frame.clientHeight - 20)
     frame.scrollTop = y - frame.clientHeight / 2;
@@ -168,23 +177,41 @@ function buttonDecisions() {
   };
 }
 
+// The runs that a button decides on.
+function recordingsOf([recording, trial]) {
+  const isForAll = trial === null && $("every-run").checked;
+  return isForAll ? viewer.view.runs.map((run) => run.label) : [recording];
+}
+
 function showCorrections() {
-  for (const [id, [recording, trial, channel, decision]] of Object.entries(buttonDecisions())) {
-    $(id).setAttribute("aria-pressed", correctionOf(recording, trial, channel) === decision);
+  for (const [id, place] of Object.entries(buttonDecisions())) {
+    const [, trial, channel, decision] = place;
+    const isPressed = recordingsOf(place).every(
+      (recording) => correctionOf(recording, trial, channel) === decision,
+    );
+    $(id).setAttribute("aria-pressed", isPressed);
     $(id).onclick = () => {
-      const withdraw = correctionOf(recording, trial, channel) === decision;
-      const recordings =
-        trial === null && $("every-run").checked
-          ? viewer.view.runs.map((run) => run.label)
-          : [recording];
       // The onset lets a later command see that the number still means this trial.
       const onset = trial === null ? null : viewer.view.trials.onset[viewer.trial];
-      const choice = { trial, channel, onset, decision: withdraw ? WITHDRAW : decision };
-      for (const label of recordings) setCorrection({ recording: label, ...choice });
+      const choice = { trial, channel, onset, decision: isPressed ? WITHDRAW : decision };
+      for (const recording of recordingsOf(place)) setCorrection({ recording, ...choice });
       showCorrections();
     };
   }
   listCorrections(showCorrections);
+}
+
+// The tick also counts for the decision that this run's channel has already.
+function spreadToOtherRuns() {
+  const [own, , channel] = buttonDecisions()["channel-bad"];
+  const decision = correctionOf(own, null, channel);
+  const others = viewer.view.runs.map((run) => run.label).filter((label) => label !== own);
+  for (const recording of decision && decision !== WITHDRAW ? others : []) {
+    const entry = { recording, trial: null, channel, onset: null, decision };
+    if ($("every-run").checked) setCorrection(entry);
+    else if (correctionOf(recording, null, channel) === decision) forgetCorrection(entry);
+  }
+  showCorrections();
 }
 
 function showTrial(trial, channel = viewer.channel) {
@@ -193,6 +220,10 @@ function showTrial(trial, channel = viewer.channel) {
   Object.assign(viewer, { trial, channel });
   const [slot, cells] = [view.traces.rows.indexOf(trial), row(view.cells, trial)];
   $("trial-title").textContent = describeTrial(view, trial);
+  const [status, why] = [view.trials.status[trial], view.trials.why[trial]];
+  $("trial-reason").textContent =
+    status === "rejected" && why ? `Why it was rejected: ${why}.` : why && `${why[0].toUpperCase()}${why.slice(1)}.`;
+  $("trial-reason").className = status === "rejected" ? "note" : "hint";
   $("channel").value = channel;
   $("cell-good").disabled = $("cell-bad").disabled = cells[channel] === UNSEEN;
   $("cell-readout").textContent = describeCell(view, slot, channel, cells[channel]);
@@ -225,10 +256,9 @@ function openViewer(view, onTrial) {
   $("trace-limits").textContent = describeLimits(view);
   const first =
     view.traces.rows.find((index) => view.trials.status[index] !== "good") ?? view.traces.rows[0];
-  showTrial(
-    first,
-    row(view.cells, first).findIndex((cell) => cell === BAD || cell === REPAIRED),
-  );
+  const bad = row(view.cells, first).findIndex((cell) => cell === BAD || cell === REPAIRED);
+  const chosen = view.names.indexOf(recalled("channel"));
+  showTrial(first, chosen < 0 ? bad : chosen);
 }
 
 function wireViewer() {
@@ -237,6 +267,7 @@ function wireViewer() {
   $("larger").onclick = () => amplify(1.5);
   $("smaller").onclick = () => amplify(1 / 1.5);
   $("download").onclick = downloadCorrections;
+  $("every-run").onchange = spreadToOtherRuns;
   // The same page in another tab has decided something.
   window.onstorage = () => {
     restorePending();
@@ -244,6 +275,7 @@ function wireViewer() {
   };
   $("channel").onchange = () => {
     showTrial(viewer.trial, Number($("channel").value));
+    remember("channel", chosenText($("channel")));
     $("channel").blur();
   };
   const keys = {
@@ -255,7 +287,9 @@ function wireViewer() {
   };
   const deciding = { k: "keep-trial", r: "reject-trial", g: "cell-good", b: "cell-bad" };
   document.onkeydown = (event) => {
-    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
+    const isArrow = event.key.startsWith("Arrow");
+    const users = `select, textarea, input[type=search]${isArrow ? ", input[type=range]" : ""}`;
+    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches(users)) return;
     // A stray key must not decide on a trial that is out of sight.
     const box = $("viewer").getBoundingClientRect();
     const id =
