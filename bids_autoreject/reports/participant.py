@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -20,7 +19,7 @@ from ..formats.text import is_downloaded, is_placeholder
 from ..formats.versions import FORMAT_VERSION
 from ..notices import gist, listing
 from ..quality.diagnostics import REPAIRED
-from ..quality.tallies import trial_counts
+from ..quality.tallies import by_condition, run_figures
 from ..quality.task_verdicts import task_verdicts
 from ..results.names import FOR_PAGES
 from ..results.runs import Finished, families, task_title
@@ -36,44 +35,18 @@ from .worth import worth_tables
 _CONTRASTS = b'<script type="application/json" id="contrast-data">'
 
 
-class Counts:
-    """A channel that is repaired in most of a run's trials is told of once, by name.
-
-    Were it counted with each trial, one loose electrode would leave no trial good. The tables do
-    count it so, as their statuses say which trials were changed.
-    """
-
-    def __init__(self, runs: Sequence[Finished]) -> None:
-        self._by_run: dict[str, dict[str, Counter[str]]] = {}
-        self._channels: dict[str, list[str]] = {}
-        for run in runs:
-            arrays = read_diagnostics(run, "/names", "/cells", "status", "condition")
-            names = np.concatenate([arrays[f"{kind}/names"] for kind in run.fits])
-            repaired = np.hstack([arrays[f"{kind}/cells"] for kind in run.fits]) == REPAIRED
-            throughout = repaired.sum(axis=0) > max((arrays["status"] != "rejected").sum(), 4) / 2
-            has_others = repaired[:, ~throughout].any(axis=1)
-            otherwise_good = (arrays["status"] == "repaired") & ~has_others
-            tallies = {name: Counter(counts) for name, counts in run.summary.conditions.items()}
-            for name in arrays["condition"][otherwise_good].tolist():
-                tallies[name].update(good=1, repaired=-1)
-            self._by_run[run.label], self._channels[run.label] = tallies, names[throughout].tolist()
-
-    def total(self, runs: Sequence[Finished]) -> dict[str, Any]:
-        """``trial_counts``, and the channels that are repaired ``throughout`` in some run."""
-        tallies = (tally for run in runs for tally in self._by_run[run.label].values())
-        names = {name for run in runs for name in self._channels[run.label]}
-        return trial_counts(tallies) | {
-            "n_skipped": sum(run.summary.trials["skipped"] for run in runs),
-            "throughout": sorted(names, key=natural),
-        }
-
-    def by_condition(self, runs: Sequence[Finished]) -> dict[str, dict[str, Any]]:
-        """``trial_counts`` of each condition."""
-        each = [self._by_run[run.label] for run in runs]
-        names = sorted({name for tallies in each for name in tallies}, key=natural)
-        return {
-            name: trial_counts(counts[name] for counts in each if name in counts) for name in names
-        }
+def _repaired_throughout(runs: Sequence[Finished]) -> tuple[list[str], int]:
+    """The channels that are repaired in most of a run, and the trials with no other repair."""
+    channels, n_trials = set[str](), 0
+    for run in runs:
+        arrays = read_diagnostics(run, "/names", "/cells", "status")
+        names = np.concatenate([arrays[f"{kind}/names"] for kind in run.fits])
+        repaired = np.hstack([arrays[f"{kind}/cells"] for kind in run.fits]) == REPAIRED
+        throughout = repaired.sum(axis=0) > max((arrays["status"] != "rejected").sum(), 4) / 2
+        has_others = repaired[:, ~throughout].any(axis=1)
+        channels.update(names[throughout].tolist())
+        n_trials += int(((arrays["status"] == "repaired") & ~has_others).sum())
+    return sorted(channels, key=natural), n_trials
 
 
 def _short(run: Finished) -> str:
@@ -132,15 +105,13 @@ def _channels(runs: list[Finished]) -> list[dict[str, str]]:
     ]
 
 
-def _tasks(
-    runs: list[Finished], counts: Counts, colours: Mapping[str, str]
-) -> list[dict[str, Any]]:
+def _tasks(runs: list[Finished], colours: Mapping[str, str]) -> list[dict[str, Any]]:
     families = by_key((task_title(run), run) for run in runs)
     return [
         {
             "title": title,
-            "runs": {run.number or "–": counts.total([run]) for run in members},
-            "conditions": counts.by_condition(members),
+            "runs": {run.number or "–": run_figures([run]) for run in members},
+            "conditions": by_condition(members),
             "worth": worth_tables(members),
             "design": design_view(members, colours),
         }
@@ -159,7 +130,7 @@ def report(store: Store, stage: Stage) -> None:
     drawn = [run for run in runs if not any(map(is_placeholder, run.paths(*FOR_PAGES)))]
     with quiet_mne():
         averages = {family[0].family: averages_of(family) for family in families(runs)}
-    methods, colours, counts = participant_methods(runs), condition_colours(runs), Counts(drawn)
+    methods, colours = participant_methods(runs), condition_colours(runs)
     contrasts: dict[str, Any] = {}
     for family in families(drawn):
         contrasts |= _contrast_views(family, averages[family[0].family])
@@ -188,10 +159,14 @@ def report(store: Store, stage: Stage) -> None:
         contrasts=script_safe(contrasts),
         verdicts=task_verdicts(runs, unfinished),
         limits=limits_in_words(),
-        total=counts.total(drawn),
-        tasks=_tasks(drawn, counts, colours),
+        total=run_figures(drawn),
+        throughout=_repaired_throughout(drawn),
+        tasks=_tasks(drawn, colours),
         not_downloaded=[run.label for run in runs if run not in drawn],
-        unfinished=sorted(unfinished, key=lambda run: natural(run.label)),
+        unfinished=by_key(
+            ((run.status, run.message), run.label)
+            for run in sorted(unfinished, key=lambda run: natural(run.label))
+        ),
         notices=_notices(runs),
         channels=_channels(runs),
         n_corrections=len(corrections),

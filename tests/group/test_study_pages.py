@@ -6,7 +6,7 @@ import shlex
 import mne
 import numpy as np
 
-from ..helpers import NAMES, ONSETS, Dataset, cli, make_raw, read_tsv, tsv
+from ..helpers import NAMES, cli, make_raw, read_tsv, tsv
 from ..reports.test_reports import opened, plotted
 from ..study import study_file
 
@@ -75,14 +75,16 @@ def test_a_steady_state_is_drawn_where_it_is(browser, ds):
     assert max(map(float, outline)) < -0.3
 
 
-def test_a_channel_that_is_repaired_throughout_leaves_good_trials(browser, tmp_path):
-    raw, ds = make_raw(), Dataset(tmp_path)
+def test_both_pages_count_the_repaired_trials_alike(browser, ds):
+    raw = make_raw()
     raw._data[NAMES.index("T7")] = 0
     ds.add(raw)
-    assert not (ds.clean().trials.status == "good").any()
-    with opened(browser, ds.out / "sub-01.html") as page:
-        count, label = page.inner_text(".tile.good").split(maxsplit=1)
-    assert (int(count) > len(ONSETS) / 3, label) == (True, "good, apart from T7")
+    n_repaired = (ds.clean().trials.status == "repaired").sum()
+    ds.run(level="group")
+    for name in ("group", "sub-01"):
+        with opened(browser, ds.out / f"{name}.html") as page:
+            assert page.inner_text(".tile.repaired").split() == [str(n_repaired), "repaired"]
+            assert name == "group" or page.inner_text("#throughout").startswith("T7 is repaired")
 
 
 def test_the_viewer_gives_the_reason_of_a_refined_repair(browser, data, ds):
