@@ -3,7 +3,6 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -11,12 +10,10 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..dataset.sensors.channels import channel_keys
 from ..formats.names import natural
 from ..notices import Notice, listing
 from ..options.settings import flag
 from ..quality import verdicts as limits
-from ..quality.diagnostics import UNSEEN
 from ..quality.precision import WORSE
 from ..quality.tallies import by_condition, run_figures, type_figures, type_worth
 from ..quality.task_verdicts import Verdict
@@ -25,11 +22,12 @@ from ..reports.averages import averages_view, contrasts_view
 from ..reports.colours import condition_colours
 from ..reports.design import mixed_designs
 from ..reports.methods import Methods
-from ..reports.page import packed, read_diagnostics, render
+from ..reports.page import render
 from ..reports.verdicts import limits_in_words
 from ..results.runs import STALE, Finished, families, name_in_average, participant_of, task_title
 from .cohort import Cohort
 from .freshness import DOUBTFUL
+from .sensors import Sensors
 from .task_averages import TaskAverage, eye_warnings
 
 # For each figure: which side is bad, and the least distance from the median that counts.
@@ -117,80 +115,6 @@ def _mark_outliers(rows: list[dict[str, Any]]) -> None:
             row["outliers"].append("worth")
 
 
-@dataclass
-class _Sensors:
-    """Running sums by channel name, in which every participant and session counts once."""
-
-    places: dict[str, Any] = field(default_factory=dict)
-    bad: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
-    evoked: dict[tuple[bytes, str], dict[str, list[Any]]] = field(
-        default_factory=lambda: defaultdict(dict)
-    )
-    members: Counter[tuple[bytes, str]] = field(default_factory=Counter)
-    spellings: dict[str, str] = field(default_factory=dict)
-    """The first name that was met for each channel."""
-
-    def add(self, runs: list[Finished], kind: str) -> None:
-        bad: dict[str, list[float]] = defaultdict(list)
-        evoked_sums: dict[tuple[bytes, str], dict[str, list[Any]]] = defaultdict(dict)
-        for run in runs:
-            arrays, counts = read_diagnostics(run, skip="traces"), run_figures([run])
-            names, layout = arrays[f"{kind}/names"].tolist(), arrays.get(f"{kind}/layout")
-            verdicts = run.summary.channel_types[kind].verdicts
-            unusable = [verdicts.get(name, "noisy") != "noisy" for name in names]
-            names = list(
-                map(self.spellings.setdefault, channel_keys(names, [kind] * len(names)), names)
-            )
-            if layout is not None:
-                self.places = dict(zip(names, layout, strict=True)) | self.places
-            shares = np.where(unusable, 1.0, arrays[f"{kind}/bad_fraction"]).tolist()
-            for name, share in zip(names, shares, strict=True):
-                bad[name].append(share)
-            # Channels that stay marked bad would spoil the average on both sides.
-            usable = arrays[f"{kind}/cells"].min(axis=0) < UNSEEN
-            for stage, weight in (("before", counts["n_trials"]), ("after", counts["n_kept"])):
-                if weight:
-                    sums = evoked_sums[arrays[f"{kind}/times"].round(5).tobytes(), stage]
-                    for name, trace in zip(
-                        np.compress(usable, names).tolist(),
-                        arrays[f"{kind}/evoked_{stage}"][usable],
-                        strict=True,
-                    ):
-                        _accumulate(sums, name, trace, weight)
-        for name, by_run in bad.items():
-            self.bad[name].append(sum(by_run) / len(by_run))
-        for key, sums in evoked_sums.items():
-            self.members[key] += 1
-            for name, (total, weight) in sums.items():
-                _accumulate(self.evoked[key], name, total / weight, 1)
-
-    def figures(self, scale: float) -> dict[str, Any]:
-        names = sorted(self.bad, key=natural)
-        (times, _), _ = self.members.most_common(1)[0]
-        stages = {
-            stage: {
-                "n": self.members[times, stage],
-                "names": list(sums),
-                "values": packed([total / count * scale for total, count in sums.values()]),
-            }
-            for stage in ("before", "after")
-            if (sums := self.evoked.get((times, stage)))
-        }
-        return {
-            "names": names,
-            "badFraction": [float(np.mean(self.bad[name])) for name in names],
-            "layout": [self.places.get(name) for name in names] if self.places else None,
-            "times": np.frombuffer(times),
-            "stages": stages,
-        }
-
-
-def _accumulate(sums: dict[str, list[Any]], name: str, trace: Any, weight: int) -> None:
-    entry = sums.setdefault(name, [0.0, 0])
-    entry[0] += weight * trace
-    entry[1] += weight
-
-
 def _panel(
     title: str,
     kind: str,
@@ -203,7 +127,7 @@ def _panel(
     averaged = {
         name for average in of_task if not average.session for name in average.grand.members
     }
-    (unit, scale), sensors = display_unit(kind), _Sensors()
+    (unit, scale), sensors = display_unit(kind), Sensors(kind)
     rows, conditions = [], defaultdict[str, list[tuple[int, float]]](list)
     for index, ((person, _), runs) in enumerate(people.items()):
         row = run_figures(runs) | type_figures(runs, kind) | type_worth(runs, kind)
@@ -219,18 +143,20 @@ def _panel(
             if counts["n_trials"]:
                 conditions[name].append((index, counts["retention"]))
         if kind not in _INTRACRANIAL and row["name"] in averaged:
-            sensors.add(runs, kind)
+            sensors.add(runs)
     _mark_outliers(rows)
     common = sorted(
         sorted(conditions, key=lambda name: -len(conditions[name]))[:_CONDITIONS_DRAWN], key=natural
     )
     return {
         "title": f"{title} · {TYPE_NAMES[kind]}",
+        "task": title,
+        "hasWindows": of_task[0].runs[0].processing.has_windows,
         "unit": unit,
         "rows": rows,
         "conditions": [[name, conditions[name]] for name in common],
         "nConditions": len(conditions),
-        "sensors": sensors.figures(scale) if sensors.members else None,
+        "sensors": sensors.figures(),
         "averages": _grand_views(of_task, kind, colours),
     }
 
@@ -331,5 +257,5 @@ def group_page(
         methods=methods,
         verdicts=verdict_rows(verdicts, task_averages),
         levels=Counter(verdict.level for verdict in verdicts),
-        limits=limits_in_words(),
+        limits=limits_in_words(cohort.finished),
     )

@@ -232,7 +232,7 @@ class _Cutting(Step):
             start = done.tmin if done.baseline[0] is None else done.baseline[0]
             stop = done.tmax if done.baseline[1] is None else done.baseline[1]
             yield f"The mean from {start:.3g} to {stop:.3g} s was subtracted."
-        else:
+        elif not done.has_windows:
             yield "No baseline was subtracted."
 
     def treatments(self, run: Finished, info: mne.Info) -> Iterator[Treatment]:

@@ -14,6 +14,7 @@ from ..quality.diagnostics import traces_as_bytes
 from ..quality.units import display_unit
 from .colours import OTHERS, PALETTE
 from .page import packed
+from .spectra import power_unit
 
 _MOST_VALUES, _LEAST_POINTS, _MOST_POINTS = 600_000, 400, 4000
 """The most values in a figure, which keeps a page small, and the points in each of its lines."""
@@ -48,8 +49,12 @@ def _figure(
     names = [name for name in averages.values if name in by_interest[: len(PALETTE)]]
     shown = np.ones(len(averages.axis), bool)
     if spectral:
-        shown = (averages.axis > 0) & (averages.axis <= max(info["lowpass"], averages.axis[1]))
-        unit, scale = f"({unit})²/Hz" if "/" in unit else f"{unit}²/Hz", scale**2
+        lowest = max(info["highpass"], 1e-9)
+        shown = (averages.axis >= lowest) & (
+            averages.axis <= max(info["lowpass"], averages.axis[1])
+        )
+        shown[1] |= not shown.any()
+        unit, scale = power_unit(kind)
     values = np.array([averages.values[name][:, shown] for name in names])
     usable = np.isfinite(values).all(axis=(0, 2)) & ~np.isin(info.ch_names, info["bads"])
     if in_log:

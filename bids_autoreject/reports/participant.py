@@ -26,7 +26,7 @@ from ..results.runs import Finished, families, task_title
 from .averages import contrasts_view
 from .colours import condition_colours
 from .design import design_view
-from .methods import citation, participant_methods
+from .methods import citation, noun_of, participant_methods
 from .page import read_diagnostics, render, script_safe
 from .verdicts import limits_in_words
 from .views import build_views, marked_channels, view_key
@@ -112,6 +112,7 @@ def _tasks(runs: list[Finished], colours: Mapping[str, str]) -> list[dict[str, A
             "title": title,
             "runs": {run.number or "–": run_figures([run]) for run in members},
             "conditions": by_condition(members),
+            "noun": noun_of(members[0]),
             "worth": worth_tables(members),
             "design": design_view(members, colours),
         }
@@ -158,7 +159,7 @@ def report(store: Store, stage: Stage) -> None:
         subject=f"sub-{store.label}",
         contrasts=script_safe(contrasts),
         verdicts=task_verdicts(runs, unfinished),
-        limits=limits_in_words(),
+        limits=limits_in_words(runs),
         total=run_figures(drawn),
         throughout=_repaired_throughout(drawn),
         tasks=_tasks(drawn, colours),

@@ -20,6 +20,7 @@ from ..quality.units import TYPE_NAMES, display_unit
 from ..results.runs import Finished, task_title
 from .averages import averages_view
 from .page import packed, read_diagnostics
+from .spectra import spectra_view
 from .worth import worth_by_channel
 
 DATA_BYTES = 14_000_000
@@ -179,18 +180,17 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         if all(r.summary.channel_types[fit.kind].verdicts.get(n) == "marked" for r in fit.runs)
     ]
     shown = ~np.isin(fit.names, marked)
-    stages = {}
+    stages, powers = {}, {}
     for stage, weights in (("before", cut), ("after", kept)):
         if (evoked := fit.average(f"evoked_{stage}", weights)) is not None:
             levels, scales = traces_as_bytes(evoked[shown] * scale)
-            amplitude = fit.average(f"amplitude_{stage}", weights, 2)[shown] * scale
-            spectra = np.quantile(amplitude, [0.5, 1], axis=0)
+            powers[stage] = fit.average(f"amplitude_{stage}", weights, 2)[shown] ** 2
             stages[stage] = {
                 "n": sum(weights),
                 "levels": packed(levels, "u1"),
                 "scales": packed(scales),
-                "spectra": packed(spectra),
             }
+    shown_names = np.compress(shown, fit.names).tolist()
     worth = worth_by_channel(fit.runs, fit.kind)
     histograms = fit.first("histograms") * np.array([scale, 1, 1])[:, None]
     return {
@@ -206,9 +206,13 @@ def _figures(fit: _Fit) -> dict[str, Any]:
             )
         ),
         "key": view_key(run, fit.kind),
+        "kind": fit.kind,
+        "task": task_title(run, "ses"),
+        "session": run.session,
+        "hasWindows": run.processing.has_windows,
         "unit": unit,
         "names": fit.names,
-        "evokedNames": np.compress(shown, fit.names),
+        "evokedNames": shown_names,
         "runs": [
             {"label": r.label, "name": name, "count": n, "marked": marked_channels(r)}
             for r, name, n in zip(fit.runs, run_names, cut, strict=True)
@@ -225,7 +229,7 @@ def _figures(fit: _Fit) -> dict[str, Any]:
         "span": [run.processing.tmin, run.processing.tmax],
         "nTimes": round(run.processing.seconds * run.processing.sfreq),
         "times": fit.first("times").round(5),
-        "frequencies": fit.first("frequencies").round(3),
+        "spectra": spectra_view(fit.frequencies, powers, shown_names, fit.kind, run.processing),
         "stages": stages,
         "events": _events(fit, scale),
         "components": _components(fit, scale),

@@ -235,6 +235,21 @@ def test_planted_eye_movements_are_removed_with_or_without_blinks(data, ds, axis
     assert blinks or out.info["Eyes"]["eeg"]["ComponentKinds"] == [kind]
 
 
+@pytest.mark.parametrize("reference", [(), ("--eeg-reference", "average")])
+def test_before_on_the_page_is_before_the_subtraction(data, ds, reference):
+    add(ds)
+    drawn = {}
+    for eyes in ("keep", "remove"):
+        drawn[eyes] = dict(
+            np.load(ds.clean("--eye-artifacts", eyes, *reference).file("diagnostics.npz"))
+        )
+    for name in ("eeg/evoked_before", "eeg/amplitude_before"):
+        np.testing.assert_array_equal(drawn["remove"][name], drawn["keep"][name])
+    before, after = (drawn["remove"][f"eeg/evoked_{stage}"] for stage in ("before", "after"))
+    assert np.abs(after).max() < 0.3 * np.abs(before).max()
+    assert "Before is the signal as it was cut" in (ds.out / "sub-01.html").read_text()
+
+
 def railed(raw):
     raw._data[-1, 8000:] = 0.3
 

@@ -92,7 +92,7 @@ def test_the_demo_finds_what_it_planted(demo):
 
 
 @pytest.mark.parametrize(
-    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 14), ("group.html", 3, 13)]
+    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 14), ("group.html", 3, 14)]
 )
 def test_every_figure_of_every_view_is_drawn_with_units(browser, demo, name, n_views, n_figures):
     with opened(browser, demo / "derivatives" / name) as page:

@@ -174,6 +174,33 @@ function drawButterflies(times, stages, unit) {
   }
 }
 
+// Power before and after cleaning, at one channel or at each frequency's median or largest.
+function drawSpectra({ axis: x, names, stages, unit }) {
+  const summaries = { "the median channel": median, "the largest channel": largest };
+  const select = $("spectra-channel");
+  offerChoice(select, [...Object.keys(summaries), ...names], 0, () => {
+    const index = select.value - Object.keys(summaries).length;
+    const traces = Object.entries(stages).map(([name, { levels, scales }]) => {
+      const rows = (index < 0 ? range(names.length) : [index]).map((at) => trace(levels, scales, at));
+      const summary = index < 0 ? summaries[chosenText(select)] : median;
+      return {
+        x,
+        y: x.map((_, bin) => 10 ** summary(rows.map((values) => values[bin]))),
+        name,
+        mode: "lines",
+        line: { color: colour(name === "before" ? "flagged" : "repaired"), width: name === "before" ? 3 : 1.7 },
+        hovertemplate: `%{x} Hz: %{y:.3r} ${unit}<extra>${name}</extra>`,
+      };
+    });
+    draw("spectra", traces, {
+      title: plain(`Before and after, at ${chosenText(select)}`),
+      showlegend: true,
+      xaxis: axis("Frequency (Hz)", { range: [x[0], x.at(-1)] }),
+      yaxis: logAxis(`Power (${unit})`, ...extent(traces.flatMap(({ y }) => y))),
+    });
+  });
+}
+
 function drawBars(id, { names, values, title, unit }, onPick) {
   const bars = {
     type: "bar",

@@ -141,10 +141,10 @@ function drawConditions({ rows, conditions, nConditions }) {
   );
 }
 
-function drawSensorFigures({ sensors, rows, unit, averages }) {
+function drawSensorFigures({ sensors, rows, unit, averages, hasWindows }) {
   $("averages-note").textContent = "";
   if (!sensors) {
-    for (const id of ["sensor-map", "worst-sensors", "evoked-before", "evoked-after"])
+    for (const id of ["sensor-map", "worst-sensors", "evoked-before", "evoked-after", "spectra"])
       drawNothing(id, averages[0].why ?? "Nobody in the grand average has these channels.");
     return;
   }
@@ -168,9 +168,10 @@ function drawSensorFigures({ sensors, rows, unit, averages }) {
   }
   const others = rows.length - (sensors.stages.before?.n ?? 0);
   $("averages-note").textContent =
-    "All conditions, one line for each channel; every participant and session counts once." +
+    "All conditions together. Every participant and session counts once." +
     (others ? ` ${others} are left out, as from the grand average.` : "");
-  drawButterflies(sensors.times, stages, unit);
+  if (!hasWindows) drawButterflies(sensors.times, stages, unit);
+  drawSpectra(sensors.spectra);
 }
 
 // A label is letters and digits, but that of an odd folder must not steer a shell.

@@ -82,35 +82,16 @@ function drawWorth({ names, worth, layout }) {
 }
 
 function drawSignals(view) {
-  const [stages, spectra] = [{}, []];
+  const stages = {};
   for (const [name, stage] of Object.entries(view.stages)) {
-    const rows = view.evokedNames.map((_, index) => trace(stage.levels, stage.scales, index));
     stages[name] = {
       title: `${name === "before" ? "Before" : "After"}: ${stage.n} trials`,
       names: view.evokedNames,
-      rows,
+      rows: view.evokedNames.map((_, index) => trace(stage.levels, stage.scales, index)),
     };
-    ["median channel", "largest channel"].forEach((which, index) =>
-      spectra.push({
-        x: view.frequencies,
-        y: row(stage.spectra, index),
-        name: `${name}, ${which}`,
-        mode: "lines",
-        line: {
-          color: colour(name === "before" ? "flagged" : "repaired"),
-          dash: index ? "dot" : "solid",
-          width: name === "before" ? 3 : 1.7,
-        },
-      }),
-    );
   }
-  drawButterflies(view.times, stages, view.unit);
-  draw("spectra", spectra, {
-    title: "Spectra of single trials",
-    showlegend: true,
-    xaxis: axis("Frequency (Hz)"),
-    yaxis: logAxis(`Amplitude (${view.unit}/√Hz)`, ...extent(spectra.flatMap(({ y }) => y))),
-  });
+  if (!view.hasWindows) drawButterflies(view.times, stages, view.unit);
+  drawSpectra(view.spectra);
 }
 
 function drawContacts({ contacts, anatomy, names, badFraction }) {
