@@ -12,6 +12,7 @@ from ..core.arrays import Floats
 from ..notices import Concern, Notice, Notices
 from ..options.analysis import Contrasts
 from .agreement import Traits
+from .choosing import Queries
 from .contrasts import Contrast, contrasts_of
 
 DOUBT = "doubtful-join"
@@ -41,6 +42,8 @@ class Averages:
     """The doubts about joining one participant's runs."""
     spectra: "Averages | None" = None
     """The power spectra that long trials have beside their evoked responses."""
+    queries: Queries = field(default_factory=Queries)
+    """What chose the trials. Each subset stands among the conditions."""
 
     def with_contrasts(self, asked: Contrasts) -> "Averages":
         """One participant's, with these contrasts in place of any others."""

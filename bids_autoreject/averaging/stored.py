@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from ..options.analysis import Contrasts
 from ..results.names import EVOKED, FOR_EPOCHS, SPECTRA
 from ..results.runs import Finished, families
 from .averages import Averages, power_spectra
+from .choosing import Chooser, Queries
 from .joining import averaged_channels, joint_header, joint_traits, picks_for
 
 
@@ -50,6 +51,7 @@ class AveragesRecord:
     spectra_size: int | None = None
     checksum: str | None = None
     spectra_checksum: str | None = None
+    queries: Queries = field(default_factory=Queries)
 
 
 def _is_spectral(runs: Sequence[Finished]) -> bool:
@@ -68,36 +70,46 @@ def _after_the_event(times: Floats) -> slice:
     return slice(start if start <= len(times) / 2 else 0, None)
 
 
-def _add_by_condition(sums: dict[str, Floats], conditions: list[str], trials: Any) -> None:
-    for name, trial in zip(conditions, trials, strict=True):
-        if name in sums:
-            sums[name] += trial
-        else:
-            sums[name] = trial.astype(float)
+def _add_by_name(sums: dict[str, Floats], names_of_each: list[list[str]], trials: Any) -> None:
+    for names, trial in zip(names_of_each, trials, strict=True):
+        for name in names:
+            if name in sums:
+                sums[name] += trial
+            else:
+                sums[name] = trial.astype(float)
+
+
+def _memberships(saved: SavedEpochs, chooser: Chooser) -> list[list[str]]:
+    """The averages that each epoch is in: that of its condition, and those of its subsets."""
+    counts, subsets = chooser.masks(saved.run, saved.rows)
+    return [
+        [condition, *(name for name in subsets if subsets[name][row])] if counts[row] else []
+        for row, condition in enumerate(saved.conditions)
+    ]
 
 
 def _run_sums(
-    saved: SavedEpochs, forms: list[bool]
+    saved: SavedEpochs, memberships: list[list[str]], forms: list[bool]
 ) -> dict[bool, tuple[Floats, dict[str, Floats]]]:
     """The axis and each condition's sum over the run, which is read a few trials at a time.
 
     ``forms`` and the keys of the result say whether that is a spectrum.
     """
     waves, spectra, frequencies = dict[str, Floats](), dict[str, Floats](), np.empty(0)
-    unread = iter(saved.conditions)
+    unread = iter(memberships)
     for numbers in saved.stored_blocks():
         conditions = list(islice(unread, len(numbers)))
         if False in forms:
-            _add_by_condition(waves, conditions, numbers)
+            _add_by_name(waves, conditions, numbers)
         if True in forms:
             late = saved.samples(numbers[..., _after_the_event(saved.times)])
             frequencies, power = power_spectra(late, saved.info["sfreq"])
-            _add_by_condition(spectra, conditions, power)
+            _add_by_name(spectra, conditions, power)
     waves = {name: saved.samples(total) for name, total in waves.items()}
     return {form: (frequencies, spectra) if form else (saved.times, waves) for form in forms}
 
 
-def _compute(runs: Sequence[Finished]) -> Averages:
+def _compute(runs: Sequence[Finished], chooser: Chooser) -> Averages:
     if not (saved := SavedEpochs.open(runs)):
         raise AppError("Every trial was rejected.")
     notices = Notices()
@@ -106,15 +118,19 @@ def _compute(runs: Sequence[Finished]) -> Averages:
     counts, axes, totals = Counter[str](), {}, {form: dict[str, Floats]() for form in forms}
     for saved_run in saved:
         picks = picks_for(info, saved_run.info)
-        counts.update(saved_run.conditions)
-        for form, (axis, sums) in _run_sums(saved_run, forms).items():
+        memberships = _memberships(saved_run, chooser)
+        counts.update(chain(*memberships))
+        for form, (axis, sums) in _run_sums(saved_run, memberships, forms).items():
             axes[form] = axis
             for name, total in sums.items():
                 totals[form][name] = totals[form].get(name, 0) + total[picks]
+    if not counts:
+        raise AppError(f"No kept trial has {chooser.queries.where}.")
     traits = joint_traits(runs, info, notices)
+    names = sorted(counts, key=lambda name: (name in chooser.queries.subsets, natural(name)))
 
     def averages(form: bool) -> Averages:
-        values = {name: totals[form][name] / counts[name] for name in sorted(counts, key=natural)}
+        values = {name: totals[form][name] / counts[name] for name in names}
         averaged_counts = {name: counts[name] for name in values}
         return Averages(
             info,
@@ -125,6 +141,7 @@ def _compute(runs: Sequence[Finished]) -> Averages:
             tuple(notices),
             is_spectral=form,
             concerns=notices.concerns,
+            queries=chooser.queries,
         )
 
     return replace(averages(forms[0]), spectra=averages(True) if len(forms) > 1 else None)
@@ -212,6 +229,7 @@ def _read(runs: Sequence[Finished], record: AveragesRecord) -> Averages:
         tuple(notices),
         is_spectral=_is_spectral(runs),
         concerns=(*record.concerns, *notices.concerns),
+        queries=record.queries,
     )
     if record.spectra_size and is_downloaded(path := _spectra_beside(_path(runs))):
         arrays = read_archive(path, "file of spectra")[1]
@@ -230,13 +248,17 @@ def files_to_fetch(runs: Sequence[Finished]) -> list[Path]:
     )
 
 
-def averages_of(runs: Sequence[Finished]) -> Averages | str:
-    """A family's averages, from their file if it is current; or why there are none."""
+def averages_of(runs: Sequence[Finished], chooser: Chooser | None = None) -> Averages | str:
+    """A family's averages, from their file if it is current; or why there are none.
+
+    Without a ``chooser``, they are of whichever trials the file has.
+    """
     try:
         record = _record(runs)
-        if record and _are_fetched(_stored_files(runs)):
+        is_as_asked = record and (chooser is None or chooser.queries == record.queries)
+        if record and is_as_asked and _are_fetched(_stored_files(runs)):
             return _read(runs, record)
-        return _compute(runs)
+        return _compute(runs, chooser or Chooser())
     except (ValueError, OSError) as error:  # an average is no reason to lose the other results
         return describe(error)
 
@@ -300,6 +322,7 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
         spectra_size=spectra.size if spectra else None,
         checksum=checksum(staged),
         spectra_checksum=spectra.checksum if spectra else None,
+        queries=averages.queries,
         **about,
     )
     what = "mean power spectrum" if averages.is_spectral else "evoked response"
@@ -331,16 +354,21 @@ def why_not_joined(runs: Sequence[Finished]) -> str | None:
     return averages if isinstance(averages, str) else None
 
 
-def with_other_contrasts(runs: Sequence[Finished], asked: Contrasts) -> Averages | None:
-    """A family's averages with these contrasts; None if its file has just those already."""
-    stored = record.contrasts if (record := _stored_record(runs)) else {}
-    if stored == asked and (not asked or _record(runs)):
+def with_other_contrasts(
+    runs: Sequence[Finished], asked: Contrasts, chooser: Chooser
+) -> Averages | None:
+    """A family's averages with these contrasts and trials; None if its file has just those."""
+    record = _stored_record(runs)
+    stored = (record.contrasts, record.queries) if record else ({}, Queries())
+    if stored == (asked, chooser.queries) and (not any(stored) or _record(runs)):
         return None
-    if isinstance(averages := averages_of(runs), str):
-        return None
+    if isinstance(averages := averages_of(runs, chooser), str):
+        # If the queries leave this family no trial, its file goes back to having them all.
+        return with_other_contrasts(runs, {}, Chooser()) if chooser.queries else None
     averages = averages.with_contrasts(asked)
     possible = {name: contrast.weights for name, contrast in averages.contrasts.items()}
-    return None if possible == stored and (not stored or _record(runs)) else averages
+    is_stored = stored == (possible, chooser.queries) and (not any(stored) or _record(runs))
+    return None if is_stored else averages
 
 
 def replace_averages(runs: Sequence[Finished], averages: Averages, stage: Stage) -> None:

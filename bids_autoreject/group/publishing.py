@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ..averaging.choosing import Chooser
 from ..averaging.stored import replace_averages, with_other_contrasts
 from ..derivatives.folder import retract_group_files
 from ..derivatives.staging import Batch, clearing_stages, staging
@@ -83,7 +84,7 @@ def _update_contrasts(settings: Settings, runs: list[Finished], watch: ResultWat
     for name, person_runs in by_participant(runs).items():
         changed = []
         for family in families(person_runs):
-            if averages := with_other_contrasts(family, contrasts[family[0].family]):
+            if averages := with_other_contrasts(family, contrasts[family[0].family], Chooser()):
                 changed.append((family, averages))
         if changed:
             store = Store(settings.output_dir, name.removeprefix("sub-"))

@@ -70,6 +70,7 @@ def _figure(
     values = reduced(values[:, picks])
     axis = _in_bands(averages.axis[shown]) if spectral else fewer_times(averages.axis, n_points)
     notes = [notice.message for notice in averages.notices if notice.level != "warning"]
+    notes += averages.queries.sentences()
     if not spectral and len(axis) < len(averages.axis):
         highest = 0.5 / (axis[1] - axis[0])
         if highest < info["lowpass"]:
