@@ -333,17 +333,31 @@ def write_averages(averages: Averages, path: Path, stage: Stage, **about: Any) -
     return record
 
 
-def update_averages(runs: Sequence[Finished], stage: Stage) -> list[tuple[str, list[Notice]]]:
-    """Make those of a participant's averages that are not current; return each name and notices."""
+def stored_analyses(runs: Sequence[Finished]) -> dict[Path, tuple[Contrasts, Queries]]:
+    """The contrasts and queries that the group level has put into each family's averages."""
+    records = {family[0].family: _stored_record(family) for family in families(runs)}
+    return {family: (own.contrasts, own.queries) for family, own in records.items() if own}
+
+
+def update_averages(
+    runs: Sequence[Finished], stage: Stage, analyses: Mapping[Path, tuple[Contrasts, Queries]]
+) -> list[tuple[str, list[Notice]]]:
+    """Make those of a participant's averages that are not current; return each name and notices.
+
+    They keep the ``analyses`` that they had, as far as the trials allow.
+    """
     made = []
     for family in (family for family in families(runs) if not _record(family)):
-        averages, path = averages_of(family), _path(family)
+        contrasts, queries = analyses.get(family[0].family, ({}, Queries()))
+        averages, path = averages_of(family, Chooser(queries, family)), _path(family)
+        if isinstance(averages, str) and queries:
+            averages = averages_of(family)
         if _are_fetched(_epochs_files(family)):
             remove_averages(family[0])
         if isinstance(averages, str):
             made.append((path.name, [Notice("no-average", f"Not written. {averages}", "warning")]))
         else:
-            replace_averages(family, averages, stage)
+            replace_averages(family, averages.with_contrasts(contrasts), stage)
             made.append((path.name, list(averages.notices)))
     return made
 

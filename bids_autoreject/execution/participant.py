@@ -2,12 +2,15 @@
 
 import logging
 import traceback
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from functools import cache
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from ..averaging.stored import update_averages
+from ..averaging.choosing import Queries
+from ..averaging.stored import stored_analyses, update_averages
 from ..dataset.layout import Recording
 from ..dataset.plan import RunPlan
 from ..dataset.signal.opened import quiet_mne
@@ -19,6 +22,7 @@ from ..errors import AppError, Exit, describe
 from ..formats.scratch import Scratch
 from ..formats.text import is_downloaded, require_inputs
 from ..notices import listing
+from ..options.analysis import Contrasts
 from ..pipeline.attempts import each
 from ..pipeline.export import export_pool
 from ..pipeline.load import Loaded, load, plan
@@ -32,7 +36,12 @@ from .failures import record_failure
 from .job import DOING, STEP, TRIALS_CUT, Job, Outcome, Tell
 from .memory import memory_budget, memory_needed, too_large
 from .progress import tell_notices
-from .resume.earlier import dropped_since, refuse_conflicts, standing_runs, with_other_head_position
+from .resume.earlier import (
+    dropped_since,
+    refuse_conflicts,
+    standing_runs,
+    with_other_head_position,
+)
 from .resume.fingerprints import fingerprints_of, source_files
 from .resume.ledger import Ledger
 from .resume.review import review
@@ -214,8 +223,10 @@ def _settle_orphans(survey: Survey, ledger: Ledger, tell: Tell) -> None:
         tell(logging.WARNING, f"{listing((old.label for old in orphans), 4)}: warning: {GONE}")
 
 
-def _average(survey: Survey, ledger: Ledger, tell: Tell) -> None:
-    for name, notices in update_averages(survey.store.results()[0], ledger.stage):
+def _average(
+    survey: Survey, ledger: Ledger, analyses: Mapping[Path, tuple[Contrasts, Queries]], tell: Tell
+) -> None:
+    for name, notices in update_averages(survey.store.results()[0], ledger.stage, analyses):
         for notice in notices:
             if notice.level == "warning" and notice.code != "mark-only":
                 tell(logging.WARNING, f"{name}: warning: {notice.message}")
@@ -248,6 +259,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
             ledger = Ledger(survey, stage, tell)
             host = _Host(survey, ledger, Workspace(n_jobs, scratch), tell)
             refuse_conflicts(survey)
+            analyses = stored_analyses(ledger.earlier)  # a new result removes its averages
             with suppress(_StoppedError):
                 for pool in survey.pools():
                     _resume_pool(pool, host)
@@ -255,7 +267,7 @@ def process_participant(job: Job, n_jobs: int, tell: Tell) -> Outcome:
                         _export_pool(pool, host)
             _settle_orphans(survey, ledger, tell)
             ledger.finish()
-            _average(survey, ledger, tell)
+            _average(survey, ledger, analyses, tell)
             if ledger.changed or not has_page(survey.store):
                 report(survey.store, stage)
             host.outcome += _verdicts(survey)
