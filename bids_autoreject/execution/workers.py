@@ -11,7 +11,6 @@ import os
 import platform
 import signal
 import sys
-import threading
 from collections import deque
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -25,6 +24,7 @@ import psutil
 
 from ..formats.scratch import disk_trouble, disks
 from .failures import OUT_OF_MEMORY, record_lost_worker
+from .forking import leave_signals_to_parent
 from .job import Job, Outcome, Tell
 from .participant import process_participant
 
@@ -40,12 +40,6 @@ class _Running:
     memory: int
 
 
-def _die_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
 def _keep_freed_memory() -> None:
     """Have glibc reuse blocks of a few MB: fresh pages cost as much as the work done in them.
 
@@ -59,11 +53,9 @@ def _keep_freed_memory() -> None:
 
 
 def _work(job: Job, threads: int, pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    leave_signals_to_parent()
     _keep_freed_memory()
     gc.freeze()  # the libraries hold no garbage, and are slow to search
-    threading.Thread(target=_die_with_parent, daemon=True).start()
     pipe.send(process_participant(job, threads, lambda level, text: pipe.send((level, text))))
 
 
