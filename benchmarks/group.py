@@ -18,7 +18,7 @@ scores.late = { channels = ["Pz", "Cz"], window = [0.3, 0.45] }
 scores.when = { channels = ["Pz", "Cz"], window = [0.2, 0.5], measure = "half-area-latency" }
 scores.beta = { channels = ["C3", "C4"], measure = "power", band = [13, 30] }
 """
-
+_EACH = 'scores.map = { channels = "each", window = [0.3, 0.45] }\n'
 
 _WITHOUT_CHECKS = """
 from bids_autoreject.averaging import stored
@@ -41,20 +41,26 @@ def cleaned_study(folder: Path, size: int) -> tuple[Path, Path, Path]:
 def group_level() -> Iterator[Row]:
     """The command with scores always has to write the contrasts of every participant anew."""
     with TemporaryDirectory() as large, TemporaryDirectory() as small:
-        studies = cleaned_study(Path(large), 200), cleaned_study(Path(small), 20)
+        studies = cleaned_study(Path(large), 400), cleaned_study(Path(small), 40)
         scored = [command(bids, out, "group", "--config", study) for bids, out, study in studies]
         many, few = (peak_bytes(argv) / 1e9 for argv in scored)
-        plain = command(*studies[0][:2], "group")
-        turns = [plain, plain, scored[0]] * 3  # the first of each turn takes the contrasts out
-        times = [seconds(partial(quietly, argv)) for argv in turns]
-    without, with_scores = median(times[1::3]), median(times[2::3])
+        bids, out, study = studies[0]
+        (each := study.with_name("each.toml")).write_text(study.read_text() + _EACH)
+        plain, of_each = command(bids, out, "group"), command(bids, out, "group", "--config", each)
+        turns = [plain, plain, scored[0], plain, of_each]  # the first takes the contrasts out
+        _, without, with_scores, _, with_each = (seconds(partial(quietly, argv)) for argv in turns)
     yield (
-        "The group level of 200 participants, with a contrast and three scores against without",
+        "The group level of 400 participants, with a contrast and three scores against without",
         f"{with_scores:.1f} s against {without:.1f} s",
         f"{with_scores / without:.2f} times the time",
     )
     yield (
-        "Its memory, against that for 20",
+        "The same, with a further score of each of 64 channels",
+        f"{with_each:.1f} s",
+        f"{with_each / without:.2f} times the time",
+    )
+    yield (
+        "Its memory, against that for 40",
         f"{many:.2f} GB against {few:.2f} GB",
         f"{many / few:.2f}",
     )

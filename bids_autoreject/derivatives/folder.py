@@ -15,7 +15,11 @@ from .staging import as_json, as_tsv, has_text, staging
 
 NAME = "bids_autoreject"
 GROUP_SETTINGS = "logs/group/settings.toml"
-SCORE_FILES = ("scores.tsv", "scores.json", "trial_scores.tsv", "trial_scores.json")
+SCORE_FILES = tuple(
+    f"{name}.{ending}"
+    for name in ("scores", "trial_scores", "time_courses", "comparison")
+    for ending in ("tsv", "json")
+)
 GROUP_FILES = (
     *("group.html", "participants.tsv", "participants.json", "runs.tsv", "runs.json"),
     *SCORE_FILES,
@@ -49,6 +53,7 @@ sub-*.html, group.html            quality reports
 *_desc-artifacts_events.tsv       each bad trial-channel cell
 participants.tsv                  each participant's verdict and counts
 scores.tsv, trial_scores.tsv      the study file's scores, for statistics
+time_courses.tsv, comparison.tsv  its power over time, and the scores of other cleanings
 logs/CITATION.md                  a methods paragraph with references
 """
 

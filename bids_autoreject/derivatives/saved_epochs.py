@@ -113,6 +113,8 @@ class SavedEpochs:
     def mixed(self, weights: Floats) -> Iterator[Floats]:
         """``weights @ trial`` in blocks of trials. Only channels that have a weight are read."""
         used = np.flatnonzero(weights.any(axis=0))
+        if np.array_equal(weights[:, used], np.diag(factors := weights[:, used].diagonal())):
+            return (factors[:, None] * part for part in self.stored_blocks(used))
         return (weights[:, used] @ np.asarray(part, float) for part in self.stored_blocks(used))
 
     @cached_property

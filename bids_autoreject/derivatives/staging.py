@@ -67,12 +67,17 @@ class Stage:
 class Batch(Stage):
     """A stage that changes nothing outside itself until ``commit``, when all its files are made."""
 
-    targets: list[Path] = field(default_factory=list)
+    targets: dict[str, Path] = field(default_factory=dict)
+
+    def set_aside(self, name: str, target: Path) -> None:
+        """Have ``commit`` publish a staged file, which can be read under its name until then."""
+        self.targets[name] = target
 
     def publish(self, name: str, target: Path) -> None:
         """Set a staged file aside for ``commit``."""
-        os.replace(self.folder / name, self.folder / f"{len(self.targets)}.ready")
-        self.targets.append(target)
+        ready = f"{len(self.targets)}.ready"
+        os.replace(self.folder / name, self.folder / ready)
+        self.set_aside(ready, target)
 
     def write(self, target: Path, text: str) -> None:
         """Stage text, even if the file has it now."""
@@ -83,8 +88,8 @@ class Batch(Stage):
 
     def commit(self) -> None:
         """Give the files their final names, in the order in which they came."""
-        for index, target in enumerate(self.targets):
-            super().publish(f"{index}.ready", target)
+        for name, target in self.targets.items():
+            super().publish(name, target)
 
 
 def _lock(file: IO[bytes]) -> None:

@@ -13,7 +13,7 @@ from ..formats.shell import command_line
 from ..notices import first_sentence, listing, log, printable
 from ..options.config import read_config
 from ..options.selection import read_labels
-from ..options.settings import DEFAULTS, FOR_THE_GROUP, Settings, flag
+from ..options.settings import FOR_THE_GROUP, OPTIONS, Settings, flag
 from ..quality.task_verdicts import Verdict
 from ..quality.verdicts import GOOD, LEVELS
 from .job import Tell
@@ -53,7 +53,9 @@ def group_command(settings: Settings, *groups: str) -> list[str]:
     words += ["--config", str(settings.config)] if settings.config else []
     for name, value in settings.values(*groups).items():
         if name in settings.typed:
-            words += [flag(name), *map(str, value if isinstance(value, list) else [value])]
+            items = list(map(str, value if isinstance(value, list) else [value]))
+            for some in [[item] for item in items] if OPTIONS[name].repeatable else [items]:
+                words += [flag(name), *some]
     return words
 
 
@@ -84,7 +86,8 @@ def _would_lose_nothing(settings: Settings) -> bool:
     for task in ("", *saved.tasks):
         now, then = settings.for_task(task), saved.for_task(task)
         for name in FOR_THE_GROUP:
-            if getattr(now, name) == DEFAULTS.get(name, {}) != getattr(then, name):
+            default = getattr(Settings(Path(), Path()), name)
+            if getattr(now, name) == default and getattr(then, name) != default:
                 return False
         if set(then.exclude) - set(read_labels(now.exclude, "sub")):
             return False

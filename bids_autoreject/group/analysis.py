@@ -1,8 +1,9 @@
 """Hold the exclusions, contrasts and scores against the results, before anything is written."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ..averaging.choosing import Chooser, Queries
 from ..averaging.contrasts import conditions_of
 from ..derivatives.epochs_file import Headers
 from ..derivatives.saved_epochs import SavedEpochs
@@ -12,30 +13,33 @@ from ..formats.names import natural
 from ..formats.text import require_fetched
 from ..notices import did_you_mean, listing, log, printable, warn
 from ..options.config import read_config
-from ..options.settings import FOR_THE_GROUP, Settings, pools_sessions
+from ..options.settings import FOR_THE_GROUP, Settings
 from ..options.typed_text import place_of
 from ..results.names import FOR_EPOCHS
 from ..results.runs import Finished, Unfinished, families, name_in_average, participant_of
-from ..scores.measures import Measure, MisfitError, Score
+from ..scores.measure import Measure, MisfitError, Score
+from ..scores.measures import MEASURES
+from ..scores.rhythms import PowerCourse
 from .cohort import Cohort
 from .exclusion import named
-from .score_tables import Scoring
+from .queries import Census
 from .scoring import measure_for
-from .task_averages import applicable, by_grand_average
+from .task_analysis import TaskAnalysis, applicable, by_grand_average
 
-_Misfits = dict[tuple[str, str], dict[str, AppError | None]]
+_Misfits = dict[tuple[str, ...], dict[str, AppError | None]]
 """What is wrong with each contrast and score, by table and name and then by task; or None."""
 
 
-def _is_the_tasks_own(settings: Settings, task: str, table: str, name: str) -> bool:
-    return name in settings.tasks.get(task, {}).get(table, {})
+def _is_the_tasks_own(settings: Settings, task: str, table: str, *name: str) -> bool:
+    own = settings.tasks.get(task, {})
+    return table in own and (not name or name[0] in own[table])
 
 
 def _mistake(settings: Settings, task: str, keys: tuple[str, ...], message: str) -> AppError:
     place = ("task", task) * _is_the_tasks_own(settings, task, *keys[:2]) + keys
     where = f"{place_of(settings.config, *place)}: " if settings.config else ""
-    what = keys[0].removesuffix("s")
-    return AppError(printable(f"{where}{what} {keys[1]} of task {task}: {message}"), Exit.USAGE)
+    what = " ".join([keys[0].removesuffix("s").replace("_", " "), *keys[1:2]])
+    return AppError(printable(f"{where}{what} of task {task}: {message}"), Exit.USAGE)
 
 
 def _check_tasks(settings: Settings, everyone: Cohort) -> None:
@@ -90,10 +94,12 @@ def _contrast_misfits(settings: Settings, runs: Sequence[Finished], misfits: _Mi
     task = runs[0].task
     of_task = settings.for_task(task)
     known = sorted({c for run in runs for c in run.summary.conditions}, key=natural)
+    for table in ("subsets", "contrasts"):
+        for name in (name for name in getattr(of_task, table) if name in known):
+            message = f"a condition or subset has that name already. Give the {table[:-1]} another."
+            raise _mistake(settings, task, (table, name), message)
+        known += of_task.subsets if table == "subsets" else ()
     for name, weights in of_task.contrasts.items():
-        if name in known:
-            message = "a condition has that name already. Give the contrast another."
-            raise _mistake(settings, task, ("contrasts", name), message)
         misfit = None
         for term in [term for term in weights if not conditions_of(term, known)][:1]:
             fix = did_you_mean(term, [*known, *(tag for c in known for tag in c.split("/"))])
@@ -116,43 +122,67 @@ def _examples(runs: Sequence[Finished]) -> Iterator[list[SavedEpochs]]:
                 yield saved
 
 
-def _first_measures(
-    scores: Mapping[str, Score], runs: Sequence[Finished]
-) -> dict[str, Measure | MisfitError]:
-    """Each score for the first who can have it, else what is wrong; none if nobody has a trial."""
-    found: dict[str, Measure | MisfitError] = {}
+def _measures(
+    settings: Settings, table: str, runs: Sequence[Finished], misfits: _Misfits
+) -> dict[str, Measure]:
+    """The scores or time courses of a ``table``, each for the first participant who can have it."""
+    task = runs[0].task
+    scores = {name: Score(**keys) for name, keys in getattr(settings.for_task(task), table).items()}
+    found: dict[str, Measure] = {}
     for saved in _examples(runs) if scores else ():
-        for name in (name for name in scores if not isinstance(found.get(name), Measure)):
+        for name in (name for name in scores if name not in found):
+            by_task = misfits.setdefault((table, name), {})
+            kind = MEASURES[scores[name].measure] if table == "scores" else PowerCourse
             try:
-                found[name] = measure_for(saved, scores[name])
-            except MisfitError as error:
-                found.setdefault(name, error)
-        if all(isinstance(measure, Measure) for measure in found.values()):
+                found[name], by_task[task] = measure_for(saved, kind, scores[name]), None
+            except MisfitError as error:  # someone else, or another kind of recording, may have it
+                by_task.setdefault(
+                    task, _mistake(settings, task, (table, name, error.key), str(error))
+                )
+        if len(found) == len(scores):
             break
-    return found
+    for name, measure in found.items():
+        for text in measure.warnings():
+            warn(f"Score {name} of task {task}: {text}")
+    return {name: found[name] for name in scores if name in found}
 
 
-def _scoring(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> Scoring:
-    task, of_task, measures = runs[0].task, settings.for_task(runs[0].task), {}
-    if of_task.scores:
+def _census(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> Census:
+    """The trials that the queries leave. One that does not fit these runs is left out."""
+    task, of_task = runs[0].task, settings.for_task(runs[0].task)
+    census = Census.of(Chooser(Queries(of_task.where, of_task.subsets), runs))
+    unfit = set()
+    for keys, text in census.queries():
+        message = census.misfit(text)
+        error = _mistake(settings, task, keys, message) if message else None
+        by_task = misfits.setdefault(keys, {})
+        by_task[task] = error and by_task.get(task, error)  # another kind of recording may fit it
+        unfit |= {keys} if error else set()
+    if unfit:
+        subsets = {n: text for n, text in of_task.subsets.items() if ("subsets", n) not in unfit}
+        where = None if ("where",) in unfit else of_task.where
+        census = Census.of(Chooser(Queries(where, subsets), runs))
+    for name in (name for name in census.chooser.queries.subsets if not census.in_subsets[name]):
+        warn(f"The subset {name} of task {task} selects no trial. Check its query.")
+    return census
+
+
+def _task_analysis(settings: Settings, runs: Sequence[Finished], misfits: _Misfits) -> TaskAnalysis:
+    of_task = settings.for_task(runs[0].task)
+    if of_task.scores or of_task.time_courses or of_task.where or of_task.subsets:
         require_fetched(path for run in runs for path in run.paths(*FOR_EPOCHS))
-    scores = {name: Score(**keys) for name, keys in of_task.scores.items()}
-    for name, found in _first_measures(scores, runs).items():
-        by_task = misfits.setdefault(("scores", name), {})
-        if isinstance(found, MisfitError):
-            error = _mistake(settings, task, ("scores", name, found.key), str(found))
-            by_task.setdefault(task, error)  # the task's other kind of recording may have it
-        else:
-            by_task[task], measures[name] = None, found
-            for text in found.warnings():
-                warn(f"Score {name} of task {task}: {text}")
-    return Scoring(runs, measures, applicable(of_task.contrasts, runs), pools_sessions(of_task))
+    measures, courses = (_measures(settings, t, runs, misfits) for t in ("scores", "time_courses"))
+    census = _census(settings, runs, misfits)
+    known = {*census.chooser.queries.subsets, *(c for run in runs for c in run.summary.conditions)}
+    return TaskAnalysis(
+        runs, of_task, census, measures, courses, applicable(of_task.contrasts, known)
+    )
 
 
 def _settle(settings: Settings, misfits: _Misfits) -> None:
     """What a task's table asks must fit that task. What the top level asks must fit some task."""
-    for (table, name), by_task in misfits.items():
-        general = [t for t in by_task if not _is_the_tasks_own(settings, t, table, name)]
+    for keys, by_task in misfits.items():
+        general = [t for t in by_task if not _is_the_tasks_own(settings, t, *keys)]
         for task, error in by_task.items():
             if error and (task not in general or all(by_task[other] for other in general)):
                 raise error
@@ -160,8 +190,8 @@ def _settle(settings: Settings, misfits: _Misfits) -> None:
                 log.info("notice: %s It is left out for this task.", error)
 
 
-def check_analysis(settings: Settings, everyone: Cohort, chosen: Cohort) -> list[Scoring]:
-    """Refuse an analysis that does not fit the results; return what there is to score."""
+def check_analysis(settings: Settings, everyone: Cohort, chosen: Cohort) -> list[TaskAnalysis]:
+    """Refuse an analysis that does not fit the results; return what applies to each task."""
     _check_tasks(settings, everyone)
     _check_names(settings, everyone)
     _tell_overruled_names(settings)
@@ -169,6 +199,8 @@ def check_analysis(settings: Settings, everyone: Cohort, chosen: Cohort) -> list
     for task in dict.fromkeys(run.task for run in chosen.finished):
         runs = [run for run in everyone.finished if run.task == task]
         _contrast_misfits(settings, runs, misfits)
-    scorings = [_scoring(settings, runs, misfits) for runs in by_grand_average(chosen.finished)]
+    analyses = [
+        _task_analysis(settings, runs, misfits) for runs in by_grand_average(chosen.finished)
+    ]
     _settle(settings, misfits)
-    return [scoring for scoring in scorings if scoring.measures]
+    return analyses

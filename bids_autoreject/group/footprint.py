@@ -8,8 +8,9 @@ import mne
 import numpy as np
 
 from ..cleaning import geometry
+from ..cleaning.model import Reason
 from ..cleaning.pooled_signal import sensor_positions
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.sensors.sources import patch_fields
 from ..dataset.sensors.references import AVERAGE
 from ..derivatives.integrity import verified
@@ -39,15 +40,26 @@ class RunFootprint:
     n_trials: int
     states: Mapping[str, Ints]
     gains: Mapping[str, float]
+    without_signal: Mapping[str, Bools]
+    """The trials in which a channel is flat or marked bad, and is left so."""
+
+    def has_signal(
+        self, channels: Sequence[str], interpolated: Collection[str], lost: Collection[str]
+    ) -> Bools:
+        """Whether each cell has a signal, once some channels are ``interpolated`` or ``lost``."""
+        found = np.tile([name not in lost for name in channels], (self.n_trials, 1))
+        for column, name in enumerate(channels):
+            if name in self.without_signal and name not in interpolated:
+                found[:, column] &= ~self.without_signal[name]
+        return found
 
     def at(self, channels: Sequence[str], interpolated: Collection[str]) -> Floats:
-        """Each trial's figures at channels, of which the group level ``interpolated`` some."""
+        """The figures (trials, channels, columns), once some channels are ``interpolated``."""
         cells = np.zeros((self.n_trials, len(channels)), int)
         for column, name in enumerate(channels):
             cells[:, column] = REPAIRED if name in interpolated else self.states.get(name, GOOD)
-        shares = [(cells == state).mean(axis=1) for state in (REPAIRED, BAD)]
-        gain = np.mean([self.gains.get(name, 1) for name in channels])
-        return np.column_stack([*shares, np.full(self.n_trials, gain)])
+        gains = np.broadcast_to([self.gains.get(name, 1.0) for name in channels], cells.shape)
+        return np.stack([cells == REPAIRED, cells == BAD, gains], axis=-1)
 
 
 class Footprints:
@@ -98,14 +110,20 @@ class Footprints:
         """What the cleaning did to each channel of a run."""
         run = saved.run
         states: dict[str, Ints] = {}
-        arrays = read_diagnostics(run, "/names", "/cells", "status")
+        without_signal: dict[str, Bools] = {}
+        arrays = read_diagnostics(run, "/names", "/cells", "/reasons", "status")
+        is_kept = arrays["status"] != "rejected"
         for kind in run.fits:
-            names = (run.renamed_channels.get(n, n) for n in arrays[f"{kind}/names"].tolist())
-            cells = arrays[f"{kind}/cells"][arrays["status"] != "rejected"]
+            names = [run.renamed_channels.get(n, n) for n in arrays[f"{kind}/names"].tolist()]
+            cells = arrays[f"{kind}/cells"][is_kept]
+            if (reasons := arrays.get(f"{kind}/reasons")) is not None:  # not before 0.3.0
+                lacking = np.isin(reasons[is_kept], [Reason.FLAT, Reason.MARKED])
+                lacking &= (cells != REPAIRED) & ~np.isin(names, saved.info["bads"])
+                without_signal |= dict(zip(names, lacking.T, strict=True))
             if run.options.mark_only:
                 cells = np.where(cells == REPAIRED, BAD, cells)
             states |= dict(zip(names, cells.T, strict=True))
-        return RunFootprint(sum(saved.is_kept), states, self._gains(saved))
+        return RunFootprint(sum(saved.is_kept), states, self._gains(saved), without_signal)
 
 
 def footprint_warnings(rows: Mapping[str, Mapping[str, tuple[Floats, int]]]) -> Iterator[str]:

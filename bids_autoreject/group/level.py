@@ -16,6 +16,7 @@ from ..reports.methods import citation
 from .analysis import check_analysis
 from .methods import group_methods
 from .page import group_page
+from .people import People
 from .publishing import ResultWatch, publish, watching
 from .saved_settings import command_without_exclusions, recorded
 from .source import read_cohort
@@ -43,7 +44,8 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     require_drawable(chosen.finished, ("_diagnostics.npz",))
     tell_idle_options(settings, chosen.finished, "at the group level")
     _tell_caveats(chosen.caveats())
-    scorings = check_analysis(analysis, everyone, chosen)
+    analyses = check_analysis(analysis, everyone, chosen)
+    people = People()
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
     if settings.dry_run:
         require_writable(output / "logs")
@@ -52,12 +54,12 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
 
     for line in mixed_designs(chosen.finished):
         warn(line)
-    task_averages = grand_averages(chosen.finished, everyone.finished, analysis)
+    task_averages = grand_averages(analyses, everyone.finished, people)
     tell_of_averages(task_averages)
     for line in eye_warnings(task_averages):
         warn(line)
     verdicts = task_verdicts(chosen.finished, chosen.unfinished)
-    methods = group_methods(chosen, task_averages, scorings, verdicts)
+    methods = group_methods(chosen, task_averages, verdicts)
     rerun = {"command": command, "excludes": read_labels(analysis.exclude, "sub")}
     texts = {
         "logs/CITATION.md": citation(methods),
@@ -71,7 +73,7 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     else:
         tables = summary_tables(everyone, chosen, included_participants(task_averages))
         texts = ignore_file(output) | tables | texts
-        publish(settings, chosen, task_averages, scorings, texts, watch)
+        publish(settings, people, task_averages, analyses, texts, watch)
     log.info("Summarised %s. Report: %s", counts, output / "group.html")
     tell_verdicts(in_brief(verdicts))
     return Exit.OK

@@ -20,7 +20,6 @@ from ..results.runs import (
 from ..scores.arithmetic import RESAMPLES
 from .cohort import Cohort
 from .exclusion import BY_NAME
-from .score_tables import Scoring
 from .task_averages import TaskAverage
 
 
@@ -93,30 +92,34 @@ def _exclusions(
         yield f"No {'other ' if lacking else ''}participant was left out of the group analysis."
 
 
-def _numbers(average: TaskAverage, scorings: Sequence[Scoring]) -> Iterator[str]:
-    contrasts = average.grand.averages.contrasts if average.grand.averages else {}
-    weights = {name: contrast.weights for name, contrast in contrasts.items()}
-    for name, terms in (scorings[0].contrasts if scorings else weights).items():
+def _numbers(average: TaskAverage) -> Iterator[str]:
+    analysis = average.analysis
+    yield from analysis.chooser.queries.sentences()
+    made = average.grand.averages.contrasts if average.grand.averages else {}
+    for name, terms in analysis.contrasts.items():
+        if not (analysis.measures or name in made):
+            continue
         parts = in_prose(f"{term} by {weight:g}" for term, weight in terms.items())
         yield f"The contrast {name} weighted {parts}, within each participant."
-    for scoring in scorings:
-        for name, measure in scoring.measures.items():
+    for name, measure in analysis.courses.items():
+        yield f"The time course {name} was {measure.words()}."
+    if analysis.measures:
+        for name, measure in analysis.measures.items():
             yield f"The score {name} was {measure.words()}."
-        if len(families(scoring.runs)) > len(by_participant(scoring.runs)):
-            if scoring.pools_sessions:
+        if len(families(analysis.runs)) > len(by_participant(analysis.runs)):
+            if analysis.pools_sessions:
                 yield "Scores were taken from the pooled trials of each participant's sessions."
             else:
                 yield "Scores were taken for each session."
         how = ""
-        if any(measure.is_bootstrapped for measure in scoring.measures.values()):
-            how = f", for latencies from {RESAMPLES} bootstrap resamples of the trials"
+        if any(measure.is_bootstrapped for measure in analysis.measures.values()):
+            how = f", for latencies and peaks from {RESAMPLES} bootstrap resamples of the trials"
         yield f"Each score's standardised measurement error (Luck et al. 2021) was estimated{how}."
 
 
 def group_methods(
     cohort: Cohort,
     task_averages: Sequence[TaskAverage],
-    scorings: Sequence[Scoring],
     verdicts: Sequence[Verdict],
 ) -> Methods:
     """The methods text of the selected runs."""
@@ -142,7 +145,7 @@ def group_methods(
                 of_task, [verdict for verdict in verdicts if verdict.task == title], lacking
             ),
             *([_loss(remaining, whom)] if remaining else []),
-            *_numbers(of_task[0], [s for s in scorings if task_title(s.runs[0], "ses") == title]),
+            *_numbers(of_task[0]),
         ]
 
     return methods(cohort.finished, results)

@@ -8,24 +8,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..averaging.choosing import Chooser
 from ..averaging.stored import replace_averages, with_other_contrasts
-from ..derivatives.folder import retract_group_files
+from ..derivatives.folder import SCORE_FILES, retract_group_files
 from ..derivatives.staging import Batch, clearing_stages, staging
 from ..derivatives.store import Store, participants_in
 from ..errors import AppError, Exit
 from ..formats.names import natural
-from ..notices import listing, log
+from ..notices import in_prose, listing, log, warn
 from ..options.settings import Settings
 from ..reports.participant import update_contrasts
-from ..results.runs import Finished, by_participant, families
-from .cohort import Cohort
+from ..results.runs import by_participant, families
+from .people import People
 from .saved_settings import save_record
-from .score_tables import Scoring, write_scores
+from .score_tables import write_scores
+from .task_analysis import TaskAnalysis
 from .task_averages import (
     TaskAverage,
-    applicable,
-    by_grand_average,
     included_families,
     write_grand_averages,
     write_pooled_averages,
@@ -73,18 +71,17 @@ def watching(output: Path) -> Iterator[ResultWatch]:
         watch.require_unchanged()
 
 
-def _update_contrasts(settings: Settings, runs: list[Finished], watch: ResultWatch) -> None:
+def _update_contrasts(
+    settings: Settings, analyses: Sequence[TaskAnalysis], watch: ResultWatch
+) -> None:
     """Bring the contrasts in each participant's averages and page into line with the study file."""
-    contrasts = {
-        run.family: asked
-        for alike in by_grand_average(runs)
-        for asked in [applicable(settings.for_task(alike[0].task).contrasts, alike)]
-        for run in alike
-    }
+    analysis_of = {run.family: analysis for analysis in analyses for run in analysis.runs}
+    runs = [run for analysis in analyses for run in analysis.runs]
     for name, person_runs in by_participant(runs).items():
         changed = []
         for family in families(person_runs):
-            if averages := with_other_contrasts(family, contrasts[family[0].family], Chooser()):
+            analysis = analysis_of[family[0].family]
+            if averages := with_other_contrasts(family, analysis.contrasts, analysis.chooser):
                 changed.append((family, averages))
         if changed:
             store = Store(settings.output_dir, name.removeprefix("sub-"))
@@ -98,9 +95,9 @@ def _update_contrasts(settings: Settings, runs: list[Finished], watch: ResultWat
 
 def publish(
     settings: Settings,
-    chosen: Cohort,
+    people: People,
     task_averages: Sequence[TaskAverage],
-    scorings: Sequence[Scoring],
+    analyses: Sequence[TaskAnalysis],
     texts: Mapping[str, str],
     watch: ResultWatch,
 ) -> None:
@@ -110,14 +107,17 @@ def publish(
     with clearing_stages(logs), staging(logs / "group", exclusive=True) as stage:
         batch = Batch(stage.folder)
         save_record(settings, batch)  # first, so that it describes whatever a kill leaves
-        if scorings:
-            write_scores(scorings, included_families(task_averages), output, batch)
+        for line in write_scores(analyses, included_families(task_averages), people, stage.folder):
+            warn(line)
+        tables = [name for name in SCORE_FILES if (stage.folder / name).exists()]
+        for name in tables:
+            batch.set_aside(name, output / name)
         write_grand_averages(task_averages, output, batch)
-        write_pooled_averages(task_averages, settings, batch)
+        write_pooled_averages(task_averages, output, batch)
         for name, text in texts.items():
             batch.write(output / name, text)
         retract_group_files(output)
-        _update_contrasts(settings, chosen.finished, watch)
+        _update_contrasts(settings, analyses, watch)
         batch.commit()
-    if scorings:
-        log.info("Wrote %s and trial_scores.tsv", output / "scores.tsv")
+    if tables:
+        log.info("Wrote %s in %s", in_prose(n for n in tables if n.endswith(".tsv")), output)

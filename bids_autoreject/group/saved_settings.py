@@ -36,7 +36,7 @@ def _study_file(settings: Settings, names: Sequence[str] = FOR_THE_GROUP) -> str
             found[name] = read_labels(found[name], _LABELS[name])
         if path := found.get("bids_filter_file"):
             found["bids_filter_file"] = str(path.absolute())
-        return {name: value for name, value in found.items() if value != {}}
+        return {name: value for name, value in found.items() if value not in ({}, None)}
 
     changed = {
         name: value for name, value in vars(settings).items() if value != DEFAULTS.get(name, ())

@@ -10,22 +10,21 @@ import mne
 
 from ..averaging.agreement import all_treatments, unlike_treatments
 from ..averaging.averages import Averages
-from ..averaging.contrasts import WholeName, conditions_of
+from ..averaging.choosing import Chooser
 from ..averaging.stored import averages_of, write_averages
 from ..cleaning.eyes_and_heart import BLINKS_STAY
 from ..core.arrays import by_key
 from ..dataset.design.spellings import spelling_warnings
 from ..derivatives.staging import Stage
 from ..formats.names import natural
-from ..formats.text import composed
 from ..notices import listing, log, warn
-from ..options.analysis import Contrasts
-from ..options.settings import Settings, pools_sessions
 from ..quality.eye_outcome import EYES_DIFFER
 from ..results.names import EVOKED, SIDECAR, SPECTRA
 from ..results.runs import Finished, by_participant, families, name_in_average
 from .exclusion import excluded
 from .grand_average import GrandAverage, grand_average
+from .people import People
+from .task_analysis import TaskAnalysis, applicable, task_stem
 
 
 @dataclass(frozen=True)
@@ -39,18 +38,19 @@ class TaskAverage:
     """The average over participants. For iEEG it has members, but no averages."""
     excluded: Mapping[str, str]
     """Why the options leave someone out, for those of ``grand.left_out`` whom they do."""
+    analysis: TaskAnalysis
+    groups: Mapping[str, GrandAverage]
+    """The average over those of its members who are in each group of ``--group-by``."""
 
 
-def _task_stem(run: Finished) -> str:
-    entities = {"task": "none", **run.source.entities}
-    return "_".join(f"{k}-{v}" for k, v in entities.items() if k not in ("sub", "ses", "run"))
-
-
-def _readers(runs: Sequence[Finished]) -> dict[str, dict[str, Callable[[], Averages | str]]]:
+def _readers(
+    runs: Sequence[Finished], chooser: Chooser
+) -> dict[str, dict[str, Callable[[], Averages | str]]]:
     """What reads the averages of each session of each participant."""
     return {
         person: {
-            name_in_average(alike[0]): partial(averages_of, alike) for alike in families(theirs)
+            name_in_average(alike[0]): partial(averages_of, alike, chooser)
+            for alike in families(theirs)
         }
         for person, theirs in by_participant(runs).items()
     }
@@ -60,53 +60,52 @@ def _task_average(
     stem: str,
     session: str | None,
     runs: Sequence[Finished],
-    settings: Settings,
+    analysis: TaskAnalysis,
     exclusions: Mapping[str, str],
+    people: People,
 ) -> TaskAverage:
     reasons = {name: exclusions[name] for name in map(name_in_average, runs) if name in exclusions}
     remaining = [run for run in runs if name_in_average(run) not in reasons]
+    groups = {}
     if runs[0].source.datatype == "ieeg":  # contacts do not correspond between participants
         grand = GrandAverage(None, list(dict.fromkeys(map(name_in_average, remaining))), {})
     else:
-        grand = grand_average(_readers(remaining), applicable(settings.contrasts, runs))
-    return TaskAverage(
-        stem, session, runs, replace(grand, left_out={**reasons, **grand.left_out}), reasons
-    )
-
-
-def applicable(contrasts: Contrasts, runs: Sequence[Finished]) -> Contrasts:
-    """The contrasts whose every term is in some of these runs."""
-    known = {name for run in runs for name in run.summary.conditions}
-    return {
-        name: {WholeName(t) if composed(t) in known else t: w for t, w in weights.items()}
-        for name, weights in contrasts.items()
-        if all(conditions_of(term, known) for term in weights)
-    }
-
-
-def by_grand_average(runs: Sequence[Finished]) -> list[list[Finished]]:
-    """The runs in sets that differ only in their participant, session and number."""
-    return list(by_key(((_task_stem(run), run.source.datatype), run) for run in runs).values())
+        known = {
+            *analysis.chooser.queries.subsets,
+            *(c for r in runs for c in r.summary.conditions),
+        }
+        contrasts = applicable(analysis.contrasts, known)
+        grand = grand_average(_readers(remaining, analysis.chooser), contrasts)
+        members = set(grand.members)
+        readers = _readers(
+            [r for r in remaining if name_in_average(r) in members], analysis.chooser
+        )
+        for group, own in people.groups(readers).items():
+            groups[group] = grand_average({person: readers[person] for person in own}, contrasts)
+    grand = replace(grand, left_out={**reasons, **grand.left_out})
+    return TaskAverage(stem, session, runs, grand, reasons, analysis, groups)
 
 
 def grand_averages(
-    chosen: Sequence[Finished], everyone: Sequence[Finished], settings: Settings
+    analyses: Sequence[TaskAnalysis], everyone: Sequence[Finished], people: People
 ) -> list[TaskAverage]:
-    """The grand averages of the ``chosen`` runs."""
-    kinds = {(_task_stem(run), run.source.datatype) for run in everyone}
+    """The grand averages of the runs that are analysed."""
+    kinds = {(task_stem(run), run.source.datatype) for run in everyone}
     task_averages = []
-    for runs in by_grand_average(chosen):
-        stem, datatype = _task_stem(runs[0]), runs[0].source.datatype
+    for analysis in analyses:
+        runs = analysis.runs
+        stem, datatype = task_stem(runs[0]), runs[0].source.datatype
         is_shared = {(stem, "eeg"), (stem, "meg")} <= kinds
         name = f"{stem}_datatype-{datatype}" if is_shared else stem
-        of_task = settings.for_task(runs[0].task)
-        exclusions = excluded(runs, of_task)
-        task_averages.append(_task_average(name, None, runs, of_task, exclusions))
+        exclusions = excluded(analysis)
+        task_averages.append(_task_average(name, None, runs, analysis, exclusions, people))
         sessions = sorted({run.session for run in runs if run.session}, key=natural)
         for session in sessions if len(sessions) > 1 else ():
             of_session = [run for run in runs if run.session == session]
             task_averages.append(
-                _task_average(f"{name}_ses-{session}", session, of_session, of_task, exclusions)
+                _task_average(
+                    f"{name}_ses-{session}", session, of_session, analysis, exclusions, people
+                )
             )
     return task_averages
 
@@ -138,27 +137,26 @@ def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, sta
             write_averages(averages, path, stage, participants=members, left_out=left_out)
 
 
-def write_pooled_averages(
-    task_averages: Sequence[TaskAverage], settings: Settings, stage: Stage
-) -> None:
+def write_pooled_averages(task_averages: Sequence[TaskAverage], output: Path, stage: Stage) -> None:
     """Write each person's average over their included sessions, where ``sessions`` is ``pool``."""
     for average in (average for average in task_averages if not average.session):
-        if not pools_sessions(of_task := settings.for_task(average.runs[0].task)):
+        if not (analysis := average.analysis).pools_sessions:
             continue
-        contrasts = applicable(of_task.contrasts, average.runs)
         members = set(average.grand.members)
         included = (run for run in average.runs if name_in_average(run) in members)
         for person, runs in by_participant(included).items():
-            folder = settings.output_dir / person / runs[0].source.datatype
+            folder = output / person / runs[0].source.datatype
             if any(folder.glob(f"*{SIDECAR}")):  # runs without a session have their averages there
                 continue
-            pooled = grand_average(_readers(runs), {})
+            pooled = grand_average(_readers(runs, analysis.chooser), {})
             for name, why in pooled.left_out.items():
                 warn(f"{name} is left out of the pooled average of {average.stem}: {why}")
             if averages := pooled.averages:
                 stem = re.sub("_ses-[^_]+", "", runs[0].family.name)
                 path = folder / (stem + (SPECTRA if averages.is_spectral else EVOKED))
-                averages = _of_one_person(averages, pooled.trials).with_contrasts(contrasts)
+                averages = _of_one_person(averages, pooled.trials).with_contrasts(
+                    analysis.contrasts
+                )
                 write_averages(averages, path, stage, participants=pooled.members)
 
 

@@ -1,12 +1,13 @@
-"""The study file's ``contrasts`` and ``scores``, checked as far as that needs no results."""
+"""The study file's analysis of the results, checked as far as that needs none of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
 from ..notices import did_you_mean
 
+_OF_A_COURSE = ("band", "channels", "baseline")
 POLARITIES = ("both", "positive", "negative")
 Contrasts = Mapping[str, Mapping[str, float]]
 """The weights of conditions or of MNE's tags, by the contrast's name."""
@@ -62,17 +63,54 @@ def _check_word(name: str, key: str, word: object, allowed: tuple[str, ...]) -> 
         raise TableError(message.strip(), name, key)
 
 
+def _read_channels(name: str, channels: object) -> list[str] | dict[str, float] | str:
+    if isinstance(channels, dict) and channels and all(map(_is_number, channels.values())):
+        return channels
+    names = channels if isinstance(channels, list) else [channels]
+    if not names or any(type(channel) not in (str, int) for channel in names):
+        examples = '["Pz", "Cz"], ["P*"], { C3 = 1, C4 = -1 } or "each"'
+        raise TableError(f"the score {name} needs channels, such as channels = {examples}.", name)
+    return "each" if channels == "each" else list(dict.fromkeys(map(str, names)))
+
+
+def _check_band(name: str, key: str, band: Any) -> None:
+    _check_span(name, key, band, "[8, 13]")
+    if not 0 <= band[0] < band[1]:
+        raise TableError(f"the {key} of {name} needs a width, as in [12.5, 13.5].", name, key)
+
+
+def _check_relative(name: str, table: dict[str, Any]) -> None:
+    _check_band(name, "relative_to", whole := table["relative_to"])
+    if not whole[0] <= table["band"][0] < table["band"][1] <= whole[1]:
+        raise TableError(
+            f"the band of {name} must lie within its relative_to.", name, "relative_to"
+        )
+    if table.get("baseline", "none") != "none":
+        raise TableError(f"give {name} a baseline or relative_to, not both.", name, "relative_to")
+
+
+def _read_frequencies(name: str, table: dict[str, Any]) -> list[float]:
+    given = table.get("frequencies")
+    frequencies: list[Any] = given if isinstance(given, list) else [given]
+    if not frequencies or not all(_is_number(value) and 0 < value < 1e9 for value in frequencies):
+        message = f"the score {name} needs frequencies in Hz, such as frequencies = [17, 34]."
+        raise TableError(message, name, "frequencies")
+    if type(count := table.get("neighbours", 1)) is not int or not 0 < count < 1000:
+        raise TableError(
+            f"the neighbours of {name} must be a whole number from 1.", name, "neighbours"
+        )
+    return frequencies
+
+
 def _read_score(name: str, table: dict[str, Any]) -> dict[str, Any]:
-    from ..scores.measures import MEASURES, Score  # with NumPy, which start-up does without
+    from ..scores.measure import Score  # with NumPy, which start-up does without
+    from ..scores.measures import MEASURES
 
     known = [field.name for field in fields(Score)]
     for key in sorted(table.keys() - known):
         fix = did_you_mean(key, known).strip() or f"It takes {', '.join(known)}."
         raise TableError(f"the score {name} has no key {key!r}. {fix}", name, key)
-    channels = table.get("channels", [])
-    channels = channels if isinstance(channels, list) else [channels]
-    if not channels or any(type(channel) not in (str, int) for channel in channels):
-        raise TableError(f'the score {name} needs channels, such as channels = ["Pz", "Cz"].', name)
+    table = table | {"channels": _read_channels(name, table.get("channels"))}
     measure = table.get("measure", Score.measure)
     _check_word(name, "measure", measure, tuple(MEASURES))
     for key in table:
@@ -88,13 +126,15 @@ def _read_score(name: str, table: dict[str, Any]) -> dict[str, Any]:
     if "window" in to_check:
         _check_span(name, "window", table.get("window"), "[0.3, 0.45]")
     if "band" in to_check:
-        _check_span(name, "band", table.get("band"), "[8, 13]")
-        if not 0 <= table["band"][0] < table["band"][1]:
-            raise TableError(f"the band of {name} needs a width, as in [12.5, 13.5].", name, "band")
+        _check_band(name, "band", table.get("band"))
+    if "relative_to" in to_check:
+        _check_relative(name, table)
+    if "frequencies" in to_check:
+        table["frequencies"] = _read_frequencies(name, table)
     if table.get("baseline", "none") != "none":
         _check_span(name, "baseline", table["baseline"], "[-1, 0]")
     _check_word(name, "polarity", table.get("polarity", "both"), POLARITIES)
-    return table | {"channels": list(dict.fromkeys(map(str, channels)))}
+    return table
 
 
 def read_scores(table: object) -> dict[str, dict[str, Any]]:
@@ -106,3 +146,28 @@ def read_scores(table: object) -> dict[str, dict[str, Any]]:
     for name in table:
         _check_name(name, "score")
     return {name: _read_score(name, keys) for name, keys in table.items()}
+
+
+def read_time_courses(table: object) -> dict[str, dict[str, Any]]:
+    """The keys of each time course, by its name. Raises ``TableError``."""
+    if not isinstance(table, dict) or not all(isinstance(keys, dict) for keys in table.values()):
+        raise TableError("each time course needs a table, such as [task.move.time_courses.beta].")
+    courses = {}
+    for name, keys in table.items():
+        _check_name(name, "time course")
+        for key in sorted(keys.keys() - set(_OF_A_COURSE)):
+            fix = did_you_mean(key, _OF_A_COURSE).strip() or f"It takes {', '.join(_OF_A_COURSE)}."
+            raise TableError(f"the time course {name} has no key {key!r}. {fix}", name, key)
+        if keys.get("channels") == "each" or keys.get("baseline") == "none":
+            raise TableError(f"the time course {name} needs named channels and a baseline.", name)
+        courses[name] = _read_score(name, keys | {"measure": "power"})
+        del courses[name]["measure"]
+    return courses
+
+
+READERS: Mapping[str, Callable[[object], Any]] = {
+    "contrasts": read_contrasts,
+    "scores": read_scores,
+    "time_courses": read_time_courses,
+}
+"""What checks each key of the study file that is no option."""

@@ -14,14 +14,15 @@ import tomli_w
 from ..errors import AppError, Exit
 from ..formats.versions import FORMAT_VERSION, check_version
 from ..notices import did_you_mean
-from .analysis import TableError, read_contrasts, read_scores
-from .settings import ANALYSES, BASELINE_OPTIONS, DEFAULTS, FOR_THE_GROUP, OPTIONS, RESULT_GROUPS
+from .analysis import READERS, TableError
+from .settings import BASELINE_OPTIONS, DEFAULTS, FOR_THE_GROUP, OPTIONS, RESULT_GROUPS
 from .typed_text import place_of, read_toml
 from .values import FILE, NAME_OR_FILE, Value
 
 _NARROWING = frozenset(("session_label", "run_id", "datatype"))
 _FOR_ONE_TASK = {name for name, option in OPTIONS.items() if option.group in RESULT_GROUPS}
-_FOR_ONE_TASK = _FOR_ONE_TASK - {"corrections"} | _NARROWING | {"export", "rename", *FOR_THE_GROUP}
+_FOR_ONE_TASK |= {*_NARROWING, "export", "rename", *FOR_THE_GROUP}
+_FOR_ONE_TASK -= {"corrections"}
 
 
 def dump_config(shared: Mapping[str, Any], tasks: Mapping[str, Mapping[str, Any]]) -> str:
@@ -118,13 +119,13 @@ def _options(table: Mapping[str, Any], path: Path, keys: tuple[str, ...]) -> dic
             raise _mistake(path, (*keys, key), f"{name} is given twice, also as {key}. Keep one.")
         if name == "rename":
             values[name] = _rename(value, path, (*keys, key))
-        elif name in ANALYSES:
+        elif name in READERS:
             try:
-                values[name] = (read_scores if name == "scores" else read_contrasts)(value)
+                values[name] = READERS[name](value)
             except TableError as error:
                 raise _mistake(path, (*keys, key, *error.keys), str(error)) from error
         elif name not in OPTIONS:
-            known = [*OPTIONS, *ANALYSES, "task", "rename"]
+            known = [*OPTIONS, *READERS, "task", "rename"]
             fix = did_you_mean(name, known) or "See --help for the options."
             raise _mistake(path, (*keys, key), f"there is no option {key!r}. {fix.strip()}")
         else:

@@ -20,8 +20,8 @@ from .values import (
 )
 
 RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
-ANALYSES = ("contrasts", "scores")
-FOR_THE_GROUP = ("min_trials", "exclude", "sessions", *ANALYSES)
+ANALYSES = ("subsets", "contrasts", "scores", "time_courses")
+FOR_THE_GROUP = ("min_trials", "exclude", "sessions", "where", *ANALYSES)
 """What comes after the cleaning, and never reaches it."""
 DRY_RUN_FILES = ("write_config", "list_inputs")
 BASELINE_OPTIONS = frozenset(("baseline", "no_baseline"))
@@ -420,10 +420,16 @@ class Settings:
     """The ``[task.NAME]`` tables of --config, less what the command line overrules."""
     rename: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The source's conditions as names or globs, by new name. Only --config gives them."""
+    where: str | None = None
+    """The query that every trial must meet at the group level. Only --config gives it."""
+    subsets: Mapping[str, str] = field(default_factory=dict)
+    """The query of each subset, by its name. Only --config gives them."""
     contrasts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """The weights of conditions or tags, by the contrast's name. Only --config gives them."""
     scores: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The keys of each ``Score``, by its name. Only --config gives them."""
+    time_courses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The keys of each course of power over time, by its name. Only --config gives them."""
     config: Path | None = None
     """The study file, for messages."""
     recordings: tuple[str, ...] = ()
@@ -523,11 +529,6 @@ DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Settings) if f.met
 def flag(name: str) -> str:
     """An option's name on the command line."""
     return "--" + name.replace("_", "-")
-
-
-def pools_sessions(settings: Settings) -> bool:
-    """Whether a task's scores are taken over all of a person's sessions."""
-    return settings.sessions == "pool"
 
 
 def help_text(name: str) -> str:

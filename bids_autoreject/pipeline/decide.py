@@ -101,8 +101,9 @@ def _with_share(
     if at_times := np.compress(is_flat & in_this_run, model.group.names).tolist():
         message = (
             f"{listing(at_times)}: flat in a series of trials, as contacts are while they "
-            "stimulate. That costs no trial. Leave those cells, which the artifacts table lists, "
-            "out of your analysis: they are in the epochs and the averages."
+            "stimulate. That costs no trial. Scores leave those cells out. They are in the "
+            "epochs and the averages, so leave them out of your own analysis: see the artifacts "
+            "table."
         )
         decisions = decisions.noting(Notice("flat-at-times", message, "warning"))
     dead = np.compress(set_aside & ~in_this_run, model.group.names).tolist()

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from ..helpers import ONSETS, make_raw, tsv
+from ..helpers import NAMES, ONSETS, make_raw, read_tsv, tsv
 
 
 def rows_of(names, extra=()):
@@ -81,3 +81,11 @@ def test_contacts_that_are_flat_while_they_stimulate_cost_no_trial(ds, method):
     assert (out.trials.status == "flagged").sum() >= 24
     assert set(out.channels.status) == {"good"}
     assert out.notices["flat-at-times"]["level"] == "warning"
+    study = ds.write("../study.toml", f'[scores.a]\nchannels = ["{NAMES[0]}"]\nwindow = [0, 0.3]\n')
+    assert "it leaves out" in ds.run("--config", study, level="group")
+    scores, singles = (read_tsv(ds.out / f"{name}.tsv") for name in ("scores", "trial_scores"))
+    kept = out.trials[out.trials.status != "rejected"]
+    assert scores.trials.sum() == (kept.trial > 5).sum()
+    assert set(singles.trial[singles.value.astype(str).isin(["NA", "nan"])]) == set(
+        kept.trial[kept.trial <= 5]
+    )

@@ -73,7 +73,7 @@ def test_who_lacks_a_condition_is_not_in_its_contrast(study):
     ("line", "words"),
     [
         ("c = { lfet = 1, right = -1 }", "no condition 'lfet'. Did you mean left?"),
-        ('"hand/left" = { foot = 1 }', "a condition has that name"),
+        ('"hand/left" = { foot = 1 }', "has that name already"),
         ('c = { left = "1" }', "Write a number"),
         ("c = { left = 0 }", "every weight"),
         ("c = 1", "must give each condition a weight"),

@@ -157,7 +157,9 @@ def test_what_one_participant_lacks_is_a_missing_value(study):
     study.add(make_raw(), "sub-05_task-x", events=events(["hand/left", "foot/left"]))
     study.run(*CLEANING)
     text = study.run("--config", study_file(study, STUDY), level="group")
-    assert "sub-04 task-x: Score late: it has no value, as there is no channel 'Pz'" in text
+    assert (
+        "sub-04 task-x: warning: Score late: it has no value, as there is no channel 'Pz'" in text
+    )
     table = scores_of(study)
     assert table.value.dtype == table.sme.dtype == float
     lacking = table[table.value.isna()].groupby("participant_id")

@@ -19,6 +19,8 @@ _ABOUT = """\
 
 def toml_value(value: Any) -> str:
     """JSON's numbers, strings and lists are TOML's too. An empty list is an option's default."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(key)} = {toml_value(v)}' for key, v in value.items())} }}"
     return json.dumps([] if value is None else value, ensure_ascii=False, default=str).replace(
         "\x7f", "\\u007f"
     )
@@ -46,14 +48,11 @@ def _names(task: str, rename: Mapping[str, Any], counts: Counter[str]) -> list[s
 
 
 def _analyses(prefix: str, values: Mapping[str, Any]) -> list[str]:
-    """The tables of contrasts and scores that a study file gave."""
-    lines = ["", f"[{prefix}contrasts]"] if values.get("contrasts") else []
-    for name, weights in values.get("contrasts", {}).items():
-        terms = ", ".join(f"{toml_value(term)} = {weight}" for term, weight in weights.items())
-        lines.append(f"{_key(name)} = {{ {terms} }}")
-    for name, score in values.get("scores", {}).items():
-        lines += ["", f"[{prefix}scores.{_key(name)}]"]
-        lines += [f"{key} = {toml_value(value)}" for key, value in score.items()]
+    """The tables of subsets, contrasts and scores that a study file gave."""
+    lines = []
+    for table in (table for table in ANALYSES if values.get(table)):
+        lines += ["", f"[{prefix}{table}]"]
+        lines += [f"{_key(name)} = {toml_value(entry)}" for name, entry in values[table].items()]
     return lines
 
 
@@ -65,7 +64,8 @@ def study_file(
     """The file's text. ``designs`` say how each task is cut, and ``counts`` have its trials."""
     settings = resolved.settings
     general = settings.values("Selection", *RESULT_GROUPS, "Group level") | {
-        "export": settings.export
+        "export": settings.export,
+        "where": settings.where,
     }
     given = [name for name in general if settings.is_given(name) and name != "preset"]
     lines = [_ABOUT, f"format_version = {FORMAT_VERSION}"]
