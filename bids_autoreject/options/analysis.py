@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..notices import did_you_mean
+from .query import QueryError, parse
 
 _OF_A_COURSE = ("band", "channels", "baseline")
 POLARITIES = ("both", "positive", "negative")
@@ -46,6 +47,29 @@ def read_contrasts(table: object) -> Contrasts:
         if not any(weights.values()):
             raise TableError(f"every weight in {name} is 0. Write such as {example}.", name)
     return {name: {t: w for t, w in weights.items() if w} for name, weights in table.items()}
+
+
+def read_query(text: object, *keys: str) -> str:
+    """Check the query of ``where``, or of the subset that ``keys`` name. Raises ``TableError``."""
+    what = f"the subset {keys[0]}" if keys else "where"
+    if not isinstance(text, str):
+        raise TableError(f'{what} must be a query in quotes, such as "accuracy == 1".', *keys)
+    try:
+        parse(text)
+    except QueryError as error:
+        raise TableError(f"{what} cannot be read: {error}", *keys) from error
+    return text
+
+
+def read_subsets(table: object) -> dict[str, str]:
+    """The query of each subset, by its name. Raises ``TableError``."""
+    if not isinstance(table, dict):
+        raise TableError('subsets must be a table, with lines such as quick = "rt < 0.4".')
+    for name in table:
+        _check_name(name, "subset")
+        if "/" in name:
+            raise TableError(f"the subset {name} has a slash, as only tags do. Rename it.", name)
+    return {name: read_query(text, name) for name, text in table.items()}
 
 
 def _check_span(name: str, key: str, span: object, example: str) -> None:
@@ -166,6 +190,8 @@ def read_time_courses(table: object) -> dict[str, dict[str, Any]]:
 
 
 READERS: Mapping[str, Callable[[object], Any]] = {
+    "where": read_query,
+    "subsets": read_subsets,
     "contrasts": read_contrasts,
     "scores": read_scores,
     "time_courses": read_time_courses,

@@ -1,13 +1,22 @@
 """``where`` and ``subsets``."""
 
+import os
+
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bids_autoreject.averaging.choosing import selects
+from bids_autoreject import read_cleaned_epochs
+from bids_autoreject.averaging.choosing import Chooser, Queries, selects
+from bids_autoreject.derivatives.store import Store
 from bids_autoreject.options.query import QueryError, parse
+
+from ..experiments import add_flanker
+from ..helpers import read_tsv, results
+from ..study import scores_of, study_file
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame(
@@ -90,3 +99,81 @@ speed = { quick = 1, slow = -1 }
 channels = ["Cz"]
 window = [0.2, 0.4]
 """
+
+
+def test_averages_contrasts_and_scores_are_those_of_mnes_selection(study):
+    before = results(study.out)
+    study.command("--config", study_file(study, STUDY), level="group")
+    scores = scores_of(study).set_index(["participant_id", "condition"])
+    waves = []
+    for person in ("01", "02", "03"):
+        epochs = read_cleaned_epochs(study.out, person, task="x")
+        epochs = epochs["response_time < 0.6 and status != 'flagged'"]
+        quick, slow = epochs["response_time < 0.5"], epochs["response_time >= 0.5"]
+        waves.append(quick.get_data().mean(axis=0) - slow.get_data().mean(axis=0))
+        own = mne.read_evokeds(next(study.out.glob(f"sub-{person}/*/*task-x*_ave.fif")), "speed")
+        np.testing.assert_allclose(own.data, waves[-1], atol=1e-10)
+        for name, chosen in (("quick", quick), ("hand/left", epochs["hand/left"])):
+            row = scores.loc[f"sub-{person}", name]
+            expected = chosen.copy().crop(0.2, 0.4).get_data("Cz", units="uV").mean()
+            assert (row.value, row.trials) == (pytest.approx(expected, abs=1e-4), len(chosen))
+    grand = mne.read_evokeds(next(study.out.glob("task-x*_ave.fif")), "speed")
+    np.testing.assert_allclose(grand.data, np.mean(waves, axis=0), atol=1e-10)
+    assert scores_of(study, "trial_scores").response_time.max() < 0.6
+    assert "Only the trials with response" in (study.out / "logs/CITATION.md").read_text()
+    assert "7 already complete" in study.run("--config", study.out / "logs/sub-01/settings.toml")
+
+    study.run(level="group")
+    after = results(study.out)
+    assert {name for name in before if before[name] != after[name]} == set()
+
+
+def test_min_trials_counts_what_where_leaves(study):
+    def included(where, least):
+        study.run("--config", study_file(study, where), "--min-trials", least, level="group")
+        return (study.out / "task-x_desc-autoreject_ave.fif").exists()
+
+    assert included("", 10)
+    assert not included('[task.x]\nwhere = "response_time < 0.5"', 10)
+    assert included("[task.x]\nwhere = \"trial_type != 'hand/right'\"", 10)
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("respons_time < 1", "Did you mean response_time?"),
+        ("response_time == 'slow'", "response_time holds numbers"),
+        ("status > 1", "status holds text"),
+        ("trial_type == left", "Put text in quotes"),
+        ("response_time = 1", "'=', character 15. To compare, write =="),
+    ],
+)
+def test_a_mistake_is_refused_with_its_place(study, query, words):
+    path = study_file(study, f'[task.x.subsets]\nmine = "{query}"')
+    said = study.run("--config", path, level="group", code=64)
+    assert words in said
+    assert f"{path}, line 2" in said
+
+
+def test_a_subset_that_selects_nothing_is_a_warning(study):
+    path = study_file(study, '[task.x.subsets]\nnever = "response_time > 9"')
+    said = study.run("--config", path, level="group")
+    assert "warning: The subset never of task x selects no trial" in said
+
+
+def test_the_rows_of_an_earlier_release_are_linked_from_its_trials_table(ds):
+    add_flanker(ds)
+    linked = ds.clean().trials
+    unlinked = "from bids_autoreject.pipeline import load; load.with_links = lambda plan, _: plan"
+    single = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # or else the worker is no fork
+    ds.command("--overwrite", before=unlinked, env=single)
+    out = ds.result()
+    assert "next_response" not in out.trials
+    (run,) = Store(ds.out, "1").finished()
+    object.__setattr__(run, "format_version", 3)
+    rows = read_tsv(out.file("autoreject_events.tsv")).fillna("n/a").astype(str).to_dict("records")
+    subsets = {"slips": "next_response == 'error'", "left": "previous_side == 'left'"}
+    _, masks = Chooser(Queries(None, subsets), [run]).masks(run, rows)
+    for name, text in subsets.items():
+        assert masks[name].any()
+        np.testing.assert_array_equal(masks[name], linked.eval(text))
