@@ -18,6 +18,7 @@ _HOMES = {
     "Ransac": ".cleaning.ransac",
     "validation_curve": ".cleaning.validation",
     "set_matplotlib_defaults": ".utils",
+    "clean_raw": ".cli.one_call",
     "read_cleaned_epochs": ".averaging.cleaned_epochs",
     "read_artifact_annotations": ".derivatives.annotations",
     "apply_artifact_operator": ".derivatives.operator",
@@ -27,6 +28,7 @@ __all__ = [
     "Ransac",
     "RejectLog",
     "apply_artifact_operator",
+    "clean_raw",
     "compute_thresholds",
     "find_blinks",
     "get_rejection_threshold",
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from .cleaning.reject_log import RejectLog, read_reject_log
     from .cleaning.thresholds import compute_thresholds, get_rejection_threshold
     from .cleaning.validation import validation_curve
+    from .cli.one_call import clean_raw
     from .derivatives.annotations import read_artifact_annotations
     from .derivatives.operator import apply_artifact_operator
     from .utils import set_matplotlib_defaults

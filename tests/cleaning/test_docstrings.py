@@ -49,7 +49,7 @@ def test_every_parameter_is_described(public):
     for own in [public, *(getattr(public, name) for name in METHODS if hasattr(public, name))]:
         section = inspect.getdoc(own).partition("Parameters\n---")[2].partition("\n\n")[0]
         names = [name for name in inspect.signature(own).parameters if name != "self"]
-        assert re.findall(r"^(\w+) : ", section, re.MULTILINE) == names
+        assert re.findall(r"^\**(\w+) : ", section, re.MULTILINE) == names
 
 
 def test_the_reference_page_lists_them_all():

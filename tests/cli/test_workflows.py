@@ -8,22 +8,22 @@ import matplotlib
 import mne
 import numpy as np
 
+from benchmarks.eyes import paced, recording
 from benchmarks.recordings import neuromag_info
 
 from ..dataset.test_published import simulate_on
-from ..helpers import Output, add_movement, cli, make_raw, plain_epochs
+from ..helpers import Output, add_movement, cli, plain_epochs
 
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def run_section(title):
+def run_section(title, **variables):
     page = (DOCS / "workflows.md").read_text()
-    return run_code(page.partition(f"## {title}")[2].partition("\n## ")[0])
+    return run_code(page.partition(f"## {title}")[2].partition("\n## ")[0], **variables)
 
 
-def run_code(section):
+def run_code(section, **variables):
     """Run a text's code and save its study files, in order; return the Python's variables."""
-    variables = {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL):
         if language == "python":
             exec(code, variables)
@@ -48,23 +48,33 @@ def test_raw_neuromag_data(data, ds, monkeypatch):
     assert np.std(out.epochs.get_data("grad") - truth) < 0.2 * truth.std()
 
 
-def test_clean_then_ica(ds, monkeypatch):
-    raw = add_movement(make_raw(), 9.1, 1e-2)
-    blinks = np.exp(-(((raw.times[:, None] - np.arange(1.1, 35, 0.93)) / 0.05) ** 2)).sum(axis=1)
-    raw._data += 6e-5 * np.exp(-np.arange(19) / 6)[:, None] * blinks
-    raw.add_channels(
-        [mne.io.RawArray(2e-4 * blinks[None], mne.create_info(["EOG"], 100, "eog"))],
-        force_update_info=True,
-    )
+def test_the_python_of_the_workflows_runs(data, ds, monkeypatch):
+    raw = add_movement(recording(sorted((data / "eyes-open-64").glob("sub-*"))[0]), 9.1, 1e-2)
     ds.add(raw, "sub-01_task-faces")
     monkeypatch.chdir(ds.root.parent)
-    found = run_section("Clean, then ICA")
-    likeness = [
-        np.corrcoef(*(found[name].get_data([c]).ravel() for c in ("Fp1", "EOG")))[0, 1]
-        for name in ("epochs", "without_blinks")
-    ]
-    assert 8 not in found["epochs"].selection
-    assert abs(likeness[1]) < 0.4 * likeness[0]
+    assert run_section("ICA")["ica"].exclude
+
+    head = mne.make_sphere_model("auto", "auto", raw.info)
+    forward = mne.make_forward_dipole(
+        mne.Dipole([0], [[0, 0.06, 0.05]], [1], [[0, 1, 0]], [1]), head, raw.info
+    )[0]
+    changed = run_section("Source analysis", forward=forward)["forward"]
+    assert (
+        0
+        < abs(changed["sol"]["data"][raw.ch_names.index("Fp1")] / forward["sol"]["data"].max())
+        < 0.9
+    )
+
+    run_section("Annotations", raw=raw)
+    assert any(onset < 9.1 < onset + 0.7 for onset in raw.annotations.onset)
+
+
+def test_the_readme_cleans_a_recording(data, tmp_path, monkeypatch):
+    raw = recording(sorted((data / "eyes-open-64").glob("sub-*"))[0])
+    raw.set_annotations(mne.Annotations(paced(raw), 0, "face")).save(tmp_path / "faces_raw.fif")
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(r"```python.*?```", (DOCS.parent / "README.md").read_text(), re.DOTALL)
+    assert run_code(code)["evoked"].nave > 30
 
 
 def test_the_tutorial_finds_a_difference(data, tmp_path, monkeypatch):
