@@ -13,15 +13,22 @@ from ..options.settings import Settings
 from ..quality.task_verdicts import task_verdicts
 from ..reports.design import mixed_designs
 from ..reports.methods import citation
+from ..results.runs import by_participant
 from .analysis import check_analysis
 from .methods import group_methods
 from .page import group_page
-from .people import People
+from .people import read_people
 from .publishing import ResultWatch, publish, watching
 from .saved_settings import command_without_exclusions, recorded
 from .source import read_cohort
 from .tables import summary_tables
-from .task_averages import eye_warnings, grand_averages, included_participants, tell_of_averages
+from .task_averages import (
+    eye_warnings,
+    grand_averages,
+    group_warnings,
+    included_participants,
+    tell_of_averages,
+)
 
 _MOST_CAVEATS = 20
 
@@ -45,7 +52,7 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     tell_idle_options(settings, chosen.finished, "at the group level")
     _tell_caveats(chosen.caveats())
     analyses = check_analysis(analysis, everyone, chosen)
-    people = People()
+    people = read_people(analysis, list(by_participant(chosen.finished)))
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
     if settings.dry_run:
         require_writable(output / "logs")
@@ -56,7 +63,7 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
         warn(line)
     task_averages = grand_averages(analyses, everyone.finished, people)
     tell_of_averages(task_averages)
-    for line in eye_warnings(task_averages):
+    for line in (*eye_warnings(task_averages), *group_warnings(task_averages, people)):
         warn(line)
     verdicts = task_verdicts(chosen.finished, chosen.unfinished)
     methods = group_methods(chosen, task_averages, verdicts)

@@ -24,7 +24,7 @@ from ..results.runs import Finished, by_participant, families, name_in_average, 
 from ..scores.arithmetic import RESAMPLES
 from .estimates import COURSE, SCORE, Estimates, Session, SessionReader, estimates
 from .footprint import FOOTPRINT_COLUMNS, footprint_warnings
-from .people import People
+from .people import GAIN, People, uneven_groups
 from .task_analysis import TaskAnalysis
 
 _UNKNOWN = "NA"
@@ -301,6 +301,9 @@ def _warnings(
     for name, figures in footprints.items():
         for text in footprint_warnings(figures):
             yield f"Score {name} of task {task}: {text} See scores.tsv."
+        gains = {who.split()[0]: next(iter(own.values()))[0][-1] for who, own in figures.items()}
+        for text in uneven_groups(people, GAIN, gains) if people.group_by else ():
+            yield f"Score {name} of task {task}: {text}"
 
 
 def _definitions(analyses: Sequence[TaskAnalysis]) -> dict[str, object]:

@@ -23,7 +23,7 @@ from ..results.names import EVOKED, SIDECAR, SPECTRA
 from ..results.runs import Finished, by_participant, families, name_in_average
 from .exclusion import excluded
 from .grand_average import GrandAverage, grand_average
-from .people import People
+from .people import People, cleaning_figures, group_label, uneven_groups
 from .task_analysis import TaskAnalysis, applicable, task_stem
 
 
@@ -131,10 +131,15 @@ def included_participants(task_averages: Sequence[TaskAverage]) -> set[str]:
 def write_grand_averages(task_averages: Sequence[TaskAverage], output: Path, stage: Stage) -> None:
     """Write the grand averages at the top of the output folder."""
     for average in task_averages:
-        if averages := average.grand.averages:
-            path = output / (average.stem + (SPECTRA if averages.is_spectral else EVOKED))
-            members, left_out = average.grand.members, average.grand.left_out
-            write_averages(averages, path, stage, participants=members, left_out=left_out)
+        of_groups = {f"_group-{group_label(name)}": own for name, own in average.groups.items()}
+        for entity, grand in {"": average.grand, **of_groups}.items():
+            if averages := grand.averages:
+                path = output / (
+                    average.stem + entity + (SPECTRA if averages.is_spectral else EVOKED)
+                )
+                write_averages(
+                    averages, path, stage, participants=grand.members, left_out=grand.left_out
+                )
 
 
 def write_pooled_averages(task_averages: Sequence[TaskAverage], output: Path, stage: Stage) -> None:
@@ -231,3 +236,19 @@ def eye_warnings(task_averages: Sequence[TaskAverage]) -> Iterator[str]:
                     f"{trouble}: {listing(concerned)}. Look at their frontal channels, as that can "
                     "pass for an effect."
                 )
+
+
+def group_warnings(task_averages: Sequence[TaskAverage], people: People) -> Iterator[str]:
+    """A line for each task and each way in which the cleaning met its groups differently."""
+    for average in (a for a in task_averages if people.group_by and not a.session):
+        members = set(average.grand.members)
+        included = by_participant(run for run in average.runs if name_in_average(run) in members)
+        figures = by_key(
+            (figure, (person, value))
+            for person, runs in included.items()
+            for figure, value in cleaning_figures(runs).items()
+        )
+        for figure, values in figures.items():
+            yield from (
+                f"{average.stem}: {line}" for line in uneven_groups(people, figure, dict(values))
+            )

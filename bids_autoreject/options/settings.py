@@ -21,7 +21,7 @@ from .values import (
 
 RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
 ANALYSES = ("subsets", "contrasts", "scores", "time_courses")
-FOR_THE_GROUP = ("min_trials", "exclude", "sessions", "where", *ANALYSES)
+FOR_THE_GROUP = ("min_trials", "exclude", "sessions", "group_by", "where", *ANALYSES)
 """What comes after the cleaning, and never reaches it."""
 DRY_RUN_FILES = ("write_config", "list_inputs")
 BASELINE_OPTIONS = frozenset(("baseline", "no_baseline"))
@@ -335,6 +335,13 @@ class Settings:
         "apart gives each session its own scores; pool gives each person one, from the trials of "
         "all their sessions, and saves their pooled average.",
         one_of("apart", "pool"),
+    )
+    group_by: str | None = _option(
+        None,
+        "Group level",
+        "Column of the dataset's participants.tsv. Each of its values gets its own grand average.",
+        TEXT,
+        "COLUMN",
     )
 
     bids_database_dir: Path | None = _option(
