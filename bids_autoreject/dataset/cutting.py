@@ -307,6 +307,7 @@ def load_run(plan: RunPlan, settings: Settings, workspace: Workspace) -> LoadedR
         projectors_applied=bool(pending),
         implausible_scale=bool(doubts),
         average_projector=any(map(is_average_reference, epochs.info["projs"])),
+        recorded_rate=float(plan.info["sfreq"]),
     )
     faults, anatomy = (cutter.flat, cutter.non_finite, marked), _anatomy(plan, notices)
     return LoadedRun(

@@ -7,7 +7,15 @@ from ..formats.names import natural
 from ..notices import counted, first_sentence, in_prose, listing
 from ..quality.tallies import run_figures
 from ..quality.task_verdicts import Verdict
-from ..reports.methods import Methods, methods, noun_of
+from ..reports.methods import (
+    Methods,
+    interpolations,
+    kept_by_condition,
+    mean_and_range,
+    methods,
+    noun_of,
+    removed_components,
+)
 from ..results.runs import (
     Finished,
     Unfinished,
@@ -34,8 +42,7 @@ def _loss(runs: Sequence[Finished], whom: str) -> str:
         return f"In the one {whom}, {lost[0]:.1%} of the {noun}s were rejected, leaving {kept[0]}."
     return (
         f"In the {len(people)} {whom}s, a mean of {fmean(lost):.1%} of the {noun}s were rejected "
-        f"(range {min(lost):.1%} to {max(lost):.1%}), leaving a mean of {fmean(kept):.0f} (range "
-        f"{min(kept)} to {max(kept)})."
+        f"(range {min(lost):.1%} to {max(lost):.1%}), leaving {mean_and_range(kept)}."
     )
 
 
@@ -140,11 +147,15 @@ def group_methods(
         ]
         remaining = [run for run in task_runs if name_in_average(run) in members]
         whom = "participant" if len(remaining) == len(task_runs) else "remaining participant"
+        kept = list(map(of_task[0].analysis.census.kept_in, by_participant(remaining).values()))
         return [
             *_exclusions(
                 of_task, [verdict for verdict in verdicts if verdict.task == title], lacking
             ),
+            *removed_components(remaining),
             *([_loss(remaining, whom)] if remaining else []),
+            *kept_by_condition(kept, noun_of(task_runs[0])),
+            *interpolations(remaining),
             *_numbers(of_task[0]),
         ]
 

@@ -156,15 +156,40 @@ class _MaxwellFilter(Step):
         return with_maxwell_filter(plan, n_jobs)
 
 
+def _recorded_rate(run: Finished) -> float | None:
+    """The recording's sampling rate. Formats 1 to 3 have it only where it was kept."""
+    return run.facts.recorded_rate or (None if run.options.resample else run.processing.sfreq)
+
+
+def _edge_in_words(name: str, edge: float, width: float) -> str:
+    """One edge of the pass band, whose transition band reaches ``width`` Hz up from it."""
+    cutoff = f"−6 dB at {edge + width / 2:g} Hz"
+    return f"{name} at {edge:g} Hz ({cutoff}, transition band {abs(width):g} Hz)"
+
+
 class _BandPass(Step):
     """The filter. It and the next three are done in one streamed pass, by ``dataset.filtering``."""
 
     revisions: ClassVar = {"filter": 1}
 
     def sentences(self, run: Finished) -> Iterator[str]:
-        edges = {"high-pass": run.processing.l_freq, "low-pass": run.processing.h_freq}
-        if used := ", ".join(f"{name} at {edge:g} Hz" for name, edge in edges.items() if edge):
-            yield f"The continuous data were filtered ({used}; zero-phase FIR)."
+        low, high, rate = run.processing.l_freq, run.processing.h_freq, _recorded_rate(run)
+        edges = []
+        if low:  # MNE's rule for the widths
+            width = min(max(low / 4, 2), low)
+            edges.append(_edge_in_words("high-pass", low, -width))
+        if high and rate:
+            width = min(max(high / 4, 2), rate / 2 - high)
+            edges.append(_edge_in_words("low-pass", high, width))
+        elif high:
+            edges.append(f"low-pass at {high:g} Hz")
+        if rate:
+            yield f"The data were recorded at {rate:g} Hz."
+        if edges:
+            yield (
+                "The continuous data were filtered in one pass by a zero-phase FIR filter with a "
+                f"Hamming window: {in_prose(edges)}."
+            )
         elif run.processing.cut != "stored":
             yield "The data were not filtered."
 

@@ -1,19 +1,24 @@
 """The methods text: a paragraph for each task, from what the sidecars say was done."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from ..core.arrays import by_key
 from ..formats.names import natural
+from ..formats.text import is_placeholder
 from ..notices import counted, in_prose, listing
 from ..pipeline.method_words import has_final_kappa
 from ..pipeline.steps import STEPS
-from ..quality.tallies import run_figures
+from ..quality.diagnostics import REPAIRED
+from ..quality.tallies import by_condition, run_figures
 from ..quality.units import TYPE_NAMES, display_unit
 from ..results.parts import FitRecord
-from ..results.runs import Finished, name_in_average, participant_of, task_title
+from ..results.runs import Finished, by_participant, name_in_average, participant_of, task_title
+from .page import read_diagnostics
 
+_MOST_CONDITIONS = 16
 REFERENCES = {
     "Jas et al. 2017": "Jas M, Engemann DA, Bekhti Y, Raimondo F, Gramfort A (2017). Autoreject: "
     "Automated artifact rejection for MEG and EEG data. NeuroImage 159:417-429. "
@@ -78,9 +83,9 @@ def _which(some: Sequence[Finished], everything: Sequence[Finished]) -> str:
     for name in names:
         distinct = dict.fromkeys(map(name, some))
         if all(run.label in labels for run in everything if name(run) in distinct):
-            if name is participant_of and len(distinct) > 6:
-                return f"{len(distinct)} of the {len(set(map(name, everything)))} participants"
-            return listing(distinct, 6)
+            whom = "participants" if name is participant_of else "sessions"
+            share = f"{len(distinct)} of the {len(set(map(name, everything)))} {whom}"
+            return share if len(distinct) > 6 else f"{share}: {listing(distinct, 6)}"
     return f"{len(some)} of the {len(everything)} runs"
 
 
@@ -123,6 +128,68 @@ def _fitted_value(run: Finished, kind: str, fit: FitRecord) -> str | None:
     return f"ρ = {fit.n_interpolate}, κ = {fit.kappa}" if fit.repairable else f"κ = {fit.kappa}"
 
 
+def removed_components(runs: Sequence[Finished]) -> list[str]:
+    """The sentence on how many of ICA's components went, if there was an ICA."""
+    fits = {(name_in_average(run), repr(run.ica)): run.ica for run in runs if run.ica}.values()
+    if not fits:
+        return []
+    counts, totals = [len(fit.removed) for fit in fits], [fit.components for fit in fits]
+    removed, of = mean_and_range(counts, int(len(fits) > 1)), mean_and_range(totals)
+    return [f"Of {of} independent components, {removed} were removed."]
+
+
+def mean_and_range(values: Sequence[float], digits: int = 0) -> str:
+    """The mean of several people's figures with their range, or the figure of one."""
+    mean, least, most = (
+        f"{value:.{digits}f}" for value in (fmean(values), min(values), max(values))
+    )
+    return mean if len(values) == 1 else f"a mean of {mean} (range {least} to {most})"
+
+
+def _interpolated(runs: Sequence[Finished], kind: str) -> tuple[float, int] | None:
+    """The channels repaired in the mean kept trial, and those repaired in most trials of a run."""
+    counts, throughout = [], set[str]()
+    for run in (run for run in runs if kind in run.fits):
+        arrays = read_diagnostics(run, f"{kind}/cells", f"{kind}/names", "status")
+        repaired = arrays[f"{kind}/cells"][arrays["status"] != "rejected"] == REPAIRED
+        counts += repaired.sum(axis=1).tolist()
+        throughout.update(arrays[f"{kind}/names"][repaired.sum(axis=0) > len(repaired) / 2])
+    return (fmean(counts), len(throughout)) if counts else None
+
+
+def interpolations(runs: Sequence[Finished]) -> Iterator[str]:
+    """A sentence for each channel type on how many of its channels were interpolated."""
+    if any(is_placeholder(run.file("_diagnostics.npz")) for run in runs):
+        return
+    runs = [run for run in runs if not run.options.mark_only]
+    for kind in dict.fromkeys(kind for run in runs for kind in run.fits):
+        found = (_interpolated(own, kind) for own in by_participant(runs).values())
+        each, most = zip(*([pair for pair in found if pair] or [(0, 0)]), strict=True)
+        sizes = {run.summary.channel_types[kind].channels or 0 for run in runs if kind in run.fits}
+        size = f"{min(sizes)} to {max(sizes)}" if len(sizes) > 1 else min(sizes)
+        of, noun = f"{size} {TYPE_NAMES[kind].removesuffix('s')} channels", noun_of(runs[0])
+        if any(each):
+            yield (
+                f"Of {of}, {mean_and_range(each, 1)} were interpolated per kept {noun}, and "
+                f"{mean_and_range(most, int(len(most) > 1))} in most {noun}s of a run."
+            )
+        else:
+            yield f"None of the {of} was interpolated."
+
+
+def kept_by_condition(counts: Sequence[Mapping[str, int]], noun: str) -> Iterator[str]:
+    """The sentence on the epochs left in each condition, from each participant's ``counts``."""
+    by_name = by_key(pair for own in counts for pair in own.items())
+    if len(by_name) > _MOST_CONDITIONS:
+        every = [count for own in counts for count in own.values()]
+        yield f"The {len(by_name)} conditions each kept {mean_and_range(every)} {noun}s."
+    elif len(by_name) > 1:
+        parts = (
+            f"{name}, {mean_and_range(by_name[name])}" for name in sorted(by_name, key=natural)
+        )
+        yield f"The {noun}s left in each condition were: {'; '.join(parts)}."
+
+
 def _outcome(runs: Sequence[Finished]) -> list[str]:
     values: dict[str, dict[str, None]] = {}
     for run in runs:
@@ -145,10 +212,12 @@ def _outcome(runs: Sequence[Finished]) -> list[str]:
     lost = f"{counts['n_rejected']} ({1 - counts['retention']:.1%})"
     verb = "was" if counts["n_rejected"] == 1 else "were"
     sentences = [f"The fitted values were {fitted}."] if fitted else []
+    sentences += removed_components(runs)
     sentences.append(f"Of {counted(counts['n_trials'], noun)}, {lost} {verb} rejected.")
     if kept:
         sentences.append(f"Of the {counts['n_kept']} that were kept, {'; '.join(kept)}.")
-    return sentences
+    conditions = {name: own["n_kept"] for name, own in by_condition(runs).items()}
+    return [*sentences, *kept_by_condition([conditions], noun), *interpolations(runs)]
 
 
 def methods(runs: Sequence[Finished], results: Callable[[list[Finished]], list[str]]) -> Methods:

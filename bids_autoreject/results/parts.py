@@ -86,6 +86,8 @@ class Facts:
     """Whether the EEG has a projector for the average reference. Formats 1 to 3 do not say."""
     confined_to_sss: bool = False
     """Whether changed MEG trials were projected back onto the subspace of SSS."""
+    recorded_rate: float | None = None
+    """The recording's sampling rate in Hz. Formats 1 to 3 do not say."""
 
 
 @dataclass(frozen=True)

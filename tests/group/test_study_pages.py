@@ -108,5 +108,5 @@ def test_a_task_has_one_paragraph_of_methods_that_says_what_only_some_had(study)
     text = (study.out / "logs/CITATION.md").read_text()
     paragraph = text.partition("## task-x (eeg)\n\n")[2].partition("\n\n##")[0]
     assert "\n" not in paragraph
-    assert "low-pass at 30 Hz; zero-phase FIR) (sub-02)" in paragraph
+    assert "33.75 Hz, transition band 7.5 Hz) (1 of the 3 participants: sub-02)" in paragraph
     assert "sub-02, because the recording could not be averaged with the others" in paragraph

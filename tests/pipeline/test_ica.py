@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import mne
+import mne_bids
 import numpy as np
 import pytest
 
@@ -13,6 +14,8 @@ from bids_autoreject.derivatives.operator import read_operator
 
 from ..dataset.test_published import simulate_on
 from ..helpers import NAMES, Dataset, events_table, make_raw, validator_errors
+from ..reports.test_reports import opened
+from ..study import scores_of, study_file
 
 PLAIN = "--method", "none"
 
@@ -57,6 +60,27 @@ def test_blinks_go_as_mne_applies_the_saved_ica(cleaned, blinking, tmp_path):
         matrix @ before.get_data(names), out.epochs.get_data(names), atol=1e-9
     )
     assert not validator_errors(cleaned.out)
+
+
+def test_the_export_the_methods_and_the_gain_follow(cleaned, blinking, browser):
+    path = mne_bids.BIDSPath(
+        "01", task="x", description="autoreject", datatype="eeg", root=cleaned.out
+    )
+    epochs = cleaned.result().epochs
+    again = mne.Epochs(mne_bids.read_raw_bids(path), epochs.events, preload=True)
+    np.testing.assert_allclose(again.get_data(), epochs.get_data(), atol=1e-8)
+    assert "1 already complete" in cleaned.run("--ica", "eye", *PLAIN)
+    assert "--ica" in cleaned.run("--ica", "muscle", *PLAIN, code=73)
+    study = "scores.s = { channels = 'each', window = [0, 0.1] }"
+    cleaned.run("--config", study_file(cleaned, study), level="group")
+    gains = scores_of(cleaned).groupby("channel").gain.mean()
+    assert gains["Fp1"] < 0.8 < gains["Pz"]
+    assert "ICLabel: An automated" in (cleaned.out / "logs/CITATION.md").read_text()
+    first = cleaned.result().info["Ica"]["Removed"][0]
+    with opened(browser, cleaned.out / "sub-01.html") as page:
+        assert f"eye, {first['Probability'] + 1e-9:.0%}" in page.inner_text(
+            f"#component-{first['Index']}"
+        )
 
 
 def test_it_is_seeded_whatever_the_cpus(cleaned, tmp_path):

@@ -1,6 +1,11 @@
 """The methods text against the sidecars: it says what was done, and nothing else."""
 
+import re
+
+import mne
+import numpy as np
 import pytest
+from scipy.signal import freqz
 
 from benchmarks.body import meg_with_body
 
@@ -91,3 +96,29 @@ def test_pooling_the_reference_and_the_delay(ds):
     ds.run("--overwrite", "--eeg-reference", "T7", "T8")
     assert "re-referenced to T7 and T8." in text_of(ds)
     assert "mastoid" not in text_of(ds)
+
+
+@pytest.mark.parametrize(("sfreq", "low", "high"), [(100, 0.1, 45), (250, 3, 30)])
+def test_the_cutoffs_are_those_of_mnes_filter(ds, sfreq, low, high):
+    ds.add(make_raw(sfreq=sfreq))
+    ds.run("--l-freq", low, "--h-freq", high, "--resample", 100)
+    cutoffs = [float(found) for found in re.findall(r"−6 dB at ([\d.]+) Hz", text_of(ds))]
+    kernel = mne.filter.create_filter(None, sfreq, low, high)
+    np.testing.assert_allclose(
+        np.abs(freqz(kernel, worN=cutoffs, fs=sfreq)[1]), [0.5, 0.5], atol=0.01
+    )
+    assert f"recorded at {sfreq} Hz" in text_of(ds)
+
+
+def test_the_group_gives_each_conditions_trials_and_the_interpolated_channels(study):
+    study.run("--task-id", "x", level="group")
+    text, kept, repaired = (study.out / "logs/CITATION.md").read_text(), [], []
+    for person in "123":
+        runs = [study.result(f"sub-0{person}_task-x_run-{run}") for run in "12"]
+        kept.append(sum(len(run.epochs["hand/right"]) for run in runs))
+        n_cells = sum(len(run.repaired_cells()) for run in runs)
+        repaired.append(n_cells / sum(len(run.epochs) for run in runs))
+    assert f"hand/right, a mean of {np.mean(kept):.0f} (range {min(kept)} to {max(kept)})" in text
+    assert (
+        f"19 EEG channels, a mean of {np.mean(repaired):.1f} (range {min(repaired):.1f} to" in text
+    )
