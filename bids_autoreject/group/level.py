@@ -2,7 +2,7 @@
 
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.folder import ignore_file
-from ..derivatives.staging import staging
+from ..derivatives.staging import clearing_stages, staging
 from ..errors import Exit
 from ..execution.from_results import require_drawable, tell_idle_options
 from ..execution.summary import in_brief, tell_verdicts
@@ -13,19 +13,22 @@ from ..options.settings import Settings
 from ..quality.task_verdicts import task_verdicts
 from ..reports.design import mixed_designs
 from ..reports.methods import citation
+from ..reports.results import Results
 from ..results.runs import by_participant
 from .analysis import check_analysis
+from .comparison import Cleaning
 from .methods import group_methods
-from .page import group_page
-from .people import read_people
+from .page import Study, group_page
+from .people import People, read_people
 from .publishing import ResultWatch, publish, watching
 from .saved_settings import command_without_exclusions, recorded
+from .score_tables import write_scores
 from .source import read_cohort
 from .tables import summary_tables
 from .task_averages import (
     eye_warnings,
-    grand_averages,
     group_warnings,
+    included_families,
     included_participants,
     tell_of_averages,
 )
@@ -52,7 +55,11 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     tell_idle_options(settings, chosen.finished, "at the group level")
     _tell_caveats(chosen.caveats())
     analyses = check_analysis(analysis, everyone, chosen)
-    people = read_people(analysis, list(by_participant(chosen.finished)))
+    own = Cleaning(output.name, output, analyses, everyone.finished)
+    people, others = (
+        read_people(analysis, list(by_participant(own.runs.values()))),
+        list[Cleaning](),
+    )
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
     if settings.dry_run:
         require_writable(output / "logs")
@@ -61,26 +68,40 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
 
     for line in mixed_designs(chosen.finished):
         warn(line)
-    task_averages = grand_averages(analyses, everyone.finished, people)
-    tell_of_averages(task_averages)
-    for line in (*eye_warnings(task_averages), *group_warnings(task_averages, people)):
-        warn(line)
+    own = own.averaged(people)
+    others = [other.averaged(People()) for other in others]
+    tell_of_averages(own.task_averages)
+    warnings = [
+        *eye_warnings(own.task_averages),
+        *group_warnings(own.task_averages, people),
+    ]
     verdicts = task_verdicts(chosen.finished, chosen.unfinished)
-    methods = group_methods(chosen, task_averages, verdicts)
-    rerun = {"command": command, "excludes": read_labels(analysis.exclude, "sub")}
-    texts = {
-        "logs/CITATION.md": citation(methods),
-        "group.html": group_page(chosen, task_averages, verdicts, methods, rerun, output),
+    methods = group_methods(chosen, own.task_averages, verdicts)
+    rerun = {
+        "command": command,
+        "excludes": read_labels(analysis.exclude, "sub"),
+        "differsByTask": any(table.get("exclude") for table in analysis.tasks.values()),
     }
-
-    if settings.reports_only:
-        with staging(output / "logs/group", exclusive=True) as stage:
+    with clearing_stages(output / "logs"), staging(output / "logs/group", exclusive=True) as stage:
+        scores_folder = output if settings.reports_only else stage.folder
+        if not settings.reports_only:
+            warnings += write_scores(
+                analyses, included_families(own.task_averages), people, scores_folder
+            )
+        results = Results(scores_folder)
+        for line in warnings:
+            warn(line)
+        study = Study(chosen, [own, *others], people, results, warnings, verdicts)
+        texts = {
+            "logs/CITATION.md": citation(methods),
+            "group.html": group_page(study, methods, rerun),
+        }
+        if settings.reports_only:
             for name, text in texts.items():
                 stage.write(output / name, text)
-    else:
-        tables = summary_tables(everyone, chosen, included_participants(task_averages))
-        texts = ignore_file(output) | tables | texts
-        publish(settings, people, task_averages, analyses, texts, watch)
+        else:
+            tables = summary_tables(everyone, chosen, included_participants(own.task_averages))
+            publish(settings, own, ignore_file(output) | tables | texts, stage, watch)
     log.info("Summarised %s. Report: %s", counts, output / "group.html")
     tell_verdicts(in_brief(verdicts))
     return Exit.OK

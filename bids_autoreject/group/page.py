@@ -3,15 +3,18 @@
 import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import cycle
 from statistics import median
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import numpy as np
 
 from ..formats.names import natural
 from ..notices import Notice, listing
+from ..options.selection import read_labels
 from ..options.settings import flag
 from ..quality import verdicts as limits
 from ..quality.precision import WORSE
@@ -19,16 +22,20 @@ from ..quality.tallies import by_condition, run_figures, type_figures, type_wort
 from ..quality.task_verdicts import Verdict
 from ..quality.units import TYPE_NAMES, display_unit
 from ..reports.averages import averages_view, contrasts_view
-from ..reports.colours import condition_colours
+from ..reports.colours import PALETTE, condition_colours
 from ..reports.design import mixed_designs
 from ..reports.methods import Methods
 from ..reports.page import render
+from ..reports.results import Results
 from ..reports.verdicts import limits_in_words
 from ..results.runs import STALE, Finished, families, name_in_average, participant_of, task_title
 from .cohort import Cohort
+from .comparison import Cleaning
 from .freshness import DOUBTFUL
+from .grand_average import GrandAverage
+from .people import People
 from .sensors import Sensors
-from .task_averages import TaskAverage, eye_warnings
+from .task_averages import TaskAverage
 
 # For each figure: which side is bad, and the least distance from the median that counts.
 _OUTLIERS = {
@@ -39,6 +46,35 @@ _OUTLIERS = {
 }
 _ROBUST_SIGMAS, _LOW_RETENTION, _CONDITIONS_DRAWN = 3, 0.75, 30
 _INTRACRANIAL = ("ecog", "seeg", "dbs")
+
+
+@dataclass(frozen=True)
+class Study:
+    """What the page is of. The first of the ``cleanings`` is the output folder's own."""
+
+    cohort: Cohort
+    cleanings: Sequence[Cleaning]
+    people: People
+    results: Results
+    warnings: Sequence[str]
+    verdicts: Sequence[Verdict]
+
+    @cached_property
+    def levels(self) -> dict[tuple[str, str], str]:
+        """The verdict of each participant in each task."""
+        return {(verdict.participant, verdict.task): verdict.level for verdict in self.verdicts}
+
+    @cached_property
+    def _n_figures(self) -> Counter[str]:
+        examples = (family[0] for family in families(self.cohort.finished))
+        return Counter(participant_of(run) for run in examples for _ in run.fits)
+
+    def link(self, run: Finished, kind: str | None = None) -> str:
+        """The address of a participant's page, which then opens at a run's figures."""
+        person = participant_of(run)
+        asked = {"task": task_title(run, "ses"), "session": run.session, "kind": kind}
+        query = urlencode({key: value for key, value in asked.items() if value})
+        return quote(f"{person}.html") + (f"?{query}" if self._n_figures[person] > 1 else "")
 
 
 def _error(verdict: Verdict) -> tuple[float, str] | None:
@@ -60,16 +96,23 @@ def _inclusion(verdict: Verdict, left_out: dict[str, str], members: set[str]) ->
     return "yes" + "".join(f", without {name.split()[-1]}" for name in reasons)
 
 
-def verdict_rows(
-    verdicts: Sequence[Verdict], task_averages: Sequence[TaskAverage]
-) -> dict[str, list[Any]]:
+def _badness(verdict: Verdict) -> tuple[int, float]:
+    return limits.LEVELS.index(verdict.level), -(run_figures(verdict.runs)["retention"] or 0)
+
+
+def verdict_rows(study: Study) -> dict[str, list[Any]]:
     """The verdict table of each task: a row for each participant, the worst first."""
+    task_averages = study.cleanings[0].task_averages
+    named = {
+        task_title(analysis.runs[0], "ses"): set(read_labels(analysis.settings.exclude, "sub"))
+        for analysis in study.cleanings[0].analyses
+    }
     of_task = {task_title(s.runs[0], "ses"): s.grand for s in task_averages if not s.session}
     members = {
         task: {name.split()[0] for name in reasons.members} for task, reasons in of_task.items()
     }
     tasks: dict[str, list[Any]] = {}
-    for verdict in sorted(verdicts, key=lambda verdict: -limits.LEVELS.index(verdict.level)):
+    for verdict in sorted(study.verdicts, key=_badness, reverse=True):
         left_out = dict(of_task[verdict.task].left_out) if verdict.task in of_task else {}
         error, unit = _error(verdict) or (None, "")
         kept = [counts["n_kept"] for counts in by_condition(verdict.runs).values()]
@@ -77,7 +120,11 @@ def verdict_rows(
             {
                 "verdict": verdict,
                 "rank": limits.LEVELS.index(verdict.level),
-                "link": quote(f"{verdict.participant}.html"),
+                "link": study.link(verdict.runs[0])
+                if verdict.runs
+                else quote(f"{verdict.participant}.html"),
+                "is_named": verdict.participant[4:] in named.get(verdict.task, ()),
+                "has_windows": any(run.processing.has_windows for run in verdict.runs),
                 "retention": run_figures(verdict.runs)["retention"],
                 "fewest": min(kept, default=None),
                 "error": error,
@@ -115,14 +162,20 @@ def _mark_outliers(rows: list[dict[str, Any]]) -> None:
             row["outliers"].append("worth")
 
 
+def _of_task(cleaning: Cleaning, title: str) -> list[TaskAverage]:
+    return [
+        average for average in cleaning.task_averages if task_title(average.runs[0], "ses") == title
+    ]
+
+
 def _panel(
     title: str,
     kind: str,
     people: dict[tuple[str, str], list[Finished]],
-    task_averages: list[TaskAverage],
+    study: Study,
     colours: Mapping[str, str],
 ) -> dict[str, Any]:
-    of_task = [average for average in task_averages if task_title(average.runs[0], "ses") == title]
+    of_task = _of_task(study.cleanings[0], title)
     # The sensors' figures are averages too, and so hold whom the grand average holds.
     averaged = {
         name for average in of_task if not average.session for name in average.grand.members
@@ -133,7 +186,8 @@ def _panel(
         row = run_figures(runs) | type_figures(runs, kind) | type_worth(runs, kind)
         row |= {
             "name": name_in_average(runs[0]),
-            "link": quote(f"{person}.html"),
+            "link": study.link(runs[0], kind),
+            "level": study.levels[person, title],
             "n_runs": len(runs),
             "outliers": [],
         }
@@ -157,7 +211,8 @@ def _panel(
         "conditions": [[name, conditions[name]] for name in common],
         "nConditions": len(conditions),
         "sensors": sensors.figures(),
-        "averages": _grand_views(of_task, kind, colours),
+        "averages": _grand_views(study, title, kind, colours),
+        "results": study.results.of_group(of_task[0].runs[0], study.people.group_of),
     }
 
 
@@ -187,31 +242,52 @@ def _outdated(runs: list[Finished]) -> list[tuple[Notice, str]]:
     return [(notice, listing(names)) for notice, names in people.items()]
 
 
-def _grand_views(
-    task_averages: list[TaskAverage], kind: str, colours: Mapping[str, str]
+def _side_by_side(
+    grands: Mapping[str, GrandAverage], kind: str, colours: Mapping[str, str]
 ) -> list[dict[str, Any]]:
-    views = [
-        averages_view(average.grand.averages or "No participant has one.", kind, colours)
+    """The averages of each group, or of each cleaning, in colours of their own."""
+    return [
+        averages_view(grand.averages, kind, colours, len(grands))
         | {
-            "title": f"ses-{average.session}" if average.session else "all",
-            "leftOut": average.grand.left_out,
-            "contrasts": contrasts_view(average.grand.averages or "", kind),
+            "name": name,
+            "colour": colour,
+            "contrasts": contrasts_view(grand.averages, kind, len(grands)),
         }
-        for average in task_averages
-        if average.runs[0].source.datatype != "ieeg"
+        for (name, grand), colour in zip(grands.items(), cycle(PALETTE))
+        if grand.averages
     ]
-    return views or [{"why": "Intracranial contacts do not correspond between participants."}]
 
 
-def group_page(
-    cohort: Cohort,
-    task_averages: list[TaskAverage],
-    verdicts: list[Verdict],
-    methods: Methods,
-    rerun: Mapping[str, Any],
-    output: Path,
-) -> str:
-    """The page for these runs. ``rerun`` has the ``command`` to run, and whom it ``excludes``."""
+def _grand_views(
+    study: Study, title: str, kind: str, colours: Mapping[str, str]
+) -> list[dict[str, Any]]:
+    views = []
+    for average in _of_task(study.cleanings[0], title):
+        if average.runs[0].source.datatype == "ieeg":
+            return [{"why": "Intracranial contacts do not correspond between participants."}]
+        cleanings = {
+            cleaning.name: alike.grand
+            for cleaning in (study.cleanings if len(study.cleanings) > 1 else ())
+            for alike in _of_task(cleaning, title)
+            if alike.session == average.session
+        }
+        views.append(
+            averages_view(average.grand.averages or "No participant has one.", kind, colours)
+            | {
+                "title": f"ses-{average.session}" if average.session else "all",
+                "leftOut": average.grand.left_out,
+                "contrasts": contrasts_view(average.grand.averages or "", kind),
+                "groups": _side_by_side(average.groups, kind, colours),
+                "cleanings": _side_by_side(cleanings, kind, colours),
+            }
+        )
+    return views
+
+
+def group_page(study: Study, methods: Methods, rerun: Mapping[str, Any]) -> str:
+    """The page of a study. ``rerun`` has the ``command`` to run, and whom it ``excludes``."""
+    cohort = study.cohort
+    output = study.cleanings[0].folder
     colours = condition_colours(cohort.finished)
     grouped: dict[tuple[str, str], dict[tuple[str, str], list[Finished]]] = defaultdict(
         lambda: defaultdict(list)
@@ -222,7 +298,7 @@ def group_page(
                 participant_of(run), run.source.entities.get("ses", "")
             ].append(run)
     panels = [
-        _panel(title, kind, people, task_averages, colours)
+        _panel(title, kind, people, study, colours)
         for (title, kind), people in sorted(
             grouped.items(), key=lambda item: natural(" ".join(item[0]))
         )
@@ -249,13 +325,14 @@ def group_page(
         unfinished=unfinished,
         skipped=skipped and listing(skipped),
         caveats=[n for n in cohort.caveats() if n.code in (STALE, DOUBTFUL)],
-        eye_warnings=list(eye_warnings(task_averages)),
+        warnings=study.warnings,
+        group_by=study.people.group_by,
         outdated=_outdated(cohort.finished),
         mixed_designs=mixed_designs(cohort.finished),
         mixed=_mixed_settings(cohort.finished),
         mark_only=any(run.options.mark_only for run in cohort.finished),
         methods=methods,
-        verdicts=verdict_rows(verdicts, task_averages),
-        levels=Counter(verdict.level for verdict in verdicts),
+        verdicts=verdict_rows(study),
+        levels=Counter(study.levels.values()),
         limits=limits_in_words(cohort.finished),
     )

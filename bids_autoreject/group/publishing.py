@@ -4,30 +4,26 @@ A participant's job withdraws them before and after it changes a result. That le
 which read the result earlier and writes later, so the group job looks again once it has written.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..averaging.stored import replace_averages, with_other_contrasts
 from ..derivatives.folder import SCORE_FILES, retract_group_files
-from ..derivatives.staging import Batch, clearing_stages, staging
+from ..derivatives.staging import Batch, Stage, staging
 from ..derivatives.store import Store, participants_in
 from ..errors import AppError, Exit
+from ..execution.forking import forked_map
 from ..formats.names import natural
-from ..notices import in_prose, listing, log, warn
+from ..notices import in_prose, listing, log
+from ..options.resources import available_cpus
 from ..options.settings import Settings
-from ..reports.participant import update_contrasts
-from ..results.runs import by_participant, families
-from .people import People
+from ..reports.participant import page_has_scores, score_views, update_results
+from ..reports.results import Results
+from ..results.runs import Finished, by_participant, families, participant_of
+from .comparison import Cleaning
 from .saved_settings import save_record
-from .score_tables import write_scores
-from .task_analysis import TaskAnalysis
-from .task_averages import (
-    TaskAverage,
-    included_families,
-    write_grand_averages,
-    write_pooled_averages,
-)
+from .task_averages import write_grand_averages, write_pooled_averages
 
 
 class ResultWatch:
@@ -71,53 +67,46 @@ def watching(output: Path) -> Iterator[ResultWatch]:
         watch.require_unchanged()
 
 
-def _update_contrasts(
-    settings: Settings, analyses: Sequence[TaskAnalysis], watch: ResultWatch
-) -> None:
-    """Bring the contrasts in each participant's averages and page into line with the study file."""
-    analysis_of = {run.family: analysis for analysis in analyses for run in analysis.runs}
-    runs = [run for analysis in analyses for run in analysis.runs]
-    for name, person_runs in by_participant(runs).items():
-        changed = []
-        for family in families(person_runs):
+def _update_participants(own: Cleaning, results: Results, watch: ResultWatch, cpus: int) -> None:
+    """Bring each participant's averages, and the contrasts and scores on their page, into line."""
+    analysis_of = {run.family: analysis for analysis in own.analyses for run in analysis.runs}
+    analysed = by_participant(own.runs.values())
+
+    def update(runs: list[Finished]) -> None:
+        name, changed = participant_of(runs[0]), []
+        for family in families(analysed.get(name, ())):
             analysis = analysis_of[family[0].family]
             if averages := with_other_contrasts(family, analysis.contrasts, analysis.chooser):
                 changed.append((family, averages))
-        if changed:
-            store = Store(settings.output_dir, name.removeprefix("sub-"))
+        store = Store(own.folder, name.removeprefix("sub-"))
+        scores = score_views(runs, results)
+        if changed or not page_has_scores(store, scores):
             with staging(store.logs, exclusive=True) as stage:
                 if watch.has_changed(store.label):  # as by the job that held the lock
-                    continue
+                    return
                 for family, averages in changed:
                     replace_averages(family, averages, stage)
-                update_contrasts(store, changed, stage)
+                update_results(store, changed, scores, stage)
+
+    list(forked_map(update, list(by_participant(own.everyone).values()), cpus))
 
 
 def publish(
-    settings: Settings,
-    people: People,
-    task_averages: Sequence[TaskAverage],
-    analyses: Sequence[TaskAnalysis],
-    texts: Mapping[str, str],
-    watch: ResultWatch,
+    settings: Settings, own: Cleaning, texts: Mapping[str, str], stage: Stage, watch: ResultWatch
 ) -> None:
-    """Write the scores, the averages and the ``texts``. Nothing is removed until all are made."""
+    """Write the averages, the ``texts`` and the staged scores. Nothing goes until all are made."""
     output = settings.output_dir
-    logs = output / "logs"
-    with clearing_stages(logs), staging(logs / "group", exclusive=True) as stage:
-        batch = Batch(stage.folder)
-        save_record(settings, batch)  # first, so that it describes whatever a kill leaves
-        for line in write_scores(analyses, included_families(task_averages), people, stage.folder):
-            warn(line)
-        tables = [name for name in SCORE_FILES if (stage.folder / name).exists()]
-        for name in tables:
-            batch.set_aside(name, output / name)
-        write_grand_averages(task_averages, output, batch)
-        write_pooled_averages(task_averages, output, batch)
-        for name, text in texts.items():
-            batch.write(output / name, text)
-        retract_group_files(output)
-        _update_contrasts(settings, analyses, watch)
-        batch.commit()
+    batch = Batch(stage.folder)
+    save_record(settings, batch)  # first, so that it describes whatever a kill leaves
+    write_grand_averages(own.task_averages, output, batch)
+    write_pooled_averages(own.task_averages, output, batch)
+    tables = [name for name in SCORE_FILES if (stage.folder / name).exists()]
+    for name in tables:
+        batch.set_aside(name, output / name)
+    for name, text in texts.items():
+        batch.write(output / name, text)
+    retract_group_files(output)
+    _update_participants(own, Results(stage.folder), watch, settings.nprocs or available_cpus())
+    batch.commit()
     if tables:
         log.info("Wrote %s in %s", in_prose(n for n in tables if n.endswith(".tsv")), output)

@@ -42,7 +42,13 @@ def _layout(averages: Averages, picks: Any, kind: str) -> list[Any] | None:
 
 
 def _figure(
-    averages: Averages, kind: str, counted: str, colours: Mapping[str, str], *, in_log: bool
+    averages: Averages,
+    kind: str,
+    counted: str,
+    colours: Mapping[str, str],
+    n_beside: int,
+    *,
+    in_log: bool,
 ) -> dict[str, Any]:
     info, spectral, (unit, scale) = averages.info, averages.is_spectral, display_unit(kind)
     by_interest = sorted(averages.values, key=lambda n: (n not in colours, -averages.counts[n]))
@@ -62,7 +68,8 @@ def _figure(
     picks = np.flatnonzero(usable & (np.array(info.get_channel_types()) == kind))
     if not len(picks):
         return {"why": "No channel of this type is good throughout."}
-    n_points = int(np.clip(_MOST_VALUES / len(names) / len(picks), _LEAST_POINTS, _MOST_POINTS))
+    n_lines = n_beside * len(names) * len(picks)
+    n_points = int(np.clip(_MOST_VALUES / n_lines, _LEAST_POINTS, _MOST_POINTS))
 
     def reduced(values: Floats) -> Floats:
         return _in_bands(values * scale) if spectral else fewer_samples(values * scale, n_points)
@@ -105,20 +112,23 @@ def _counted(averages: Averages) -> str:
 
 
 def averages_view(
-    averages: Averages | str, kind: str, colours: Mapping[str, str]
+    averages: Averages | str, kind: str, colours: Mapping[str, str], n_beside: int = 1
 ) -> dict[str, Any]:
-    """One channel type of ``averages``, and of any spectra beside them; or why there are none."""
+    """One channel type of ``averages``, and of any spectra beside them; or why there are none.
+
+    ``n_beside`` is the number of such views that share the room of one.
+    """
     if isinstance(averages, str):
         return {"why": averages}
     counted = _counted(averages)
-    view = _figure(averages, kind, counted, colours, in_log=averages.is_spectral)
+    view = _figure(averages, kind, counted, colours, n_beside, in_log=averages.is_spectral)
     if averages.spectra:
         spectra = replace(averages.spectra, notices=())
-        view["spectra"] = _figure(spectra, kind, counted, colours, in_log=True)
+        view["spectra"] = _figure(spectra, kind, counted, colours, n_beside, in_log=True)
     return view
 
 
-def contrasts_view(averages: Averages | str, kind: str) -> dict[str, Any] | None:
+def contrasts_view(averages: Averages | str, kind: str, n_beside: int = 1) -> dict[str, Any] | None:
     """What the page draws of the contrasts, if there are any."""
     if isinstance(averages, str) or not (contrasts := averages.contrasts):
         return None
@@ -135,7 +145,7 @@ def contrasts_view(averages: Averages | str, kind: str) -> dict[str, Any] | None
     )
     # From the far end of the palette, so that a contrast does not pass for a condition.
     colours = dict(zip(contrasts, (*PALETTE[6:], *PALETTE[5::-1]), strict=False))
-    view = _figure(waves, kind, _counted(averages), colours, in_log=False)
+    view = _figure(waves, kind, _counted(averages), colours, n_beside, in_log=False)
     for name, contrast in contrasts.items():
         terms = [
             f"{'+' if w > 0 else '−'} {abs(w):g} × {term}" for term, w in contrast.weights.items()

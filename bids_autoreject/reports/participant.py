@@ -11,10 +11,12 @@ from ..averaging.averages import Averages
 from ..averaging.stored import averages_of
 from ..core.arrays import by_key
 from ..dataset.signal.opened import quiet_mne
+from ..derivatives.folder import source_folder
 from ..derivatives.saved_epochs import trial_onsets
 from ..derivatives.staging import Stage
 from ..derivatives.store import Store
 from ..formats.names import natural
+from ..formats.shell import command_line
 from ..formats.text import is_downloaded, is_placeholder
 from ..formats.versions import FORMAT_VERSION
 from ..notices import gist, listing
@@ -22,17 +24,20 @@ from ..quality.diagnostics import REPAIRED
 from ..quality.tallies import by_condition, run_figures
 from ..quality.task_verdicts import task_verdicts
 from ..results.names import FOR_PAGES
-from ..results.runs import Finished, families, task_title
+from ..results.runs import Finished, families, participant_of, task_title
 from .averages import contrasts_view
 from .colours import condition_colours
 from .design import design_view
 from .methods import citation, noun_of, participant_methods
 from .page import read_diagnostics, render, script_safe
+from .results import Results
 from .verdicts import limits_in_words
-from .views import build_views, marked_channels, view_key
+from .views import build_views, family_key, marked_channels
 from .worth import worth_tables
 
 _CONTRASTS = b'<script type="application/json" id="contrast-data">'
+_SCORES = b'<script type="application/json" id="score-data">'
+_LAST_ELEMENT, _PAGE_END = b"<!-- end of the scores -->", 100
 
 
 def _repaired_throughout(runs: Sequence[Finished]) -> tuple[list[str], int]:
@@ -120,13 +125,35 @@ def _tasks(runs: list[Finished], colours: Mapping[str, str]) -> list[dict[str, A
     ]
 
 
+def _queries_key(run: Finished) -> str:
+    return f"{family_key(run)} queries"
+
+
 def _contrast_views(runs: Sequence[Finished], averages: Averages | str) -> dict[str, Any]:
     kinds = dict.fromkeys(kind for run in runs for kind in run.fits)
-    return {view_key(runs[0], kind): contrasts_view(averages, kind) for kind in kinds}
+    views = {f"{family_key(runs[0])} {kind}": contrasts_view(averages, kind) for kind in kinds}
+    queries = [] if isinstance(averages, str) else list(averages.queries.sentences())
+    return {**views, _queries_key(runs[0]): queries}
 
 
-def report(store: Store, stage: Stage) -> None:
-    """Build the page and the methods text from what the output folder holds."""
+def _apply_command(store: Store) -> str:
+    """The command that applies the table which the page saves."""
+    words = ["bids_autoreject", source_folder(store.output), str(store.output), "participant"]
+    words += ["--participant-label", store.label, "--config", str(store.logs / "settings.toml")]
+    return command_line([*words, "--corrections", f"sub-{store.label}_corrections.tsv"])
+
+
+def score_views(runs: Sequence[Finished], results: Results) -> dict[str, Any]:
+    """A participant's scores and time courses, for each family that has any."""
+    examples = [family[0] for family in families(runs)]
+    found = results.of_participant(participant_of(runs[0]), examples) if runs else []
+    return {
+        family_key(run): own for run, own in zip(examples, found, strict=True) if any(own.values())
+    }
+
+
+def report(store: Store, stage: Stage, scores: Mapping[str, Any] | None = None) -> None:
+    """Build the page and the methods text from the output folder, or with these ``scores``."""
     runs, unfinished = store.results()
     drawn = [run for run in runs if not any(map(is_placeholder, run.paths(*FOR_PAGES)))]
     with quiet_mne():
@@ -158,10 +185,12 @@ def report(store: Store, stage: Stage) -> None:
         runs,
         subject=f"sub-{store.label}",
         contrasts=script_safe(contrasts),
+        scores=script_safe(score_views(runs, Results(store.output)) if scores is None else scores),
         verdicts=task_verdicts(runs, unfinished),
         limits=limits_in_words(runs),
         total=run_figures(drawn),
         throughout=_repaired_throughout(drawn),
+        apply_command=_apply_command(store),
         tasks=_tasks(drawn, colours),
         not_downloaded=[run.label for run in runs if run not in drawn],
         unfinished=by_key(
@@ -195,22 +224,56 @@ def has_page(store: Store) -> bool:
         return b"</html>" in file.read()
 
 
-def update_contrasts(
-    store: Store, changed: Sequence[tuple[Sequence[Finished], Averages]], stage: Stage
+def _element(page: bytes, opening: bytes) -> slice:
+    """Where a page has the content of a script element. Raises ``ValueError``."""
+    start = page.rindex(opening) + len(opening)
+    return slice(start, page.index(b"</script>", start))
+
+
+def page_has_scores(store: Store, scores: Mapping[str, Any]) -> bool:
+    """Whether the page has just these scores, or cannot be given them as it is not downloaded."""
+    if not is_downloaded(store.report):
+        return True
+    wanted = _SCORES + script_safe(scores).encode() + b"</script>"
+    with store.report.open("rb") as file:  # the scores are the page's last element
+        file.seek(max(store.report.stat().st_size - len(wanted) - _PAGE_END, 0))
+        end = file.read()
+    return wanted in end or not (scores or _LAST_ELEMENT in end)
+
+
+def update_results(
+    store: Store,
+    changed: Sequence[tuple[Sequence[Finished], Averages]],
+    scores: Mapping[str, Any],
+    stage: Stage,
 ) -> None:
-    """Put these families' contrasts on the page. Building it all again would take far longer."""
+    """Put these families' contrasts, and the scores, on the page. A new page takes far longer."""
     if not is_downloaded(store.report):
         return
     page = store.report.read_bytes() if has_page(store) else b""
     try:
-        start = page.index(_CONTRASTS) + len(_CONTRASTS)
-        views = json.loads(page[start : (end := page.index(b"</script>", start))])
+        of_contrasts, of_scores = _element(page, _CONTRASTS), _element(page, _SCORES)
+        views = json.loads(page[of_contrasts])
     except ValueError:  # the page of an earlier release, or a damaged one
-        report(store, stage)
+        views = None
+    # The page's own averages are of the trials that the queries chose when it was built.
+    if views is None or any(
+        views.get(_queries_key(runs[0]), []) != list(averages.queries.sentences())
+        for runs, averages in changed
+    ):
+        report(store, stage, scores)
         return
     for runs, averages in changed:
         views |= _contrast_views(runs, averages)
+    whole = memoryview(page)
     with (stage.folder / store.report.name).open("wb") as file:
-        whole = memoryview(page)
-        file.writelines([whole[:start], script_safe(views).encode(), whole[end:]])
+        file.writelines(
+            [
+                whole[: of_contrasts.start],
+                script_safe(views).encode(),
+                whole[of_contrasts.stop : of_scores.start],
+                script_safe(scores).encode(),
+                whole[of_scores.stop :],
+            ]
+        )
     stage.publish(store.report.name, store.report)

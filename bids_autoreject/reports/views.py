@@ -125,11 +125,6 @@ def _events(fit: _Fit, scale: float) -> list[dict[str, Any]]:
     return found
 
 
-def view_key(run: Finished, kind: str) -> str:
-    """The key by which a view finds its contrasts, which the group level may replace."""
-    return f"{run.family.name} {run.source.datatype} {kind}"
-
-
 def _components(fit: _Fit, scale: float) -> list[dict[str, Any]]:
     """The components that ICA removed, each with its field at the view's channels."""
     if not (ica := fit.runs[0].ica) or fit.first("ica_names") is None:
@@ -205,7 +200,7 @@ def _figures(fit: _Fit) -> dict[str, Any]:
                 ],
             )
         ),
-        "key": view_key(run, fit.kind),
+        "family": family_key(run),
         "kind": fit.kind,
         "task": task_title(run, "ses"),
         "session": run.session,

@@ -1,10 +1,12 @@
 """--group-by and --compare, and the log of a study."""
 
+import mne
 import numpy as np
 import pytest
 
-from ..helpers import ONSETS, Dataset, add_movement, make_raw, tsv
-from ..study import copy_of
+from ..helpers import ONSETS, Dataset, add_movement, make_raw, tsv, validator_errors
+from ..reports.test_reports import MARKUP, opened, plotted
+from ..study import copy_of, scores_of, study_file
 
 STUDY = "contrasts.d = { a = 1, b = -1 }\nscores.p = { channels = 'Pz', window = [0.25, 0.35] }"
 PEOPLE = [(f"sub-0{n}", "patient" if n % 2 else "control", 20 + n) for n in range(1, 9)]
@@ -38,6 +40,43 @@ def groups(_groups, tmp_path):
     return copy_of(_groups, tmp_path)
 
 
+def test_a_planted_difference_is_found_at_its_size(groups, browser):
+    text = groups.command(
+        "--group-by", "group", "--config", study_file(groups, STUDY), level="group"
+    )
+    assert "warning" not in text
+    table = scores_of(groups).query("condition == 'd'")
+    assert list(table)[-2:] == list(scores_of(groups, "trial_scores"))[-2:] == ["group", "age"]
+    means = table.groupby("group").value.mean()
+    assert means.patient - means.control == pytest.approx(8, abs=1.5)
+    for name, mean in means.items():
+        wave = mne.read_evokeds(groups.out / f"task-x_group-{name}_desc-autoreject_ave.fif", "d")
+        assert 1e6 * wave.crop(0.25, 0.35).get_data("Pz").mean() == pytest.approx(mean, abs=1e-4)
+        assert wave.nave == 4
+    with opened(browser, groups.out / "group.html") as page:
+        names = [line["name"] for line in plotted(page, "groups-courses") if "name" in line]
+        assert names == ["control (4)", "patient (4)"]
+        assert plotted(page, "score-0")[0]["x"][-1] == pytest.approx(
+            means.control - means.patient, abs=1e-3
+        )
+    assert not validator_errors(groups.out)
+    groups.run(level="group")
+    assert not list(groups.out.glob("*group-*"))
+
+
+def test_a_difference_in_blinks_alone_draws_the_warning(tmp_path):
+    def add_blinks(raw):
+        blinks = np.exp(-(((raw.times[:, None] - ONSETS[::2] - 0.25) / 0.07) ** 2)).sum(axis=1)
+        depth = np.array([channel["loc"][1] for channel in make_raw(placed=True).info["chs"]])
+        raw._data += 2e-4 * np.exp((depth - depth.max()) / 0.04)[:, None] * blinks
+
+    ds = two_groups(tmp_path, add_blinks)
+    ds.run("--eye-artifacts", "remove")
+    text = ds.run("--group-by", "group", level="group")
+    assert "warning: task-x: the groups differ in trials with a blink" in text
+    assert "the groups differ in" in (ds.out / "group.html").read_text()
+
+
 def test_what_participants_tsv_lacks_is_named(groups):
     text = groups.run("--group-by", "grop", level="group", code=64)
     assert "Did you mean group? It has: group, age." in text
@@ -56,6 +95,17 @@ def test_groups_may_be_named_in_any_script(groups):
     assert labels == {"group-temoin", "group-u60a3u8005"}
 
 
+def test_a_groups_name_stays_text(groups, browser):
+    rows = [(person, MARKUP if group == "patient" else "=1+1", 1) for person, group, _ in PEOPLE]
+    groups.write("participants.tsv", tsv("participant_id group value", rows))
+    groups.run("--group-by", "group", "--config", study_file(groups, STUDY), level="group")
+    table = scores_of(groups)
+    assert set(table.group) == {MARKUP, "'=1+1"}
+    assert list(table)[-1] == "participant_value"
+    with opened(browser, groups.out / "group.html") as page:
+        assert MARKUP in page.inner_text("table.scores")
+
+
 def test_the_log_says_a_thing_once_and_ends_with_what_needs_action(ds):
     for person in range(1, 6):
         raw = make_raw(person)
@@ -68,3 +118,17 @@ def test_the_log_says_a_thing_once_and_ends_with_what_needs_action(ds):
     assert len(said) == len(set(said))
     assert "sub-01_task-x_eeg: warning: " in lines[-2]
     assert len(ds.run("--overwrite", "--verbose").splitlines()) > len(lines) + 10
+
+
+def test_several_cpus_give_the_files_of_one(ds):
+    for person in range(16):
+        ds.add(make_raw(person), f"sub-{person}_task-x")
+    ds.command("--method", "none")
+    found = []
+    for cpus in (1, 2):
+        ds.run(level="group")
+        ds.command("--config", study_file(ds, STUDY), "--nprocs", cpus, level="group")
+        names = "scores.tsv", "trial_scores.tsv", "sub-15.html"
+        found.append([(ds.out / name).read_bytes() for name in names])
+    assert found[0] == found[1]
+    assert b'"name": "p"' in found[1][2]

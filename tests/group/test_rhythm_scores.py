@@ -8,6 +8,7 @@ from scipy import signal
 from bids_autoreject import read_cleaned_epochs
 
 from ..helpers import NAMES, Dataset, make_raw, tsv
+from ..reports.test_reports import opened, plotted
 from ..study import scores_of, study_file
 
 STUDY = """
@@ -122,6 +123,37 @@ def test_power_over_time_is_scipys_spectrogram(scored, epochs):
     np.testing.assert_allclose(rows.value, expected, atol=0.05)
     table = scores_of(scored, "time_courses").query("condition == 'effect' and 1 < time < 1.7")
     assert table.value.mean() == pytest.approx(-5.5, abs=0.7)
+
+
+def test_both_pages_show_the_tables_figures(scored, browser):
+    table = (
+        scores_of(scored).query("score == 'peak' and condition == 'a'").set_index("participant_id")
+    )
+    expected = {
+        "sub-02": (table.value["sub-02"], table.sme["sub-02"]),
+        "group": (table.value.mean(), table.value.sem()),
+    }
+    for name, (value, error) in expected.items():
+        with opened(browser, scored.out / f"{name}.html") as page:
+            (points,) = plotted(page, "score-3")
+            assert (points["x"][0], points["error_x"]["array"][0]) == pytest.approx(
+                (value, error), rel=1e-4
+            )
+            assert f"{value:.3g}" in page.inner_text("table.scores >> nth=3")
+            assert min(plotted(page, "time-course-0")[1]["y"]) < -4
+            shapes = page.evaluate("document.getElementById('average-courses').layout.shapes")
+            assert (0.1, 0.5) in {(shape["x0"], shape["x1"]) for shape in shapes}
+
+
+def test_scores_stay_on_a_rebuilt_page_and_go_with_their_table(study):
+    config = study_file(study, "scores.mine = { channels = 'Fz', window = [0, 0.1] }")
+    page = study.out / "sub-02.html"
+    study.run("--config", config, level="group")
+    page.unlink()
+    study.run("--reports-only")
+    assert '"mine"' in page.read_text()
+    study.run(level="group")
+    assert '"mine"' not in page.read_text()
 
 
 def test_method_none_gives_mnes_plain_epochs(scored):

@@ -1,16 +1,34 @@
 // Averages, contrasts and spectra: their course at one channel, and their map at one time or
 // frequency. `id` begins the ids of a figure's elements.
 const MAP_PIXELS = 56;
+const FOREHEAD = 0.55; // in the layout, whose head has a radius of 1
+let shownScores = [];
 
-// The sample of the largest spread over channels after the event; of a spectrum, 10 Hz.
-function sampleOfInterest({ axis, spectral }, rows) {
-  const courses = rows.flat();
-  const size = (sample) =>
-    spectral
-      ? -Math.abs(axis[sample] - 10)
-      : (axis[sample] >= 0) * courses.reduce((sum, values) => sum + values[sample] ** 2, 0);
-  const sizes = range(axis.length).map(size);
-  return sizes.indexOf(largest(sizes));
+// Where a figure opens: at the first score's channel and window. Without one, at the largest
+// response after the event, or at 10 Hz, and away from the forehead, where the eyes would win.
+function pointOfInterest({ axis, spectral, names, layout }, rows) {
+  const span = ({ asked }) => (spectral ? asked?.band : asked?.window) ?? [];
+  const score = shownScores.find((own) => span(own).length);
+  const [start, end] = score ? span(score) : spectral ? [10, 10] : [0, Infinity];
+  const asked = score?.asked.channels ?? [];
+  const wanted = (Array.isArray(asked) ? asked : Object.keys(asked)).map((name) => name.toLowerCase());
+  const every = range(names.length);
+  const channels = [
+    every.filter((index) => names[index].toLowerCase() === wanted[0]),
+    every.filter((index) => !(layout?.[index]?.[1] > FOREHEAD)),
+    every,
+  ].find((some) => some.length);
+  const size = (sample, among) =>
+    rows.reduce((sum, own) => among.reduce((more, index) => more + own[index][sample] ** 2, sum), 0);
+  const best = (places, worth) => {
+    const worths = places.map(worth);
+    return places[worths.indexOf(largest(worths))];
+  };
+  const outside = axis.map((at) => Math.max(start - at, at - end, 0));
+  const nearest = Math.min(...outside);
+  const samples = range(axis.length).filter((sample) => outside[sample] === nearest);
+  const sample = best(samples, (at) => size(at, channels));
+  return [best(channels, (index) => size(sample, [index])), sample];
 }
 
 // A function from the sensors' values to those between them, weighted by nearness. Nothing shows
@@ -53,54 +71,149 @@ function smoothField(layout) {
   };
 }
 
-function drawCourses(id, figure, rows, channel, sample, onPick) {
-  const { axis: x, conditions, spectral, log, unit, errors } = figure;
-  const traces = conditions.flatMap(({ name, count, colour: tone }, index) => {
-    const y = rows[index][channel];
-    const line = {
-      x,
-      y,
-      name: `${plain(name)} (${count})`,
-      legendgroup: String(index),
-      mode: "lines",
-      line: { color: tone, width: 2 },
-      hovertemplate: `%{x}: %{y:.3r} ${unit}<extra>${plain(name)}</extra>`,
-    };
-    if (!errors || count < 2) return [line];
-    const error = trace(errors.levels, errors.scales, index, channel);
-    const edge = (sign) =>
-      y.map((value, i) =>
-        log ? value * Math.max(1 + sign * error[i], 0.05) : value + sign * error[i],
-      );
-    const band = {
-      x: [...x, ...[...x].reverse()],
-      y: [...edge(1), ...edge(-1).reverse()],
-      legendgroup: String(index),
-      mode: "none",
-      fill: "toself",
-      fillcolor: `${tone}26`,
-      hoverinfo: "skip",
-      showlegend: false,
-    };
-    return [band, line];
+// A line with a band of one `error` on each side. On a log axis, the error is a share of the value.
+function lineWithBand({ x, y, error, name, tone, unit, log }) {
+  const line = {
+    x,
+    y,
+    name: plain(name),
+    legendgroup: name,
+    mode: "lines",
+    line: { color: tone, width: 2 },
+    hovertemplate: `%{x}: %{y:.3r} ${unit}<extra>%{fullData.name}</extra>`,
+  };
+  if (!error) return [line];
+  const edge = (sign) =>
+    y.map((value, i) =>
+      log ? value * Math.max(1 + sign * error[i], 0.05) : value + sign * error[i],
+    );
+  const band = {
+    x: [...x, ...[...x].reverse()],
+    y: [...edge(1), ...edge(-1).reverse()],
+    legendgroup: name,
+    mode: "none",
+    fill: "toself",
+    fillcolor: `${tone}26`,
+    hoverinfo: "skip",
+    showlegend: false,
+  };
+  return [band, line];
+}
+
+function valuesAt({ values, log }, condition, channel) {
+  const stored = trace(values.levels, values.scales, condition, channel);
+  return log ? stored.map((value) => 10 ** value) : stored;
+}
+
+// One condition of a figure at one channel, under its own name and colour unless others are given.
+function conditionLine(figure, index, channel, label, tone) {
+  const { axis: x, errors, unit, log } = figure;
+  const { name, count, colour: own } = figure.conditions[index];
+  return lineWithBand({
+    x,
+    y: valuesAt(figure, index, channel),
+    error: errors && count > 1 && trace(errors.levels, errors.scales, index, channel),
+    name: `${label ?? labelOf(name)} (${count})`,
+    tone: tone ?? own,
+    unit,
+    log,
   });
-  const mark = { color: colour("soft"), width: 1, dash: "dot" };
+}
+
+// The window of each score, or on a spectrum its band, as shaded spans with their names.
+function scoreSpans({ spectral }) {
+  const spans = shownScores.flatMap(({ name, asked }) => {
+    const span = spectral ? asked?.band : asked?.window;
+    return span?.length ? [{ name, span }] : [];
+  });
+  return spans.map(({ name, span: [x0, x1] }, index) => ({
+    type: "rect",
+    x0,
+    x1,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    layer: "below",
+    fillcolor: "#5b667014",
+    line: { width: 0 },
+    label: {
+      text: "<br>".repeat(index % 3) + plain(name),
+      textposition: "top center",
+      font: { size: 11, color: colour("soft") },
+    },
+  }));
+}
+
+function drawLines(id, figure, traces, { title, legend, shapes = [] }, onClick) {
+  const { spectral, log, unit, counted } = figure;
   draw(
-    `${id}-courses`,
+    id,
     traces,
     {
-      title: plain(figure.names[channel]),
+      title: plain(title),
       height: 380,
       showlegend: true,
-      legend: { title: { text: `${id === "contrast" ? "Contrast" : "Condition"} (${figure.counted})` }, tracegroupgap: 0 },
-      xaxis: axis(spectral ? "Frequency (Hz)" : "Time (s)"),
+      legend: { title: { text: `${legend} (${counted})` }, tracegroupgap: 0 },
+      xaxis: axis(spectral ? "Frequency (Hz)" : "Time (s)", {
+        range: [figure.axis[0], figure.axis.at(-1)],
+      }),
       yaxis: log
         ? logAxis(`Power (${unit})`, ...extent(traces.flatMap(({ y }) => y)))
         : axis(`${spectral ? "Power" : "Amplitude"} (${unit})`, { zeroline: true }),
-      shapes: [{ type: "line", x0: x[sample], x1: x[sample], yref: "paper", y0: 0, y1: 1, line: mark }],
+      shapes: [...shapes, ...scoreSpans(figure)],
     },
-    (point) => onPick(x.indexOf(point.x)),
+    onClick,
   );
+}
+
+function drawCourses(id, figure, channel, sample, onPick) {
+  const x = figure.axis[sample];
+  const line = { color: colour("soft"), width: 1, dash: "dot" };
+  drawLines(
+    `${id}-courses`,
+    figure,
+    figure.conditions.flatMap((_, index) => conditionLine(figure, index, channel)),
+    {
+      title: figure.names[channel],
+      legend: id === "contrast" ? "Contrast" : "Condition",
+      shapes: [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }],
+    },
+    (point) => onPick(figure.axis.indexOf(point.x)),
+  );
+}
+
+// One condition, contrast or spectrum of each group or cleaning, in one plot.
+function drawSideBySide(id, legend, members = []) {
+  if (!$(id)) return;
+  const choices = new Map();
+  for (const member of members) {
+    for (const [figure, suffix] of [[member.contrasts, ""], [member, ""], [member.spectra, ": spectrum"]]) {
+      figure?.conditions?.forEach(({ name }, index) => {
+        const label = labelOf(name) + suffix;
+        choices.set(label, [...(choices.get(label) ?? []), { member, figure, index }]);
+      });
+    }
+  }
+  $(id).hidden = !choices.size;
+  if (!choices.size) return;
+  const [what, channel] = [$(`${id}-what`), $(`${id}-channel`)];
+  const names = [...new Set([...choices.values()].flat().flatMap(({ figure }) => figure.names))];
+  const show = () => {
+    if (!what.options.length || !channel.options.length) return;
+    const lines = choices.get(chosenText(what));
+    const traces = lines.flatMap(({ member, figure, index }) => {
+      const place = figure.names.indexOf(chosenText(channel));
+      const isAlike = figure.spectral === lines[0].figure.spectral;
+      return place >= 0 && isAlike
+        ? conditionLine(figure, index, place, member.name, member.colour)
+        : [];
+    });
+    const title = `${chosenText(what)} at ${chosenText(channel)}`;
+    drawLines(`${id}-courses`, lines[0].figure, traces, { title, legend });
+  };
+  channel.replaceChildren();
+  offerChoice(what, [...choices.keys()], 0, show);
+  offerChoice(channel, names, Math.max(names.indexOf(chosenText($("average-channel"))), 0), show);
 }
 
 function drawTopographies(maps, figure, rows, sample, smooth, onPick) {
@@ -142,11 +255,8 @@ function drawAverage(id, figure) {
   );
   if (figure.why) return;
 
-  const { levels, scales } = figure.values;
   const rows = conditions.map((_, index) =>
-    names.map((_, channel) =>
-      trace(levels, scales, index, channel).map((value) => (figure.log ? 10 ** value : value)),
-    ),
+    names.map((_, channel) => valuesAt(figure, index, channel)),
   );
   const hasField = layout && !figure.paired && layout.filter(Boolean).length >= 8;
   const smooth = hasField ? smoothField(layout) : null;
@@ -156,34 +266,33 @@ function drawAverage(id, figure) {
     control.onchange();
   };
   const courses = () =>
-    drawCourses(id, figure, rows, Number(channel.value), Number(sample.value), pick(sample));
-  channel.onchange = courses;
+    drawCourses(id, figure, Number(channel.value), Number(sample.value), pick(sample));
   sample.onchange = () => {
     const at = figure.axis[sample.value];
     $(`${id}-at`).textContent = spectral ? `${digits(at)} Hz` : `${Math.round(1000 * at)} ms`;
     courses();
     drawTopographies(maps, figure, rows, Number(sample.value), smooth, pick(channel));
   };
-  const first = sampleOfInterest(figure, rows);
-  const sizes = names.map((_, index) => Math.abs(rows.reduce((sum, own) => sum + own[index][first], 0)));
-  fillSelect(channel, names);
-  channel.value = sizes.indexOf(largest(sizes));
+  const [firstChannel, firstSample] = pointOfInterest(figure, rows);
   sample.max = figure.axis.length - 1;
-  pick(sample)(first);
+  sample.value = firstSample;
+  offerChoice(channel, names, firstChannel, courses);
+  sample.onchange();
 }
 
 // `figures` are a task's averages: over all sessions, and then of each.
-function drawAverages(figures) {
+function drawAverages(figures, results) {
+  shownScores = results?.Scores ?? [];
   const chooser = $("average-session");
-  fillSelect(chooser, figures.map(({ title }) => title));
   chooser.parentElement.hidden = figures.length < 2;
-  chooser.onchange = () => {
+  offerChoice(chooser, figures.map(({ title }) => title ?? ""), 0, () => {
     const figure = figures[chooser.value];
     drawAverage("average", figure);
     for (const [id, own] of [["contrast", figure.contrasts], ["spectrum", figure.spectra]]) {
       $(id).hidden = !own;
       if (own) drawAverage(id, own);
     }
-  };
-  chooser.onchange();
+    drawSideBySide("groups", "Group", figure.groups);
+    drawSideBySide("cleanings", "Cleaning", figure.cleanings);
+  });
 }

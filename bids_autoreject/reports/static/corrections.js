@@ -61,6 +61,7 @@ function listCorrections(onChange) {
       return item;
     }),
   );
+  $("apply").hidden &&= !pending.size;
   if (!entries.length) $("corrections").textContent = "None yet.";
 }
 
@@ -80,6 +81,7 @@ function downloadCorrections() {
   link.href = URL.createObjectURL(new Blob([text], { type: "text/tab-separated-values" }));
   link.download = `${DATA.subject}_corrections.tsv`;
   link.click();
+  $("apply").hidden = false;
   window.onbeforeunload = null;
 }
 

@@ -201,5 +201,9 @@ offer(DATA.panels, (panel, index) => {
     table.hidden = position !== index;
   });
   const jobs = [drawDistributions, drawSensorFigures, drawConditions];
-  return [() => drawAverages(panel.averages), ...jobs.map((job) => () => job(panel))];
+  return [
+    () => drawAverages(panel.averages, panel.results),
+    () => drawResults(panel.results, true),
+    ...jobs.map((job) => () => job(panel)),
+  ];
 });

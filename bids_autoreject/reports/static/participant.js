@@ -282,8 +282,11 @@ function openFit(view) {
 function viewSteps(view) {
   const { names, layout, unit, thresholds } = view;
   const pick = (channel) => drawThreshold(view, channel);
+  const contrasts = STORED["contrast-data"][`${view.family} ${view.kind}`];
+  const results = STORED["score-data"][view.family];
   return [
-    () => drawAverages([{ ...view.averages, contrasts: STORED["contrast-data"][view.key] }]),
+    () => drawAverages([{ ...view.averages, contrasts }], results),
+    () => drawResults(results, false),
     () => drawMap(view),
     () =>
       openViewer(view, (trial) =>
