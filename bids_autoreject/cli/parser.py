@@ -83,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
             details = {
                 "action": "extend" if option.count == "+" else action,
                 "type": partial(_typed, option.value),
-                "nargs": option.count,
+                "nargs": "*" if name == "exclude" else option.count,
                 "metavar": option.metavar or "{" + ",".join(option.value.words) + "}",
             }
         groups[option.group].add_argument(

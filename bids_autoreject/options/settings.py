@@ -324,7 +324,8 @@ class Settings:
         (),
         "Group level",
         "Participants to leave out of the grand average, or a file of such labels. sub-01_ses-2 "
-        "leaves out one session.",
+        "leaves out one session. Without a label, it leaves out nobody, whatever the study file "
+        "says.",
         NAME_OR_FILE,
         "LABEL",
         "+",

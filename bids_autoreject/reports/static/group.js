@@ -1,20 +1,31 @@
 // The group page's tables and figures.
-function makeSortable(table) {
+function makeSortable(table, number) {
   const order = new Intl.Collator("en", { numeric: true });
-  table.querySelectorAll("th").forEach((heading, column) => {
+  const headings = [...table.querySelectorAll("th")];
+  const sort = (column, sign) => {
+    headings.forEach((other) => other.removeAttribute("aria-sort"));
+    headings[column].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+    const isText = headings[column].classList.contains("text");
+    const keyed = [...table.tBodies[0].rows].map((line) => {
+      const { dataset, textContent, firstElementChild } = line.cells[column];
+      const text = firstElementChild?.type === "checkbox" ? `${!firstElementChild.checked}` : textContent;
+      return [isText ? text : Number(dataset.sort ?? text), line];
+    });
+    // What is not known goes last either way.
+    const compare = isText
+      ? (a, b) => sign * order.compare(a, b)
+      : (a, b) => Number.isNaN(a) - Number.isNaN(b) || sign * (a - b) || 0;
+    keyed.sort(([a], [b]) => compare(a, b));
+    table.tBodies[0].replaceChildren(...keyed.map(([, line]) => line));
+    remember(`sort ${number}`, [column, sign]);
+  };
+  headings.forEach((heading, column) => {
     heading.tabIndex = 0;
     heading.onkeydown = (event) => event.key === "Enter" && heading.click();
-    heading.onclick = () => {
-      const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-      table.querySelectorAll("th").forEach((other) => other.removeAttribute("aria-sort"));
-      heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-      const compare = heading.classList.contains("text") ? order.compare : (a, b) => a - b;
-      const key = (line) => line.cells[column].dataset.sort ?? line.cells[column].textContent;
-      table.tBodies[0].append(
-        ...[...table.tBodies[0].rows].sort((a, b) => sign * compare(key(a), key(b))),
-      );
-    };
+    heading.onclick = () => sort(column, heading.getAttribute("aria-sort") === "ascending" ? -1 : 1);
   });
+  const earlier = recalled(`sort ${number}`);
+  if (earlier?.[0] < headings.length) sort(...earlier);
 }
 
 function filterRows() {
@@ -177,19 +188,30 @@ function drawSensorFigures({ sensors, rows, unit, averages, hasWindows }) {
 // A label is letters and digits, but that of an odd folder must not steer a shell.
 const shellWord = (word) => (/^[\w+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
-function offerExclusion({ command, excludes }) {
-  const chosen = new Set(excludes);
-  const boxes = document.querySelectorAll(".verdicts input");
+// --exclude takes the place of every list in the study file. So once a tick has changed, the
+// command names all who are ticked, for every task, even if that is nobody.
+function offerExclusion({ command, excludes, differsByTask }) {
+  const boxes = [...document.querySelectorAll(".verdicts input")];
+  const named = boxes.filter((box) => box.defaultChecked).map((box) => box.value);
+  // Ticks are forgotten when the group level has been run with others.
+  const memory = `ticks ${JSON.stringify([command, excludes, named])}`;
+  const chosen = new Set(recalled(memory) ?? [...excludes, ...named]);
   const show = () => {
-    boxes.forEach((box) => (box.checked = chosen.has(box.value)));
-    const labels = [...chosen].sort().map(shellWord);
-    $("rerun").textContent = [command, ...(labels.length ? ["--exclude"] : []), ...labels].join(" ");
+    const isChanged = recalled(memory) !== null;
+    const isSpelledOut = isChanged ? chosen.size || excludes.length || named.length : chosen.size && !differsByTask;
+    for (const box of boxes) box.checked = isChanged ? chosen.has(box.value) : box.defaultChecked;
+    const labels = isSpelledOut ? ["--exclude", ...[...chosen].sort().map(shellWord)] : [];
+    $("rerun").textContent = [command, ...labels].join(" ");
   };
-  for (const box of boxes)
+  for (const box of boxes) {
+    box.autocomplete = "off"; // or Back would restore the ticks by their places, which sorting moves
     box.onchange = () => {
-      if (!chosen.delete(box.value)) chosen.add(box.value);
+      if (box.checked) chosen.add(box.value);
+      else chosen.delete(box.value);
+      remember(memory, [...chosen]);
       show();
     };
+  }
   show();
 }
 
