@@ -1,9 +1,12 @@
 """The group level in order: read and check, exclude and average, score, then tables and page."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.folder import ignore_file
 from ..derivatives.staging import clearing_stages, staging
-from ..errors import Exit
+from ..errors import AppError, Exit
 from ..execution.from_results import require_drawable, tell_idle_options
 from ..execution.summary import in_brief, tell_verdicts
 from ..formats.folders import require_writable
@@ -16,7 +19,7 @@ from ..reports.methods import citation
 from ..reports.results import Results
 from ..results.runs import by_participant
 from .analysis import check_analysis
-from .comparison import Cleaning
+from .comparison import Cleaning, folder_names, read_others, unlike_trials, write_comparison
 from .methods import group_methods
 from .page import Study, group_page
 from .people import People, read_people
@@ -55,11 +58,8 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     tell_idle_options(settings, chosen.finished, "at the group level")
     _tell_caveats(chosen.caveats())
     analyses = check_analysis(analysis, everyone, chosen)
-    own = Cleaning(output.name, output, analyses, everyone.finished)
-    people, others = (
-        read_people(analysis, list(by_participant(own.runs.values()))),
-        list[Cleaning](),
-    )
+    own = Cleaning(folder_names(analysis)[output.resolve()], output, analyses, everyone.finished)
+    people, others = _people_and_others(own, analysis, is_redrawn=settings.reports_only)
     counts = f"{len(chosen.finished)} finished and {len(chosen.unfinished)} other run(s)"
     if settings.dry_run:
         require_writable(output / "logs")
@@ -74,6 +74,7 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     warnings = [
         *eye_warnings(own.task_averages),
         *group_warnings(own.task_averages, people),
+        *(line for other in others for line in unlike_trials(own, other)),
     ]
     verdicts = task_verdicts(chosen.finished, chosen.unfinished)
     methods = group_methods(chosen, own.task_averages, verdicts)
@@ -88,7 +89,7 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
             warnings += write_scores(
                 analyses, included_families(own.task_averages), people, scores_folder
             )
-        results = Results(scores_folder)
+        results = _results([own, *others], people, scores_folder, stage.folder)
         for line in warnings:
             warn(line)
         study = Study(chosen, [own, *others], people, results, warnings, verdicts)
@@ -105,6 +106,35 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     log.info("Summarised %s. Report: %s", counts, output / "group.html")
     tell_verdicts(in_brief(verdicts))
     return Exit.OK
+
+
+def _people_and_others(
+    own: Cleaning, analysis: Settings, *, is_redrawn: bool
+) -> tuple[People, list[Cleaning]]:
+    """What the analysis reads outside the output folder. A page can be redrawn without it."""
+    present = list(by_participant(own.runs.values()))
+    try:
+        return read_people(analysis, present), read_others(own, analysis)
+    except AppError as error:
+        if not is_redrawn:
+            raise
+        warn(f"The page is without its groups and its comparison. {error}")
+        return read_people(replace(analysis, group_by=None), present), []
+
+
+def _results(
+    cleanings: list[Cleaning], people: People, scores_folder: Path, scratch: Path
+) -> Results:
+    """The tables that the page shows. With several cleanings, comparison.tsv is made for it."""
+    if len(cleanings) == 1:
+        return Results(scores_folder)
+    if not (scores_folder / "scores.tsv").exists():
+        log.info(
+            "notice: The study file has no scores, so --compare sets only averages side by side."
+        )
+        return Results(scores_folder)
+    write_comparison(cleanings, scores_folder / "scores.tsv", people, scratch)
+    return Results(scores_folder, scratch / "comparison.tsv")
 
 
 def _tell_caveats(caveats: list[Notice]) -> None:

@@ -36,6 +36,8 @@ def _study_file(settings: Settings, names: Sequence[str] = FOR_THE_GROUP) -> str
             found[name] = read_labels(found[name], _LABELS[name])
         if path := found.get("bids_filter_file"):
             found["bids_filter_file"] = str(path.absolute())
+        if folders := found.get("compare"):
+            found["compare"] = [str(folder.absolute()) for folder in folders]
         return {name: value for name, value in found.items() if value not in ({}, None)}
 
     changed = {

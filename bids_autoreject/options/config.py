@@ -22,7 +22,7 @@ from .values import FILE, NAME_OR_FILE, Value
 _NARROWING = frozenset(("session_label", "run_id", "datatype"))
 _FOR_ONE_TASK = {name for name, option in OPTIONS.items() if option.group in RESULT_GROUPS}
 _FOR_ONE_TASK |= {*_NARROWING, "export", "rename", *FOR_THE_GROUP}
-_FOR_ONE_TASK -= {"corrections", "group_by"}
+_FOR_ONE_TASK -= {"corrections", "group_by", "compare"}
 
 
 def dump_config(shared: Mapping[str, Any], tasks: Mapping[str, Mapping[str, Any]]) -> str:

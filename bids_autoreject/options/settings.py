@@ -21,7 +21,7 @@ from .values import (
 
 RESULT_GROUPS = ("Epochs", "Signal", "Cleaning")
 ANALYSES = ("subsets", "contrasts", "scores", "time_courses")
-FOR_THE_GROUP = ("min_trials", "exclude", "sessions", "group_by", "where", *ANALYSES)
+FOR_THE_GROUP = ("min_trials", "exclude", "sessions", "group_by", "compare", "where", *ANALYSES)
 """What comes after the cleaning, and never reaches it."""
 DRY_RUN_FILES = ("write_config", "list_inputs")
 BASELINE_OPTIONS = frozenset(("baseline", "no_baseline"))
@@ -343,6 +343,14 @@ class Settings:
         "Column of the dataset's participants.tsv. Each of its values gets its own grand average.",
         TEXT,
         "COLUMN",
+    )
+    compare: tuple[Path, ...] = _option(
+        (),
+        "Group level",
+        "Another output folder of this dataset, to set its results beside these. May be repeated.",
+        FILE,
+        "DIR",
+        repeatable=True,
     )
 
     bids_database_dir: Path | None = _option(

@@ -1,12 +1,14 @@
 """--group-by and --compare, and the log of a study."""
 
+import shutil
+
 import mne
 import numpy as np
 import pytest
 
-from ..helpers import ONSETS, Dataset, add_movement, make_raw, tsv, validator_errors
+from ..helpers import ONSETS, Dataset, add_movement, cli, make_raw, tsv, validator_errors
 from ..reports.test_reports import MARKUP, opened, plotted
-from ..study import copy_of, scores_of, study_file
+from ..study import CLEANING, copy_of, scores_of, study_file
 
 STUDY = "contrasts.d = { a = 1, b = -1 }\nscores.p = { channels = 'Pz', window = [0.25, 0.35] }"
 PEOPLE = [(f"sub-0{n}", "patient" if n % 2 else "control", 20 + n) for n in range(1, 9)]
@@ -104,6 +106,48 @@ def test_a_groups_name_stays_text(groups, browser):
     assert list(table)[-1] == "participant_value"
     with opened(browser, groups.out / "group.html") as page:
         assert MARKUP in page.inner_text("table.scores")
+
+
+def test_cleanings_stand_side_by_side(groups, browser, tmp_path):
+    groups.add(add_movement(make_raw(1), 1.3), "sub-02_task-x")
+    groups.run("--overwrite")
+    plain, config = tmp_path / "plain", study_file(groups, STUDY)
+    assert cli(groups.root, plain, "participant", "--method", "none")[0] == 0
+    before = {path: path.stat().st_mtime_ns for path in plain.rglob("*")}
+    assert "warning" not in groups.command("--config", config, "--compare", plain, level="group")
+    assert before == {path: path.stat().st_mtime_ns for path in plain.rglob("*")}
+    table = scores_of(groups, "comparison")
+    assert list(table) == [*scores_of(groups), "cleaning"]
+    assert cli(groups.root, plain, "group", "--config", config)[0] == 0
+    for name, own in table.groupby("cleaning"):
+        groups.out = tmp_path / name
+        assert list(own.value) == list(scores_of(groups).value)
+        assert list(own.trials) == list(scores_of(groups).trials)
+    groups.out = tmp_path / "out"
+    groups.run("--reports-only", level="group")
+    with opened(browser, groups.out / "group.html") as page:
+        names = [line["name"] for line in plotted(page, "cleanings-courses") if "name" in line]
+        assert names == ["out (8)", "plain (8)"]
+        means = table.query("condition == 'd'").groupby("cleaning").value.mean()
+        assert plotted(page, "score-0")[0]["x"][-2:] == pytest.approx(list(means), abs=1e-4)
+    shutil.rmtree(plain)
+    assert "without its groups and its comparison" in groups.run("--reports-only", level="group")
+
+
+def test_other_trials_are_named_and_another_dataset_is_refused(groups, study, tmp_path):
+    other = tmp_path / "other"
+    options = "--conditions", "a", "--participant-label", "01", *CLEANING
+    assert cli(groups.root, other, "participant", *options)[0] == 0
+    text = groups.run("--compare", other, level="group")
+    for words in (
+        "only out has a current result of sub-02",
+        "other trials were cut",
+        "another window",
+    ):
+        assert words in text
+    assert "is another dataset" in groups.run("--compare", study.out, level="group", code=73)
+    assert "no output folder" in groups.run("--compare", groups.root, level="group", code=66)
+    assert "itself" in groups.run("--compare", groups.out, level="group", code=64)
 
 
 def test_the_log_says_a_thing_once_and_ends_with_what_needs_action(ds):
