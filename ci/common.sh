@@ -63,7 +63,7 @@ install_for() {
 # The demo's results in this folder are those of this machine, from the dataset beside them.
 check_same_decisions() {
     check_demo_results "$1/derivatives"
-    "$bin/bids_autoreject" "$1/bids" "$scratch/here" participant --overwrite "${@:2}" 2> /dev/null
+    "$bin/bids_autoreject" "$1/bids" "$scratch/here" participant --overwrite --preset auto "${@:2}" 2> /dev/null
     "$bin/python" -m ci.same_decisions "$scratch/here" "$1/derivatives"
 }
 

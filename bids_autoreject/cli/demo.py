@@ -26,6 +26,17 @@ _PARTICIPANTS = {
 }
 _SENSOR_NOISE = {"eeg": 1.2e-6, "mag": 2.5e-14, "grad": 5e-13}
 
+CLEANING, STUDY = "code/cleaning.toml", "code/study.toml"
+_CLEANING = 'preset = "auto"\n'
+_ANALYSIS = """
+[task.oddball.contrasts]
+mismatch = { deviant = 1, standard = -1 }
+
+[task.oddball.scores.p3]
+channels = ["Cz", "Pz"]
+window = [0.27, 0.37]
+"""
+
 _Planted = tuple[int | None, str | None, str]
 
 
@@ -169,6 +180,9 @@ def _simulate(root: Path) -> None:
         "Simulated EEG and MEG in an auditory oddball task.\nsourcedata/planted.tsv lists the "
         "artifacts that were added.\n"
     )
+    (root / "code").mkdir()
+    (root / CLEANING).write_text(_CLEANING)
+    (root / STUDY).write_text(_CLEANING + _ANALYSIS)
     (root / "sourcedata").mkdir()
     (root / "sourcedata" / "planted.tsv").write_text(
         as_tsv(["recording", "trial", "channel", "kind"], truth)

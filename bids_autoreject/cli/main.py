@@ -56,10 +56,14 @@ def _run_level(given: dict[str, Any], command: str) -> int:
 def _run_demo(given: dict[str, Any], command: str) -> int:
     if "BIDS_DIR" in given:
         raise AppError("--demo takes one folder, and no BIDS_DIR, OUTPUT_DIR or level.", Exit.USAGE)
-    from .demo import write_demo
+    from .demo import CLEANING, STUDY, write_demo
 
     bids, output = (given["demo"].resolve() / name for name in ("bids", "derivatives"))
     write_demo(bids)
+    # Other trials or people may not have the study's contrast, or its score.
+    is_narrowed = any(OPTIONS[n].group in ("Selection", "Epochs") for n in given.keys() & OPTIONS)
+    if (config := bids / (CLEANING if is_narrowed else STUDY)).exists():  # not before 0.4.0
+        given = {"config": config} | given
     given = given | {"BIDS_DIR": bids, "OUTPUT_DIR": output}
     for_cleaning = {name: value for name, value in given.items() if name not in FOR_THE_GROUP}
     code = _run_level(for_cleaning | {"LEVEL": "participant"}, command)

@@ -92,16 +92,16 @@ def test_the_demo_finds_what_it_planted(demo):
 
 
 @pytest.mark.parametrize(
-    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 14), ("group.html", 3, 14)]
+    ("name", "n_views", "n_figures"), [("sub-04.html", 2, 19), ("group.html", 3, 19)]
 )
 def test_every_figure_of_every_view_is_drawn_with_units(browser, demo, name, n_views, n_figures):
     with opened(browser, demo / "derivatives" / name) as page:
         assert page.locator("#view option").count() == n_views
         for index in range(n_views):
             choose(page, index)
-            assert page.locator(".js-plotly-plot:visible").count() == n_figures
+            assert page.locator(".js-plotly-plot:visible:not(#score-0)").count() == n_figures
             titles = page.locator(".xtitle, .ytitle").all_text_contents()
-            assert all("(" in title or title in ("Channel", "Condition") for title in titles)
+            assert all("(" in title or title in ("Channel", "Condition", "") for title in titles)
 
 
 def test_correct_download_rerun(browser, ds, tmp_path):
@@ -392,6 +392,14 @@ def test_the_grand_average_is_drawn_with_its_error_and_maps(demo, browser):
     np.testing.assert_allclose(line["y"], values.mean(axis=0), atol=0.05)
     np.testing.assert_allclose(np.subtract(band["y"][: len(error)], line["y"]), error, atol=0.02)
     assert dots["marker"]["color"][dots["text"].index("Pz")] == line["y"][60]
+
+
+def test_the_demo_opens_on_its_response(demo, browser):
+    with opened(browser, demo / "derivatives/group.html") as page:
+        assert page.inner_text("#average-channel option:checked") == "Cz"
+        assert 270 <= int(page.inner_text("#average-at").split()[0]) <= 370
+        assert max(plotted(page, "contrast-courses")[1]["y"]) > 5
+        assert "mismatch" in page.inner_text("table.scores")
 
 
 def test_windows_show_their_spectrum(ds, browser):
