@@ -1,5 +1,8 @@
 """docs/recipes.md, run from the page's own study files and commands."""
 
+from pathlib import Path
+
+import matplotlib
 import mne
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ import pytest
 from benchmarks.recordings import neuromag_info
 
 from ..dataset.test_published import simulate_on
+from ..experiments import add_flanker
 from ..helpers import ONSETS, make_raw, tsv
 from .test_workflows import DOCS, run_code
 
@@ -21,7 +25,10 @@ def cook(tmp_path, monkeypatch):
     def run(title, dataset=None):
         if dataset:
             (tmp_path / "bids").symlink_to(dataset)
-        run_code(next(text for text in recipes if text.startswith(title)) + commands)
+        recipe = next(text for text in recipes if text.startswith(title))
+        study, fence, figure = recipe.partition("```python")
+        matplotlib.use("agg")
+        run_code(study + commands + fence + figure)
         table = pd.read_csv("out/scores.tsv", sep="\t").query("included")
         return table.pivot(index=["score", "participant_id"], columns="condition", values="value")
 
@@ -34,12 +41,37 @@ def test_erp(cook, data):
     assert 0.3 < scores.oddball["latency", "sub-01"] < 0.4
 
 
+def test_correct_trials_only(cook, ds):
+    _, rows = add_flanker(ds)
+    assert list(cook("Correct trials only")) == ["conflict", "congruent", "incongruent"]
+    trials = pd.read_csv("out/trial_scores.tsv", sep="\t").trial
+    assert {rows[trial][1] for trial in trials} == {"correct"}  # the row after each
+    assert len(trials) > 30
+
+
+def test_split_by_reaction_time(cook, ds):
+    add_flanker(ds)
+    scores = cook("A split by reaction time")
+    assert scores.speed.item() == pytest.approx((scores.quick - scores.slow).item())
+
+
+def test_error_negativity(cook, ds):
+    add_flanker(ds)
+    assert cook("Error negativity").ern.item() == pytest.approx(-11, abs=2.5)
+
+
 def test_motor_imagery(cook, data):
     assert cook("Motor imagery", data / "eegbci").imagery.mean() < -0.5
+    course = pd.read_csv("out/time_courses.tsv", sep="\t").query("condition == 'imagery'")
+    assert course.query("1 < time < 3").value.mean() < -0.5
+    assert Path("mu.png").stat().st_size
 
 
 def test_ssvep(cook, data):
-    assert (cook("SSVEP", data / "ssvep-exo").flicker_17 > 0).all()
+    means = cook("SSVEP", data / "ssvep-exo").groupby("score").mean()
+    assert list(means.idxmax(axis=1)) == ["13Hz", "17Hz", "21Hz"]
+    assert means.rest.between(0.7, 1.3).all()
+    assert Path("snr.png").stat().st_size
 
 
 def test_sleep(cook, ds):
