@@ -10,6 +10,7 @@ nav:
   - Getting started:
       - installing.md
       - tutorial.md
+      - tutorial-rest.md
       - recipes.md
       - glossary.md
   - Guides:

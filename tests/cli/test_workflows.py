@@ -88,6 +88,13 @@ def test_the_tutorial_finds_a_difference(data, tmp_path, monkeypatch):
     assert (tmp_path / "beta.png").stat().st_size
 
 
+def test_the_tutorial_on_rest_prints_what_it_says(data, tmp_path, monkeypatch, capsys):
+    (tmp_path / "children").symlink_to(data / "children-19")
+    monkeypatch.chdir(tmp_path)
+    run_code(page := (DOCS / "tutorial-rest.md").read_text())
+    assert f"```text\n{capsys.readouterr().out}```" in page
+
+
 def test_the_page_on_contrasts_works_on_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("--demo", "demo")[0] == 0
