@@ -25,7 +25,7 @@ def _mean(epochs: mne.BaseEpochs, name: str, start: float, stop: float) -> np.nd
     return epochs.get_data([name], tmin=start, tmax=stop).mean(axis=(1, 2))
 
 
-def _under(info: mne.Info, name: str) -> np.ndarray:
+def field_under(info: mne.Info, name: str) -> np.ndarray:
     """MNE's field of a radial dipole at 0.7 of the head's radius, against the channels' mean."""
     head = mne.make_sphere_model("auto", "auto", info)
     outward = info["chs"][info.ch_names.index(name)]["loc"][:3] - head["r0"]
@@ -39,7 +39,7 @@ def _brain_kept(recording: Recording, correct: Correction) -> dict[str, float]:
     """The same response in every trial: the result with it, less the one with its opposite."""
     times = recording.offsets / recording.info["sfreq"]
     wave = sum(
-        np.outer(_under(recording.info, name), np.exp(-0.5 * ((times - peak) / 0.03) ** 2))
+        np.outer(field_under(recording.info, name), np.exp(-0.5 * ((times - peak) / 0.03) ** 2))
         for name, peak in _SOURCES.items()
     )
     added = planted(recording, [_PROBE_VOLTS * wave] * len(recording.samples))

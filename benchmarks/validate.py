@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from .body import meg_section
 from .competitors import METHODS, PEER
+from .eyes import eyes, ica
 from .planted import retained_amplitude, with_artifacts
 from .real import real_sections
 from .recordings import eeg_recordings, eegbci, eegmat, simulated_meg
@@ -195,6 +196,8 @@ def main(folder: Path) -> None:
     ]
     sections = {
         **real_sections(),
+        "The eyes in many people": eyes(),
+        "ICA beside our filter": ica(),
         "Rhythms": rhythms(),
         "Eyes and heart in simulated MEG": meg_section(),
         "Real EEG with planted artifacts": _summary(artifacts),
