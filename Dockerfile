@@ -34,7 +34,7 @@ RUN --mount=type=secret,id=ca \
     && find /opt/venv/bin -type f -exec sed -i '1s|^#!/opt/venv/bin/python.*|#!/opt/venv/bin/python -IB|' {} +
 
 FROM python
-ARG VERSION=0.3.0
+ARG VERSION=0.4.0
 LABEL org.opencontainers.image.title="bids_autoreject" \
       org.opencontainers.image.description="Clean the M/EEG trials of a BIDS dataset with autoreject" \
       org.opencontainers.image.version="${VERSION}" \

@@ -1,4 +1,4 @@
-# On a tag such as v0.3.0: the wheels, a two-platform image and the manual, all published under the
+# On a tag such as v0.4.0: the wheels, a two-platform image and the manual, all published under the
 # repository that this runs in. For the manual, set the repository's Pages source to GitHub Actions,
 # and allow tags in its github-pages environment.
 name: Release

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 from bids_autoreject import read_auto_reject, read_cleaned_epochs, read_reject_log
+from bids_autoreject.derivatives.operator import read_operator
 
 from ..helpers import Output, cli, make_raw, read_tsv, results
 
 
-@pytest.fixture(params=[1, 2, 3])
+@pytest.fixture(params=[1, 2, 3, 4])
 def stored(request, tmp_path):
     return shutil.copytree(
         Path(__file__).parents[1] / "stored" / str(request.param), tmp_path / "copy"
@@ -42,7 +43,7 @@ def test_a_refined_model_of_format_1_transforms_without_labels(tmp_path):
         np.testing.assert_allclose(opened.transform(epochs).get_data(), expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("release", [1, 2, 3])
+@pytest.mark.parametrize("release", [1, 2, 3, 4])
 def test_pickled_estimators_and_logs_still_open(release):
     """A pickle names modules, classes and attributes, so those must stay where they are."""
     folder = Path(__file__).parents[1] / "stored"
@@ -65,6 +66,15 @@ def test_derivatives_still_give_reports_and_tables(stored):
     assert sum(evoked.nave for evoked in mne.read_evokeds(next(out.glob("*_ave.fif")))) == 2
     assert "1 manual correction" in (out / "sub-01.html").read_text()
     assert results(out) == before
+
+
+def test_the_ica_and_the_operator_of_format_4_open():
+    folder = Path(__file__).parents[1] / "stored/4/derivatives"
+    out = Output(folder)
+    ica = mne.preprocessing.read_ica(out.file("_ica.fif"))
+    matrix = read_operator(out.file("_operator.npz"))["eeg"].matrix_at(0)
+    np.testing.assert_allclose(matrix, np.load(out.file("_operator.npz"))["eeg/matrix"], atol=1e-9)
+    assert np.linalg.matrix_rank(matrix, 1e-6) == 10 - len(ica.exclude)
 
 
 def test_cleaned_epochs_are_read(stored):
