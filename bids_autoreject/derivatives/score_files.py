@@ -41,10 +41,19 @@ class ScoreFile:
         self.exists = is_downloaded(path) and is_downloaded(path.with_suffix(".json"))
 
     @cached_property
+    def _about(self) -> dict[str, Any]:
+        about = read_json(self.path.with_suffix(".json")) if self.exists else {}
+        return dict(about.get(OURS, {}))
+
+    @property
     def tasks(self) -> dict[str, Any]:
         """What the study file asked of each task, as the table's JSON file has it."""
-        about = read_json(self.path.with_suffix(".json")) if self.exists else {}
-        return dict(about.get(OURS, {}).get("Tasks", {}))
+        return dict(self._about.get("Tasks", {}))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was said of the scores when they were made."""
+        return list(self._about.get("Warnings", []))
 
     @cached_property
     def columns(self) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..dataset.signal.opened import quiet_mne
 from ..derivatives.folder import ignore_file
+from ..derivatives.score_files import ScoreFile
 from ..derivatives.staging import clearing_stages, staging
 from ..errors import AppError, Exit
 from ..execution.from_results import require_drawable, tell_idle_options
@@ -85,7 +86,9 @@ def _summarise(settings: Settings, watch: ResultWatch) -> Exit:
     }
     with clearing_stages(output / "logs"), staging(output / "logs/group", exclusive=True) as stage:
         scores_folder = output if settings.reports_only else stage.folder
-        if not settings.reports_only:
+        if settings.reports_only:
+            warnings += ScoreFile(output / "scores.tsv").warnings
+        else:
             warnings += write_scores(
                 analyses, included_families(own.task_averages), people, scores_folder
             )

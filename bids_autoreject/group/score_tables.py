@@ -349,13 +349,14 @@ def write_scores(
         }
         for name, columns in tables.columns.items():
             files[name].write(_cells(columns)[1:] + "\n")
-            document = {column: {"Description": text} for column, text in columns.items()}
-            ours = {OURS: versioned({"Tasks": _definitions(analyses)})}
-            (folder / f"{name}.json").write_text(
-                as_json(document | ours), "utf-8", "backslashreplace", ""
-            )
         for analysis in analyses:
             warnings += _write_task(analysis, included, tables, files, digest)
             _tell_of_repeated_people(analysis)
+    ours = {OURS: versioned({"Tasks": _definitions(analyses), "Warnings": warnings})}
+    for name, columns in tables.columns.items():
+        document = {column: {"Description": text} for column, text in columns.items()}
+        (folder / f"{name}.json").write_text(
+            as_json(document | ours), "utf-8", "backslashreplace", ""
+        )
     digest.tell()
     return warnings

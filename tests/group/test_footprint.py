@@ -30,6 +30,8 @@ def test_the_shares_of_cells_are_those_of_the_artifacts_table(ds):
     assert (table.repaired["Pz", "a"], table.gain["Pz", "a"], table.flagged["C3", "a"]) == (1, 1, 0)
     assert "Score Pz of task x: in sub-01, most of its cells are interpolated" in said
     assert "Score C3 of task x: in sub-01, its conditions differ" in said
+    ds.run("--reports-only", level="group")
+    assert "Score Pz of task x: in sub-01, most of its" in (ds.out / "group.html").read_text()
     ds.clean("--mark-only")
     assert scored(ds, "C3")[1].flagged["C3", "a"] == table.repaired["C3", "a"]
 
