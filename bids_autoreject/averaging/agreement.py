@@ -17,7 +17,9 @@ from ..dataset.sensors.channels import channel_keys
 from ..dataset.sensors.references import AVERAGE, Reference, is_average_reference
 from ..dataset.sensors.templates import standard_sites
 from ..notices import listing
-from ..pipeline.steps import RECORDED_BAND, Treatment, same_options, treatments
+from ..pipeline.loading_steps import RECORDED_BAND
+from ..pipeline.step import Treatment, same_options
+from ..pipeline.steps import treatments
 from ..quality.tallies import type_worth
 from ..results.runs import Finished
 

@@ -11,7 +11,7 @@ from ..dataset.sensors.channels import find_channels
 from ..derivatives.saved_epochs import SavedEpochs
 from ..errors import AppError
 from ..notices import Notices, listing
-from ..pipeline.steps import PROJECTORS
+from ..pipeline.loading_steps import PROJECTORS
 from ..results.runs import Finished
 from .agreement import CHANNELS, Difference, Traits, differences, typed_channels
 from .averages import DOUBT

@@ -16,7 +16,9 @@ from ..formats.scratch import WINDOW_BYTES, disks, is_large
 from ..options.resources import address_space_limit, available_cpus, available_memory
 from ..options.settings import Settings
 from ..pipeline import load
-from ..pipeline.steps import STEPS, MemoryNeed, longest_stretch
+from ..pipeline.loading_steps import longest_stretch
+from ..pipeline.step import MemoryNeed
+from ..pipeline.steps import STEPS
 from ..quality.diagnostics import TRACE_POINTS
 from .survey import Survey
 
