@@ -1,17 +1,14 @@
 """The files of averages: made from the saved epochs, stored beside them, and read back."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..core.arrays import Floats
 from ..derivatives.epochs_file import read_evoked_values
 from ..derivatives.integrity import checksum, is_whole
 from ..derivatives.older import upgraded_averages
@@ -20,7 +17,6 @@ from ..derivatives.staging import Stage, as_json
 from ..derivatives.store import remove_averages
 from ..errors import AppError, describe
 from ..formats.archive import read_archive, write_archive
-from ..formats.names import natural
 from ..formats.records import OURS, DamagedRecordError, decoded, encoded
 from ..formats.text import is_downloaded, is_placeholder, read_json
 from ..formats.versions import FORMAT_VERSION
@@ -28,9 +24,10 @@ from ..notices import Concern, Notice, Notices
 from ..options.analysis import Contrasts
 from ..results.names import EVOKED, FOR_EPOCHS, SPECTRA
 from ..results.runs import Finished, families
-from .averages import Averages, power_spectra
+from .averages import Averages
 from .choosing import Chooser, Queries
-from .joining import averaged_channels, joint_header, joint_traits, picks_for
+from .joining import joint_header, joint_traits
+from .summing import compute_averages, has_spectra_too, is_spectral
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,105 +51,12 @@ class AveragesRecord:
     queries: Queries = field(default_factory=Queries)
 
 
-def _is_spectral(runs: Sequence[Finished]) -> bool:
-    return runs[0].processing.has_windows
-
-
-def _has_spectra_too(runs: Sequence[Finished]) -> bool:
-    """Trials of a second or more: much of what such designs ask about is in power."""
-    done = runs[0].processing
-    return not _is_spectral(runs) and done.tmax - done.tmin + 1.5 / done.sfreq > 1
-
-
-def _after_the_event(times: Floats) -> slice:
-    """The samples after the event, or the whole epoch if most of it lies before its event."""
-    start = int(np.searchsorted(times, -1e-9))
-    return slice(start if start <= len(times) / 2 else 0, None)
-
-
-def _add_by_name(sums: dict[str, Floats], names_of_each: list[list[str]], trials: Any) -> None:
-    for names, trial in zip(names_of_each, trials, strict=True):
-        for name in names:
-            if name in sums:
-                sums[name] += trial
-            else:
-                sums[name] = trial.astype(float)
-
-
-def _memberships(saved: SavedEpochs, chooser: Chooser) -> list[list[str]]:
-    """The averages that each epoch is in: that of its condition, and those of its subsets."""
-    counts, subsets = chooser.masks(saved.run, saved.rows)
-    return [
-        [condition, *(name for name in subsets if subsets[name][row])] if counts[row] else []
-        for row, condition in enumerate(saved.conditions)
-    ]
-
-
-def _run_sums(
-    saved: SavedEpochs, memberships: list[list[str]], forms: list[bool]
-) -> dict[bool, tuple[Floats, dict[str, Floats]]]:
-    """The axis and each condition's sum over the run, which is read a few trials at a time.
-
-    ``forms`` and the keys of the result say whether that is a spectrum.
-    """
-    waves, spectra, frequencies = dict[str, Floats](), dict[str, Floats](), np.empty(0)
-    unread = iter(memberships)
-    for numbers in saved.stored_blocks():
-        conditions = list(islice(unread, len(numbers)))
-        if False in forms:
-            _add_by_name(waves, conditions, numbers)
-        if True in forms:
-            late = saved.samples(numbers[..., _after_the_event(saved.times)])
-            frequencies, power = power_spectra(late, saved.info["sfreq"])
-            _add_by_name(spectra, conditions, power)
-    waves = {name: saved.samples(total) for name, total in waves.items()}
-    return {form: (frequencies, spectra) if form else (saved.times, waves) for form in forms}
-
-
-def _compute(runs: Sequence[Finished], chooser: Chooser) -> Averages:
-    if not (saved := SavedEpochs.open(runs)):
-        raise AppError("Every trial was rejected.")
-    notices = Notices()
-    info = averaged_channels(joint_header(saved, notices))
-    forms = [False, True] if _has_spectra_too(runs) else [_is_spectral(runs)]
-    counts, axes, totals = Counter[str](), {}, {form: dict[str, Floats]() for form in forms}
-    for saved_run in saved:
-        picks = picks_for(info, saved_run.info)
-        memberships = _memberships(saved_run, chooser)
-        counts.update(chain(*memberships))
-        for form, (axis, sums) in _run_sums(saved_run, memberships, forms).items():
-            axes[form] = axis
-            for name, total in sums.items():
-                totals[form][name] = totals[form].get(name, 0) + total[picks]
-    if not counts:
-        raise AppError(f"No kept trial has {chooser.queries.where}.")
-    traits = joint_traits(runs, info, notices)
-    names = sorted(counts, key=lambda name: (name in chooser.queries.subsets, natural(name)))
-
-    def averages(form: bool) -> Averages:
-        values = {name: totals[form][name] / counts[name] for name in names}
-        averaged_counts = {name: counts[name] for name in values}
-        return Averages(
-            info,
-            axes[form],
-            values,
-            averaged_counts,
-            traits,
-            tuple(notices),
-            is_spectral=form,
-            concerns=notices.concerns,
-            queries=chooser.queries,
-        )
-
-    return replace(averages(forms[0]), spectra=averages(True) if len(forms) > 1 else None)
-
-
 def _digests(runs: Sequence[Finished]) -> dict[str, str]:
     return {run.label: run.digest for run in runs}
 
 
 def _path(runs: Sequence[Finished]) -> Path:
-    return Path(f"{runs[0].family}{SPECTRA if _is_spectral(runs) else EVOKED}")
+    return Path(f"{runs[0].family}{SPECTRA if is_spectral(runs) else EVOKED}")
 
 
 def _spectra_beside(path: Path) -> Path:
@@ -166,7 +70,7 @@ def _epochs_files(runs: Sequence[Finished]) -> list[Path]:
 def _stored_files(runs: Sequence[Finished]) -> list[Path]:
     """A file of spectra has no header, and borrows that of the first epochs."""
     first = next((run.epochs_path for run in runs if run.epochs_path), None)
-    return [_path(runs), first] if first and _is_spectral(runs) else [_path(runs)]
+    return [_path(runs), first] if first and is_spectral(runs) else [_path(runs)]
 
 
 def _are_fetched(paths: Iterable[Path]) -> bool:
@@ -183,7 +87,7 @@ def _still_joins(runs: Sequence[Finished], record: AveragesRecord) -> bool:
 
 def _has_its_spectra(runs: Sequence[Finished], record: AveragesRecord) -> bool:
     """Release 0.2.0 stored none. Without the epochs to make them from, the rest must do."""
-    if not _has_spectra_too(runs) or not _are_fetched(_epochs_files(runs)):
+    if not has_spectra_too(runs) or not _are_fetched(_epochs_files(runs)):
         return True
     path = _spectra_beside(_path(runs))
     return is_whole(path, record.spectra_size or -1, record.spectra_checksum)
@@ -209,7 +113,7 @@ def _record(runs: Sequence[Finished]) -> AveragesRecord | None:
 
 def _read(runs: Sequence[Finished], record: AveragesRecord) -> Averages:
     counts, notices = record.counts, Notices(record.notices)
-    if _is_spectral(runs):
+    if is_spectral(runs):
         arrays = read_archive(_path(runs), "file of spectra")[1]
         axis, values = arrays["frequencies"], arrays["power"]
         info = mne.io.read_info(next(run.epochs_path for run in runs if run.epochs_path))
@@ -227,7 +131,7 @@ def _read(runs: Sequence[Finished], record: AveragesRecord) -> Averages:
         counts,
         traits,
         tuple(notices),
-        is_spectral=_is_spectral(runs),
+        is_spectral=is_spectral(runs),
         concerns=(*record.concerns, *notices.concerns),
         queries=record.queries,
     )
@@ -258,7 +162,7 @@ def averages_of(runs: Sequence[Finished], chooser: Chooser | None = None) -> Ave
         is_as_asked = record and (chooser is None or chooser.queries == record.queries)
         if record and is_as_asked and _are_fetched(_stored_files(runs)):
             return _read(runs, record)
-        return _compute(runs, chooser or Chooser())
+        return compute_averages(runs, chooser or Chooser())
     except (ValueError, OSError) as error:  # an average is no reason to lose the other results
         return describe(error)
 
