@@ -13,13 +13,14 @@ from ..formats.tables import MISSING
 from ..formats.text import require_inputs
 from ..notices import Notice, Notices, listing
 from ..options.settings import DEFAULTS, Settings
+from .bad_spans import marked_spans
 from .design.columns import usual_column
 from .design.cuts import check_conditions, cut_at, select, tell_doubtful, tell_left_out, without
+from .design.design import TABLE, Design, are_averaged, is_rest
 from .design.events import Event, EventTable
-from .design.infer import TABLE, Design, are_averaged, is_rest, verdict_on
+from .design.infer import verdict_on
 from .design.kinds import BLOCKS, CONTINUOUS, STORED, TRIALS
 from .design.links import describe_link, find_links, link_columns, with_cells
-from .design.marks import is_naming
 from .design.onsets import with_exact_onsets
 from .design.renaming import new_names, renamed
 from .design.spellings import spelling_warnings
@@ -32,10 +33,9 @@ from .header import Header, read_header
 from .layout import Participant, Recording
 from .maxwell_plan import MaxwellPlan, plan_maxwell
 from .processing import ProcessingPlan, plan_processing, plan_window
-from .sensors.channels import match_names
 from .sensors.positions import Positions, settle_positions
 from .signal.opened import Opened, quiet_mne
-from .signal.timeline import Mark, Timeline, bare, is_artifact, is_mark
+from .signal.timeline import Timeline
 
 MAX_EPOCHS_BYTES = 256 * 10**9
 
@@ -92,55 +92,6 @@ class RunPlan:
     def epochs_bytes(self) -> int:
         """The epochs in memory."""
         return 8 * int(self.info["nchan"]) * self.window.n_times * len(self.cut)
-
-
-def _on_the_runs_channels(mark: Mark, names: list[str]) -> Mark:
-    """A cell may list channels in many ways. A mark on an unknown one, such as all, is on all."""
-    rows: list[int | None] = []
-    for text in mark.channels:
-        # A channel's own name may hold a space or a comma.
-        for pattern in ("$^", r"[,;|:\[\]()'\"]", r"[\s,;|:\[\]()'\"]"):
-            parts = [part.strip() for part in re.split(pattern, text) if part.strip()]
-            found = [match_names([part], names).get(part) for part in parts]
-            if None not in found:
-                break
-        rows += found
-    known = [names[row] for row in rows if row is not None]
-    is_on_all = len(known) < len(rows) or len(set(known)) > len(names) / 2
-    return replace(mark, channels=() if is_on_all else tuple(known))
-
-
-def _marks(opened: Opened, table: EventTable, events: list[Event], notices: Notices) -> list[Mark]:
-    """The marks in the file and in the table. What one of the ``events`` is called is none."""
-    named = {text for row in events for column, text in row.columns.items() if is_naming(column)}
-    named = set(map(bare, named | {row.condition for row in events}))
-    in_file = [
-        mark
-        for mark in opened.annotations
-        if is_mark(mark.name, in_file=True) and bare(mark.name) not in named
-    ]
-    if not any(is_artifact(row.condition) for row in events):
-        in_file += [mark for mark in opened.annotations if is_artifact(mark.name)]
-    names = opened.info.ch_names
-    in_table = [_on_the_runs_channels(mark, names) for mark in table.spans]
-    in_file = [_on_the_runs_channels(mark, names) for mark in in_file]
-    # A converter lists the file's marks in the table too, and may drop their channels there.
-    sample = opened.clock.sample
-    on_some = {(round(sample(m.onset)), bare(m.name)) for m in in_file + in_table if m.channels}
-    in_table = [
-        m for m in in_table if m.channels or (round(sample(m.onset)), bare(m.name)) not in on_some
-    ]
-    marks = list(dict.fromkeys(in_file + in_table))
-    if on_channels := sorted({name for mark in marks for name in mark.channels}, key=natural):
-        notices.add(
-            "channel-marks",
-            f"Spans are marked bad on {listing(on_channels)} alone. They cost no trial.",
-        )
-    if rated := sorted(
-        {m.name for m in marks if not (m.channels or is_mark(m.name, in_file=True))}
-    ):
-        notices.add("artifact-marks", f"No epoch overlaps a span marked {listing(rated)}.")
-    return marks
 
 
 def _check_trials(plan: RunPlan, notices: Notices) -> None:
@@ -332,7 +283,9 @@ def plan_run(
         (replace(source, events=[]), {}) if design.kind == CONTINUOUS else design.rows(source)
     )
     tell_left_out(gone, notices)
-    timeline = Timeline.of(_marks(opened, table, [*rows.events, *table.events], notices), clock)
+    timeline = Timeline.of(
+        marked_spans(opened, table, [*rows.events, *table.events], notices), clock
+    )
 
     if stored:
         events, window = stored_events(stored, rows, clock, notices)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..dataset.design.infer import are_averaged
+from ..dataset.design.design import are_averaged
 from ..formats.names import natural
 from ..notices import counted, in_prose, listing
 from ..results.runs import Finished

@@ -4,8 +4,9 @@ import mne
 import numpy as np
 import pytest
 
+from bids_autoreject.dataset.design.design import SampleRun
 from bids_autoreject.dataset.design.events import read_events
-from bids_autoreject.dataset.design.infer import SampleRun, infer_design
+from bids_autoreject.dataset.design.infer import infer_design
 from bids_autoreject.dataset.design.task import Designs
 from bids_autoreject.dataset.layout import Participant, participant_labels
 from bids_autoreject.dataset.plan import plan_run

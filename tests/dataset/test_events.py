@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bids_autoreject.dataset.design.design import is_rest
 from bids_autoreject.dataset.design.events import Event
-from bids_autoreject.dataset.design.infer import is_rest
 from bids_autoreject.dataset.design.trials import Window, place_trials
 from bids_autoreject.dataset.signal.filters import band_pass
 from bids_autoreject.dataset.signal.timeline import Clock, Mark, Timeline

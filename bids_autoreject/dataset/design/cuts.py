@@ -10,8 +10,8 @@ from ...formats.names import natural
 from ...formats.tables import MAX_ROWS, MISSING
 from ...notices import Notices, listing
 from ..signal.timeline import Clock
+from .design import Design
 from .events import WINDOW, Event, is_selected
-from .infer import Design
 from .kinds import BLOCKS, CONTINUOUS, lasting_rows
 from .renaming import matches
 

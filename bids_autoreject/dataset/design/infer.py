@@ -2,140 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...formats.tables import MISSING
 from ...notices import Notice, Notices
 from ...options.settings import DEFAULTS, Settings
-from ..signal.opened import Opened
 from ..signal.timeline import Clock
 from . import units
 from .columns import USUAL_COLUMNS, ColumnChoice, choose_column, usual_column
-from .events import Event, EventTable, is_selected
+from .design import ASKED, ASKED_BY_WINDOW, TABLE, Design, SampleRun, is_rest
+from .events import EventTable, is_selected
 from .kinds import BLOCKS, CONTINUOUS, STORED, TRIALS, TaskKind, judge, lasting_rows
-from .length import Length, trial_length
-from .roles import Role, find_roles
-from .sifting import DETECTED, sift_by_name, sift_frames, words
+from .length import trial_length
+from .roles import find_roles
+from .sifting import DETECTED, sift_by_name, words
 from .triggers import ANNOTATIONS, IN_FILE, TRIGGERS, events_in_file
 from .words import SLEEP, Wording
 
-TABLE = "events.tsv"
-_REST = re.compile(
-    r"(?i:(eyes?(open|closed)|e[oc]|pre|post)?rest(ing)?(state)?)"
-    r"($|[A-Z0-9]|e[oc]|eye|open|clos|pre|post|run|eeg|meg)"
-)
 _Run = tuple[EventTable, Clock | None]
-_ASKED = "the options ask for it"
-_ASKED_BY_WINDOW = "--tmin or --tmax asks for an epoch at the start of each row"
-
-
-@dataclass(frozen=True)
-class Design:
-    """How every run of a task is cut."""
-
-    kind: str
-    why: str
-    source: str = TABLE
-    column: str | None = None
-    onset_unit: str | None = units.SECONDS
-    """The unit of the onsets; None if it is unknown, and no run can be cut."""
-    sifted: bool = True
-    """Whether ticks, notes and the like are left out; not if the user has picked the rows."""
-    fills_gaps: bool = False
-    """Whether windows are also cut outside the blocks."""
-    numbers_as_in_first_release: bool = True
-    """Whether a trial's number means what it meant to release 0.1.0."""
-    is_as_in_first_release: bool = True
-    """Whether the conditions do too."""
-    notices: tuple[Notice, ...] = ()
-    column_notices: tuple[Notice, ...] = ()
-    """The notices on the choice of a column, which alone hold for stored epochs too."""
-    onset_doubt: str = ""
-    """What speaks against the onsets' unit."""
-    onsets_are_settled: bool = False
-    """Whether the options or the file's markers say which column places the events."""
-    wording: Wording = Wording()
-    length: Length | None = None
-    """How long the trials should be, if the task has trials."""
-    conditions: frozenset[str] = frozenset()
-    """The conditions of the runs that were consulted, some of which a participant may lack."""
-    levels: Mapping[str, str] = field(default_factory=dict)
-    """What events.json says that each condition means."""
-    kind_column: str | None = None
-    """The column that says what each row is, whichever the user takes the conditions from."""
-    roles: Mapping[str, Role] = field(default_factory=dict)
-    """The role of each value of that column."""
-    sample: Sequence[list[Event]] = field(default=(), repr=False)
-    """The rows of the runs that were consulted, in seconds, if the task has trials."""
-
-    @property
-    def cuttable_roles(self) -> Mapping[str, Role]:
-        """The roles, if they are those of the conditions."""
-        return self.roles if self.kind_column == self.column else {}
-
-    def kinds_of_rows(self, table: EventTable) -> list[Event]:
-        """A table's rows under the names that have the roles."""
-        if self.kind_column and not table.find_column(self.kind_column):
-            return []
-        return replace(self, column=self.kind_column, sifted=True).rows(table)[0].events
-
-    @property
-    def is_inferred(self) -> bool:
-        """False if the options say what the task is."""
-        return self.why not in (_ASKED, _ASKED_BY_WINDOW)
-
-    def rows(self, table: EventTable) -> tuple[EventTable, dict[int, str]]:
-        """A table's rows with their conditions, and what those that are left out are."""
-        if (key := (self.column, self.sifted)) not in table.memo:
-            sifted, by_name = sift_by_name(table) if self.sifted else (table, {})
-            labelled = sifted.labelled(self.column)
-            rows, frames = sift_frames(labelled) if self.sifted else (labelled, {})
-            table.memo[key] = rows, by_name | frames
-        found: tuple[EventTable, dict[int, str]] = table.memo[key]
-        return found
-
-
-def stated(sidecar: Mapping[str, Any], key: str) -> float | None:
-    """A rate or a length from a sidecar, unless it is missing or cannot be one."""
-    number = sidecar.get(key)
-    return number if isinstance(number, int | float) and 0 < number < 1e9 else None
-
-
-@dataclass(frozen=True)
-class SampleRun:
-    """A run that is consulted. Most are known by their sidecars alone, which is cheap."""
-
-    table: EventTable
-    descriptions: dict[str, Any]
-    clock: Clock | None
-    opened: Opened | None = None
-    stored: bool = False
-    sidecar: Mapping[str, Any] = field(default_factory=dict)
-
-    @property
-    def sfreq(self) -> float | None:
-        """The sidecar may give the rate, though not the length."""
-        return self.clock.sfreq if self.clock else stated(self.sidecar, "SamplingFrequency")
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the file was opened, and is as long as its sidecar says."""
-        seconds = stated(self.sidecar, "RecordingDuration")
-        if not (self.opened and self.clock and seconds):
-            return False
-        return abs(seconds - self.clock.duration) < 0.1 * self.clock.duration
-
-
-def is_rest(task: str) -> bool:
-    """Whether a task's label says rest: restingstate or RestEyesOpen, but not forest or restore."""
-    return bool(_REST.match(task)) and (not task.isupper() or bool(_REST.match(task.lower())))
-
-
-def are_averaged(cut: str, task: str) -> bool:
-    """Whether epochs that are ``cut`` so are trials. Those that are stored of rest are windows."""
-    return cut == "events" or (cut == "stored" and not is_rest(task))
 
 
 def _read_onsets(sample_runs: Sequence[SampleRun], settings: Settings) -> units.Reading:
@@ -263,14 +149,14 @@ def _with_roles(
 def _inferred(design: Design, runs: list[_Run], task: str, settings: Settings) -> TaskKind:
     """What most of the runs look like."""
     if not runs:  # none has the column that was asked for, and each is refused for that
-        return TaskKind(TRIALS, _ASKED)
+        return TaskKind(TRIALS, ASKED)
     verdict = _vote([verdict_on(design, table, clock, task) for table, clock in runs])
     has_window = settings.tmin != DEFAULTS["tmin"] or settings.tmax not in (
         DEFAULTS["tmax"],
         "auto",
     )
     if verdict.kind == BLOCKS and has_window and not is_rest(task) and design.source == TABLE:
-        return TaskKind(TRIALS, _ASKED_BY_WINDOW)
+        return TaskKind(TRIALS, ASKED_BY_WINDOW)
     return verdict
 
 
@@ -300,7 +186,7 @@ def _from_source(
     descriptions = {k: v for w in reversed(sample_runs) for k, v in w.descriptions.items()}
     telling = choose_column([sift_by_name(table)[0] for table in tables], descriptions)
     choice = asked or telling
-    design = Design(TRIALS, _ASKED, source, choice.column, reading.unit, sifted=not asked)
+    design = Design(TRIALS, ASKED, source, choice.column, reading.unit, sifted=not asked)
     usual_rate = next(filter(None, (sample_run.sfreq for sample_run in sample_runs)), None)
     runs = [
         (_in_seconds(sample_run, reading.unit, usual_rate), sample_run.clock)
@@ -315,7 +201,7 @@ def _from_source(
     elif any(sample_run.stored for sample_run in sample_runs):
         verdict, design = TaskKind(STORED, "the file holds epochs"), replace(design, sifted=False)
     elif asked or named:
-        verdict = TaskKind(BLOCKS if settings.fixed_length else TRIALS, _ASKED)
+        verdict = TaskKind(BLOCKS if settings.fixed_length else TRIALS, ASKED)
     else:
         verdict = _inferred(design, runs, task, settings)
         # A file that was cut short still has its first trials.
@@ -394,7 +280,7 @@ def infer_design(task: str, sample_runs: Sequence[SampleRun], settings: Settings
     wording = _wording(task, sample_runs, None)
     if settings.fixed_length and not (settings.conditions or settings.event_column):
         timed = _read_onsets(sample_runs, settings)
-        return Design(CONTINUOUS, _ASKED, onset_unit=timed.unit or units.SECONDS, wording=wording)
+        return Design(CONTINUOUS, ASKED, onset_unit=timed.unit or units.SECONDS, wording=wording)
     with_rows = [sample_run for sample_run in sample_runs if sample_run.table.events]
     first = next((sample_run for sample_run in sample_runs if sample_run.opened), None)
     if first and first.stored and not with_rows:
@@ -410,7 +296,7 @@ def infer_design(task: str, sample_runs: Sequence[SampleRun], settings: Settings
             found, doubtful = _from_source(task, source, [replace(first, table=table)], settings)
             design = found if found.kind != CONTINUOUS or doubtful or not with_rows else design
     notices = design.notices
-    if design.kind != STORED and design.why != _ASKED and (doubtful or design.kind != TRIALS):
+    if design.kind != STORED and design.why != ASKED and (doubtful or design.kind != TRIALS):
         notices = (_announcement(design, doubtful=doubtful), *notices)
     tables = [sample_run.table for sample_run in with_rows]
     return _compared_with_first_release(replace(design, notices=notices), task, tables)

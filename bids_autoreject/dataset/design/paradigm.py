@@ -14,8 +14,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...core.arrays import Floats
+from .design import Design, is_rest
 from .events import Event
-from .infer import Design, is_rest
 from .kinds import STORED, TRIALS
 from .length import Length, tenths, without_answers
 from .rhythm import gaps, steadiness, usual_gap

@@ -20,8 +20,9 @@ from ..header import Header, read_header
 from ..layout import Participant, Recording, participant_labels
 from ..signal.opened import Opened, reading
 from ..signal.timeline import Clock
+from .design import TABLE, Design, SampleRun, stated
 from .events import EventTable, read_events
-from .infer import TABLE, Design, SampleRun, infer_design, stated
+from .infer import infer_design
 from .kinds import CONTINUOUS
 from .stored import find_stored
 from .triggers import events_in_file

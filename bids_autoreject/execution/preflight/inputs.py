@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ...dataset.design.infer import is_rest
+from ...dataset.design.design import is_rest
 from ...dataset.files import images_of, sidecars_of, signal_files
 from ...dataset.layout import Recording
 from ...formats.names import natural

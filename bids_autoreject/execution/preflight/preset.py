@@ -10,8 +10,8 @@ from typing import Any
 from ...cleaning.pooled_signal import can_show_the_eyes
 from ...core.arrays import by_key
 from ...dataset.design import words
+from ...dataset.design.design import Design
 from ...dataset.design.events import Event, is_selected
-from ...dataset.design.infer import Design
 from ...dataset.design.kinds import STORED, TRIALS
 from ...dataset.design.paradigm import Paradigm, paradigm_of
 from ...dataset.design.renaming import matches

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...dataset.design.columns import usual_column
-from ...dataset.design.infer import TABLE
+from ...dataset.design.design import TABLE
 from ...dataset.design.kinds import CONTINUOUS
 from ...dataset.files import sidecars_of
 from ...dataset.layout import Participant, Recording

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from ...cleaning.groups import CLEANED_TYPES, holds_several_caps
-from ...dataset.design.infer import TABLE
+from ...dataset.design.design import TABLE
 from ...dataset.design.kinds import CONTINUOUS, STORED
 from ...dataset.layout import Recording
 from ...dataset.plan import RunPlan
