@@ -23,8 +23,8 @@ _EACH = 'scores.map = { channels = "each", window = [0.3, 0.45] }\n'
 _WITHOUT_CHECKS = """
 from bids_autoreject.averaging import stored
 from bids_autoreject.derivatives import integrity
-from bids_autoreject.group import publishing, source
-source._flaws = lambda *_: {}
+from bids_autoreject.group import freshness, publishing
+freshness.DatasetCheck.flaws = lambda *_: {}
 integrity.is_whole = stored.is_whole = lambda path, size, _=None: path.stat().st_size == size
 publishing.ResultWatch._stamps = lambda *_: {}
 """

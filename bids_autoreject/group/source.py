@@ -4,7 +4,7 @@ Only what is in the dataset can be missing, and only if the saved settings selec
 """
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -43,37 +43,34 @@ def _saved_selection(store: Store) -> tuple[Selection, bool] | None:
     return None
 
 
-def _missing_runs(
-    settings: Settings, cohort: Cohort, started: Sequence[str], known: Mapping[str, Participant]
-) -> Iterator[Unfinished]:
-    """The runs that the ``known`` participants lack. Some of those have been ``started``."""
-    runs: list[Finished | Unfinished] = [*cohort.finished, *cohort.unfinished]
-    traced = {run.label for run in runs}
-    done_for_others = set(map(_without_participant, traced))
-    tasks = {run.task for run in cohort.finished}
+class _MissingRuns:
+    """Finds the runs that one participant after another lacks. Some have been ``started``."""
 
-    @cache
-    def selection_of(label: str) -> tuple[Selection, bool] | None:
-        return _saved_selection(Store(settings.output_dir, label))
+    def __init__(self, output: Path, cohort: Cohort, started: Sequence[str]) -> None:
+        runs: list[Finished | Unfinished] = [*cohort.finished, *cohort.unfinished]
+        self._started = started
+        self._traced = {run.label for run in runs}
+        self._done_for_others = set(map(_without_participant, self._traced))
+        self._tasks = {run.task for run in cohort.finished}
+        self._selection_of = cache(lambda label: _saved_selection(Store(output, label)))
 
-    def was_selected(recording: Recording, by: str) -> bool:
-        selection, filtered = selection_of(by) or (Selection({}, {}), True)
+    def _was_selected(self, recording: Recording, by: str) -> bool:
+        selection, filtered = self._selection_of(by) or (Selection({}, {}), True)
         # A filter may have gone since, so what it selects is judged by the other participants.
-        if filtered and _without_participant(recording.label) not in done_for_others:
+        if filtered and _without_participant(recording.label) not in self._done_for_others:
             return False
         return selection.includes(recording.entities, recording.datatype, recording.path.name)
 
-    for label, participant in known.items():
+    def of(self, participant: Participant) -> Iterator[Unfinished]:
+        """The runs that the saved settings select, and that have left no trace."""
         recordings = participant.recordings
-        if label in started:
-            judges, message = [label], _NOT_REACHED
+        if participant.label in self._started:
+            judges, message = [participant.label], _NOT_REACHED
         else:
-            judges, message = list(started), _NEVER_STARTED
-            recordings = [
-                recording for recording in recordings if recording.task in tasks
-            ] or recordings
-        for recording in recordings:
-            if recording.label not in traced and any(was_selected(recording, by) for by in judges):
+            judges, message = list(self._started), _NEVER_STARTED
+            recordings = [r for r in recordings if r.task in self._tasks] or recordings
+        for recording in (r for r in recordings if r.label not in self._traced):
+            if any(self._was_selected(recording, by) for by in judges):
                 yield Unfinished(describe_source(recording), "missing", message)
 
 
@@ -96,23 +93,26 @@ def _require_same_dataset(settings: Settings, runs: list[Finished]) -> None:
         )
 
 
-def _flaws(
-    settings: Settings, runs: list[Finished], known: Mapping[str, Participant]
-) -> dict[str, Flaw]:
-    if not known:
+def _held_against_dataset(
+    settings: Settings, stored: Cohort, started: Sequence[str], labels: Sequence[str]
+) -> Cohort:
+    """The cohort with its missing runs and its flaws. The dataset has those ``labels``."""
+    if not labels:
         also = " Nor could the corrections be compared." if settings.corrections else ""
         flaw = Flaw(UNCHECKED, f"The dataset is not at {settings.bids_dir}.{also}")
-        return {run.label: flaw for run in runs}
-    check = DatasetCheck(settings)
-    flaws: dict[str, Flaw] = {}
-    for name, results in by_participant(runs).items():
-        flaws |= check.flaws(
-            known.get(name[4:]) or Participant(settings.bids_dir, name[4:]), results
-        )
-    for label, flaw in pending_corrections(settings, runs).items():
+        return stored.having({run.label: flaw for run in stored.finished})
+    check, missing = DatasetCheck(settings), _MissingRuns(settings.output_dir, stored, started)
+    results = {name[4:]: runs for name, runs in by_participant(stored.finished).items()}
+    unfinished, flaws = list(stored.unfinished), dict[str, Flaw]()
+    for label in dict.fromkeys([*labels, *results]):
+        # One at a time, as each keeps the names of all its files in memory.
+        participant = Participant(settings.bids_dir, label)
+        unfinished += missing.of(participant)
+        flaws |= check.flaws(participant, results.get(label, ()))
+    for label, flaw in pending_corrections(settings, stored.finished).items():
         if label not in flaws or flaws[label].status == UNCHECKED:
             flaws[label] = flaw
-    return flaws
+    return Cohort(stored.finished, unfinished, labels).having(flaws)
 
 
 def read_cohort(settings: Settings, analysis: Settings) -> tuple[Cohort, Cohort]:
@@ -125,13 +125,10 @@ def read_cohort(settings: Settings, analysis: Settings) -> tuple[Cohort, Cohort]
     if not root.is_dir() and not output.is_dir():
         raise AppError(f"Neither {root} nor {output} exists. Check the paths.", Exit.NO_INPUT)
     labels = participant_labels(root) if is_source(root, output) else []
-    known = {label: Participant(root, label) for label in labels}
     started = present_participants(settings, selection, labels)
     stored = Cohort.read(output, started)
     _require_same_dataset(settings, stored.finished)
-    missing = _missing_runs(settings, stored, started, known)
-    everyone = Cohort(stored.finished, [*stored.unfinished, *missing], labels)
-    everyone = everyone.having(_flaws(settings, stored.finished, known))
+    everyone = _held_against_dataset(settings, stored, started, labels)
     everyone = everyone.having(damaged_files(everyone.selected(selection).finished, analysis))
     chosen = everyone.selected(selection)
     if not chosen.finished and all(run.status == "missing" for run in chosen.unfinished):
