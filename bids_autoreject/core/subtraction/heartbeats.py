@@ -1,5 +1,7 @@
 """Find heartbeats, on an ECG or as the one sharp and rhythmic thing that the sensors show."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
@@ -14,6 +16,7 @@ _LEAST_BEATS = 15
 _STEADY, _LEAST_STEADY_SHARE = 0.2, 0.7
 _SEARCHED_SECONDS = 240
 _MOST_COMPONENTS, _STARTS, _ROUNDS = 40, 16, 12
+_SEARCHES = 3
 _PEAK = 2
 """The standard deviations beyond which a course has a peak."""
 
@@ -116,6 +119,26 @@ def _spiky_directions(sharp: Floats) -> Floats:
     return np.asarray(filters @ whitener / sizes.T)
 
 
+def _rhythmic_filters(sketch: Sketch, sharp: Floats) -> Iterator[Floats]:
+    """Filters (Q,) whose outputs may be a heart's, the steadiest of each search first.
+
+    A larger spiky source, such as blinks that were not found, can draw all of a search's starts.
+    So each further search is made without the largest source of the one before.
+    """
+    remaining = np.eye(len(sharp))
+    for _ in range(_SEARCHES):
+        rest = remaining @ sharp
+        filters = _spiky_directions(rest) @ remaining
+        courses = filters @ sharp
+        scores = np.array([_steadiness(sketch, _beats(sketch, course)) for course in courses])
+        distinct, firsts = np.unique(scores, return_index=True)  # equal scores are of one source
+        yield from filters[firsts[distinct >= _LEAST_STEADY_SHARE / 2][::-1]]
+        largest = courses[0]
+        remaining -= np.outer(rest @ largest / (largest @ largest), filters[0])
+        if np.linalg.norm(remaining @ sharp) < 1e-4 * np.linalg.norm(sharp):
+            return
+
+
 def in_sensors(sketch: Sketch, sensors: Sensors, skipped: Bools, trials: Ints) -> Events | None:
     """The beats, if these sensors show them. ``trials`` are the first bins of those at events."""
     bins = np.arange(min(sketch.n_bins, sketch.bins(_SEARCHED_SECONDS)))
@@ -125,14 +148,9 @@ def in_sensors(sketch: Sketch, sensors: Sensors, skipped: Bools, trials: Ints) -
     sharp[:, skipped[bins]] = 0
     if is_too_short(sketch) or not sharp.any():
         return None
-    filters = _spiky_directions(sharp)
-    scores = np.array([_steadiness(sketch, _beats(sketch, course)) for course in filters @ sharp])
-    tried = np.zeros(len(filters), bool)
-    for index in np.argsort(-scores, kind="stable"):
-        if scores[index] < _LEAST_STEADY_SHARE / 2 or (tried & (scores == scores[index])).any():
-            continue
-        tried[index], course = True, np.zeros(sketch.n_bins)
-        for weight, channel in zip(filters[index], channels, strict=True):
+    for weights in _rhythmic_filters(sketch, sharp):
+        course = np.zeros(sketch.n_bins)
+        for weight, channel in zip(weights, channels, strict=True):
             course += weight * np.nan_to_num(sketch.course(channel))
         beats = _beats(sketch, _sharpness(sketch, course))
         if _steadiness(sketch, beats) < _LEAST_STEADY_SHARE:
