@@ -75,7 +75,7 @@ class Findings:
     """The ECG channel, or the type of the sensors."""
     by_type: Mapping[str, OfType] = field(default_factory=dict)
     to_drop: Mapping[str, Bools] = field(default_factory=dict)
-    """By axis, the pooled trials that are dropped in place of a subtraction."""
+    """The pooled trials that are dropped in place of a subtraction, for each axis of the eyes."""
 
 
 def _obstacle(source: Source, group: Group, sketch: RunSketch) -> str | None:

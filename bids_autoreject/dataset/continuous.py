@@ -29,7 +29,7 @@ class Continuous:
     marks: list[Mark]
     """The run's joins, gaps and bad spans, under names that MNE takes for such."""
     holes: dict[str, list[Mark]]
-    """By channel, the stretches that are marked bad on it, or were not finite and are bridged."""
+    """Each channel's stretches that are marked bad, or were not finite and are bridged."""
 
 
 def _called_bad(mark: Mark) -> Mark:

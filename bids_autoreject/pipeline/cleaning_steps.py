@@ -99,7 +99,7 @@ class _EyesAndHeart(Step):
 
 
 class _Ica(Step):
-    """Its matrix is saved with that of the eyes and heart, so the step before exports both."""
+    """The ICA step. Its matrix is saved with that of the eyes and heart, whose step exports it."""
 
     revisions: ClassVar = {"ica": 1}
 

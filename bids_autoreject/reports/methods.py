@@ -163,7 +163,7 @@ def interpolations(runs: Sequence[Finished]) -> Iterator[str]:
         return
     runs = [run for run in runs if not run.options.mark_only]
     for kind in dict.fromkeys(kind for run in runs for kind in run.fits):
-        found = (_interpolated(own, kind) for own in by_participant(runs).values())
+        found = (_interpolated(person_runs, kind) for person_runs in by_participant(runs).values())
         each, most = zip(*([pair for pair in found if pair] or [(0, 0)]), strict=True)
         sizes = {run.summary.channel_types[kind].channels or 0 for run in runs if kind in run.fits}
         size = f"{min(sizes)} to {max(sizes)}" if len(sizes) > 1 else min(sizes)
@@ -179,9 +179,9 @@ def interpolations(runs: Sequence[Finished]) -> Iterator[str]:
 
 def kept_by_condition(counts: Sequence[Mapping[str, int]], noun: str) -> Iterator[str]:
     """The sentence on the epochs left in each condition, from each participant's ``counts``."""
-    by_name = by_key(pair for own in counts for pair in own.items())
+    by_name = by_key(pair for person_counts in counts for pair in person_counts.items())
     if len(by_name) > _MOST_CONDITIONS:
-        every = [count for own in counts for count in own.values()]
+        every = [count for person_counts in counts for count in person_counts.values()]
         yield f"The {len(by_name)} conditions each kept {mean_and_range(every)} {noun}s."
     elif len(by_name) > 1:
         parts = (
@@ -216,7 +216,7 @@ def _outcome(runs: Sequence[Finished]) -> list[str]:
     sentences.append(f"Of {counted(counts['n_trials'], noun)}, {lost} {verb} rejected.")
     if kept:
         sentences.append(f"Of the {counts['n_kept']} that were kept, {'; '.join(kept)}.")
-    conditions = {name: own["n_kept"] for name, own in by_condition(runs).items()}
+    conditions = {name: figures["n_kept"] for name, figures in by_condition(runs).items()}
     return [*sentences, *kept_by_condition([conditions], noun), *interpolations(runs)]
 
 

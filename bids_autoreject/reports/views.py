@@ -75,7 +75,7 @@ class _Fit:
 
     @cached_property
     def frequencies(self) -> Any:
-        """Those of the run whose spectrum ends first."""
+        """The frequencies of the run whose spectrum ends first."""
         return min((arrays[f"{self.kind}/frequencies"] for arrays in self.arrays), key=np.max)
 
 

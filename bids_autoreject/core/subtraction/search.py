@@ -16,7 +16,7 @@ from .sketch import Sketch, peaks, usual_size
 from .witness import Witness
 
 LEAST_EVENTS = 5
-"""From so many events on, they show their own field better than a guess does."""
+"""The fewest events whose average shows their field better than a guess does."""
 _BINS_AT_ONCE, _SAMPLED_BINS, _MOST_COMPARED = 1 << 14, 5000, 1000
 _QUIET_SHARE = 0.75
 # Variances, against the median channel's. The first keeps a filter broad, as a guess is never
